@@ -1,0 +1,96 @@
+"""Checked training data, and the arrays that the solver gets from them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _arrays
+from ._design import Design, make_design
+from ._families import Classes, Family, Gaussian
+from ._memory import require_memory
+from ._moments import Moments, gather_moments
+from ._types import Floats, Matrix, Name
+
+# Dense Gaussian data with this many rows to a column are fitted from their cross-products.
+_TALL = 4
+_MOST_CROSSED_COLUMNS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    X: Matrix
+    y: Floats
+    weights: Floats
+    offset: Floats
+
+    @property
+    def n_rows(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    def take(self, rows: Any) -> "Rows":
+        return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
+
+    def weighted(self) -> "Rows":
+        """The rows that count, with weights that sum to 1."""
+        rows = self if self.weights.all() else self.take(np.flatnonzero(self.weights))
+        weights = rows.weights / rows.weights.max()
+        return Rows(rows.X, rows.y, weights / weights.sum(), rows.offset)
+
+
+def read_rows(
+    X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family]
+) -> tuple[Rows, tuple[Name, ...] | None, Classes]:
+    _arrays.require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
+    if len(shape := getattr(X, "shape", ())) == 2 and not sparse.issparse(X):
+        needed = (12 if getattr(X, "dtype", None) != np.float64 else 4) * shape[0] * shape[1]
+        if not (is_tall(*shape) and family is Gaussian):
+            remedy = "Use fewer rows or columns, or a sparse X."
+            require_memory(needed, f"Fitting {shape[0]:,} x {shape[1]:,} dense values", remedy)
+    values, names = _arrays.read_features(X)
+    n = values.shape[0]
+    response, classes = family.read(y, n)
+    weights = _arrays.read_weights(sample_weight, n)
+    shift = np.zeros(n) if offset is None else _arrays.read_vector(offset, "offset", n)
+    family.require_fittable(response[weights > 0])
+    return Rows(values, response, weights, shift), names, classes
+
+
+def is_tall(n_rows: int, n_columns: int) -> bool:
+    return n_rows >= _TALL * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Data as the solver sees them. `y_origin` has been subtracted from a Gaussian y."""
+
+    design: Design
+    family: Family
+    offset: Floats
+    solve_intercept: bool
+    y_origin: float
+
+
+def prepare(
+    data: Rows | Moments, family: type[Family], *, centred: bool, standardize: bool
+) -> Prepared:
+    gaussian = family is Gaussian
+    if isinstance(data, Rows):
+        data = data.weighted()
+        if gaussian and not sparse.issparse(data.X) and is_tall(*data.X.shape):
+            data = gather_moments(data.X, data.y - data.offset, data.weights)
+    if isinstance(data, Moments):
+        design, y = data.as_rows(centred=centred, standardize=standardize)
+        origin = data.mean[-1] if centred else 0.0
+        return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, origin)
+    design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
+    y, offset, origin = data.y, data.offset, 0.0
+    if gaussian:
+        y, offset = y - offset, np.zeros(len(y))
+        if centred:  # in two moves, so that a constant y becomes exactly 0
+            anchor = y[data.weights.argmax()]
+            excess = float(data.weights @ (y - anchor))
+            y, origin = (y - anchor) - excess, anchor + excess
+    solve_intercept = centred and not family.shift_invariant
+    return Prepared(design, family(y, data.weights), offset, solve_intercept, origin)

@@ -1,0 +1,217 @@
+"""The centred and scaled design matrix, as float64 operations on X that never write to it."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ._arrays import LARGEST_VALUE
+from ._types import EPSILON, Floats, Indices, Matrix
+
+# Subtracting a mean after a product, instead of before, loses digits in proportion to
+# mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
+# that far from zero has almost no zeros, so it costs nothing to fill.
+_FAR_DENSE = 100.0
+_FAR_SPARSE = 4.0
+_CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
+
+
+class DenseColumns(NamedTuple):
+    """Columns of unit spread in float32, one to a row, for the sweeps."""
+
+    values: Floats
+
+
+class SparseColumns(NamedTuple):
+    """The same in compressed form, without centring."""
+
+    values: Floats
+    rows: Indices
+    starts: Indices
+
+
+class Design:
+    """The columns that the objective sees: `(values - centre) * inverse_scale`.
+
+    Attributes
+    ----------
+    origin, deviation
+        In the user's units: what was subtracted from each column, and its standard deviation.
+    inverse_scale
+        0 for a column that cannot enter the model, such as a constant one.
+    spread
+        The weighted root mean square of each column as the objective sees it.
+    """
+
+    def __init__(
+        self,
+        values: Matrix,
+        weights: Floats,
+        centre: Floats,
+        origin: Floats,
+        mean: Floats,
+        deviation: Floats,
+        standardize: bool,
+    ) -> None:
+        self.values, self.weights, self.centre = values, weights, centre
+        self.origin, self.deviation = origin, deviation
+        self.n_rows, self.n_columns = values.shape
+        size = np.where(origin == 0, np.hypot(deviation, mean), deviation)
+        tiny = np.flatnonzero((size > 0) & (size < 1 / LARGEST_VALUE))
+        if len(tiny):
+            raise ValueError(
+                f"Column {tiny[0]} of X varies by only {size[tiny[0]]:g}, below the limit of "
+                f"{1 / LARGEST_VALUE:g}. Use other units."
+            )
+        self.inverse_scale = reciprocal(deviation) if standardize else (size > 0).astype(float)
+        self.spread = size * self.inverse_scale
+
+    def times(self, coef: Floats) -> Floats:
+        """X @ b for each row b of `coef`."""
+        raw = coef * self.inverse_scale
+        used = np.flatnonzero(raw.any(axis=0))
+        if 16 * len(used) < self.n_columns:
+            product = raw[:, used] @ self.values[:, used].T
+        else:
+            product = raw @ self.values.T
+        return product - (raw @ self.centre)[:, None]
+
+    def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
+        """mix @ X, for all columns or some."""
+        chosen = slice(None) if columns is None else columns
+        product = _dense(mix @ (self.values if columns is None else self.values[:, columns]))
+        product -= np.outer(mix.sum(axis=1), self.centre[chosen])
+        product *= self.inverse_scale[chosen]
+        return product
+
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        """X' diag(weights) X on these columns."""
+        raise NotImplementedError
+
+    def row_gram(self, columns: Indices) -> Floats:
+        """Z Z', where Z is these columns at unit spread with rows times root weights."""
+        raise NotImplementedError
+
+    @cached_property
+    def sweep_columns(self) -> DenseColumns | SparseColumns:
+        raise NotImplementedError
+
+    @cached_property
+    def _to_unit(self) -> Floats:
+        return self.inverse_scale * reciprocal(self.spread)
+
+
+class DenseDesign(Design):
+    def _block(self, columns: Indices, weights: Floats, scale: Floats) -> Floats:
+        consecutive = len(columns) > 0 and (np.diff(columns) == 1).all()
+        chosen = slice(columns[0], columns[-1] + 1) if consecutive else columns
+        block = self.values[:, chosen] - self.centre[chosen]
+        block *= scale[chosen]
+        block *= np.sqrt(weights)[:, None]
+        return block
+
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        block = self._block(columns, weights, self.inverse_scale)
+        return block.T @ block
+
+    def row_gram(self, columns: Indices) -> Floats:
+        block = self._block(columns, self.weights, self._to_unit)
+        return block @ block.T
+
+    @cached_property
+    def sweep_columns(self) -> DenseColumns:
+        packed = np.empty((self.n_columns, self.n_rows), dtype=np.float32)
+        for rows, columns in _tiles(self.values):
+            tile = self.values[rows, columns] - self.centre[columns]
+            tile *= self._to_unit[columns]
+            packed[columns, rows] = tile.T
+        return DenseColumns(packed)
+
+
+class SparseDesign(Design):
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        block, root = self.values[:, columns], np.sqrt(weights)
+        block.data = block.data * root[block.indices]
+        centre, scale = self.centre[columns], self.inverse_scale[columns]
+        cross = np.outer(block.T @ root - centre * weights.sum() / 2, centre)
+        return ((block.T @ block).toarray() - cross - cross.T) * np.outer(scale, scale)
+
+    def row_gram(self, columns: Indices) -> Floats:
+        block = self.values[:, columns] @ sparse.diags_array(self._to_unit[columns])
+        centre = (self.centre * self._to_unit)[columns]
+        cross = block @ centre - centre @ centre / 2
+        root = np.sqrt(self.weights)
+        return ((block @ block.T).toarray() - cross - cross[:, None]) * np.outer(root, root)
+
+    @cached_property
+    def sweep_columns(self) -> SparseColumns:
+        X = self.values
+        values = X.data * np.repeat(self._to_unit, np.diff(X.indptr))
+        return SparseColumns(
+            values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
+        )
+
+
+def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
+    """The design of rows whose weights are positive and sum to 1."""
+    is_sparse = sparse.issparse(X)
+    mean = weights @ X
+    correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
+    mean = mean + correction
+    deviation = np.sqrt(np.maximum(square - correction**2, 0))
+    for j in np.flatnonzero((deviation <= 4 * len(weights) * EPSILON * abs(mean)) & (mean != 0)):
+        column = _dense(X[:, [j]])
+        deviation[j] = 0.0 if column.min() == column.max() else deviation[j] or np.ptp(column) / 2
+    origin = centre = mean if centred else np.zeros_like(mean)
+    far = (np.abs(origin) > (_FAR_SPARSE if is_sparse else _FAR_DENSE) * deviation) & (
+        deviation > 0
+    )
+    if far.any():
+        shift = np.where(far, origin, 0.0)
+        if is_sparse:
+            X = X - sparse.csc_array(np.ones((len(weights), 1))) @ sparse.csc_array(shift[None, :])
+        else:
+            X = X - shift
+        centre = weights @ X
+    kind = SparseDesign if is_sparse else DenseDesign
+    return kind(X, weights, centre, origin, mean, deviation, standardize)
+
+
+def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    first, second = np.zeros_like(about), np.zeros_like(about)
+    for rows, columns in _tiles(X):
+        tile = X[rows, columns] - about[columns]
+        first[columns] += weights[rows] @ tile
+        second[columns] += weights[rows] @ np.square(tile, out=tile)
+    return first, second
+
+
+def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    def weighted_sums(data: Floats) -> Floats:
+        return weights @ sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)
+
+    counts = np.diff(X.indptr)
+    absent = np.where(counts == X.shape[0], 0, 1 - weighted_sums(np.ones_like(X.data)))
+    stored = X.data - np.repeat(about, counts)
+    return weighted_sums(stored) - absent * about, weighted_sums(stored**2) + absent * about**2
+
+
+def _tiles(X: Floats) -> list[tuple[slice, slice]]:
+    n, p = X.shape
+    height = min(n, max(256, _CACHED_VALUES // p))
+    width = _CACHED_VALUES // height
+    return [
+        (slice(i, i + height), slice(j, j + width))
+        for j in range(0, p, width)
+        for i in range(0, n, height)
+    ]
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1 / values, with 0 where the value is 0."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values != 0)

@@ -1,0 +1,22 @@
+"""How the numba kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Enough freedom to vectorise sums, while infinite bounds keep their meaning.
+_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk wherever that is possible."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # numba found no writable cache directory
+        return numba.njit(**_OPTIONS)(function)
+
+
+def by_storage(function: Callable[..., Any]) -> Any:
+    """Register a chooser that gives kernels one implementation of `function` for each type."""
+    return numba.extending.overload(function, jit_options=_OPTIONS, strict=False)

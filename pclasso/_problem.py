@@ -1,0 +1,252 @@
+"""A checked problem, and the paths that solve it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _arrays, _options
+from ._data import Rows, prepare, read_rows
+from ._design import reciprocal
+from ._families import FAMILIES, Cox, Gaussian
+from ._groups import ColumnFinder, Groups, read_groups
+from ._memory import require_memory
+from ._model import Baseline, Schema
+from ._moments import Moments
+from ._path import Path, Setup
+from ._penalty import Penalty, WeightFunction, custom_weights
+from ._solver.objective import Objective
+from ._solver.path import find_start, solve_path
+from ._spectrum import Spectrum, decompose_design, match_spectrum
+from ._types import Floats, Name
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that `fit` was told, checked, except the data and `ratio` or `theta`."""
+
+    family: str
+    classes: tuple[Name, ...] | None
+    feature_names: tuple[Name, ...] | None
+    groups: Groups
+    has_offset: bool
+    has_weights: bool
+    standardize: bool
+    centred: bool
+    lambdas: Floats | None
+    n_lambdas: int
+    lambda_min_ratio: float | None
+    factors: Floats
+    lower: Floats
+    upper: Floats
+    null_space: str
+    rank: int | None
+    group_weights: Floats | None  # None stands for "equal_ratio"
+    quadratic_penalty: WeightFunction | None
+    spectrum: Spectrum | None
+    tol: float
+    max_iter: int
+    screening: bool = True  # tests switch the strong rule off
+
+
+def read_problem(X: Any, y: Any, groups: Any, options: dict[str, Any]) -> tuple[Problem, Any]:
+    """Check `fit`'s arguments, which `options` holds in full. The data are Rows or DaskRows."""
+    family = FAMILIES[_options.read_choice(options["family"], "family", tuple(FAMILIES))]
+    standardize = _options.read_flag(options["standardize"], "standardize")
+    centred = _options.read_flag(options["fit_intercept"], "fit_intercept") or family is Cox
+    null_space = _options.read_choice(options["null_space"], "null_space", ("free", "penalized"))
+    _options.read_choice(options["progress"], "progress", ("auto", True, False))
+    rank, lowest, lambdas = options["rank"], options["lambda_min_ratio"], options["lambdas"]
+    rank = None if rank is None else _options.read_count(rank, "rank")
+    lowest = None if lowest is None else _options.read_number(lowest, "lambda_min_ratio", "(0, 1)")
+    lambdas = None if lambdas is None else _options.read_lambdas(lambdas)
+    n_lambdas = _options.read_count(options["n_lambdas"], "n_lambdas")
+    tol = _options.read_number(options["tol"], "tol", "(0, 1)")
+    max_iter = _options.read_count(options["max_iter"], "max_iter")
+    function = options["quadratic_penalty"]
+    if function is not None and not callable(function):
+        raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
+
+    data: Any
+    weights, offset = options["sample_weight"], options["offset"]
+    if _arrays.is_dask(X):
+        from ._dask import read_dask_rows
+
+        data, names, classes = read_dask_rows(X, y, weights, offset, family), None, None
+    else:
+        data, names, classes = read_rows(X, y, weights, offset, family)
+    p, spectrum = data.X.shape[1], options["spectrum"]
+    found = read_groups(groups, p, names)
+    if spectrum is not None:
+        spectrum = match_spectrum(
+            spectrum, None if groups is None else found, p, names,
+            standardize=standardize, centred=centred, rank=rank,
+        )  # fmt: skip
+        found = spectrum._groups
+    finder = ColumnFinder(p, names)
+    lower, upper = _options.read_bounds(options["bounds"], found, finder)
+    n_lambdas = n_lambdas if lambdas is None else len(lambdas)
+    require_memory(
+        n_lambdas * (12 * len(found.columns) + 64),
+        f"A path of {n_lambdas:,} lambdas and {len(found.columns):,} coefficients",
+        "Ask for fewer lambdas.",
+    )
+    problem = Problem(
+        family=family.name,
+        classes=classes,
+        feature_names=names,
+        groups=found,
+        has_offset=offset is not None,
+        has_weights=weights is not None,
+        standardize=standardize,
+        centred=centred,
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lowest,
+        factors=_options.read_penalty_factor(options["penalty_factor"], finder),
+        lower=lower,
+        upper=upper,
+        null_space=null_space,
+        rank=rank,
+        group_weights=_options.read_group_weights(options["group_weights"], found),
+        quadratic_penalty=function,
+        spectrum=spectrum,
+        tol=tol,
+        max_iter=max_iter,
+    )
+    return problem, data
+
+
+class Fitter:
+    """Fits paths to one data set. They share its scaling, its spectrum and its float32 copies."""
+
+    def __init__(self, problem: Problem, data: Rows | Moments, penalised: bool) -> None:
+        """A plain lasso needs no spectrum, and gets none unless `penalised`."""
+        self.problem, self.data = problem, data
+        self.prepared = prepare(
+            data, FAMILIES[problem.family], centred=problem.centred, standardize=problem.standardize
+        )
+        self.spectrum = problem.spectrum or (self._decompose() if penalised else None)
+        self.custom: tuple[Floats, ...] | None = None
+        parts = self.spectrum._parts if self.spectrum else ()
+        if parts and (function := problem.quadratic_penalty):
+            components = tuple(part.components() for part in parts)
+            parts, self.custom = components, tuple(
+                custom_weights(function, part, problem.null_space, name)
+                for part, name in zip(components, problem.groups.names, strict=True)
+            )
+        self.penalty = Penalty.of(parts, problem.groups, problem.null_space, self.custom)
+        given = problem.group_weights
+        self.group_weights = self.penalty.equal_ratio_weights() if given is None else given
+
+    def _decompose(self) -> Spectrum:
+        problem = self.problem
+        parts = decompose_design(self.prepared.design, problem.groups, problem.rank)
+        return Spectrum(
+            problem.feature_names, problem.standardize, problem.centred, problem.rank,
+            problem.groups, parts,
+        )  # fmt: skip
+
+    def objective(self, theta: float) -> Objective:
+        problem, prepared = self.problem, self.prepared
+        scale = reciprocal(prepared.design.inverse_scale)
+        scale[scale == 0] = 1
+        return Objective(
+            design=prepared.design,
+            family=prepared.family,
+            offset=prepared.offset,
+            fit_intercept=prepared.solve_intercept,
+            penalty=self.penalty,
+            strengths=prepared.family.penalty_scale() * theta * self.group_weights,
+            factors=problem.factors,
+            lower=problem.lower * scale,
+            upper=problem.upper * scale,
+        )
+
+    def path(
+        self,
+        theta: float,
+        ratio: float | None,
+        lambdas: Floats | None,
+        check_in: Callable[[], None] = lambda: None,
+        advance: Callable[[], object] = lambda: None,
+    ) -> Path:
+        problem, family = self.problem, self.prepared.family
+        objective = self.objective(theta)
+        start = find_start(objective, problem.max_iter)
+        lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
+        coef, intercept, hazards, checks = [], [], [], []
+        for batch in solve_path(
+            objective, start, lambdas, tol=problem.tol, max_iter=problem.max_iter,
+            screening=problem.screening, check_in=check_in, advance=advance,
+        ):  # fmt: skip
+            scaled = np.array([point.coef for point in batch.points])
+            raw = self._in_user_units(scaled, objective)
+            origin = raw @ self.prepared.design.origin[problem.groups.columns]
+            coef.append(sparse.csr_array(raw))
+            intercept.append(np.array([point.intercept for point in batch.points]) - origin)
+            checks.append(batch[1:])
+            if isinstance(family, Cox):
+                eta = np.array([point.eta for point in batch.points])
+                hazards.append(family.log_baseline(eta) - origin[:, None])
+        violation, gap, deviance = (np.concatenate(field) for field in zip(*checks, strict=True))
+        null = family.deviance(objective.shifted(objective.offset)[0])
+        explainable = null > 1e-14 * family.residual_unit * family.link_unit
+        intercepts = np.concatenate(intercept) + self.prepared.y_origin
+        return Path(
+            lambdas=lambdas.copy(),
+            lambda_max=start.lambda_max,
+            intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercepts,
+            theta=theta,
+            ratio=ratio,
+            group_weights=self.group_weights.copy(),
+            deviance_ratio=1 - deviance / null if explainable else np.zeros(len(lambdas)),
+            kkt_violation=violation,
+            duality_gap=gap,
+            converged=violation <= problem.tol,
+            spectrum=self.spectrum,
+            _coef=sparse.csr_array(sparse.vstack(coef, format="csr")),
+            _baseline=Baseline(family.times, np.vstack(hazards)) if isinstance(family, Cox) else None,
+            _schema=self._schema,
+            _setup=self._setup,
+        )
+
+    def _default_lambdas(self, lambda_max: float) -> Floats:
+        wide = self.data.n_rows < self.problem.groups.n_columns
+        lowest = self.problem.lambda_min_ratio or (1e-2 if wide else 1e-4)
+        # When nothing can enter, every lambda gives the same model and any grid will do.
+        return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, self.problem.n_lambdas)
+
+    def _in_user_units(self, scaled: Floats, objective: Objective) -> Floats:
+        columns = self.problem.groups.columns
+        raw = scaled * self.prepared.design.inverse_scale[columns]
+        for limit, given in ((objective.lower, self.problem.lower), (objective.upper, self.problem.upper)):
+            if np.isfinite(given).any():  # a coefficient at its bound stays exactly there
+                raw = np.where(scaled == limit[columns], given[columns], raw)
+        return raw
+
+    @cached_property
+    def _schema(self) -> Schema:
+        problem = self.problem
+        return Schema(
+            problem.family, problem.classes, problem.feature_names, problem.groups,
+            problem.has_offset, self.prepared.design.deviation,
+        )  # fmt: skip
+
+    @cached_property
+    def _setup(self) -> Setup:
+        problem, data = self.problem, self.data
+        needed = problem.has_weights and problem.family == Gaussian.name and isinstance(data, Rows)
+        return Setup(
+            standardize=problem.standardize,
+            centred=problem.centred,
+            null_space=problem.null_space,
+            custom_weights=self.custom,
+            factors=problem.factors,
+            lower=problem.lower,
+            upper=problem.upper,
+            sample_weight=data.weights.copy() if needed else None,  # type: ignore[union-attr]
+        )

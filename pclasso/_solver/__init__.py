@@ -1,0 +1,5 @@
+"""The solver. It knows arrays, never names or frames.
+
+`path` walks the lambdas, `steps` moves one solution towards its optimum with `sweeps` (float32
+coordinate descent) or `newton` (an exact float64 step), and `certificate` has the last word.
+"""

@@ -1,0 +1,44 @@
+"""The check that decides whether a solution has converged."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+from .objective import Objective, Point
+from .sweeps import audit
+
+# The solver aims at the rounding floor, and recomputing its gradient adds rounding of its own.
+_MARGIN = 2
+
+
+class Certificates(NamedTuple):
+    """One entry for each solution."""
+
+    points: list[Point]
+    kkt_violation: Floats
+    duality_gap: Floats
+    deviance: Floats
+
+
+def certify(
+    objective: Objective, proposals: Sequence[Point], lambdas: Floats, tol: float
+) -> Certificates:
+    """Recompute everything from the proposals' coefficients, in float64, over all columns."""
+    coef = np.array([point.coef for point in proposals])
+    points = objective.evaluate(coef, np.array([point.intercept for point in proposals]))
+    violation, shrink, gap = np.transpose(
+        [
+            audit(objective.members, point.coef, point.score, _MARGIN * point.floor, lam, tol)
+            for point, lam in zip(points, lambdas, strict=True)
+        ]
+    )
+    eta = np.array([point.eta for point in points])
+    if objective.fit_intercept:
+        floor = objective.residual_floor(coef, np.array([point.intercept for point in points]), eta)
+        slope = np.abs([point.residual.sum() for point in points])
+        violation = np.maximum(violation, slope / np.maximum(lambdas, _MARGIN * floor / tol))
+    quadratic = np.array([point.coef @ point.pull for point in points])
+    gap += objective.family.dual_slack(eta, shrink) + (1 - shrink) ** 2 * quadratic / 2
+    return Certificates(points, violation, np.maximum(gap, 0), objective.family.deviance(eta))

@@ -1,0 +1,16 @@
+"""Type aliases shared by the package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+# A float64 ndarray, a SciPy CSC array or a Dask array. They share no base class.
+Matrix: TypeAlias = Any
+# What a column or a group can be called. All of these survive a trip through a saved file.
+Name: TypeAlias = str | int | float | bool
+
+EPSILON = float(np.finfo(np.float64).eps)
