@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import LARGEST_VALUE
+from ._jit import PADDING
+from ._threads import in_parallel
 from ._types import EPSILON, Floats, Indices, Matrix
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
@@ -14,6 +16,7 @@ from ._types import EPSILON, Floats, Indices, Matrix
 # that far from zero has almost no zeros, so it costs nothing to fill.
 _FAR_DENSE = 100.0
 _FAR_SPARSE = 4.0
+_THREADS_FROM = 2e6  # values
 _CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
 
 
@@ -97,35 +100,57 @@ class Design:
     def sweep_columns(self) -> DenseColumns | SparseColumns:
         raise NotImplementedError
 
+    @property
+    def sweep_means(self) -> Floats:
+        """The part of each column's centre that `sweep_columns` leaves in."""
+        return np.zeros(self.n_columns)
+
     @cached_property
     def _to_unit(self) -> Floats:
         return self.inverse_scale * reciprocal(self.spread)
 
 
 class DenseDesign(Design):
-    def _block(self, columns: Indices, weights: Floats, scale: Floats) -> Floats:
+    def _block(self, columns: Indices, weights: Floats) -> tuple[Floats, float]:
+        """These columns centred, with rows times root weights, but for a common weight."""
         consecutive = len(columns) > 0 and (np.diff(columns) == 1).all()
-        chosen = slice(columns[0], columns[-1] + 1) if consecutive else columns
-        block = self.values[:, chosen] - self.centre[chosen]
-        block *= scale[chosen]
+        if consecutive:
+            block = self.values[:, columns[0] : columns[-1] + 1] - self.centre[columns]
+        else:
+            block = _take_columns(self.values, columns)
+            block -= self.centre[columns]
+        if weights.min() == weights.max():
+            return block, weights[0]
         block *= np.sqrt(weights)[:, None]
-        return block
+        return block, 1.0
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        block = self._block(columns, weights, self.inverse_scale)
-        return block.T @ block
+        block, weight = self._block(columns, weights)
+        gram, scale = block.T @ block, self.inverse_scale[columns] * np.sqrt(weight)
+        gram *= scale
+        gram *= scale[:, None]
+        return gram
 
     def row_gram(self, columns: Indices) -> Floats:
-        block = self._block(columns, self.weights, self._to_unit)
-        return block @ block.T
+        block, weight = self._block(columns, self.weights)
+        block *= self._to_unit[columns]
+        return weight * (block @ block.T)
 
     @cached_property
     def sweep_columns(self) -> DenseColumns:
-        packed = np.empty((self.n_columns, self.n_rows), dtype=np.float32)
-        for rows, columns in _tiles(self.values):
-            tile = self.values[rows, columns] - self.centre[columns]
-            tile *= self._to_unit[columns]
-            packed[columns, rows] = tile.T
+        height = -(-self.n_rows // PADDING) * PADDING
+        room = np.zeros(self.n_columns * height + PADDING, dtype=np.float32)
+        start = -room.ctypes.data // 4 % PADDING
+        packed = room[start : start + self.n_columns * height].reshape(-1, height)
+        to_unit = self._to_unit
+
+        def pack(place: tuple[slice, slice]) -> None:
+            rows, columns = place
+            tile = self.values[place] - self.centre[columns]
+            tile *= to_unit[columns]
+            packed[:, : self.n_rows][columns, rows] = tile.T
+
+        in_parallel(pack, _tiles(self.values), large=packed.size >= _THREADS_FROM)
         return DenseColumns(packed)
 
 
@@ -143,6 +168,10 @@ class SparseDesign(Design):
         cross = block @ centre - centre @ centre / 2
         root = np.sqrt(self.weights)
         return ((block @ block.T).toarray() - cross - cross[:, None]) * np.outer(root, root)
+
+    @property
+    def sweep_means(self) -> Floats:
+        return self.centre * self.inverse_scale
 
     @cached_property
     def sweep_columns(self) -> SparseColumns:
@@ -206,6 +235,10 @@ def _tiles(X: Floats) -> list[tuple[slice, slice]]:
         for j in range(0, p, width)
         for i in range(0, n, height)
     ]
+
+
+def _take_columns(X: Floats, columns: Indices) -> Floats:
+    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
 
 
 def _dense(matrix: Any) -> Floats:

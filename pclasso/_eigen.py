@@ -136,14 +136,14 @@ def _top_two(covariance: Floats) -> tuple[float, float]:
 def _top_two_by_lanczos(covariance: Floats) -> Floats:
     # One run can miss the second copy of a tied eigenvalue, so deflate and start afresh.
     size, scale = len(covariance), np.diag(covariance).max()
-    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, 1e-10, seed=0)
+    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, 1e-8, seed=0)
     leading = vectors[:, 0]
 
     def deflated(x: Floats) -> Floats:
         return covariance @ x / scale - first * (leading @ x) * leading
 
     # An eigenvalue's error is the square of the residual that this tolerance bounds.
-    (second,), _ = _lanczos(deflated, size, 1, 1e-8, seed=1)
+    (second,), _ = _lanczos(deflated, size, 1, 1e-7, seed=1)
     return scale * np.array([first, min(first, second)])
 
 

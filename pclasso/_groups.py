@@ -130,9 +130,12 @@ def _from_collections(
             )
         if name in found:
             raise ValueError(f"groups has two groups named {name!r}. Rename one.")
-        members = [as_name(member) for member in collection]
+        plain = collection.tolist() if isinstance(collection, np.ndarray) else collection
+        members = [member if type(member) in (int, str) else as_name(member) for member in plain]
         if len(members) == n_columns and all(isinstance(member, bool) for member in members):
             columns: list[int | None] = [j for j, chosen in enumerate(members) if chosen]
+        elif not by_name and finder.are_indices(members):
+            columns = members  # type: ignore[assignment]
         else:
             where = f"groups[{name!r}]"
             columns = [finder.position.get(m) if by_name else finder.find(m, where) for m in members]
@@ -189,6 +192,11 @@ class ColumnFinder:
                 f"to {self.n_columns - 1}. Subtract 1 from R's indices.{self.hint([key])}"
             )
         return int(key)
+
+    def are_indices(self, keys: Sequence[Any]) -> bool:
+        """Whether `find` would return every key unchanged."""
+        whole = not self.numeric_names and set(map(type, keys)) == {int}
+        return whole and min(keys) >= 0 and max(keys) < self.n_columns
 
     def hint(self, keys: Iterable[Name]) -> str:
         """Point out a column whose name differs from a key only in case, spaces or type."""

@@ -7,6 +7,7 @@ import numba
 
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+PADDING = 16  # float32 values in a cache line; dense columns are padded to a multiple of it
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -17,6 +18,12 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that becomes part of the kernels that call it."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
 def by_storage(function: Callable[..., Any]) -> Any:
     """Register a chooser that gives kernels one implementation of `function` for each type."""
-    return numba.extending.overload(function, jit_options=_OPTIONS, strict=False)
+    options = {"forceinline": True, **_OPTIONS}
+    return numba.extending.overload(function, jit_options=options, strict=False)

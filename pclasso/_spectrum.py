@@ -14,7 +14,10 @@ from ._frozen import Frozen
 from ._groups import Groups, read_groups
 from ._memory import require_memory
 from ._notices import listing
+from ._threads import in_parallel
 from ._types import Floats, Indices, Name
+
+_THREADS_FROM = 4e4  # values in the average group
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,16 +190,19 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
         "Decomposing the groups",
         "Use smaller groups, or keep a few components of each with, say, rank=10.",
     )
-    parts = []
-    for name, members in zip(groups.names, groups.members, strict=True):
+
+    def decompose_group(k: int) -> GroupSpectrum:
         try:
-            parts.append(decompose_columns(design, members, rank))
+            return decompose_columns(design, groups.members[k], rank)
         except np.linalg.LinAlgError as error:
             raise ValueError(
-                f"No LAPACK driver could decompose group {name!r} ({error}). Try "
+                f"No LAPACK driver could decompose group {groups.names[k]!r} ({error}). Try "
                 "standardize=True, or leave the group out."
             ) from error
-    return tuple(parts)
+
+    count = len(groups.names)
+    large = design.n_rows * groups.starts[-1] >= _THREADS_FROM * count
+    return tuple(in_parallel(decompose_group, range(count), large))
 
 
 def match_spectrum(

@@ -1,6 +1,5 @@
 """The check that decides whether a solution has converged."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +22,10 @@ class Certificates(NamedTuple):
 
 
 def certify(
-    objective: Objective, proposals: Sequence[Point], lambdas: Floats, tol: float
+    objective: Objective, coef: Floats, intercept: Floats, lambdas: Floats, tol: float
 ) -> Certificates:
-    """Recompute everything from the proposals' coefficients, in float64, over all columns."""
-    coef = np.array([point.coef for point in proposals])
-    points = objective.evaluate(coef, np.array([point.intercept for point in proposals]))
+    """Recompute everything from each row of `coef`, in float64, over all columns."""
+    points = objective.evaluate(coef, intercept)
     violation, shrink, gap = np.transpose(
         [
             audit(objective.members, point.coef, point.score, _MARGIN * point.floor, lam, tol)

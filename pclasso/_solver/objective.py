@@ -10,7 +10,7 @@ from .._design import Design
 from .._families import Family
 from .._penalty import Penalty
 from .._types import EPSILON, Floats
-from .sweeps import MEMBERSHIP
+from .sweeps import MEMBERSHIP, blend
 
 # The solver trusts a computed gradient to this many roundings of the terms that it sums.
 _ROUNDINGS = 16
@@ -18,7 +18,10 @@ _ROUNDINGS = 16
 
 @dataclass(slots=True)
 class Point:
-    """Coefficients, one for each membership, and what follows from them."""
+    """Coefficients, one for each membership, and what follows from them.
+
+    Between exact evaluations, `residual` may lag behind `eta`; `score` always agrees with it.
+    """
 
     coef: Floats
     intercept: float
@@ -27,6 +30,18 @@ class Point:
     pull: Floats  # the quadratic penalty's gradient
     score: Floats  # minus the gradient of loss and quadratic penalty together
     floor: Floats  # the rounding level of each score
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        """The point that share of the way to `other`. Between two solutions, it is nearly one."""
+        return Point(
+            blend(self.coef, other.coef, share),
+            self.intercept + share * (other.intercept - self.intercept),
+            blend(self.eta, other.eta, share),
+            blend(self.residual, other.residual, share),
+            blend(self.pull, other.pull, share),
+            blend(self.score, other.score, share),
+            other.floor,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +74,7 @@ class Objective:
         usable = self.design.spread > 0
         members["column"] = columns
         members["spread"] = self.design.spread[columns]
+        members["mean"] = self.design.sweep_means[columns]
         members["strength"] = self.penalty.largest_eigenvalues(self.strengths)
         members["factor"] = self.factors[columns]
         members["lower"] = np.where(usable, self.lower, 0)[columns]

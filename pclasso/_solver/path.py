@@ -1,4 +1,9 @@
-"""Walk down the lambdas from warm starts, certifying the solutions in batches."""
+"""Solve a path: walk down it in long strides, fill in between them, and certify.
+
+The walk is sequential, with warm starts and the strong rule. The lambdas between two of its stops
+start from interpolated solutions and do not depend on other stretches, so they can be solved on
+other threads without changing the result.
+"""
 
 import dataclasses
 from collections.abc import Callable, Iterator
@@ -6,20 +11,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._threads import Workers
+from .._types import Floats, Indices
+from . import lockstep, sweeps
 from .certificate import Certificates, certify
 from .objective import Objective, Point
-from .steps import Stepper, Trend
+from .steps import Effort, Stepper
 
-# One matrix product certifies a batch, and its exact gradient clears the float32 drift.
-_BATCH = 25
-_BATCH_VALUES = 2e6
+_BATCH_VALUES = 2e6  # the coefficients or residuals that one matrix product certifies
 _MAX_REPAIRS = 20
-# Lambdas further apart than this factor are bridged by rough solutions, down to the given share
-# of lambda_max.
-_WIDEST_STEP = 0.7
+# A stride shrinks lambda by at most this factor. Lambdas that are further apart are bridged by
+# rough solutions, down to the given share of lambda_max.
+_STRIDE = 0.68
 _BRIDGE_END = 1e-5
 _BRIDGE_TOL = 1e-2
+_CANDIDATE = 0.93  # a zero can enter between two stops if its score at either is this near lambda
+_REFRESH = 0.05  # float32 drift is cleared each time that lambda has fallen by this factor
+# Where it suits, lockstep takes over once this share of the coefficients is non-zero. It is good
+# for the tolerances from the first of these up, and solves its own stops to the second.
+_LOCKSTEP_FROM = 0.15
+_LOCKSTEP_TOLS = 1e-4, 2e-2
+_THREADS_FROM = 2e5  # values read in a sweep; below this, threads mostly wait for one another
+
+
+class Solution(NamedTuple):
+    """A proposal for the certificate, with the iterations that its lambda has left."""
+
+    coef: Floats
+    intercept: float
+    left: int
 
 
 class Start(NamedTuple):
@@ -29,7 +49,7 @@ class Start(NamedTuple):
     lambda_max: float
 
 
-def find_start(objective: Objective, max_iter: int) -> Start:
+def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
     """Fit the intercept and the columns with no l1 penalty, and see when another would enter."""
     members = objective.members
     point = objective.evaluate_one(np.zeros(len(members)), 0.0)
@@ -40,7 +60,8 @@ def find_start(objective: Objective, max_iter: int) -> Start:
             lower=np.where(penalised, 0, objective.lower),
             upper=np.where(penalised, 0, objective.upper),
         )
-        point = _repair(Stepper(pinned, lambda: None), point, 0.0, 1.0, max_iter).points[0]
+        zero = [Solution(point.coef, point.intercept, max_iter)]
+        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), 0.5).points[0]
     force = np.maximum(point.score * (members["upper"] > 0), -point.score * (members["lower"] < 0))
     entering = (members["factor"] > 0) & (force > point.floor)
     return Start(point, float((force[entering] / members["factor"][entering]).max(initial=0)))
@@ -58,58 +79,151 @@ def solve_path(
     advance: Callable[[], object],
 ) -> Iterator[Certificates]:
     """Yield the solutions for decreasing `lambdas`, a batch at a time."""
-    walk = _Walk(Stepper(objective, check_in), start, screening, max_iter)
-    longest = max(len(objective.members), objective.design.n_rows)
-    size = int(np.clip(_BATCH_VALUES / longest, 4, _BATCH))
-    for first in range(0, len(lambdas), size):
-        batch, proposals, left = lambdas[first : first + size], [], []
-        for lam in batch:
-            left.append(walk.to(lam, tol))
-            proposals.append(walk.point)
-            advance()
-        checked = certify(objective, proposals, batch, tol)
-        for i in np.flatnonzero(checked.kkt_violation > tol):
-            repaired = _repair(walk.stepper, checked.points[i], batch[i], tol, left[i])
-            for field, value in zip(checked, repaired, strict=True):
-                field[i] = value[0]  # type: ignore[index]
-        walk.point = checked.points[-1]
-        yield checked
+    workers = Workers(check_in)
+    stepper = Stepper(objective, workers.check_in)
+    walk = _Walk(stepper, start, tol, max_iter, screening, advance)
+    size = max(int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), 9)
+    large = stepper.visit_cost * len(objective.members) >= _THREADS_FROM
+    with workers.running(large):
+        for first in range(0, len(lambdas), size):
+            batch = lambdas[first : first + size]
+            solutions = walk.through(batch, workers)
+            half = len(batch) // 2 if large else 0
+            checks = [
+                workers.submit(_certified, stepper, solutions[part], batch[part], tol)
+                for part in (slice(half), slice(half, None))
+                if solutions[part]
+            ]
+            yield from (check.result() for check in checks)
+
+
+class _Stop(NamedTuple):
+    point: Point
+    lam: float
 
 
 class _Walk:
-    """The last two solutions, from which the next is predicted."""
+    def __init__(
+        self,
+        stepper: Stepper,
+        start: Start,
+        tol: float,
+        max_iter: int,
+        screening: bool,
+        advance: Callable[[], object],
+    ) -> None:
+        self.stepper, self.tol, self.max_iter = stepper, tol, max_iter
+        self.screening, self.advance = screening, advance
+        self.stop = _Stop(*start)
+        self.lambda_max = self.refreshed = start.lambda_max
+        self.may_lockstep = lockstep.suits(stepper.objective)
 
-    def __init__(self, stepper: Stepper, start: Start, screening: bool, max_iter: int) -> None:
-        self.stepper, self.screening, self.lambda_max = stepper, screening, start.lambda_max
-        self.max_iter = max_iter
-        self.point = self.earlier = start.point
-        self.lam = self.earlier_lam = start.lambda_max
+    def through(self, lambdas: Floats, workers: Workers) -> list[Solution]:
+        stretches, i = [], 0
+        together: list[Solution] = []
+        while i < len(lambdas) and not (together := self._in_lockstep(lambdas[i:], workers)):
+            while _STRIDE * self.stop.lam > max(lambdas[i], _BRIDGE_END * self.lambda_max):
+                self._stride(_STRIDE * self.stop.lam, max(self.tol, _BRIDGE_TOL))
+            upper, end = self.stop, i
+            if lambdas[i] < upper.lam:
+                end += max(np.count_nonzero(lambdas[i:] >= _STRIDE * upper.lam) - 1, 0)
+            left = self._stride(lambdas[end], self.tol)
+            self.advance()
+            stretches.append(workers.submit(self._stretch, upper, self.stop, lambdas[i:end], left))
+            i = end + 1
+        return [solution for stretch in stretches for solution in stretch.result()] + together
 
-    def to(self, lam: float, tol: float) -> int:
-        """Move to `lam`, and return the iterations that were left over."""
-        while _WIDEST_STEP * self.lam > max(lam, _BRIDGE_END * self.lambda_max):
-            self._step(_WIDEST_STEP * self.lam, max(tol, _BRIDGE_TOL))
-        return self._step(lam, tol) if lam < self.lam else self.max_iter
+    def _in_lockstep(self, lambdas: Floats, workers: Workers) -> list[Solution]:
+        """All these solutions, or none if lockstep is not the way to them."""
+        stepper, (point, lam) = self.stepper, self.stop
+        reachable = lam > lambdas[-1] > _BRIDGE_END * self.lambda_max
+        if not (self.may_lockstep and reachable and np.mean(point.coef != 0) >= _LOCKSTEP_FROM):
+            return []
+        self.may_lockstep = False  # unless it succeeds
+        count = int(np.ceil(np.log(lambdas[-1] / lam) / np.log(_STRIDE)))
+        marks = np.geomspace(lam, lambdas[-1], count + 1)
+        rough = lockstep.solve_together(stepper, [point] * count, marks[1:], _LOCKSTEP_TOLS[1])
+        if rough is None:
+            return []
+        stops = [point, *stepper.objective.evaluate(rough, np.full(count, point.intercept))]
+        places = np.interp(-lambdas, -marks, np.arange(count + 1))
+        above = np.minimum(places.astype(int), count - 1)
+        starts = [stops[k].towards(stops[k + 1], at - k) for k, at in zip(above, places, strict=True)]
+        tol, coef = max(self.tol, _LOCKSTEP_TOLS[0]), np.empty((len(lambdas), len(point.coef)))
+        parts = [slice(0, None, 2), slice(1, None, 2)][: len(lambdas)]
+        halves = workers.map(
+            lambda part: lockstep.solve_together(stepper, starts[part], lambdas[part], tol), parts
+        )
+        for part, half in zip(parts, halves, strict=True):
+            if half is None:
+                return []
+            coef[part] = half
+        self.may_lockstep = True
+        self.stop = _Stop(stepper.objective.evaluate_one(coef[-1], point.intercept), lambdas[-1])
+        for _ in lambdas:
+            self.advance()
+        return [Solution(b, at.intercept, self.max_iter) for b, at in zip(coef, starts, strict=True)]
 
-    def _step(self, lam: float, tol: float) -> int:
+    def _stride(self, lam: float, tol: float) -> int:
+        """Move down to `lam`, and return the iterations that were left over."""
+        point, last = self.stop
+        if lam >= last:
+            return self.max_iter
+        if last < _REFRESH * self.refreshed:
+            point = self.stepper.objective.evaluate_one(point.coef, point.intercept)
+            self.refreshed = last
         # The sequential strong rule keeps the zeros with |score| >= 2 lambda - the last lambda.
-        cut = 2 * lam - self.lam if self.screening else -np.inf
+        cut = 2 * lam - last if self.screening else -np.inf
+        effort = Effort(self.max_iter)
+        self.stop = _Stop(self.stepper.solve(point, lam, tol, cut, effort), lam)
+        return effort.left
+
+    def _stretch(self, upper: _Stop, lower: _Stop, between: Floats, left: int) -> list[Solution]:
+        """The solutions after `upper`, up to and including `lower`."""
+        last = Solution(lower.point.coef, lower.point.intercept, left)
+        if not len(between):
+            return [last]
+        chosen = np.full(len(last.coef), not self.screening)
+        for point, lam in (upper, lower):
+            arrays = self.stepper.members, point.coef, point.score, point.floor
+            chosen[sweeps.screen(*arrays, lam, lam, _CANDIDATE * lam)[1]] = True
+        return [*self._bisect(upper, lower, between, np.flatnonzero(chosen)), last]
+
+    def _bisect(
+        self, upper: _Stop, lower: _Stop, lambdas: Floats, working: Indices
+    ) -> list[Solution]:
+        if not len(lambdas):
+            return []
+        half = len(lambdas) // 2
+        lam, gap = lambdas[half], upper.lam - lower.lam
         # The Gaussian path is piecewise linear in lambda, and the others nearly so.
-        last_drop = self.earlier_lam - self.lam
-        momentum = (self.lam - lam) / last_drop if self.lam - lam < 4 * last_drop else 0.0
-        trend = Trend(self.earlier, momentum)
-        solved, left = self.stepper.solve(self.point, lam, tol, cut, self.max_iter, trend)
-        self.earlier, self.point = self.point, solved
-        self.earlier_lam, self.lam = self.lam, lam
-        return left
+        point = upper.point.towards(lower.point, (upper.lam - lam) / gap if gap else 0.0)
+        effort = Effort(self.max_iter)
+        point = self.stepper.polish(point, working, lam, self.tol, effort)
+        self.advance()
+        return [
+            *self._bisect(upper, _Stop(point, lam), lambdas[:half], working),
+            Solution(point.coef, point.intercept, effort.left),
+            *self._bisect(_Stop(point, lam), lower, lambdas[half + 1 :], working),
+        ]
 
 
-def _repair(stepper: Stepper, point: Point, lam: float, tol: float, left: int) -> Certificates:
-    """Solve again from the exact gradient, until the certificate holds or iterations run out."""
-    checked = certify(stepper.objective, [point], np.array([lam]), tol)
+def _certified(
+    stepper: Stepper, solutions: list[Solution], lambdas: Floats, tol: float
+) -> Certificates:
+    """Check the solutions, and solve those that fail again from their exact gradients."""
+    coef, intercept, left = map(np.array, zip(*solutions, strict=True))
+    checked = certify(stepper.objective, coef, intercept, lambdas, tol)
     for _ in range(_MAX_REPAIRS):
-        if checked.kkt_violation[0] <= tol or left <= 0:
+        failed = np.flatnonzero((checked.kkt_violation > tol) & (left > 0))
+        if not len(failed):
             break
-        solved, left = stepper.solve(checked.points[0], lam, tol / 2, lam, left)
-        checked = certify(stepper.objective, [solved], np.array([lam]), tol)
+        for i in failed:
+            effort = Effort(int(left[i]))
+            point = stepper.solve(checked.points[i], lambdas[i], 0.9 * tol, lambdas[i], effort)
+            coef[i], intercept[i], left[i] = point.coef, point.intercept, effort.left
+        again = certify(stepper.objective, coef[failed], intercept[failed], lambdas[failed], tol)
+        for field, values in zip(checked, again, strict=True):
+            for i, value in zip(failed, values, strict=True):
+                field[i] = value  # type: ignore[index]
     return checked

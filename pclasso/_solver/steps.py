@@ -1,7 +1,7 @@
 """Solve one lambda: screen, step on the quadratic model, safeguard, and repeat."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .objective import Objective, Point
 # fails the certificate, and the sweeps aim lower still, so that a step is seldom repeated.
 _ACCEPT = 0.95
 _AIM = 0.9
+_NEAR = 0.9  # a zero whose score is this share of lambda may be about to move
+# The norm of the model's error bounds its effect on a score, and is usually many times that effect.
+_MODEL_SLACK = 3
 # Curvature changes by at most exp(2 * move) when eta moves, so a step this short always descends.
 _SAFE_MOVE = 0.25
 _NEWTON_ITERATIONS = 100  # what a Newton step counts for against `max_iter`
@@ -22,14 +25,15 @@ _MAX_NEWTON_SIZE = 5000  # coefficients: three such matrices take 600 MB
 # methods that reach the same certificate.
 _VISIT_COST = 200
 _CALL_COST = 5e5
-_COST_PER_CALL = 1e9  # about 0.1 s, after which the sweeps return so that Ctrl-C is seen
+_COST_PER_CALL = 2e9  # about 0.3 s, after which the sweeps return so that Ctrl-C is seen
 
 
-class Trend(NamedTuple):
-    """The solution before last, and how far to carry on along the line from it."""
+@dataclass(slots=True)
+class Effort:
+    """One lambda's account: the iterations that it has left, and the cost of its sweeps so far."""
 
-    point: Point
-    momentum: float
+    left: int
+    spent: float = 0.0
 
 
 class Stepper:
@@ -38,85 +42,119 @@ class Stepper:
     def __init__(self, objective: Objective, check_in: Callable[[], None]) -> None:
         self.objective, self.check_in = objective, check_in
         self.members = members = objective.members
-        self.columns = objective.design.sweep_columns
+        family, columns = objective.family, objective.design.sweep_columns
         penalised = objective.strengths.any()
-        self.rows = objective.penalty.sweep_rows[0] if penalised else np.empty(0, dtype=np.float32)
-        self.state_size = int((members["state"] + members["width"]).max())
-        self.coef_unit = objective.family.link_unit / (float(members["spread"].max()) or 1.0)
-        self.height = self.columns.values.size / objective.design.n_columns
+        self.widest = float(members["spread"].max()) or 1.0
+        self.frame = sweeps.Frame(
+            columns=columns,
+            members=members,
+            rows=objective.penalty.sweep_rows[0] if penalised else np.empty(0, dtype=np.float32),
+            state_size=int((members["state"] + members["width"]).max()),
+            has_shift=objective.has_shift,
+            quadratic=family.quadratic,
+            link_unit=family.link_unit,
+            coef_unit=family.link_unit / self.widest,
+        )
+        self.everyone = np.arange(len(members))
+        self.height = columns.values.size / objective.design.n_columns
         self.visit_cost = _VISIT_COST + self.height + float(members["width"].mean())
-        self.step_cost = _CALL_COST + self.columns.values.size / 2
+        self.pass_cost = _CALL_COST + (columns.values.size + self.frame.rows.size) / 2
 
-    def solve(
-        self, point: Point, lam: float, tol: float, cut: float, left: int, trend: Trend | None = None
-    ) -> tuple[Point, int]:
-        """Step until the running gradient meets `tol`; return the point and the iterations left.
+    def solve(self, point: Point, lam: float, tol: float, cut: float, effort: Effort) -> Point:
+        """Step until the running gradient meets `tol`, or the iterations run out.
 
         Zeros that would not move at the penalty `cut` are left out of a step. Whoever among them
         violates the KKT conditions afterwards is in the next one.
         """
-        allowed = _ACCEPT * tol * lam
-        spent, aim = 0.0, _AIM
-        while left > 0:
+        allowed, aim = _ACCEPT * tol * lam, _AIM
+        while effort.left > 0:
             self.check_in()
             worst, working = sweeps.screen(
                 self.members, point.coef, point.score, point.floor, lam, allowed, cut
             )
             if worst <= 1:
                 break
-            # Sweep until that has cost what a Newton step would: at worst twice the better choice.
-            budget = self._newton_cost(np.count_nonzero(point.coef)) - spent
-            if budget > 0:
-                sweep_cost = len(working) * self.visit_cost
-                most = min(int(min(budget, _COST_PER_CALL) / sweep_cost) + 1, left)
-                point, done = self._sweep_step(point, working, lam, aim * allowed, most, trend)
-                spent += done * sweep_cost + self.step_cost
-                left, trend, aim = left - done, None, _AIM / 2
+            if budget := self._sweep_budget(point, effort):
+                point, settled = self._sweep_step(
+                    point, working, self.everyone, lam, aim * allowed, budget, effort
+                )
+                point = self._caught_up(point)
+                effort.spent += self.pass_cost
+                aim = _AIM / 2 if settled else aim
+                if cut > -np.inf:  # the gradient is now close enough to speak for itself
+                    cut = max(cut, _NEAR * lam)
             else:
                 point = self._newton_step(point, lam, allowed / 2)
-                left -= _NEWTON_ITERATIONS
-        return point, left
+                effort.left -= _NEWTON_ITERATIONS
+        return point
 
-    def _newton_cost(self, size: int) -> float:
+    def polish(
+        self, point: Point, working: Indices, lam: float, tol: float, effort: Effort
+    ) -> Point:
+        """Solve from a close start without a look at other memberships, whose scores go stale."""
+        allowed = _AIM * _ACCEPT * tol * lam
+        while effort.left > 0 and (budget := self._sweep_budget(point, effort)):
+            self.check_in()
+            point, settled = self._sweep_step(point, working, working, lam, allowed, budget, effort)
+            if settled:
+                return point
+        point = self.objective.evaluate_one(point.coef, point.intercept)
+        return self.solve(point, lam, tol, lam, effort)
+
+    def _sweep_budget(self, point: Point, effort: Effort) -> float:
+        """Sweep until that has cost what a Newton step would: at worst twice the better choice."""
+        size = int(np.count_nonzero(point.coef != 0))
         if size > _MAX_NEWTON_SIZE:
-            return np.inf
-        evaluation = 10 * self.step_cost
-        return evaluation + size**2 * (100 + (self.height + size) / 4) + 30 * size * self.height
+            return _COST_PER_CALL
+        newton = size**2 * (100 + (self.height + size) / 4) + 30 * size * self.height
+        return min(max(newton + 20 * self.pass_cost - effort.spent, 0), _COST_PER_CALL)
 
     def _sweep_step(
         self,
         point: Point,
         working: Indices,
+        scope: Indices,
         lam: float,
         allowed: float,
-        max_sweeps: int,
-        trend: Trend | None,
-    ) -> tuple[Point, int]:
-        objective, family = self.objective, self.objective.family
-        earlier, momentum = trend or (point, 0.0)
-        midway = point.eta
-        if momentum and not family.quadratic:  # curvature taken here is right to second order
-            midway = point.eta + np.clip(momentum / 2 * (point.eta - earlier.eta), -1, 1)
-        coef, shift, eta_change, pull_change, done = sweeps.descend(
-            self.columns, self.members, self.rows, self.state_size, working,
-            point.coef, point.score, point.floor, earlier.coef, momentum,
-            family.curvature(midway), objective.has_shift, family.link_unit, self.coef_unit,
-            lam, allowed, max_sweeps,
+        budget: float,
+        effort: Effort,
+    ) -> tuple[Point, bool]:
+        """One step on the quadratic model, and whether another is likely to be needless."""
+        family = self.objective.family
+        residual, curvature = family.residual(point.eta), family.curvature(point.eta)
+        coef, shift, eta_change, pull_change, done, visits, settled = sweeps.descend(
+            self.frame, working, scope, point.coef, point.score, point.floor,
+            point.residual - residual, curvature, lam, allowed, effort.left,
+            budget / self.visit_cost,
         )  # fmt: skip
+        effort.left -= done
+        effort.spent += visits * self.visit_cost + _CALL_COST
         length = self._safe_length(point, coef, eta_change, pull_change, lam)
         if length < 1:
-            coef = point.coef + length * (coef - point.coef)
-            shift, eta_change, pull_change = length * shift, length * eta_change, length * pull_change
-        eta, correction = point.eta + eta_change, 0.0
-        if not family.quadratic:
-            eta, correction = objective.shifted(eta)
-        residual = family.residual(eta)
-        score = sweeps.updated_score(
-            self.columns, objective.design.n_columns, self.members, point.score,
-            residual - point.residual, pull_change,
+            coef, shift = point.coef + length * (coef - point.coef), length * shift
+            eta_change, pull_change = length * eta_change, length * pull_change
+        eta = point.eta + eta_change
+        if settled and done > 1 and not family.quadratic:
+            error = family.residual(eta) - (residual - curvature * eta_change)
+            size = np.sqrt(error @ (error / family.weights)) * self.widest
+            settled = length == 1 and size <= _MODEL_SLACK * allowed
+        moved = Point(
+            coef, self._intercept(point, shift), eta, point.residual,
+            point.pull + pull_change, point.score - pull_change, point.floor,
         )  # fmt: skip
-        intercept = self._intercept(point, shift + correction)
-        return Point(coef, intercept, eta, residual, point.pull + pull_change, score, point.floor), done
+        return moved, settled
+
+    def _caught_up(self, point: Point) -> Point:
+        """The point with its best intercept, and the residual and scores that go with its eta."""
+        objective = self.objective
+        eta, shift = objective.shifted(point.eta)
+        residual = objective.family.residual(eta)
+        score = sweeps.updated_score(
+            self.frame.columns, objective.design.n_columns, self.members, point.score,
+            residual - point.residual,
+        )  # fmt: skip
+        intercept = self._intercept(point, float(shift))
+        return Point(point.coef, intercept, eta, residual, point.pull, score, point.floor)
 
     def _intercept(self, point: Point, change: float) -> float:
         return point.intercept + change if self.objective.fit_intercept else 0.0
@@ -144,7 +182,7 @@ class Stepper:
     def _newton_set(self, point: Point, lam: float, allowed: float) -> Indices:
         """The non-zero memberships, and the zeros that are closest to moving."""
         _, near = sweeps.screen(
-            self.members, point.coef, point.score, point.floor, lam, allowed, 0.9 * lam
+            self.members, point.coef, point.score, point.floor, lam, allowed, _NEAR * lam
         )
         moving = point.coef[near] != 0
         zeros, most = near[~moving], 100 + np.count_nonzero(moving) // 4
