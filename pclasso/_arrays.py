@@ -230,10 +230,12 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
     return weights
 
 
-def require_non_negative(values: Floats, argument: str) -> None:
+def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> None:
     if (values < 0).any():
         row = int(np.argmax(values < 0))
-        raise ValueError(f"{argument} must not be negative, but is {values[row]:g} at row {row}.")
+        raise ValueError(
+            f"{argument} must not be negative, but is {values[row]:g} at row {first_row + row}."
+        )
 
 
 def require_aligned(**arguments: Any) -> None:

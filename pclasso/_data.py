@@ -57,6 +57,17 @@ def read_rows(
     return Rows(values, response, weights, shift), names, classes
 
 
+def read_design(
+    X: Any, sample_weight: Any, *, centred: bool, standardize: bool
+) -> tuple[Design, tuple[Name, ...] | None]:
+    """The design and column names of a table that has no response."""
+    _arrays.require_aligned(X=X, sample_weight=sample_weight)
+    values, names = _arrays.read_features(X)
+    n = values.shape[0]
+    rows = Rows(values, np.zeros(n), _arrays.read_weights(sample_weight, n), np.zeros(n)).weighted()
+    return make_design(rows.X, rows.weights, centred=centred, standardize=standardize), names
+
+
 def is_tall(n_rows: int, n_columns: int) -> bool:
     return n_rows >= _TALL * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
 

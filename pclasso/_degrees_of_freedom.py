@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from ._data import Rows
-from ._design import Design, make_design
+from ._data import read_design
+from ._design import Design
 from ._memory import require_memory
 from ._path import Path
 from ._penalty import Penalty
@@ -59,12 +59,9 @@ def _trace(gram: Floats, hessian: Floats) -> float:
 
 def _training_design(path: Path, X: Any) -> Design:
     setup, values = path._setup, path._schema.features(X)
-    n = values.shape[0]
-    weights = np.ones(n) if setup.sample_weight is None else setup.sample_weight
-    if len(weights) == n:
-        rows = Rows(values, np.zeros(n), weights, np.zeros(n)).weighted()
-        design = make_design(
-            rows.X, rows.weights, centred=setup.centred, standardize=setup.standardize
+    if setup.sample_weight is None or len(setup.sample_weight) == values.shape[0]:
+        design, _ = read_design(
+            values, setup.sample_weight, centred=setup.centred, standardize=setup.standardize
         )
         if np.allclose(design.deviation, path._schema.deviation, rtol=1e-5, atol=0):
             return design

@@ -16,6 +16,7 @@ from ._spectrum import Spectrum
 from ._types import Floats
 
 _DEFAULT_RATIO = 0.9
+MAX_ITER = 100_000
 
 
 def fit(
@@ -41,7 +42,7 @@ def fit(
     quadratic_penalty: WeightFunction | None = None,
     spectrum: Spectrum | None = None,
     tol: float = 1e-3,
-    max_iter: int = 100_000,
+    max_iter: int = MAX_ITER,
     progress: bool | Literal["auto"] = "auto",
 ) -> Path:
     """Fit the principal components lasso along a path of lambdas.

@@ -138,7 +138,9 @@ def _from_collections(
             columns = members  # type: ignore[assignment]
         else:
             where = f"groups[{name!r}]"
-            columns = [finder.position.get(m) if by_name else finder.find(m, where) for m in members]
+            columns = [
+                finder.position.get(m) if by_name else finder.find(m, where) for m in members
+            ]
             unknown.update(m for m, j in zip(members, columns, strict=True) if j is None)
         kept = [j for j in dict.fromkeys(columns) if j is not None]
         if kept:

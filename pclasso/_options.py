@@ -40,6 +40,13 @@ def read_number(value: Any, argument: str, interval: str) -> float:
     return number
 
 
+def read_random_state(value: Any) -> Any:
+    """A generator. NumPy's global one is never used."""
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return value
+    return np.random.default_rng(None if value is None else read_count(value, "random_state", 0))
+
+
 def _numbers(value: Any, argument: str) -> Floats:
     try:
         return np.array(value, dtype=float)

@@ -55,6 +55,8 @@ class Path(Solutions):
         A bound on the objective's distance from its minimum.
     converged : array of bool
         Whether `kkt_violation` is within `tol`.
+    n_iter : array of int
+        The iterations spent on each lambda, as `max_iter` counts them.
     spectrum : Spectrum or None
         None for a plain lasso, which needs no decomposition.
     """
@@ -69,6 +71,7 @@ class Path(Solutions):
     kkt_violation: Floats
     duality_gap: Floats
     converged: Flags
+    n_iter: Indices
     spectrum: Spectrum | None
     _coef: Any  # sparse, lambdas x memberships
     _baseline: Baseline | None

@@ -63,15 +63,18 @@ def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) 
         return Block(first, np.array(-1.0), spectrum.covariance, first, vote)
     found = spectrum.components()
     size, rank = found.vectors.shape
-    if custom is None:
-        weights = first - _penalised_eigenvalues(found, null_space)
-    else:
-        weights, vote = custom, (second, custom[1] if len(custom) > 1 else 0.0)
+    weights = component_weights(found, null_space, custom)
+    if custom is not None:
+        vote = (second, custom[1] if len(custom) > 1 else 0.0)
     ridge = float(weights[rank]) if len(weights) > rank else 0.0
     gains, largest = weights[:rank] - ridge, float(weights.max(initial=0))
     if size <= 2 * rank:  # a row of the matrix is then cheaper than two passes over a factor's
         return Block(ridge, np.array(1.0), (found.vectors * gains) @ found.vectors.T, largest, vote)
     return Block(ridge, gains, found.vectors, largest, vote)
+
+
+def component_weights(found: Components, null_space: str, custom: Floats | None) -> Floats:
+    return found.top[0] - _penalised_eigenvalues(found, null_space) if custom is None else custom
 
 
 def _penalised_eigenvalues(found: Components, null_space: str) -> Floats:
@@ -171,7 +174,9 @@ class Penalty:
                 places["diagonal"] = ridge + np.einsum("jr,jr,r->j", *[block.matrix] * 2, gains)
             else:
                 np.multiply(block.matrix, gains, out=rows, casting="same_kind")
-                places["diagonal"] = rows.flat[:: width + 1] = ridge + gains * block.matrix.diagonal()
+                places["diagonal"] = rows.flat[:: width + 1] = (
+                    ridge + gains * block.matrix.diagonal()
+                )
                 places["own"] = np.arange(count)
             places["row"] = row + width * np.arange(count)
             places["state"], places["width"] = state, width

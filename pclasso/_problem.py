@@ -65,7 +65,7 @@ def read_problem(X: Any, y: Any, groups: Any, options: dict[str, Any]) -> tuple[
     lambdas = None if lambdas is None else _options.read_lambdas(lambdas)
     n_lambdas = _options.read_count(options["n_lambdas"], "n_lambdas")
     tol = _options.read_number(options["tol"], "tol", "(0, 1)")
-    max_iter = _options.read_count(options["max_iter"], "max_iter")
+    max_iter = min(_options.read_count(options["max_iter"], "max_iter"), 2**62)
     function = options["quadratic_penalty"]
     if function is not None and not callable(function):
         raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
@@ -134,9 +134,12 @@ class Fitter:
         parts = self.spectrum._parts if self.spectrum else ()
         if parts and (function := problem.quadratic_penalty):
             components = tuple(part.components() for part in parts)
-            parts, self.custom = components, tuple(
-                custom_weights(function, part, problem.null_space, name)
-                for part, name in zip(components, problem.groups.names, strict=True)
+            parts, self.custom = (
+                components,
+                tuple(
+                    custom_weights(function, part, problem.null_space, name)
+                    for part, name in zip(components, problem.groups.names, strict=True)
+                ),
             )
         self.penalty = Penalty.of(parts, problem.groups, problem.null_space, self.custom)
         given = problem.group_weights
@@ -179,7 +182,7 @@ class Fitter:
         start = find_start(objective, problem.max_iter, check_in)
         lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
         coef, intercept, hazards, checks = [], [], [], []
-        for batch in solve_path(
+        for batch, left in solve_path(
             objective, start, lambdas, tol=problem.tol, max_iter=problem.max_iter,
             screening=problem.screening, check_in=check_in, advance=advance,
         ):  # fmt: skip
@@ -188,11 +191,11 @@ class Fitter:
             origin = raw @ self.prepared.design.origin[problem.groups.columns]
             coef.append(_compressed(raw))
             intercept.append(np.array([point.intercept for point in batch.points]) - origin)
-            checks.append(batch[1:])
+            checks.append((*batch[1:], left))
             if isinstance(family, Cox):
                 eta = np.array([point.eta for point in batch.points])
                 hazards.append(family.log_baseline(eta) - origin[:, None])
-        violation, gap, deviance = (np.concatenate(field) for field in zip(*checks, strict=True))
+        violation, gap, deviance, left = map(np.concatenate, zip(*checks, strict=True))
         null = family.deviance(objective.shifted(objective.offset)[0])
         explainable = null > 1e-14 * family.residual_unit * family.link_unit
         intercepts = np.concatenate(intercept) + self.prepared.y_origin
@@ -207,9 +210,12 @@ class Fitter:
             kkt_violation=violation,
             duality_gap=gap,
             converged=violation <= problem.tol,
+            n_iter=problem.max_iter - left,
             spectrum=self.spectrum,
             _coef=sparse.csr_array(sparse.vstack(coef, format="csr")),
-            _baseline=Baseline(family.times, np.vstack(hazards)) if isinstance(family, Cox) else None,
+            _baseline=Baseline(family.times, np.vstack(hazards))
+            if isinstance(family, Cox)
+            else None,
             _schema=self._schema,
             _setup=self._setup,
         )
@@ -223,7 +229,10 @@ class Fitter:
     def _in_user_units(self, scaled: Floats, objective: Objective) -> Floats:
         columns = self.problem.groups.columns
         raw = scaled * self.prepared.design.inverse_scale[columns]
-        for limit, given in ((objective.lower, self.problem.lower), (objective.upper, self.problem.upper)):
+        for limit, given in (
+            (objective.lower, self.problem.lower),
+            (objective.upper, self.problem.upper),
+        ):
             if np.isfinite(given).any():  # a coefficient at its bound stays exactly there
                 raw = np.where(scaled == limit[columns], given[columns], raw)
         return raw

@@ -33,10 +33,10 @@ class _CompilationNotice(event.Listener):
 
 
 @contextlib.contextmanager
-def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Callable[[], object]]:
+def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Callable[..., object]]:
     """Yield the function to call after each solved lambda. Any thread may call it."""
     if not (_is_watched() if progress == "auto" else progress):
-        yield lambda: None
+        yield lambda count=1: None
         return
     with warnings.catch_warnings():  # without ipywidgets, tqdm complains and then draws text
         warnings.simplefilter("ignore")

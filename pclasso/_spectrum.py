@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _arrays, _options
-from ._data import Rows
+from ._data import read_design
 from ._design import Design, make_design, reciprocal
 from ._eigen import Components, GroupSpectrum, decompose_columns, decompose_covariance, is_truncated
 from ._frozen import Frozen
@@ -165,12 +165,8 @@ def decompose(
     standardize = _options.read_flag(standardize, "standardize")
     centred = _options.read_flag(fit_intercept, "fit_intercept")
     rank = None if rank is None else _options.read_count(rank, "rank")
-    _arrays.require_aligned(X=X, sample_weight=sample_weight)
-    values, names = _arrays.read_features(X)
-    n, p = values.shape
-    found = read_groups(groups, p, names)
-    rows = Rows(values, np.zeros(n), _arrays.read_weights(sample_weight, n), np.zeros(n)).weighted()
-    design = make_design(rows.X, rows.weights, centred=centred, standardize=standardize)
+    design, names = read_design(X, sample_weight, centred=centred, standardize=standardize)
+    found = read_groups(groups, design.n_columns, names)
     return Spectrum(names, standardize, centred, rank, found, decompose_design(design, found, rank))
 
 
@@ -219,7 +215,9 @@ def match_spectrum(
     if not isinstance(spectrum, Spectrum):
         raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
     for option, wanted in (("standardize", standardize), ("fit_intercept", centred)):
-        if getattr(spectrum, option) != wanted and (spectrum._from_table or option == "standardize"):
+        if getattr(spectrum, option) != wanted and (
+            spectrum._from_table or option == "standardize"
+        ):
             raise ValueError(
                 f"spectrum was made with {option}={not wanted}, but this fit has {option}="
                 f"{wanted}. Use the same in both."

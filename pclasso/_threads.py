@@ -57,9 +57,8 @@ class Workers:
         self._check_in()
 
     @contextlib.contextmanager
-    def running(self, large: bool) -> Iterator[None]:
-        """Take over BLAS's threads, if the work is `large` enough to share."""
-        threads = thread_budget() if large else 1
+    def running(self, threads: int) -> Iterator[None]:
+        """Use these threads in place of BLAS's. On the way out, stop whatever still runs."""
         if threads == 1:
             yield
             return
@@ -84,5 +83,5 @@ class Workers:
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -> list[Any]:
     workers = Workers()
-    with workers.running(large and len(items) > 1):
+    with workers.running(thread_budget() if large and len(items) > 1 else 1):
         return workers.map(task, items)

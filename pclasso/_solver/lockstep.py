@@ -10,13 +10,13 @@ import numpy as np
 
 from .._design import DenseColumns
 from .._jit import kernel
-from .._types import Floats
+from .._types import Floats, Indices
 from .objective import Objective, Point
 from .steps import Stepper
 
 _LEAST_THETA = 2.0  # times the group's weight
 _LEAST_MEAN_SIZE = 200
-_MAX_PASSES = 40
+MAX_PASSES = 40
 
 
 def suits(objective: Objective) -> bool:
@@ -32,13 +32,15 @@ def suits(objective: Objective) -> bool:
 
 def solve_together(
     stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float
-) -> Floats | None:
-    """The coefficients for each start and lambda, or None if they do not all settle."""
+) -> tuple[Floats, Indices] | None:
+    """The coefficients and passes for each start and lambda, or None if any does not settle."""
     objective, family = stepper.objective, stepper.objective.family
     groups = [_Group(stepper, k, starts) for k in range(len(objective.penalty.blocks))]
     eta, reference = np.array([p.eta for p in starts]), np.array([p.residual for p in starts])
     result, lanes = np.empty((len(starts), len(stepper.members))), np.arange(len(starts))
-    for _ in range(_MAX_PASSES):
+    passes = np.zeros(len(starts), dtype=int)
+    for _ in range(MAX_PASSES):
+        passes[lanes] += 1
         eta = objective.shifted(eta)[0]
         change, curvature = family.residual(eta) - reference, family.curvature(eta)
         typical = np.max((curvature**2 / family.weights).sum(axis=-1) / curvature.sum(axis=-1))
@@ -53,7 +55,7 @@ def solve_together(
         result[lanes] = np.hstack([group.coef for group in groups])
         moving = worst > tol
         if not moving.any():
-            return result
+            return result, passes
         if not moving.all():
             lanes, eta, reference = lanes[moving], eta[moving], reference[moving]
             for group in groups:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import Workers
+from .._threads import Workers, thread_budget
 from .._types import Floats, Indices
 from . import lockstep, sweeps
 from .certificate import Certificates, certify
@@ -61,7 +61,7 @@ def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]
             upper=np.where(penalised, 0, objective.upper),
         )
         zero = [Solution(point.coef, point.intercept, max_iter)]
-        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), 0.5).points[0]
+        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), 0.5)[0].points[0]
     force = np.maximum(point.score * (members["upper"] > 0), -point.score * (members["lower"] < 0))
     entering = (members["factor"] > 0) & (force > point.floor)
     return Start(point, float((force[entering] / members["factor"][entering]).max(initial=0)))
@@ -77,14 +77,14 @@ def solve_path(
     screening: bool,
     check_in: Callable[[], None],
     advance: Callable[[], object],
-) -> Iterator[Certificates]:
-    """Yield the solutions for decreasing `lambdas`, a batch at a time."""
+) -> Iterator[tuple[Certificates, Indices]]:
+    """Yield the solutions for decreasing `lambdas` and their spare iterations, in batches."""
     workers = Workers(check_in)
     stepper = Stepper(objective, workers.check_in)
     walk = _Walk(stepper, start, tol, max_iter, screening, advance)
     size = max(int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), 9)
     large = stepper.visit_cost * len(objective.members) >= _THREADS_FROM
-    with workers.running(large):
+    with workers.running(thread_budget() if large else 1):
         for first in range(0, len(lambdas), size):
             batch = lambdas[first : first + size]
             solutions = walk.through(batch, workers)
@@ -116,7 +116,7 @@ class _Walk:
         self.screening, self.advance = screening, advance
         self.stop = _Stop(*start)
         self.lambda_max = self.refreshed = start.lambda_max
-        self.may_lockstep = lockstep.suits(stepper.objective)
+        self.may_lockstep = max_iter >= lockstep.MAX_PASSES and lockstep.suits(stepper.objective)
 
     def through(self, lambdas: Floats, workers: Workers) -> list[Solution]:
         stretches, i = [], 0
@@ -145,24 +145,27 @@ class _Walk:
         rough = lockstep.solve_together(stepper, [point] * count, marks[1:], _LOCKSTEP_TOLS[1])
         if rough is None:
             return []
-        stops = [point, *stepper.objective.evaluate(rough, np.full(count, point.intercept))]
+        stops = [point, *stepper.objective.evaluate(rough[0], np.full(count, point.intercept))]
         places = np.interp(-lambdas, -marks, np.arange(count + 1))
         above = np.minimum(places.astype(int), count - 1)
-        starts = [stops[k].towards(stops[k + 1], at - k) for k, at in zip(above, places, strict=True)]
+        starts = [
+            stops[k].towards(stops[k + 1], at - k) for k, at in zip(above, places, strict=True)
+        ]
         tol, coef = max(self.tol, _LOCKSTEP_TOLS[0]), np.empty((len(lambdas), len(point.coef)))
         parts = [slice(0, None, 2), slice(1, None, 2)][: len(lambdas)]
         halves = workers.map(
             lambda part: lockstep.solve_together(stepper, starts[part], lambdas[part], tol), parts
         )
+        passes = np.empty(len(lambdas), dtype=int)
         for part, half in zip(parts, halves, strict=True):
             if half is None:
                 return []
-            coef[part] = half
+            coef[part], passes[part] = half
         self.may_lockstep = True
         self.stop = _Stop(stepper.objective.evaluate_one(coef[-1], point.intercept), lambdas[-1])
         for _ in lambdas:
             self.advance()
-        return [Solution(b, at.intercept, self.max_iter) for b, at in zip(coef, starts, strict=True)]
+        return list(map(Solution, coef, [at.intercept for at in starts], self.max_iter - passes))
 
     def _stride(self, lam: float, tol: float) -> int:
         """Move down to `lam`, and return the iterations that were left over."""
@@ -210,7 +213,7 @@ class _Walk:
 
 def _certified(
     stepper: Stepper, solutions: list[Solution], lambdas: Floats, tol: float
-) -> Certificates:
+) -> tuple[Certificates, Indices]:
     """Check the solutions, and solve those that fail again from their exact gradients."""
     coef, intercept, left = map(np.array, zip(*solutions, strict=True))
     checked = certify(stepper.objective, coef, intercept, lambdas, tol)
@@ -226,4 +229,4 @@ def _certified(
         for field, values in zip(checked, again, strict=True):
             for i, value in zip(failed, values, strict=True):
                 field[i] = value  # type: ignore[index]
-    return checked
+    return checked, left

@@ -194,7 +194,9 @@ def screen(
         if coef[j] != 0 or violation(members[j], 0.0, score[j], cut) > -floor[j]:
             working[count] = j
             count += 1
-            worst = max(worst, violation(members[j], coef[j], score[j], lam) / max(allowed, floor[j]))
+            worst = max(
+                worst, violation(members[j], coef[j], score[j], lam) / max(allowed, floor[j])
+            )
     return worst, working[:count]
 
 
