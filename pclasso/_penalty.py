@@ -64,8 +64,8 @@ def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) 
     found = spectrum.components()
     size, rank = found.vectors.shape
     weights = component_weights(found, null_space, custom)
-    if custom is not None:
-        vote = (second, custom[1] if len(custom) > 1 else 0.0)
+    if custom is not None and len(custom) > 1 and (vote[1] or custom[1] > _TIE * first):
+        vote = (second, custom[1])
     ridge = float(weights[rank]) if len(weights) > rank else 0.0
     gains, largest = weights[:rank] - ridge, float(weights.max(initial=0))
     if size <= 2 * rank:  # a row of the matrix is then cheaper than two passes over a factor's
@@ -95,7 +95,7 @@ def custom_weights(
             f"quadratic_penalty must return one weight for each eigenvalue, but gave shape "
             f"{weights.shape} for the {len(values)} eigenvalues of group {name!r}."
         )
-    bad = ~(np.isfinite(weights) & (weights >= 0))
+    bad = ~(np.isfinite(weights) & (weights >= -1e-14 * values[0]))  # 0 can round to below it
     if bad.any():
         raise ValueError(
             f"quadratic_penalty must return finite, non-negative weights, but gave "
@@ -106,7 +106,7 @@ def custom_weights(
             f"quadratic_penalty gave different weights to the zero eigenvalues of group {name!r}. "
             "Their directions have no order, so they need one weight."
         )
-    return weights
+    return np.maximum(weights, 0)
 
 
 class Penalty:

@@ -1,5 +1,7 @@
 """The data that the benchmark times every solver on."""
 
+import csv
+import gzip
 import os
 import pathlib
 import zipfile
@@ -8,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
+
+import pclasso
 
 
 class Data(NamedTuple):
@@ -63,23 +67,20 @@ def regrouped(data, uneven):
 
 
 def data_file(name):
-    """A file of the folder that PCLASSO_DATA names."""
-    file = pathlib.Path(os.environ.get("PCLASSO_DATA", "data")) / name
+    file = pathlib.Path(os.environ.get("PCLASSO_DATA", "../shared/data")) / name
     if not file.exists():
         raise FileNotFoundError(f"{name} is not in the folder that PCLASSO_DATA names")
     return file
 
 
-def pathways(name="p53", family="binomial"):
-    import pandas as pd
-
-    table = pd.read_csv(data_file(f"{name}.csv.gz"))
-    outcome = 2 if family == "cox" else 1
-    X, y = table.iloc[:, outcome:], table.iloc[:, :outcome].to_numpy(float).squeeze()
-    place = {gene: j for j, gene in enumerate(X.columns)}
-    lines = data_file(f"{name}.gmt").read_text().splitlines()
-    groups = [[place[g] for g in line.split("\t")[2:] if g in place] for line in lines]
-    return Data(X.to_numpy(float), y, groups, family, standardize=True)
+def p53():
+    with gzip.open(data_file("p53.csv.gz"), "rt") as stream:
+        genes = next(csv.reader(stream))[1:]
+        table = np.loadtxt(stream, delimiter=",")
+    place = {gene: j for j, gene in enumerate(genes)}
+    sets = pclasso.read_gmt(data_file("p53.gmt")).values()
+    groups = [[place[gene] for gene in members if gene in place] for members in sets]
+    return Data(table[:, 1:].copy(), table[:, 0].copy(), groups, "binomial", standardize=True)
 
 
 def blog():

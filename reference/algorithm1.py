@@ -1,0 +1,49 @@
+"""The paper's Algorithm 1: cyclic coordinate descent, inside reweighted least squares."""
+
+import numpy as np
+from numpy import ndarray
+
+from . import losses
+from .problem import Problem
+
+
+def solve_path(
+    problem: Problem, lambdas: ndarray, tol: float = 1e-8, max_steps: int = 2000
+) -> list[tuple[float, ndarray]]:
+    """The intercept and coefficients for each lambda, each started from the one before."""
+    b0, b, path = 0.0, np.zeros(problem.Z.shape[1]), []
+    for lam in lambdas:
+        for _ in range(max_steps):
+            if problem.kkt_violation(b0, b, lam) <= tol * lam:
+                break
+            new0, new = _weighted_least_squares(problem, b0, b, lam)
+            # Halve a step that raises the objective. A Gaussian step never does.
+            before = problem.objective(b0, b, lam)
+            while problem.objective(new0, new, lam) > before + 1e-12 * (1 + abs(before)):
+                new0, new = (b0 + new0) / 2, (b + new) / 2
+            b0, b = new0, new
+        path.append((b0, b))
+    return path
+
+
+def _weighted_least_squares(
+    problem: Problem, b0: float, b: ndarray, lam: float, sweeps: int = 3
+) -> tuple[float, ndarray]:
+    """A few sweeps on the loss's quadratic approximation at (b0, b)."""
+    Z, Q, b = problem.Z, problem.Q, b.copy()
+    slope, w = losses.derivatives(problem.family, problem.y, problem.w, problem.eta(b0, b))
+    w = np.maximum(w, 1e-10 * problem.w)
+    r = -slope / w  # the working residual
+    v = w @ Z**2
+    for _ in range(sweeps):
+        if problem.has_intercept:
+            shift = w @ r / w.sum()
+            b0, r = b0 + shift, r - shift
+        for j in np.flatnonzero(v):
+            partial = r + Z[:, j] * b[j]  # step (a)
+            s = Q[j] @ b - Q[j, j] * b[j]  # step (b), with theta inside Q
+            force = w @ (Z[:, j] * partial) - s  # step (c)
+            shrunk = np.sign(force) * max(abs(force) - lam * problem.factors[j], 0)
+            b[j] = min(max(shrunk / (v[j] + Q[j, j]), problem.lower[j]), problem.upper[j])
+            r = partial - Z[:, j] * b[j]
+    return b0, b

@@ -1,0 +1,163 @@
+"""Strategies for whole pcLasso problems."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy import sparse
+
+import pclasso
+from reference.problem import make_problem
+from tests.oracle import FAMILIES
+
+TIGHT = 1e-8
+
+
+@dataclasses.dataclass
+class Case:
+    X: np.ndarray
+    y: np.ndarray
+    groups: list
+    options: dict
+    is_sparse: bool
+    seed: int
+
+    def fit(self, **more):
+        X = sparse.csr_array(self.X) if self.is_sparse else self.X
+        options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
+        if (rows := options.pop("spectrum_rows", None)) is not None:
+            options["spectrum"] = pclasso.decompose(
+                rows,
+                self.groups,
+                standardize=options["standardize"],
+                fit_intercept=options["fit_intercept"] or options["family"] == "cox",
+            )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The two largest eigenvalues")
+            return pclasso.fit(X, self.y, self.groups, **options)
+
+    def problem(self):
+        return make_problem(self.X, self.y, self.groups, **self.options)
+
+    def but(self, *, options=None, **fields):
+        return dataclasses.replace(self, options=self.options | (options or {}), **fields)
+
+    def take_rows(self, rows):
+        by_row = {k: v[rows] for k, v in self.options.items() if k in ("sample_weight", "offset")}
+        return self.but(X=self.X[rows], y=self.y[rows], options=by_row)
+
+    def rng(self):
+        return np.random.default_rng(self.seed + 1)
+
+
+def _features(draw, rng, n, p, wild):
+    rho = draw(st.sampled_from([0, 0.5, 0.9, 0.999] if wild else [0, 0.5, 0.8]))
+    shared = rng.normal(size=(n, 2))[:, rng.integers(2, size=p)]
+    X = np.sqrt(1 - rho) * rng.normal(size=(n, p)) + np.sqrt(rho) * shared
+    flaws = draw(st.sets(st.sampled_from(["zeros", "mean", "copy", "sum", "constant"]), max_size=3))
+    j = rng.integers(p, size=6)
+    if "zeros" in flaws:
+        X *= rng.random((n, p)) < 0.4
+    if "mean" in flaws:
+        X[:, j[0]] += 300 if wild else 3
+    if "copy" in flaws:
+        X[:, j[1]] = X[:, j[2]]
+    if "sum" in flaws:
+        X[:, j[3]] = X[:, j[4]] - X[:, j[1]]
+    if "constant" in flaws:
+        X[:, j[5]] = rng.choice([0, 0.1, 2])
+    return X
+
+
+def _response(rng, X, family):
+    n = len(X)
+    eta = (X - X.mean(axis=0)) @ rng.normal(size=X.shape[1])
+    eta /= eta.std() + 1e-6
+    if family == "gaussian":
+        return eta + rng.normal(size=n) + rng.choice([0, 5])
+    if family == "cox":
+        y = np.column_stack([np.ceil(4 * rng.exponential(np.exp(-eta))), rng.random(n) < 0.7])
+        y[0] = 0.5, 1
+        return y
+    y = eta + rng.logistic(size=n) / 2 > 0 if family == "binomial" else rng.poisson(np.exp(eta))
+    y[:2] = 0, 1
+    return y.astype(float)
+
+
+def _groups(draw, rng, p):
+    kind = draw(st.sampled_from(["one", "partition", "overlapping"]))
+    if kind == "partition":
+        labels = rng.integers(1 + p // 3, size=p)
+        return [rng.permutation(np.flatnonzero(labels == k)).tolist() for k in np.unique(labels)]
+    if kind == "overlapping":
+        return [
+            rng.permutation(p)[: rng.integers(p) + 1].tolist() for _ in range(rng.integers(3) + 1)
+        ]
+    return [list(range(p))]
+
+
+EXTRAS = (
+    *("sample_weight", "offset", "penalty_factor", "bounds", "rank", "group_weights"),
+    *("quadratic_penalty", "spectrum_rows"),
+)
+
+
+@st.composite
+def cases(draw, families=FAMILIES, extras=EXTRAS, wild=True, largest=24):
+    """`wild` adds near collinearity, huge theta and units over many orders of magnitude."""
+    seed = draw(st.integers(0, 2**32))
+    rng, family = np.random.default_rng(seed), draw(st.sampled_from(families))
+    n, p = draw(st.integers(2, 3 * largest)), draw(st.integers(1, largest))
+    if draw(st.booleans()):
+        n = 2 + n // 6
+    X = _features(draw, rng, n, p, wild)
+    y, groups = _response(rng, X, family), _groups(draw, rng, p)
+    units = np.ones(p)
+    if wild:
+        units *= 10.0 ** draw(st.sampled_from([0, 0, -6, 6]))
+        units *= 10 ** (rng.uniform(-2, 2, p) * draw(st.booleans()))
+        y = y * 10.0 ** draw(st.sampled_from([0, -8, 8])) if family == "gaussian" else y
+    options = {
+        "family": family,
+        "standardize": draw(st.booleans()),
+        "fit_intercept": draw(st.sampled_from([True, True, False])),
+        "null_space": draw(st.sampled_from(["free", "penalized"])),
+    }
+    if draw(st.booleans()):
+        options["ratio"] = draw(st.sampled_from([0.9, 0.5, 1, 0.1]))
+    else:
+        options["theta"] = draw(st.sampled_from([0.3, 0, 1e-3, 1, 5, *([1000] * wild)]))
+    chosen = draw(st.sets(st.sampled_from(extras), max_size=4)) if extras else ()
+    y_unit = np.abs(y).max() / 3 if family == "gaussian" else 1
+    if "sample_weight" in chosen:
+        options["sample_weight"] = np.append([1, 2], rng.integers(4, size=n - 2))
+    if "offset" in chosen:
+        options["offset"] = y_unit * rng.normal(size=n) / 2
+    if "penalty_factor" in chosen:
+        options["penalty_factor"] = rng.choice([0.3, 1, 4], size=p)
+        # With no penalty, another family's optimum can be at infinity.
+        options["penalty_factor"][rng.integers(p)] = 0 if family == "gaussian" else 0.01
+    if "bounds" in chosen:
+        limits = rng.choice([0, 0.1, np.inf], size=(2, p)) * y_unit / units
+        shared = np.bincount(np.concatenate(groups), minlength=p) > 1
+        limits[(limits > 0) & shared] = np.inf
+        options["bounds"] = (-limits[0], limits[1])
+    if "rank" in chosen:
+        options["rank"] = int(rng.integers(1, 4))
+    if "group_weights" in chosen:
+        given = rng.choice([0, 0.5, 3], size=len(groups))
+        options["group_weights"] = draw(st.sampled_from(["sqrt_size", "equal_ratio", given]))
+    if "quadratic_penalty" in chosen and "rank" not in chosen:
+        options["quadratic_penalty"] = draw(st.sampled_from([_flat, _concave]))
+    if "spectrum_rows" in chosen:
+        options["spectrum_rows"] = _features(draw, rng, rng.integers(2, 40), p, False) * units
+    return Case(X * units, y, groups, options, draw(st.booleans()), seed)
+
+
+def _flat(e):
+    return np.full(len(e), e[0])
+
+
+def _concave(e):
+    return e[0] - e**2 / e[0]

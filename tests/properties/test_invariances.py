@@ -1,0 +1,115 @@
+"""Changes to the input that must not change the answer."""
+
+import dataclasses
+from unittest import mock
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pclasso._fit
+from tests.oracle import solutions
+
+from .cases import EXTRAS, TIGHT, cases
+from .test_optimality import slack
+
+
+def assert_equivalent(case, other, lambda_unit=1.0, objective_unit=1.0):
+    """Solutions need not be unique, so compare each path's objective on its own problem."""
+    first, problem = case.fit(tol=TIGHT), case.problem()
+    second, theirs = other.fit(tol=TIGHT, lambdas=first.lambdas * lambda_unit), other.problem()
+    np.testing.assert_allclose(second.theta, first.theta, rtol=1e-6)
+    np.testing.assert_allclose(
+        [theirs.objective(b0, b, lam) / objective_unit for lam, b0, b in solutions(second, theirs)],
+        [problem.objective(b0, b, lam) for lam, b0, b in solutions(first, problem)],
+        rtol=0,
+        atol=slack(problem),
+    )
+    np.testing.assert_allclose(second.deviance_ratio, first.deviance_ratio, atol=1e-4)
+
+
+def take_columns(case, columns, groups):
+    options = {
+        k: v[..., columns]
+        for k, v in case.options.items()
+        if k in ("penalty_factor", "spectrum_rows")
+    }
+    if "bounds" in case.options:
+        options["bounds"] = tuple(limit[columns] for limit in case.options["bounds"])
+    return case.but(X=case.X[:, columns], groups=groups, options=options)
+
+
+@given(cases())
+def test_order_of_rows(case):
+    assert_equivalent(case, case.take_rows(case.rng().permutation(len(case.y))))
+
+
+@given(cases())
+def test_order_of_columns_and_groups(case):
+    columns = case.rng().permutation(case.X.shape[1])
+    other = take_columns(case, columns, [np.argsort(columns)[g[::-1]] for g in case.groups[::-1]])
+    if isinstance(weights := case.options.get("group_weights"), np.ndarray):
+        other.options["group_weights"] = weights[::-1]
+    assert_equivalent(case, other)
+
+
+@given(cases())
+def test_integer_weights_are_repeated_rows(case):
+    n = len(case.y)
+    case.options["sample_weight"] = counts = np.append([1, 2], case.rng().integers(4, size=n - 2))
+    repeated = case.take_rows(np.arange(n).repeat(counts))
+    del repeated.options["sample_weight"]
+    assert_equivalent(case, repeated)
+
+
+@given(cases())
+def test_dense_and_sparse(case):
+    assert_equivalent(case.but(is_sparse=False), case.but(is_sparse=True))
+
+
+@given(cases())
+def test_overlap_is_replicated_columns(case):
+    edges = np.cumsum([0, *map(len, case.groups)])
+    groups = [list(range(*edges[k : k + 2])) for k in range(len(case.groups))]
+    assert_equivalent(case, take_columns(case, case.problem().columns, groups))
+
+
+@given(cases(extras=[e for e in EXTRAS if e != "bounds"]), st.sampled_from([1e-9, 0.3, 1e12]))
+def test_units(case, unit):
+    standardize, gaussian = case.options["standardize"], case.options["family"] == "gaussian"
+    units = unit * (10 ** case.rng().uniform(-3, 3, case.X.shape[1]) if standardize else 1)
+    y_unit = 1e-7 if gaussian else 1
+    scales = {"spectrum_rows": units, "offset": y_unit}
+    options = {k: v * scales[k] for k, v in case.options.items() if k in scales}
+    other = case.but(X=case.X * units, y=case.y * y_unit, options=options)
+    assert_equivalent(case, other, y_unit * (1 if standardize else unit), y_unit**2)
+
+
+class Unscreened:
+    """A case that is fitted with the strong rule switched off."""
+
+    def __init__(self, case):
+        self.case, self.problem = case, case.problem
+
+    def fit(self, **options):
+        read = pclasso._fit.read_problem
+
+        def without_screening(*arguments):
+            problem, data = read(*arguments)
+            return dataclasses.replace(problem, screening=False), data
+
+        with mock.patch.object(pclasso._fit, "read_problem", without_screening):
+            return self.case.fit(**options)
+
+
+@given(cases())
+def test_screening_does_not_change_the_path(case):
+    dense_grid = case.fit(n_lambdas=25)
+    assert_equivalent(case, Unscreened(case))
+    unscreened = Unscreened(case).fit(lambdas=dense_grid.lambdas)
+    problem = case.problem()
+    pairs = zip(solutions(dense_grid, problem), solutions(unscreened, problem), strict=True)
+    allowed = dense_grid.duality_gap + unscreened.duality_gap + slack(problem)
+    if np.all(problem.factors):
+        for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
+            assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
