@@ -31,7 +31,9 @@ def write_archive(
     file: str | os.PathLike[str], manifest: Mapping[str, Any], arrays: Mapping[str, Any]
 ) -> None:
     with _replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
-        text = json.dumps({"format": "pclasso", "version": VERSION, **manifest}, indent=1)
+        text = json.dumps(
+            {"format": "pclasso", "version": VERSION, "arrays": list(arrays), **manifest}, indent=1
+        )
         archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
         for name, values in arrays.items():
             array = np.asarray(values)
@@ -70,7 +72,7 @@ class Archive:
         self.manifest = json.loads(archive.read(_MANIFEST))
 
     def __contains__(self, name: str) -> bool:
-        return f"{name}.npy" in self._archive.NameToInfo
+        return name in self.manifest["arrays"]
 
     def read(self, name: str, kind: str, *shape: int | None) -> Any:
         """An array of this kind and shape, in which None stands for any length."""

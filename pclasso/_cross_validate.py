@@ -163,13 +163,12 @@ def _read_ratios(ratios: Any) -> list[float]:
 def _read_n_jobs(n_jobs: Any) -> int:
     import joblib
 
+    backend, configured = joblib.parallel.get_active_backend()
     if n_jobs is None:
-        backend, n_jobs = joblib.parallel.get_active_backend(prefer="threads")
-        if n_jobs is None:
-            n_jobs = -1 if hasattr(backend, "client") else thread_budget()
+        n_jobs = configured or (-1 if hasattr(backend, "client") else thread_budget())
     if not isinstance(n_jobs, numbers.Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a whole number other than 0, or None, not {n_jobs!r}.")
-    return joblib.effective_n_jobs(int(n_jobs))
+    return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(int(n_jobs))
 
 
 def _check_measure(measure: Any, family: type[Family], in_memory: bool) -> None:

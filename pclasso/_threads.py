@@ -19,7 +19,8 @@ def _blas() -> Any:
 def thread_budget() -> int:
     """As many threads as BLAS may use, so that one setting limits both."""
     counts = [library.num_threads for library in _blas().lib_controllers]
-    return min(counts) if counts else os.cpu_count() or 1
+    # Some packages bring a BLAS that was built without threads, so take the largest count.
+    return max(counts) if counts else os.cpu_count() or 1
 
 
 class _SingleThreadedBlas:

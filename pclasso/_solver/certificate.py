@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from .objective import Objective, Point
-from .sweeps import audit
+from .kkt import audit
 
 # The solver aims at the rounding floor, and recomputing its gradient adds rounding of its own.
 _MARGIN = 2

@@ -14,17 +14,23 @@ from .._types import Floats, Indices
 from .objective import Objective, Point
 from .steps import Stepper
 
-_LEAST_THETA = 2.0  # times the group's weight
-_LEAST_MEAN_SIZE = 200
+# Measured points from which this beats the sweeps. Theta is taken times the group's weight.
+_LEAST_THETA = 2.0
+_LEAST_MEAN_SIZE = 100
+_LEAST_THETA_TIMES_SIZE = 2000
 MAX_PASSES = 40
 
 
 def suits(objective: Objective) -> bool:
     """Whether X is dense, and every column is in a large, full-rank, strongly penalised group."""
     blocks, groups = objective.penalty.blocks, objective.penalty.groups
+    if not blocks or len(groups.columns) > groups.starts[-1]:
+        return False
+    size = len(groups.columns) / len(blocks)
+    theta = objective.strengths.min() / objective.family.penalty_scale()
     return (
-        len(groups.columns) == groups.starts[-1] >= _LEAST_MEAN_SIZE * len(blocks) > 0
-        and objective.strengths.min() >= _LEAST_THETA * objective.family.penalty_scale()
+        size >= _LEAST_MEAN_SIZE
+        and theta >= max(_LEAST_THETA, _LEAST_THETA_TIMES_SIZE / size)
         and all(not block.factored and block.gains < 0 for block in blocks)
         and isinstance(objective.design.sweep_columns, DenseColumns)
     )

@@ -8,12 +8,21 @@ import numpy as np
 
 from .._design import Design
 from .._families import Family
+from .._jit import kernel
 from .._penalty import Penalty
 from .._types import EPSILON, Floats
-from .sweeps import MEMBERSHIP, blend
+from .sweeps import MEMBERSHIP
 
 # The solver trusts a computed gradient to this many roundings of the terms that it sums.
 _ROUNDINGS = 16
+
+
+@kernel
+def _blend(first: Floats, second: Floats, share: float) -> Floats:
+    result = np.empty(len(first))
+    for i in range(len(first)):
+        result[i] = first[i] + share * (second[i] - first[i])
+    return result
 
 
 @dataclass(slots=True)
@@ -34,12 +43,12 @@ class Point:
     def towards(self, other: "Point", share: float) -> "Point":
         """The point that share of the way to `other`. Between two solutions, it is nearly one."""
         return Point(
-            blend(self.coef, other.coef, share),
+            _blend(self.coef, other.coef, share),
             self.intercept + share * (other.intercept - self.intercept),
-            blend(self.eta, other.eta, share),
-            blend(self.residual, other.residual, share),
-            blend(self.pull, other.pull, share),
-            blend(self.score, other.score, share),
+            _blend(self.eta, other.eta, share),
+            _blend(self.residual, other.residual, share),
+            _blend(self.pull, other.pull, share),
+            _blend(self.score, other.score, share),
             other.floor,
         )
 

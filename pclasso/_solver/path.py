@@ -13,8 +13,9 @@ import numpy as np
 
 from .._threads import Workers, thread_budget
 from .._types import Floats, Indices
-from . import lockstep, sweeps
+from . import lockstep
 from .certificate import Certificates, certify
+from .kkt import screen
 from .objective import Objective, Point
 from .steps import Effort, Stepper
 
@@ -29,7 +30,7 @@ _CANDIDATE = 0.93  # a zero can enter between two stops if its score at either i
 _REFRESH = 0.05  # float32 drift is cleared each time that lambda has fallen by this factor
 # Where it suits, lockstep takes over once this share of the coefficients is non-zero. It is good
 # for the tolerances from the first of these up, and solves its own stops to the second.
-_LOCKSTEP_FROM = 0.15
+_LOCKSTEP_FROM = 0.05
 _LOCKSTEP_TOLS = 1e-4, 2e-2
 _THREADS_FROM = 2e5  # values read in a sweep; below this, threads mostly wait for one another
 
@@ -189,7 +190,7 @@ class _Walk:
         chosen = np.full(len(last.coef), not self.screening)
         for point, lam in (upper, lower):
             arrays = self.stepper.members, point.coef, point.score, point.floor
-            chosen[sweeps.screen(*arrays, lam, lam, _CANDIDATE * lam)[1]] = True
+            chosen[screen(*arrays, lam, lam, _CANDIDATE * lam)[1]] = True
         return [*self._bisect(upper, lower, between, np.flatnonzero(chosen)), last]
 
     def _bisect(

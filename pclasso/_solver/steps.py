@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from . import sweeps
+from .kkt import screen
 from .newton import newton_target
 from .objective import Objective, Point
 
@@ -69,7 +70,7 @@ class Stepper:
         allowed, aim = _ACCEPT * tol * lam, _AIM
         while effort.left > 0:
             self.check_in()
-            worst, working = sweeps.screen(
+            worst, working = screen(
                 self.members, point.coef, point.score, point.floor, lam, allowed, cut
             )
             if worst <= 1:
@@ -181,7 +182,7 @@ class Stepper:
 
     def _newton_set(self, point: Point, lam: float, allowed: float) -> Indices:
         """The non-zero memberships, and the zeros that are closest to moving."""
-        _, near = sweeps.screen(
+        _, near = screen(
             self.members, point.coef, point.score, point.floor, lam, allowed, _NEAR * lam
         )
         moving = point.coef[near] != 0

@@ -1,0 +1,117 @@
+"""The solver's routes that small random problems do not reach."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+import pclasso
+from pclasso._solver import lockstep, path, steps
+from reference.problem import make_problem
+from tests.benchmarks import workloads
+from tests.oracle import FAMILIES, assert_certified, assert_close
+
+
+def spy(monkeypatch, owner, name):
+    original, results = getattr(owner, name), []
+
+    def recorded(*arguments):
+        results.append(original(*arguments))
+        return results[-1]
+
+    monkeypatch.setattr(owner, name, recorded)
+    return results
+
+
+def test_kkt_check_recovers_a_column_that_the_strong_rule_discards(monkeypatch):
+    # The third column has no correlation with y, but its score rises fast once the others enter.
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 4)))[0] * np.sqrt(20)
+    X = basis[:, :3] @ [[1, 0, 4], [0, 1, 4], [0, 0, 0.5]]
+    y = basis[:, :3] @ [1, 1, -16]
+    options = {"theta": 1e-3, "fit_intercept": False}
+    screens = spy(monkeypatch, steps, "screen")
+    fitted = pclasso.fit(X, y, [[0, 1], [2]], lambdas=[1, 0.8], **options)
+    assert fitted.lambda_max == pytest.approx(1)
+    assert abs(X[:, 2] @ y) / 20 < 2 * 0.8 - 1
+    assert screens[0][1].tolist() == [0, 1]
+    assert fitted.coef[1, 2] < 0
+    assert_certified(fitted, make_problem(X, y, [[0, 1], [2]], **options))
+
+
+def test_certificate_repairs_what_the_walk_missed(monkeypatch, data):
+    monkeypatch.setattr(steps.Stepper, "polish", lambda self, point, *others: point)
+    assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("budget", [0, 1e12], ids=["newton", "sweeps"])
+def test_each_method_is_enough_alone(monkeypatch, data, responses, family, budget):
+    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: budget)
+    options = {
+        "family": family,
+        "ratio": 0.3,
+        "bounds": (-0.05, np.inf),
+        "rank": 1,
+        "null_space": "penalized",
+    }
+    groups = [range(6), range(6, 11)]
+    fitted = pclasso.fit(data.X, responses[family], groups, n_lambdas=20, max_iter=1000, **options)
+    assert_certified(fitted, make_problem(data.X, responses[family], groups, **options))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("n_groups", [1, 10], ids=["factored", "square"])
+def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
+    """The exact steps would hide a fault in the sweeps, at a great cost in time."""
+    X, y, groups, *_ = workloads.grouped(60, 200, 0.3, family, n_groups)
+    exact, checks = spy(monkeypatch, steps, "newton_target"), spy(monkeypatch, path, "certify")
+    fitted = pclasso.fit(store(X + 1), y, groups, ratio=0.5, family=family, lambda_min_ratio=0.1)
+    assert_certified(fitted, make_problem(X + 1, y, groups, ratio=0.5, family=family))
+    assert sum(len(check.points) for check in checks) < 150
+    if family != "cox":  # its sweeps only bound the curvature, so exact steps can pay
+        assert not exact and fitted.n_iter.mean() < 20
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_lockstep(monkeypatch, family):
+    X, y, groups, *_ = workloads.grouped(200, 240, 0, family, n_groups=2)
+    results, checks = (
+        spy(monkeypatch, lockstep, "solve_together"),
+        spy(monkeypatch, path, "certify"),
+    )
+    options = {
+        "theta": 50,
+        "family": family,
+        "penalty_factor": 1 + np.arange(240) % 2,
+        "bounds": (-0.01, np.inf),
+    }
+    assert_certified(pclasso.fit(X, y, groups, **options), make_problem(X, y, groups, **options))
+    assert results and None not in results
+    assert sum(len(check.points) for check in checks) < 150
+
+
+def test_threads_do_not_change_the_result():
+    X, y, groups, *_ = workloads.grouped(300, 1000, 0.3)
+    with threadpool_limits(1):
+        alone = pclasso.fit(X, y, groups, ratio=0.5)
+    with threadpool_limits(2):
+        assert_close(pclasso.fit(X, y, groups, ratio=0.5).coef, alone.coef, 1e-6)
+    assert_certified(alone, make_problem(X, y, groups, ratio=0.5))
+
+
+def test_long_paths_are_solved_in_batches(monkeypatch, data):
+    monkeypatch.setattr(path, "_BATCH_VALUES", 1)
+    assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
+
+
+def test_sparse_input_is_never_made_dense():
+    X, y, groups, *_ = workloads.scattered(20_000, 2000, size=20)
+    pclasso.fit(X[:100, :5], y[:100])
+    tracemalloc.start()
+    fitted = pclasso.fit(X, y, groups, standardize=True, n_lambdas=5, lambda_min_ratio=0.2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert fitted.converged.all() and peak < 20_000 * 2000 * 8 / 10
