@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import numbers
+import os
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -28,6 +29,7 @@ from ._threads import Workers, single_threaded_blas, thread_budget
 from ._types import Floats
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
+_THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
 
 
@@ -67,7 +69,8 @@ def cross_validate(
         and makes the scores slightly optimistic.
     n_jobs : int, optional
         The number of joblib workers, each of which uses one thread. The default is that of an
-        enclosing `joblib.parallel_config`, or else the number of threads that BLAS may use.
+        enclosing `joblib.parallel_config`, or else the number of threads that BLAS may use
+        (1 for a small problem).
     random_state : int, NumPy generator or None
         Seeds the folds when `folds` is a count.
     **fit_options
@@ -89,11 +92,13 @@ def cross_validate(
     options = _with_defaults(fit_options)
     ratios = _read_ratios(ratios)
     share_spectrum = _options.read_flag(share_spectrum, "share_spectrum")
-    n_jobs = _read_n_jobs(n_jobs)
+    threads = thread_budget()
     _arrays.require_aligned(X=X, folds=folds)
     with single_threaded_blas:
         problem, data = read_problem(X, y, groups, options)
         family = FAMILIES[problem.family]
+        is_small = len(problem.groups.columns) * (data.X.shape[0] + 200) < _THREADS_FROM
+        n_jobs = _read_n_jobs(n_jobs, 1 if is_small else threads)
         rows = data if isinstance(data, Rows) else None
         _check_measure(measure, family, in_memory=rows is not None)
         splits = read_folds(folds, data, family, random_state)
@@ -104,7 +109,7 @@ def cross_validate(
         workers = Workers()
         with (
             progress_bar(options["progress"], total, "Cross-validating") as advance,
-            workers.running(min(n_jobs, len(ratios))),
+            workers.running(min(n_jobs, len(ratios), os.cpu_count() or 1)),
         ):
             whole = rows or functools.reduce(Moments.__add__, moments or ())
             fitter = Fitter(problem, whole, penalised=min(ratios) < 1)
@@ -160,12 +165,12 @@ def _read_ratios(ratios: Any) -> list[float]:
     return [_options.read_number(value, "Each of ratios", "(0, 1]") for value in values]
 
 
-def _read_n_jobs(n_jobs: Any) -> int:
+def _read_n_jobs(n_jobs: Any, default: int) -> int:
     import joblib
 
     backend, configured = joblib.parallel.get_active_backend()
     if n_jobs is None:
-        n_jobs = configured or (-1 if hasattr(backend, "client") else thread_budget())
+        n_jobs = configured or (-1 if hasattr(backend, "client") else default)
     if not isinstance(n_jobs, numbers.Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a whole number other than 0, or None, not {n_jobs!r}.")
     return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(int(n_jobs))

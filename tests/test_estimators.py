@@ -66,10 +66,14 @@ def test_cross_validated_classifier(frame, responses):
 def test_poisson_with_an_offset(data, responses):
     y, offset = responses["poisson"], np.linspace(0, 1, 40)
     model = PCLassoRegressor(family="poisson", alpha=0.1).fit(data.X, y, offset=offset)
-    path = pclasso.fit(data.X, y, family="poisson", lambdas=0.1, offset=offset, tol=1e-9)
+    path = pclasso.fit(
+        data.X, y, family="poisson", ratio=0.95, lambdas=0.1, offset=offset, tol=1e-9
+    )
     assert_close(model.predict(data.X, offset), path.predict(data.X, offset=offset)[:, 0])
     plain = PCLassoRegressor(family="poisson", alpha=0.1).fit(data.X, y)
-    expected = pclasso.fit(data.X, y, family="poisson", lambdas=0.1, tol=1e-9).deviance_ratio[0]
+    expected = pclasso.fit(
+        data.X, y, family="poisson", ratio=0.95, lambdas=0.1, tol=1e-9
+    ).deviance_ratio[0]
     assert plain.score(data.X, y) == pytest.approx(expected)
 
 

@@ -106,7 +106,8 @@ def test_calls_from_several_threads_leave_no_trace():
 @pytest.mark.parametrize(
     ("n_jobs", "blas", "expected"), [(1, 2, 1), (2, 1, 2), (None, 2, 2), (None, 1, 1)]
 )
-def test_n_jobs_is_respected_with_blas_included(data, n_jobs, blas, expected):
+def test_n_jobs_is_respected_with_blas_included(n_jobs, blas, expected):
+    data = pclasso.simulate(n_test_rows=0)
     seen, together = {}, threading.Barrier(expected)
     calls = []
 

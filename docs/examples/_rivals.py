@@ -28,7 +28,7 @@ def compare(X: np.ndarray, y: np.ndarray, groups: object, seed: int) -> dict[str
     curves = {
         "lasso": {1: (lasso.coef.T, cv.scores[-1], cv.standard_errors[-1])},
         "elastic net": {
-            share: _curve(_elastic_net(share, lasso.lambdas), X, y, cv) for share in L1_SHARES[:-1]
+            share: _curve(elastic_net(share, lasso.lambdas), X, y, cv) for share in L1_SHARES[:-1]
         },
     }
     curves["elastic net"] |= curves["lasso"]
@@ -36,7 +36,7 @@ def compare(X: np.ndarray, y: np.ndarray, groups: object, seed: int) -> dict[str
     def choice(coef: np.ndarray, setting: float) -> Choice:
         return Choice(coef, y.mean() - X.mean(axis=0) @ coef, setting)
 
-    coef, scores, _ = _curve(_principal_components(min(X.shape)), X, y, cv)
+    coef, scores, _ = _curve(principal_components(min(X.shape)), X, y, cv)
     chosen = {
         "null": choice(np.zeros(X.shape[1]), 0),
         "PCR": choice(coef[:, scores.argmin()], int(scores.argmin())),
@@ -67,7 +67,7 @@ def _curve(
     return method(X - X.mean(axis=0), y - y.mean()), np.mean(errors, axis=0), spread
 
 
-def _elastic_net(share: float, lasso_lambdas: np.ndarray) -> Method:
+def elastic_net(share: float, lasso_lambdas: np.ndarray) -> Method:
     """As in glmnet, the ridge part is relative to y's spread, and ridge starts 1,000 times up."""
 
     def solve(X: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ def _elastic_net(share: float, lasso_lambdas: np.ndarray) -> Method:
     return solve
 
 
-def _principal_components(most: int) -> Method:
+def principal_components(most: int) -> Method:
     """Regression on the first 0, 1, ... `most` components of all the columns."""
 
     def solve(X: np.ndarray, y: np.ndarray) -> np.ndarray:
