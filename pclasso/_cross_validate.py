@@ -5,7 +5,7 @@ import functools
 import inspect
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -18,13 +18,14 @@ from ._families import FAMILIES, Family, Gaussian
 from ._fit import fit, warn_unless_converged
 from ._fold_fits import FoldJob, Outcome, run_folds
 from ._folds import Folds, read_folds
-from ._measures import RANKINGS, mean_and_error
-from ._memory import require_memory
+from ._measures import RANKINGS
 from ._moments import Moments, gather_moments
 from ._notices import listing
-from ._problem import Fitter, read_problem
+from ._path import Path
+from ._problem import Fitter, Problem, read_problem
 from ._progress import progress_bar
 from ._selection import CrossValidation
+from ._tally import Tally
 from ._threads import Workers, single_threaded_blas, thread_budget
 from ._types import Floats
 
@@ -92,56 +93,70 @@ def cross_validate(
     options = _with_defaults(fit_options)
     ratios = _read_ratios(ratios)
     share_spectrum = _options.read_flag(share_spectrum, "share_spectrum")
-    threads = thread_budget()
     _arrays.require_aligned(X=X, folds=folds)
-    with single_threaded_blas:
-        problem, data = read_problem(X, y, groups, options)
-        family = FAMILIES[problem.family]
-        is_small = len(problem.groups.columns) * (data.X.shape[0] + 200) < _THREADS_FROM
-        n_jobs = _read_n_jobs(n_jobs, 1 if is_small else threads)
-        rows = data if isinstance(data, Rows) else None
-        _check_measure(measure, family, in_memory=rows is not None)
-        splits = read_folds(folds, data, family, random_state)
-        pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, measure)
-        tally = _Tally(rows, splits, family, (len(ratios), problem.n_lambdas))
-        moments = _fold_moments(data, splits, family)
-        total = (len(splits) + 1) * len(ratios) * problem.n_lambdas
-        workers = Workers()
-        with (
-            progress_bar(options["progress"], total, "Cross-validating") as advance,
-            workers.running(min(n_jobs, len(ratios), os.cpu_count() or 1)),
-        ):
-            whole = rows or functools.reduce(Moments.__add__, moments or ())
-            fitter = Fitter(problem, whole, penalised=min(ratios) < 1)
-            fitter.penalty.warn_of_near_tie(fitter.group_weights)
-            thetas = [fitter.penalty.theta(ratio, fitter.group_weights) for ratio in ratios]
-            solve = functools.partial(fitter.path, check_in=workers.check_in, advance=advance)
-            paths = workers.map(
-                lambda r: solve(thetas[r], ratios[r], problem.lambdas), range(len(ratios))
-            )
-            spectrum = fitter.spectrum if share_spectrum else problem.spectrum
-            shared = dataclasses.replace(
-                problem, spectrum=spectrum, group_weights=fitter.group_weights
-            )
-            del fitter
-            lambdas = np.array([path.lambdas for path in paths])
-            job = FoldJob(shared, rows, moments, rows and splits, thetas, lambdas, measure, pooled)
-            for k, outcome in enumerate(run_folds(job, n_jobs, workers.check_in, advance)):
-                tally.add(k, outcome)
-        scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
-    violations = {"on all rows": [path.kkt_violation for path in paths]}
-    violations |= {f"in fold {k}": outcome.violations for k, outcome in enumerate(tally.outcomes)}
-    warn_unless_converged(
-        (
-            (f" and ratio={ratio:g} {where}", lambdas[r], values[r])
-            for where, values in violations.items()
-            for r, ratio in enumerate(ratios)
-        ),
-        problem.tol,
-    )
+    problem, data = read_problem(X, y, groups, options)
+    family, rows = FAMILIES[problem.family], data if isinstance(data, Rows) else None
+    is_small = len(problem.groups.columns) * (data.X.shape[0] + 200) < _THREADS_FROM
+    n_jobs = _read_n_jobs(n_jobs, 1 if is_small else thread_budget())
+    _check_measure(measure, family, in_memory=rows is not None)
+    splits = read_folds(folds, data, family, random_state)
+    pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, measure)
+    tally = Tally(rows, splits, family, (len(ratios), problem.n_lambdas))
+    workers, total = Workers(), (len(splits) + 1) * len(ratios) * problem.n_lambdas
+    with (
+        single_threaded_blas,
+        progress_bar(options["progress"], total, "Cross-validating") as advance,
+        workers.running(min(n_jobs, os.cpu_count() or 1)),
+    ):
+        moments = _fold_moments(data, splits, family, workers)
+        whole = rows or functools.reduce(Moments.__add__, moments or ())
+        paths = _fit_all_rows(problem, whole, ratios, workers, advance)
+        job = FoldJob(
+            problem=dataclasses.replace(
+                problem,
+                spectrum=paths[0].spectrum if share_spectrum else problem.spectrum,
+                group_weights=paths[0].group_weights,
+            ),
+            rows=rows,
+            moments=moments,
+            folds=None if rows is None else splits,
+            thetas=[path.theta for path in paths],
+            lambdas=np.array([path.lambdas for path in paths]),
+            measure=measure,
+            pooled=pooled,
+        )
+        for k, outcome in enumerate(run_folds(job, n_jobs, workers.check_in, advance)):
+            tally.add(k, outcome)
+    warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
+    scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
     return CrossValidation(
         np.array(ratios), tuple(paths), measure, scores, errors, splits, tally.predictions()
     )
+
+
+def _fit_all_rows(
+    problem: Problem,
+    data: Rows | Moments,
+    ratios: list[float],
+    workers: Workers,
+    advance: Callable[[], object],
+) -> list[Path]:
+    fitter = Fitter(problem, data, penalised=min(ratios) < 1)
+    fitter.penalty.warn_of_near_tie(fitter.group_weights)
+
+    def solve(ratio: float) -> Path:
+        theta = fitter.penalty.theta(ratio, fitter.group_weights)
+        return fitter.path(theta, ratio, problem.lambdas, workers.check_in, advance)
+
+    return workers.map(solve, ratios)
+
+
+def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[str, Floats, Floats]]:
+    for r, path in enumerate(paths):
+        where = f" and ratio={path.ratio:g}"
+        yield f"{where} on all rows", path.lambdas, path.kkt_violation
+        for k, outcome in enumerate(outcomes):
+            yield f"{where} in fold {k}", path.lambdas, outcome.violations[r]
 
 
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
@@ -197,7 +212,9 @@ def _must_pool(rows: Rows, folds: Folds, measure: str) -> bool:
     return not all(Pairs(rows.y[test], rows.weights[test]).total for test in tests)
 
 
-def _fold_moments(data: Any, folds: Folds, family: type[Family]) -> list[Moments] | None:
+def _fold_moments(
+    data: Any, folds: Folds, family: type[Family], workers: Workers
+) -> list[Moments] | None:
     """Each fold's moments, where they serve and take less room than the rows."""
     if not isinstance(data, Rows):
         return data.fold_moments(folds)
@@ -205,49 +222,9 @@ def _fold_moments(data: Any, folds: Folds, family: type[Family]) -> list[Moments
     suits = family is Gaussian and not sparse.issparse(data.X) and folds._ids is not None
     if not (suits and is_tall(n, p) and len(folds) <= min(n / p, 100)):
         return None
-    parts = (data.take(test) for _, test in folds)
-    return [gather_moments(part.X, part.y - part.offset, part.weights) for part in parts]
 
+    def gather(k: int) -> Moments:
+        part = data.take(folds[k][1])
+        return gather_moments(part.X, part.y - part.offset, part.weights)
 
-class _Tally:
-    """Gathers the folds' outcomes as they come."""
-
-    def __init__(
-        self, rows: Rows | None, folds: Folds, family: type[Family], grid: tuple[int, int]
-    ) -> None:
-        self.rows, self.folds, self.family = rows, folds, family
-        self.outcomes: list[Outcome] = []
-        n = 0 if rows is None else len(rows.y)
-        require_memory(
-            8 * grid[0] * grid[1] * n,
-            f"Keeping the held-out predictions of {n:,} rows",
-            "Use fewer ratios or lambdas, or pass a Gaussian X as a Dask array.",
-        )
-        self.sums, self.counts = np.zeros((grid[0], n, grid[1])), np.zeros(n)
-
-    def add(self, k: int, outcome: Outcome) -> None:
-        self.outcomes.append(outcome._replace(eta=None))
-        if outcome.eta is not None:
-            test = self.folds[k][1]
-            self.sums[:, test] += self.family.mean(outcome.eta).transpose(0, 2, 1)
-            self.counts[test] += 1
-
-    def predictions(self) -> Floats | None:
-        if self.rows is None:
-            return None
-        if (self.counts != 1).any():
-            self.sums /= np.where(self.counts > 0, self.counts, np.nan)[:, None]
-        return self.sums
-
-    def fold_scores(self) -> tuple[Floats, Floats]:
-        scored = [(o.scores, o.weight) for o in self.outcomes if o.scores is not None]
-        return mean_and_error(*zip(*scored, strict=True))
-
-    def pooled_scores(self) -> tuple[Floats, Floats]:
-        assert self.rows is not None
-        everyone = np.concatenate([test for _, test in self.folds])
-        counted = self.rows.weights[everyone] > 0
-        links: Iterable[Any] = (outcome.centred_eta for outcome in self.outcomes)
-        eta, everyone = np.concatenate(list(links), axis=-1)[..., counted], everyone[counted]
-        pairs = Pairs(self.rows.y[everyone], self.rows.weights[everyone])
-        return pairs.concordance(eta), pairs.standard_error(eta)
+    return workers.map(gather, range(len(folds)))

@@ -43,7 +43,8 @@ def read_rows(
     X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family]
 ) -> tuple[Rows, tuple[Name, ...] | None, Classes]:
     _arrays.require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
-    if len(shape := getattr(X, "shape", ())) == 2 and not sparse.issparse(X):
+    shape: Any = getattr(X, "shape", ())
+    if len(shape) == 2 and not sparse.issparse(X):
         needed = (12 if getattr(X, "dtype", None) != np.float64 else 4) * shape[0] * shape[1]
         if not (is_tall(*shape) and family is Gaussian):
             remedy = "Use fewer rows or columns, or a sparse X."

@@ -106,7 +106,7 @@ def _of_path(path: Path) -> Summary:
             f"{path.lambdas[i]:#.4g}",
             f"{path.n_nonzero[i]:,}",
             f"{path.n_groups_selected[i]:,}",
-            f"{round(path.deviance_ratio[i], 3) + 0.0:.1%}",
+            f"{path.deviance_ratio[i]:z.1%}",
         ]
         for i in np.linspace(0, count - 1, min(count, _ROWS)).round().astype(int)
     ]

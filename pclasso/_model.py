@@ -117,6 +117,7 @@ class Solutions(Result):
 
     @property
     def family(self) -> str:
+        """The name of the response's family."""
         return self._schema.family
 
     @property
@@ -131,6 +132,7 @@ class Solutions(Result):
 
     @property
     def group_names(self) -> tuple[Name, ...]:
+        """The groups that have members, in the order given."""
         return self._schema.groups.names
 
 

@@ -127,7 +127,7 @@ class Penalty:
         null_space: str,
         custom: Sequence[Floats] | None,
     ) -> "Penalty":
-        pairs = zip(parts, custom or [None] * len(parts), strict=True)
+        pairs = zip(parts, [None] * len(parts) if custom is None else custom, strict=True)
         return cls([make_block(part, null_space, weights) for part, weights in pairs], groups)
 
     def times(self, strengths: Floats, coef: Floats) -> Floats:
@@ -141,7 +141,7 @@ class Penalty:
     def add_submatrix(self, strengths: Floats, memberships: Indices, target: Floats) -> None:
         """Add the penalty's rows and columns for sorted `memberships` to `target`."""
         edges = np.searchsorted(memberships, self.groups.starts[: len(self.blocks) + 1])
-        for k in np.flatnonzero(np.diff(edges)):
+        for k in np.flatnonzero(np.diff(edges)).tolist():
             if strengths[k]:
                 part = slice(edges[k], edges[k + 1])
                 members = memberships[part] - self.groups.starts[k]

@@ -132,7 +132,7 @@ def plot_scores(cv: CrossValidation, ax: Axes | None, rule: Rule) -> Axes:
     # Overfitted models can score so badly that they would flatten the part that matters.
     ceiling = 3 * np.nanmax(cv.scores[:, 0] + np.nan_to_num(cv.standard_errors[:, 0]))
     if 0 < ceiling < np.nanmax(cv.scores):
-        ax.set_ylim(0, ceiling)
+        ax.set_ylim(0, float(ceiling))
     ax.set_ylabel(f"held-out {_MEASURES.get(cv.measure, cv.measure)}")
     ax.set_title(f"Cross-validation ({len(cv.folds):,} folds, bands of one standard error)")
     ax.legend(**_BESIDE)

@@ -47,6 +47,7 @@ class Spectrum(Frozen):
 
     @property
     def group_names(self) -> tuple[Name, ...]:
+        """The groups, in the order given."""
         return self._groups.names
 
     def eigenvalues(self, group: Name) -> Floats:
@@ -109,7 +110,7 @@ def _by_name(collection: Any) -> dict[Name, Any]:
 
 def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any]]:
     labels = {name: _arrays.column_names(matrix) for name, matrix in matrices.items()}
-    given = labels if groups is None else _by_name(groups)
+    given: dict[Name, Any] = labels if groups is None else _by_name(groups)
     if given.keys() != matrices.keys() or any(np.ndim(m) != 1 for m in given.values()):
         raise ValueError(
             "groups must list, in order, the columns of each of the covariances "

@@ -1,4 +1,4 @@
-"""Public data, when the folder that PCLASSO_DATA names has them. docs/contributing.md lists them."""
+"""Public data from the folder that PCLASSO_DATA names. docs/contributing.md lists them."""
 
 import zipfile
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -25,7 +25,7 @@ def compare(X: np.ndarray, y: np.ndarray, groups: object, seed: int) -> dict[str
     """Every method's chosen model, by ten-fold cross-validation on the same folds."""
     cv = pclasso.cross_validate(X, y, groups, random_state=seed, n_jobs=1, progress=False)
     lasso = cv.paths[-1]  # ratio 1
-    curves = {
+    curves: dict[str, dict[float, Any]] = {
         "lasso": {1: (lasso.coef.T, cv.scores[-1], cv.standard_errors[-1])},
         "elastic net": {
             share: _curve(elastic_net(share, lasso.lambdas), X, y, cv) for share in L1_SHARES[:-1]
@@ -43,7 +43,7 @@ def compare(X: np.ndarray, y: np.ndarray, groups: object, seed: int) -> dict[str
     }
     for rule in ("min", "1se"):
         best = cv.best(rule)
-        chosen[f"pcLasso {rule}"] = choice(best.coef, best.ratio)
+        chosen[f"pcLasso {rule}"] = choice(best.coef, best.ratio or 1)
         for name, by_share in curves.items():
             candidates = []
             for share, (coef, scores, errors) in by_share.items():

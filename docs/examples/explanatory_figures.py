@@ -12,7 +12,7 @@ import pclasso
 
 def shrinkage(ax: Any, rng: np.random.Generator) -> None:
     """What a fit at lambda = 0 keeps of each component, beside ridge with the same total."""
-    X = rng.normal(size=(100, 20)) + rng.normal(size=(100, 1))
+    X = rng.normal(size=(100, 20)) * np.geomspace(1, 0.2, 20)
     U, d, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
     y, places = U.sum(axis=1), np.arange(1, 21)
     for ratio in (0.9, 0.5):
@@ -22,9 +22,7 @@ def shrinkage(ax: Any, rng: np.random.Generator) -> None:
         (line,) = ax.plot(places, factors, ".-", label=f"ratio {ratio}")
         ridge_factors = ridge.predict(X)[:, 0] @ U
         ax.plot(places, ridge_factors, "--", color=line.get_color(), label="ridge, same df")
-        print(
-            f"First component kept: {factors[0]:.3f} at ratio {ratio}, {ridge_factors[0]:.3f} by ridge"
-        )
+        print(f"Ratio {ratio} keeps {factors[0]:.2f} of PC1, and ridge {ridge_factors[0]:.2f}")
     ax.set(
         title="Shrinkage factors",
         xlabel="principal component",
@@ -43,7 +41,7 @@ def contours(ax: Any, rho: float) -> None:
         ax.contour(b[..., 0], b[..., 1], penalty, [1], colors=f"C{k}")
         ax.plot([], [], label=f"theta {theta}")
     ax.set(
-        title=f"Where the penalty is 1, at correlation {rho}",
+        title=f"Penalty contours, correlation {rho}",
         xlabel="b1",
         ylabel="b2",
         aspect="equal",

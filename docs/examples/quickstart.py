@@ -1,5 +1,6 @@
 """Choose a classifier for scikit-learn's breast-cancer data, and draw how it was chosen."""
 
+from matplotlib import pyplot
 from sklearn.datasets import load_breast_cancer
 
 import pclasso
@@ -11,5 +12,6 @@ groups = [name.removeprefix("mean ") for name in X.columns[:10]] * 3
 
 cv = pclasso.cross_validate(X, y, groups, family="binomial", standardize=True)
 print(cv.best("1se"))
-cv.plot(rule="1se").figure.savefig("quickstart.png", dpi=80)
+cv.plot(rule="1se")
+pyplot.savefig("quickstart.png", dpi=80)
 print("\nWrote quickstart.png")

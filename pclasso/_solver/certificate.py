@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
-from .objective import Objective, Point
 from .kkt import audit
+from .objective import Objective, Point
 
 # The solver aims at the rounding floor, and recomputing its gradient adds rounding of its own.
 _MARGIN = 2

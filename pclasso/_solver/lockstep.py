@@ -10,7 +10,7 @@ import numpy as np
 
 from .._design import DenseColumns
 from .._jit import kernel
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 from .objective import Objective, Point
 from .steps import Stepper
 
@@ -86,7 +86,7 @@ class _Group:
         self.score = np.array([point.score[span] for point in starts])
         self.coef, self.previous = self.origin.copy(), self.origin.copy()
 
-    def keep(self, lanes: Floats) -> None:
+    def keep(self, lanes: Flags) -> None:
         self.origin, self.score = self.origin[lanes], self.score[lanes]
         self.coef, self.previous = self.coef[lanes], self.previous[lanes]
 

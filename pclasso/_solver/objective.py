@@ -100,8 +100,8 @@ class Objective:
     def evaluate(self, coef: Floats, intercept: Floats) -> list[Point]:
         """The point of each row of `coef`, from X itself, with its intercept solved exactly."""
         groups = self.penalty.groups
-        eta = self.design.times(coef @ groups.summation) + intercept[:, None] + self.offset
-        eta, shift = self.shifted(eta)
+        products = self.design.times(coef @ groups.summation)
+        eta, shift = self.shifted(products + intercept[:, None] + self.offset)
         intercept = intercept + shift
         residual = self.family.residual(eta)
         pull = self.penalty.times(self.strengths, coef)

@@ -127,7 +127,7 @@ class _Walk:
                 self._stride(_STRIDE * self.stop.lam, max(self.tol, _BRIDGE_TOL))
             upper, end = self.stop, i
             if lambdas[i] < upper.lam:
-                end += max(np.count_nonzero(lambdas[i:] >= _STRIDE * upper.lam) - 1, 0)
+                end += max(int(np.count_nonzero(lambdas[i:] >= _STRIDE * upper.lam)) - 1, 0)
             left = self._stride(lambdas[end], self.tol)
             self.advance()
             stretches.append(workers.submit(self._stretch, upper, self.stop, lambdas[i:end], left))
@@ -227,7 +227,7 @@ def _certified(
             point = stepper.solve(checked.points[i], lambdas[i], 0.9 * tol, lambdas[i], effort)
             coef[i], intercept[i], left[i] = point.coef, point.intercept, effort.left
         again = certify(stepper.objective, coef[failed], intercept[failed], lambdas[failed], tol)
-        for field, values in zip(checked, again, strict=True):
-            for i, value in zip(failed, values, strict=True):
-                field[i] = value  # type: ignore[index]
+        for name in checked._fields:
+            for i, value in zip(failed, getattr(again, name), strict=True):
+                getattr(checked, name)[i] = value
     return checked, left

@@ -64,12 +64,12 @@ def _dot(columns: Any, j: int, vector: Floats) -> float:
     raise NotImplementedError
 
 
-def _add(columns: Any, j: int, amount: float, weights: Floats, vector: Floats) -> None:
+def _add(columns: Any, j: Any, amount: Any, weights: Floats, vector: Floats) -> None:
     """vector += amount * weights * x_j"""
     raise NotImplementedError
 
 
-def _add_dot(columns: Any, k: int, amount: float, weights: Floats, vector: Floats, j: int) -> float:
+def _add_dot(columns: Any, k: Any, amount: Any, weights: Floats, vector: Floats, j: int) -> float:
     """`_add` for column k, then `_dot` for column j. One loop for both is half as fast again."""
     raise NotImplementedError
 
@@ -148,7 +148,7 @@ def _choose_moments(columns: Any, j: Any, weights: Any) -> Any:
 
 
 @inlined
-def _penalty_dot(member: Any, rows: Floats, state: Floats) -> float:
+def _penalty_dot(member: Any, rows: Floats, state: Floats) -> Any:
     """This membership's entry of (A_k / size) @ step, without the ridge."""
     if member.own >= 0:
         return state[np.uint64(member.state + member.own)]
@@ -281,9 +281,9 @@ def descend(
         last, worst, downhill = worst, 0.0, 0.0
         waiting, amount = np.int64(0), np.float32(0)  # the last move, not yet added to `moved`
         for i in range(count):
-            a = np.uint64(order[i])
-            j = np.uint64(working[a])
-            slot, member = slots[a], members[j]
+            place = np.uint64(order[i])
+            j = np.uint64(working[place])
+            slot, member = slots[place], members[j]
             if amount:
                 fit = _add_dot(columns, waiting, amount, weights, moved, member.column)
             else:
@@ -304,7 +304,9 @@ def descend(
                 shift -= step * slot.mean
             worst = max(worst, abs(step) * slot.diagonal * slot.per_allowed)
             downhill += step * slot.diagonal * (new - slot.coef)
-            idle[a] = new == 0 and slot.coef == 0 and excess * slot.per_allowed < -_MARGIN * last
+            idle[place] = (
+                new == 0 and slot.coef == 0 and excess * slot.per_allowed < -_MARGIN * last
+            )
             slot.coef, slot.previous = new, slot.coef
         _add(columns, waiting, amount, weights, moved)
         # The active set: a zero with slack well beyond what is still moving leaves it.

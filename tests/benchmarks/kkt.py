@@ -42,7 +42,7 @@ class Checker:
         )
 
     def violation(self, lambdas, intercept, coef, columns=None, theta=0, null_space="free"):
-        """The largest along the path, relative to lambda. `coef` has an entry for each of `columns`."""
+        """The largest on the path, relative to lambda. `coef` runs along `columns`."""
         X, y, _, family, _ = self.data
         columns = np.arange(X.shape[1]) if columns is None else columns
         summed = np.array([np.bincount(columns, row, X.shape[1]) for row in coef])

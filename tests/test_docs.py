@@ -1,0 +1,87 @@
+"""The manual's code runs, and the manual agrees with the package."""
+
+import os
+import pathlib
+import re
+import subprocess
+import sys
+
+import pytest
+
+import pclasso
+
+ROOT = pathlib.Path(__file__).parents[1]
+EXAMPLES = ROOT / "docs" / "examples"
+
+
+def run(folder, *arguments, **environment):
+    environment = os.environ | {"PYTHONPATH": str(ROOT), **environment}
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def require(*modules):
+    for module in ("pandas", "matplotlib", *modules):
+        pytest.importorskip(module)
+
+
+@pytest.mark.parametrize(
+    ("page", "figure"), [("README.md", "quickstart.png"), ("docs/guide.md", "cv.png")]
+)
+def test_the_code_of_a_page_runs(tmp_path, page, figure):
+    require("distributed")
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    assert "Model: binomial" in run(tmp_path, "-c", "\n".join(blocks))
+    assert (tmp_path / figure).exists()
+
+
+def test_the_api_page_is_current():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert run(ROOT, "docs/make_api.py") == page, "Run: python docs/make_api.py > docs/api.md"
+    assert sorted(re.findall(r"^### (\w+)", page, re.MULTILINE)) == sorted(pclasso.__all__)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize(("package", "other"), [("pclasso", "reference"), ("reference", "pclasso")])
+def test_the_oracles_share_no_code_with_the_package(package, other):
+    source = "\n".join(file.read_text("utf-8") for file in (ROOT / package).rglob("*.py"))
+    assert "import numpy" in source and not re.search(rf"(from|import) {other}\b", source)
+
+
+def test_quickstart(tmp_path):
+    require()
+    assert "concave points" in run(tmp_path, EXAMPLES / "quickstart.py")
+
+
+def test_explanatory_figures(tmp_path):
+    require()
+    assert "keeps 1.00 of PC1" in run(tmp_path, EXAMPLES / "explanatory_figures.py", "--quick")
+
+
+def test_the_simulation_study_resumes(tmp_path):
+    require()
+    first = run(tmp_path, EXAMPLES / "simulation_study.py", "--quick")
+    log = tmp_path / "results" / "simulation-quick.jsonl"
+    kept, last = log.read_text().splitlines()
+    log.write_text(f"{kept} \n{last[:50]}")
+    assert run(tmp_path, EXAMPLES / "simulation_study.py", "--quick") == first
+    assert log.read_text().splitlines() == [f"{kept} ", last]
+
+
+@pytest.mark.parametrize(
+    ("script", "file"), [("p53", "p53.gmt"), ("blog_feedback", "BlogFeedback.zip")]
+)
+def test_real_data_examples(tmp_path, real_file, script, file):
+    require("skglm")
+    output = run(
+        tmp_path, EXAMPLES / f"{script}.py", "--quick", PCLASSO_DATA=str(real_file(file).parent)
+    )
+    assert "ratio 0.5" in output and (tmp_path / "results" / f"{script}.png").exists()
