@@ -78,7 +78,7 @@ def read_features(
     if values.ndim != 2 or 0 in values.shape:
         raise ValueError(
             f"X must be a table of at least one row and one column, but has shape {values.shape}. "
-            "Use X.reshape(-1, 1) for one column, or X.reshape(1, -1) for one row."
+            "Use X.reshape(-1, 1) for one column, and X.reshape(1, -1) or X.iloc[[i]] for one row."
         )
 
     def place(row: int, column: int) -> str:
@@ -97,7 +97,8 @@ def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
     if missing:
         raise ValueError(
             f"X is missing {len(missing):,} of the columns that the model was fitted with: "
-            f"{listing(missing)}. Add them, or pass an array to match columns by position."
+            f"{listing(missing)}. Add them (any value serves for a column that was not "
+            "selected), or pass an array to match columns by position."
         )
     order = [position[name] for name in wanted]
     if is_pandas(X):
@@ -108,7 +109,7 @@ def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
 def _frame_values(X: Any, names: Sequence[Name]) -> Any:
     if is_pandas(X):
         if len(names) and hasattr(X, "sparse") and all(t.fill_value == 0 for t in X.dtypes):
-            return X.sparse.to_coo()
+            return X.astype(sys.modules["pandas"].SparseDtype(float, 0)).sparse.to_coo()
         if all(dtype.kind in "biuf" for dtype in X.dtypes):
             return X.to_numpy(dtype=np.float64, na_value=np.nan)
         return X.to_numpy(dtype=object)
@@ -147,6 +148,15 @@ def as_array(value: Any, argument: str) -> Any:
     if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
         return np.asarray(value, dtype=object)  # keep numbers apart from the text among them
     return array
+
+
+def require_unmasked(**arguments: Any) -> None:
+    """For values on their way to code that would read what lies under a mask."""
+    for name, value in arguments.items():
+        if np.ma.is_masked(value):
+            row, *column = np.argwhere(np.ma.getmaskarray(value).T)[0][::-1]
+            where = "".join(f"column {j}, " for j in column)
+            raise ValueError(f"{name} has a masked value at {where}row {row}. Impute or drop it.")
 
 
 def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
@@ -190,20 +200,28 @@ def _convert_objects(values: Any, argument: str, place: Callable[..., str]) -> F
 
 def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
+    remedy = {
+        "X": "Turn categories into indicators, as pandas.get_dummies does, or leave them out.",
+        "y": "For two classes, pass family='binomial'.",
+    }.get(argument, "")
     return TypeError(
-        f"{argument} has the {kind} value {as_name(value)!r} at {where}. Only real numbers can be "
-        "used: encode text and dates as numbers, or leave them out."
+        f"{argument} has the {kind} value {as_name(value)!r} at {where}, where a real number is "
+        f"needed. {remedy}".strip()
     )
 
 
 def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     """A one-dimensional array of any dtype, with an entry for each row of X."""
+    if isinstance(value, str):
+        raise TypeError(f"{argument} must hold a value for each row, not be the name {value!r}.")
     array = as_array(value, argument)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
+        is_survival = argument == "y" and array.shape[1:] == (2,)
         raise ValueError(
             f"{argument} must hold one value for each row of X, but has shape {array.shape}."
+            + " For times and events, pass family='cox'." * is_survival
         )
     require_rows(len(array), argument, n_rows)
     return array

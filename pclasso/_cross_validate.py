@@ -1,6 +1,7 @@
 """`cross_validate`: choose `ratio` and lambda from held-out rows."""
 
 import dataclasses
+import difflib
 import functools
 import inspect
 import numbers
@@ -129,8 +130,18 @@ def cross_validate(
             tally.add(k, outcome)
     warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
     scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
+    worst = np.max(
+        [[path.kkt_violation for path in paths], *(o.violations for o in tally.outcomes)], 0
+    )
     return CrossValidation(
-        np.array(ratios), tuple(paths), measure, scores, errors, splits, tally.predictions()
+        ratios=np.array(ratios),
+        paths=tuple(paths),
+        measure=measure,
+        scores=scores,
+        standard_errors=errors,
+        converged=worst <= problem.tol,
+        folds=splits,
+        held_out_predictions=tally.predictions(),
     )
 
 
@@ -169,7 +180,10 @@ def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
                 "pass for instance ratios=[0.9]."
             )
         if name not in defaults:
-            raise TypeError(f"cross_validate() got an unexpected keyword argument {name!r}")
+            known = [*inspect.signature(cross_validate).parameters, *defaults]
+            similar = difflib.get_close_matches("folds" if name == "cv" else name, known, 1)
+            hint = "".join(f" Did you mean {match!r}?" for match in similar)
+            raise TypeError(f"cross_validate() got an unexpected keyword argument {name!r}.{hint}")
     return defaults | given
 
 

@@ -75,6 +75,7 @@ def read_dask_rows(
             f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
             "fit reads the rows many times. Pass X.compute(), or a sample of the rows."
         )
+    _arrays.require_aligned(y=y, sample_weight=sample_weight, offset=offset)
     X = _known_array(X, "X")
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"X must be a table of rows and columns, but has shape {X.shape}.")

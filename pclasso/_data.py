@@ -1,5 +1,6 @@
 """Checked training data, and the arrays that the solver gets from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from ._design import Design, make_design
 from ._families import Classes, Family, Gaussian
 from ._memory import require_memory
 from ._moments import Moments, gather_moments
+from ._notices import warn
 from ._types import Floats, Matrix, Name
 
 # Dense Gaussian data with this many rows to a column are fitted from their cross-products.
@@ -50,12 +52,29 @@ def read_rows(
             remedy = "Use fewer rows or columns, or a sparse X."
             require_memory(needed, f"Fitting {shape[0]:,} x {shape[1]:,} dense values", remedy)
     values, names = _arrays.read_features(X)
-    n = values.shape[0]
+    n, p = values.shape
+    if n != p and getattr(y, "shape", ())[:1] == (p,):
+        raise ValueError(
+            f"y has {p:,} rows but X has {n:,} rows and {p:,} columns. X needs a row for each "
+            "sample: pass X.T."
+        )
     response, classes = family.read(y, n)
+    _warn_if_response_is_a_column(values, names or (), y, response)
     weights = _arrays.read_weights(sample_weight, n)
     shift = np.zeros(n) if offset is None else _arrays.read_vector(offset, "offset", n)
     family.require_fittable(response[weights > 0])
     return Rows(values, response, weights, shift), names, classes
+
+
+def _warn_if_response_is_a_column(
+    X: Matrix, names: Sequence[Name], y: Any, response: Floats
+) -> None:
+    labels = y.columns if hasattr(y, "columns") else [getattr(y, "name", None)]
+    for label, values in zip(labels, np.atleast_2d(response.T), strict=False):
+        if isinstance(label, str) and label in names:
+            column = _arrays.as_array(X[:, [names.index(label)]], "X")[:, 0]
+            if np.array_equal(column, values):
+                warn(f"The response {label!r} is also a column of X. Drop it from X.")
 
 
 def read_design(

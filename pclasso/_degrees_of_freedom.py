@@ -66,5 +66,6 @@ def _training_design(path: Path, X: Any) -> Design:
         if np.allclose(design.deviation, path._schema.deviation, rtol=1e-5, atol=0):
             return design
     raise ValueError(
-        "degrees_of_freedom needs the X that the path was fitted to, but this X has other rows."
+        "degrees_of_freedom needs the X that the path was fitted to, but this X has other rows. "
+        "It is not available after a weighted fit to a Dask array, whose weights are not kept."
     )

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._model import Model
+from ._notices import counted
 from ._path import Path
 from ._selection import CrossValidation
-from ._types import Name
+from ._types import Flags, Name
 
 _ROWS = 10
 _NAME_WIDTH = 60
@@ -88,14 +89,12 @@ def summarise(result: Any) -> Summary:
 
 def _size(path: Path) -> str:
     groups = path._schema.groups
-    return f"{groups.n_columns:,} columns, {len(groups.names):,} groups"
+    return f"{counted(groups.n_columns, 'column')}, {counted(len(groups.names), 'group')}"
 
 
-def _certificate(paths: Sequence[Path]) -> str:
-    failed = sum(np.count_nonzero(~path.converged) for path in paths)
-    verdict = f"{failed:,} solutions did NOT converge" if failed else "Every solution is certified"
-    worst = max(path.kkt_violation.max() for path in paths)
-    return f"{verdict}: the largest KKT violation is {worst:.2g} of lambda."
+def _certificate(converged: Flags) -> str:
+    failed = np.count_nonzero(~converged)
+    return f"{failed:,} solutions did NOT converge" if failed else "Every solution is certified"
 
 
 def _of_path(path: Path) -> Summary:
@@ -110,17 +109,21 @@ def _of_path(path: Path) -> Summary:
         ]
         for i in np.linspace(0, count - 1, min(count, _ROWS)).round().astype(int)
     ]
-    title = f"Path: {path.family}, {strength(path)}, {count:,} lambdas, {_size(path)}"
+    title = f"Path: {path.family}, {strength(path)}, {counted(count, 'lambda')}, {_size(path)}"
+    worst = f"the largest KKT violation is {path.kkt_violation.max():.2g} of lambda"
+    verdict = f"{_certificate(path.converged)}: {worst}."
     header = ["", "lambda", "non-zeros", "groups", "deviance explained"]
-    return Summary([title, _certificate([path])], [Table(header, rows)])
+    return Summary([title, verdict], [Table(header, rows)])
 
 
 def _of_model(model: Model) -> Summary:
     groups, features = model.selected_groups, model.selected_features
     lines = [
         f"Model: {model.family}, lambda={model.lam:.4g}, {strength(model)}",
-        f"{len(features):,} of {len(model.coef):,} columns and {len(groups):,} of "
-        f"{len(model.group_names):,} groups are selected. The intercept is {model.intercept:.4g}.",
+        f"Selected: {len(features):,} of {counted(len(model.coef), 'column')} and {len(groups):,} "
+        f"of {counted(len(model.group_names), 'group')}."
+        + f" The intercept is {model.intercept:.4g}."
+        * (model.family != "cox"),
     ]
     if model.classes is not None:
         lines.append(
@@ -156,7 +159,10 @@ def _of_cross_validation(cv: CrossValidation) -> Summary:
             for r, (path, i) in enumerate(zip(cv.paths, chosen, strict=True))
         ]
     first = cv.paths[0]
-    title = f"CrossValidation: {first.family}, {len(cv.folds):,} folds, {_size(first)}"
+    title = f"CrossValidation: {first.family}, {counted(len(cv.folds), 'fold')}, {_size(first)}"
     header = ["rule", "ratio", "lambda", cv.measure, "standard error", "non-zeros", "groups"]
-    table = Table(header, rows, "* is the model that best(rule) returns.", named=True)
-    return Summary([title, _certificate(cv.paths)], [table])
+    footer, (winner, chosen) = "* is the model that best(rule) returns.", cv._choices("min")
+    if 0 < chosen[winner] == len(first.lambdas) - 1:
+        footer += " The best lambda is the smallest tried: a lower one may do better."
+    table = Table(header, rows, footer, named=True)
+    return Summary([title, f"{_certificate(cv.converged)}, folds included."], [table])

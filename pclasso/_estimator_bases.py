@@ -21,6 +21,12 @@ from ._types import Floats
 _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
 
 
+def _check_rows(**arguments: Any) -> None:
+    """What scikit-learn's own checks would pass over in silence."""
+    _arrays.require_aligned(**arguments)
+    _arrays.require_unmasked(**arguments)
+
+
 class Estimator(BaseEstimator):
     """One subclass says what y is, and another how lambda and `ratio` are chosen."""
 
@@ -29,7 +35,7 @@ class Estimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model. The arguments are those of `pclasso.fit`."""
-        _arrays.require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
         y = self._checked_y(y)
         if _arrays.column_names(X) is None:
             X = validate_data(self, X, **_CHECKS)
@@ -54,10 +60,12 @@ class Estimator(BaseEstimator):
 
     def _features(self, X: Any) -> Any:
         check_is_fitted(self)
+        _arrays.require_unmasked(X=X)
         by_name = self.model_.feature_names is not None and _arrays.column_names(X) is not None
         return X if by_name else validate_data(self, X, reset=False, **_CHECKS)
 
     def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
+        _arrays.require_aligned(X=X, offset=offset)
         X = self._features(X)
         return self.model_.predict(X, kind, offset=offset)
 
@@ -87,6 +95,7 @@ class Regressor(RegressorMixin, Estimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """R squared; the share of Poisson deviance explained; or a Cox model's concordance."""
+        _check_rows(X=X, y=y, sample_weight=sample_weight)
         predicted = self.predict(X, offset)
         if self.family == "gaussian":
             return r2_score(y, predicted, sample_weight=sample_weight)
@@ -141,6 +150,7 @@ class Classifier(ClassifierMixin, Estimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of rows that are classified correctly."""
+        _check_rows(X=X, y=y, sample_weight=sample_weight)
         return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Any:

@@ -8,10 +8,11 @@ import numpy as np
 from ._cross_validate import DEFAULT_RATIOS, cross_validate
 from ._estimator_bases import Classifier, Estimator, Regressor
 from ._fit import MAX_ITER, fit
-from ._options import read_choice, read_count, read_number
+from ._options import read_choice, read_count, read_lambdas, read_number
 from ._path import Path
 from ._penalty import WeightFunction
 from ._spectrum import Spectrum
+from ._threads import single_threaded_blas
 
 # scikit-learn's checks compare the predictions of equivalent fits to seven digits.
 _TOL = 1e-9
@@ -40,8 +41,10 @@ class _CrossValidated(Estimator):
         if isinstance(alphas, numbers.Integral):
             tuning["n_lambdas"] = read_count(alphas, "alphas")
         else:
-            tuning["lambdas"] = alphas
+            tuning["lambdas"] = read_lambdas(alphas, "alphas")
         tuning["lambda_min_ratio"] = None if eps is None else read_number(eps, "eps", "(0, 1)")
+        if isinstance(folds, numbers.Number):
+            read_count(folds, "cv", 2)
         tuning["folds"] = 10 if folds is None else folds
         tuning["tol"] = read_number(options.pop("cv_tol"), "cv_tol", "(0, 1)")
         read_number(options["tol"], "tol", "(0, 1)")
@@ -50,7 +53,8 @@ class _CrossValidated(Estimator):
         best = cv.best(rule)
         self.alpha_, self.ratio_ = best.lam, best.ratio
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
-        return fit(X, y, lambdas=best.lam, ratio=best.ratio, **options)
+        with single_threaded_blas:  # within any n_jobs
+            return fit(X, y, lambdas=best.lam, ratio=best.ratio, **options)
 
 
 class PCLassoRegressor(_AtAlpha, Regressor):

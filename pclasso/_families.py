@@ -246,9 +246,13 @@ class Cox(Family):
         table = _arrays.as_array(y, "y")
         fields = table.dtype.names
         if fields and len(fields) == 2:  # scikit-survival puts the boolean event first
-            event_first = table.dtype[0].kind == "b" or (
-                table.dtype[1].kind != "b" and "time" in fields[1].lower()
+            first, second = (
+                4 * (table.dtype[name].kind == "b")
+                + any(word in name.lower() for word in ("event", "status"))
+                - 2 * ("time" in name.lower())
+                for name in fields
             )
+            event_first = first > second
             table = np.column_stack([table[f] for f in (fields[::-1] if event_first else fields)])
         if table.ndim != 2 or table.shape[1] != 2:
             raise ValueError(
@@ -262,7 +266,8 @@ class Cox(Family):
         if len(odd):
             raise ValueError(
                 "The second column of y must be 1 for an event and 0 for a censored time, but is "
-                f"{table[odd[0], 1]:g} at row {odd[0]}. The order is (time, event)."
+                f"{table[odd[0], 1]:g} at row {odd[0]}. The order is (time, event), and R's "
+                "status of 1 and 2 needs 1 subtracted."
             )
         return table, None
 

@@ -127,7 +127,9 @@ class _Writer:
     def cross_validation(self, cv: Any) -> None:
         self.paths(cv.paths)
         self.manifest["measure"] = cv.measure
-        self.arrays |= {"scores": cv.scores, "standard_errors": cv.standard_errors}
+        self.arrays |= {
+            name: getattr(cv, name) for name in ("scores", "standard_errors", "converged")
+        }
         if cv.held_out_predictions is not None:
             self.arrays["held_out_predictions"] = cv.held_out_predictions
         if cv.folds._ids is not None:
@@ -248,6 +250,7 @@ class _Reader:
             measure=measures[measures.index(self.manifest["measure"])],
             scores=self.read("scores", "f", *grid),
             standard_errors=self.read("standard_errors", "f", *grid),
+            converged=self.read("converged", "b", *grid),
             folds=folds,
             held_out_predictions=self.optional("held_out_predictions", grid[0], None, grid[1]),
         )

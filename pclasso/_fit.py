@@ -94,7 +94,8 @@ def fit(
     rank : int, optional
         Keep only this many components of each group.
     group_weights : array, mapping, "sqrt_size" or "equal_ratio", optional
-        The g_k. "equal_ratio" makes `ratio` hold in every group, not just on average.
+        The g_k. An array follows the order in which the groups first appear, not sorted order.
+        "equal_ratio" makes `ratio` hold in every group, not just on average.
     quadratic_penalty : callable, optional
         Maps a group's decreasing eigenvalues e to non-negative weights, in place of ``e[0] - e``.
     spectrum : Spectrum, optional

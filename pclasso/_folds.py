@@ -101,10 +101,8 @@ def _split(splitter: Any, data: Any, in_memory: bool) -> list[Any]:
     try:
         return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
     except ValueError as error:
-        raise ValueError(
-            f"folds could not split the rows: {error} A splitter that needs groups of rows is "
-            "passed as list(splitter.split(X, y, row_groups))."
-        ) from error
+        remedy = " Pass list(splitter.split(X, y, row_groups))." if "groups" in str(error) else ""
+        raise ValueError(f"folds could not split the rows: {error}{remedy}") from error
 
 
 def _from_ids(labels: Any, n: int) -> Folds:

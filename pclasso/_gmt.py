@@ -12,6 +12,9 @@ from typing import IO, Any
 
 _MOST_BYTES = 256 << 20
 _QUOTED_OR_PLAIN = re.compile(r' *"((?:[^"]|"")*+)" *(?:\t|$)|([^\t]*)(?:\t|$)')
+_QUOTED_CELL = re.compile(r'\t"(?:[^"\t]|"")*+"(?=\t)')
+# Bytes that are not UTF-8 are read as Windows-1252, so a file that mixes the two is read right.
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -47,8 +50,7 @@ def read_gmt(file: str | os.PathLike[str] | IO[Any]) -> dict[str, list[str]]:
     text = content if isinstance(content, str) else _decoded(content, label)
     sets: dict[str, list[str]] = {}
     first_seen: dict[str, int] = {}
-    for number, line in enumerate(io.StringIO(text, newline=None), 1):
-        line = line.lstrip("\ufeff").rstrip("\n\x1a")
+    for number, line in _lines(text):
         cells = list(_cells(line))
         if not any(cells) or (line.startswith("#") and not any(cells[1:])):
             continue
@@ -88,12 +90,20 @@ def _decoded(content: bytes, label: str) -> str:
     encodings = [name for name, marks in _MARKS.items() if content.startswith(marks)][:1]
     if not encodings and 0 in (start := content[:1000]):  # UTF-16 with no mark
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        with contextlib.suppress(UnicodeDecodeError):
-            text = content.decode(encoding)
-            if "\0" not in text:
-                return text
+    with contextlib.suppress(UnicodeDecodeError):
+        text = content.decode(*encodings or ["utf-8", "surrogateescape"]).translate(_STRAY_BYTES)
+        if "\0" not in text:
+            return text
     raise ValueError(f"{label} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line and its number. A spreadsheet's quoted cell can hold line breaks."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    number = 1
+    for line in _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n"):
+        yield number, line.strip("\ufeff\x1a").replace("\r", " ")
+        number += 1 + line.count("\r")
 
 
 def _cells(line: str) -> Iterator[str]:

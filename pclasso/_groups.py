@@ -69,6 +69,13 @@ def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Gr
         )
     if isinstance(groups, Mapping):
         return _from_collections(groups.items(), n_columns, names)
+    if getattr(groups, "shape", ())[1:] == (1,) and len(groups) == n_columns:  # a column of labels
+        groups = groups.iloc[:, 0] if is_pandas(groups) else np.asarray(groups).ravel()
+    if hasattr(groups, "columns"):
+        raise TypeError(
+            "groups cannot be a data frame. For a table of sets and members, pass a mapping such "
+            "as table.groupby('set')['member'].agg(list)."
+        )
     entries = groups.tolist() if isinstance(groups, np.ndarray) else list(groups)
     if not entries or any(_is_collection(entry) for entry in entries):
         pairs = groups.items() if is_pandas(groups) else enumerate(entries)
@@ -96,7 +103,8 @@ def is_labelled(series: Any, names: Sequence[Name]) -> bool:
     index = [as_name(label) for label in series.index]
     if index == list(range(len(index))):
         return set(index) == set(names)
-    return not set(index).isdisjoint(names)
+    is_text = any(isinstance(label, str) for label in index)
+    return is_text or not set(map(str, index)).isdisjoint(map(str, names))
 
 
 def _is_collection(value: Any) -> bool:
@@ -130,14 +138,26 @@ def _from_collections(
             )
         if name in found:
             raise ValueError(f"groups has two groups named {name!r}. Rename one.")
+        where = f"groups[{name!r}]"
+        if (
+            is_pandas(collection)
+            and collection.dtype.kind == "b"
+            and names
+            and is_labelled(collection, names)
+        ):
+            collection = collection.index[collection]
         plain = collection.tolist() if isinstance(collection, np.ndarray) else collection
         members = [member if type(member) in (int, str) else as_name(member) for member in plain]
         if len(members) == n_columns and all(isinstance(member, bool) for member in members):
             columns: list[int | None] = [j for j, chosen in enumerate(members) if chosen]
+        elif not by_name and _are_flags(members, n_columns):
+            raise ValueError(
+                f"{where} holds only flags. Give the columns' indices or names, or a mask of "
+                f"{n_columns:,} booleans with one for each column."
+            )
         elif not by_name and finder.are_indices(members):
             columns = members  # type: ignore[assignment]
         else:
-            where = f"groups[{name!r}]"
             columns = [
                 finder.position.get(m) if by_name else finder.find(m, where) for m in members
             ]
@@ -161,6 +181,13 @@ def _from_collections(
             f"{sum(map(len, found.values())):,} members.{finder.hint(unknown)}"
         )
     return Groups(tuple(found), tuple(found.values()), n_columns, tuple(dropped))
+
+
+def _are_flags(members: Sequence[Name], n_columns: int) -> bool:
+    """Whether these are booleans, or zeros and ones that were hardly meant as indices."""
+    if any(isinstance(member, bool) for member in members[:1]):
+        return True
+    return len(members) == n_columns > 2 and set(members) <= {0, 1}
 
 
 class ColumnFinder:

@@ -41,9 +41,14 @@ def added_partial_deviance(
     return deviance(np.concatenate([train, test])) - deviance(train)
 
 
-def mean_and_error(scores: Sequence[Floats], weights: Sequence[float]) -> tuple[Floats, Floats]:
-    """The weighted mean of the folds' scores, and its standard error (NaN for one fold)."""
+def mean_and_error(
+    scores: Sequence[Floats], weights: Sequence[float], passes: float
+) -> tuple[Floats, Floats]:
+    """The weighted mean of the folds' scores, and its standard error (NaN for one fold).
+
+    `passes` is how often a held-out row is held out. Using rows again makes no error smaller.
+    """
     mean = np.average(scores, axis=0, weights=weights)
     with np.errstate(over="ignore"):
         variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
-    return mean, np.sqrt(variance / (len(scores) - 1 or np.nan))
+    return mean, np.sqrt(passes * variance / (len(scores) - 1 or np.nan))

@@ -165,10 +165,7 @@ class Model(Solutions):
     @property
     def selected_features(self) -> dict[Name, float]:
         """The non-zero coefficients by column name or index, largest standardised effect first."""
-        columns = np.flatnonzero(self.coef)
-        effects = np.abs(self.coef * self._schema.deviation)[columns]
-        names = self.feature_names or range(len(self.coef))
-        return {names[j]: float(self.coef[j]) for j in columns[np.argsort(-effects, kind="stable")]}
+        return self._by_name(self.coef)
 
     @property
     def selected_groups(self) -> dict[Name, float]:
@@ -180,6 +177,22 @@ class Model(Solutions):
         chosen = np.setdiff1d(groups.owners[self._coef.indices], len(groups.names))
         order = chosen[np.argsort(-sizes[chosen], kind="stable")]
         return {groups.names[k]: float(sizes[k]) for k in order}
+
+    def selected_members(self, group: Name) -> dict[Name, float]:
+        """One group's non-zero coefficients, as in `selected_features`.
+
+        A column that is in several groups has only this group's share of its coefficient.
+        """
+        groups = self._schema.groups
+        k, coef = groups.index(group), np.zeros(groups.n_columns)
+        coef[groups.members[k]] = self._coef.toarray()[0, groups.starts[k] : groups.starts[k + 1]]
+        return self._by_name(coef)
+
+    def _by_name(self, coef: Floats) -> dict[Name, float]:
+        columns = np.flatnonzero(coef)
+        effects = np.abs(coef * self._schema.deviation)[columns]
+        names = self.feature_names or range(len(coef))
+        return {names[j]: float(coef[j]) for j in columns[np.argsort(-effects, kind="stable")]}
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
         """Predict for each row of X. A data frame's columns are matched by name.
@@ -217,7 +230,10 @@ class Model(Solutions):
         return self._baseline
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 15) -> "Axes":
-        """Draw the `top` selected groups by contribution, and return the axes."""
+        """Draw the `top` groups by contribution, and return the axes.
+
+        A model that has only one group shows its columns instead.
+        """
         from ._plots import plot_groups
 
         return plot_groups(self, ax, top)

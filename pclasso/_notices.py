@@ -21,3 +21,7 @@ def listing(values: Iterable[object], most: int = 8) -> str:
     items = list(values)
     shown = ", ".join(repr(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -61,11 +61,11 @@ def _require_finite_non_negative(values: Floats, argument: str) -> Floats:
     return values
 
 
-def read_lambdas(lambdas: Any) -> Floats:
-    values = np.atleast_1d(_numbers(lambdas, "lambdas"))
+def read_lambdas(lambdas: Any, argument: str = "lambdas") -> Floats:
+    values = np.atleast_1d(_numbers(lambdas, argument))
     if values.ndim != 1 or not len(values):
-        raise ValueError(f"lambdas must list at least one number, but has shape {values.shape}.")
-    return np.sort(_require_finite_non_negative(values, "lambdas"))[::-1].copy()
+        raise ValueError(f"{argument} must list at least one number, but has shape {values.shape}.")
+    return np.sort(_require_finite_non_negative(values, argument))[::-1].copy()
 
 
 def _per_column(value: Any, argument: str, default: float, finder: ColumnFinder) -> Floats:

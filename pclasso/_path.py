@@ -142,7 +142,7 @@ class Path(Solutions):
 
         return plot_coefficients(self, ax, top)
 
-    def plot_spectrum(self, group: Name | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot_spectrum(self, group: Name | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a group's eigenvalues and shrinkage factors, and return the axes.
 
         The default is the group that contributes most along the path.

@@ -13,7 +13,9 @@ except ImportError as error:
     raise ImportError("Plots need matplotlib: install pclasso's 'plot' extra.") from error
 
 from ._display import label, strength
+from ._measures import RANKINGS
 from ._model import Model
+from ._notices import counted
 from ._options import read_count
 from ._path import Path
 from ._penalty import component_weights
@@ -126,13 +128,14 @@ def plot_scores(cv: CrossValidation, ax: Axes | None, rule: Rule) -> Axes:
         color="crimson",
         markeredgecolor="white",
         markersize=9,
-        label=f"chosen ({rule})",
+        label=f"best({rule!r}):\nratio {cv.ratios[winner]:g}",
     )
     _lambda_axis(ax, np.array([path.lambdas for path in cv.paths]))
     # Overfitted models can score so badly that they would flatten the part that matters.
-    ceiling = 3 * np.nanmax(cv.scores[:, 0] + np.nan_to_num(cv.standard_errors[:, 0]))
-    if 0 < ceiling < np.nanmax(cv.scores):
-        ax.set_ylim(0, float(ceiling))
+    errors = np.nan_to_num(cv.standard_errors)
+    low, ceiling = np.nanmin(cv.scores - errors), 1.25 * np.nanmax((cv.scores + errors)[:, 0])
+    if cv.measure not in RANKINGS and low < ceiling < np.nanmax(cv.scores + errors):
+        ax.set_ylim(float(max(low, 0) - 0.05 * ceiling), float(ceiling))
     ax.set_ylabel(f"held-out {_MEASURES.get(cv.measure, cv.measure)}")
     ax.set_title(f"Cross-validation ({len(cv.folds):,} folds, bands of one standard error)")
     ax.legend(**_BESIDE)
@@ -140,15 +143,23 @@ def plot_scores(cv: CrossValidation, ax: Axes | None, rule: Rule) -> Axes:
 
 
 def plot_groups(model: Model, ax: Axes | None, top: int) -> Axes:
-    selected = model.selected_groups
+    selected, noun = model.selected_groups, "group"
+    quantity = "contribution (sum of absolute standardised coefficients)"
+    if len(model.group_names) <= 1:
+        effects = model.coef * model._schema.deviation
+        by_name = dict(zip(model.feature_names or range(len(effects)), effects, strict=True))
+        selected = {name: by_name[name] for name in model.selected_features}
+        noun, quantity = "column", "standardised coefficient"
     shown = list(selected)[: read_count(top, "top")]
     ax = _axes(ax, height=max(2.5, 1.2 + 0.25 * len(shown)))
     ax.barh(range(len(shown)), [selected[name] for name in shown], color=_COLOURS[0])
     ax.set_yticks(range(len(shown)), map(_text, shown), fontsize="small")
     ax.yaxis.set_inverted(True)
-    ax.set_xlabel("contribution (sum of absolute standardised coefficients)")
+    if not shown:
+        ax.set_xticks([])
+    ax.set_xlabel(quantity)
     part = f"The top {len(shown):,} of " if len(shown) < len(selected) else ""
-    ax.set_title(f"{part}{len(selected):,} selected group{'s' * (len(selected) != 1)}")
+    ax.set_title(part + counted(len(selected), f"selected {noun}"))
     return ax
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from ._measures import RANKINGS
 from ._model import Kind, Model, Result
+from ._notices import warn
 from ._options import read_choice
 from ._path import Path
-from ._types import Floats, Indices
+from ._types import Flags, Floats, Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,11 +31,14 @@ class CrossValidation(Result):
     measure : str
     scores, standard_errors : array, ratios x lambdas
         Larger scores are better for "auc" and "concordance", and smaller ones otherwise.
+    converged : array of bool, ratios x lambdas
+        Whether the fit to all rows and every fold's fit are certified.
     folds : sequence of (training rows, held-out rows)
         It can be passed back as `folds`.
     held_out_predictions : array, ratios x rows x lambdas
         On the scale of ``predict(kind="response")``. A row that was held out several times has its
-        mean, and one that never was has NaN. None if X was a Dask array.
+        mean, and one that never was has NaN. None if X was a Dask array. Cox relative risks
+        have no common baseline, so compare them only within a fold.
     """
 
     ratios: Floats
@@ -42,6 +46,7 @@ class CrossValidation(Result):
     measure: str
     scores: Floats
     standard_errors: Floats
+    converged: Flags
     folds: Sequence[tuple[Indices, Indices]]
     held_out_predictions: Floats | None
 
@@ -67,7 +72,14 @@ class CrossValidation(Result):
         one standard error of that ratio's best, and takes the ratio that scores best there.
         """
         r, chosen = self._choices(rule)
-        return self.paths[r].at(self.paths[r].lambdas[chosen[r]])
+        path, i = self.paths[r], chosen[r]
+        if self.measure in RANKINGS and not path.n_nonzero[i] and self.scores[r, i] > 0.5:
+            warn(
+                f"The chosen model selects no column. Its {self.measure} of "
+                f"{self.scores[r, i]:.2f} is that of the folds' models, which may select some at "
+                "this lambda. Use another rule, or measure='deviance'."
+            )
+        return path.at(path.lambdas[i])
 
     def predict(
         self, X: Any, kind: Kind = "response", *, rule: Rule = "min", offset: Any = None

@@ -10,7 +10,7 @@ from ._options import read_choice, read_count, read_number, read_random_state
 from ._types import Floats, Indices
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     X: Floats
     y: Floats
@@ -19,6 +19,9 @@ class Simulation:
     noise_sd: float
     X_test: Floats
     y_test: Floats
+
+    def __repr__(self) -> str:
+        return f"<Simulated {len(self.y):,} x {len(self.coef):,} data: {', '.join(vars(self))}>"
 
 
 def simulate(

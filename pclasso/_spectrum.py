@@ -118,8 +118,18 @@ def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any
         )
     lists = {name: [_arrays.as_name(key) for key in members] for name, members in given.items()}
     for name, label in labels.items():
-        if label is not None and set(label) == set(lists[name]):
+        numbered = label is None or label == tuple(range(len(label)))
+        if numbered and groups is None:
+            raise ValueError(f"covariances[{name!r}] has no column names, so pass groups too.")
+        if label is None or numbered:
+            continue
+        if set(label) == set(lists[name]):
             lists[name] = list(label)  # a labelled matrix knows its own order
+        elif any(isinstance(key, str) for key in lists[name]):
+            raise ValueError(
+                f"covariances[{name!r}] has the columns {listing(label)}, but groups lists "
+                f"{listing(lists[name])}."
+            )
     return lists
 
 
@@ -221,7 +231,7 @@ def match_spectrum(
         ):
             raise ValueError(
                 f"spectrum was made with {option}={not wanted}, but this fit has {option}="
-                f"{wanted}. Use the same in both."
+                f"{wanted}. Use the same in both. A Cox fit always counts as fit_intercept=True."
             )
     if rank is not None and spectrum.rank is not None and rank > spectrum.rank:
         raise ValueError(f"rank={rank}, but spectrum keeps only {spectrum.rank} components.")

@@ -45,9 +45,14 @@ class Tally:
             self.sums /= np.where(self.counts > 0, self.counts, np.nan)[:, None]
         return self.sums
 
+    @property
+    def _passes(self) -> float:
+        return float(self.counts[self.counts > 0].mean()) if self.counts.any() else 1.0
+
     def fold_scores(self) -> tuple[Floats, Floats]:
         scored = [(o.scores, o.weight) for o in self.outcomes if o.scores is not None]
-        return mean_and_error(*zip(*scored, strict=True))
+        scores, weights = zip(*scored, strict=True)
+        return mean_and_error(scores, weights, self._passes)
 
     def pooled_scores(self) -> tuple[Floats, Floats]:
         assert self.rows is not None
@@ -56,4 +61,4 @@ class Tally:
         links: Iterable[Any] = (outcome.centred_eta for outcome in self.outcomes)
         eta, everyone = np.concatenate(list(links), axis=-1)[..., counted], everyone[counted]
         pairs = Pairs(self.rows.y[everyone], self.rows.weights[everyone])
-        return pairs.concordance(eta), pairs.standard_error(eta)
+        return pairs.concordance(eta), pairs.standard_error(eta) * np.sqrt(self._passes)

@@ -153,3 +153,25 @@ def test_a_problem_too_large_for_memory_is_refused_at_once():
         pclasso.fit(X, np.zeros(10**6))
     with pytest.raises(ValueError, match=r"Decomposing the groups needs about.*rank=10"):
         pclasso.fit(sparse.eye_array(500_000), np.arange(500_000))
+
+
+def test_a_sparse_frame_of_numbers_and_flags(data, frame):
+    pandas = pytest.importorskip("pandas")
+    flags = pandas.get_dummies(frame["x0"] > 0, prefix="high", drop_first=True, sparse=True)
+    X = frame.astype(pandas.SparseDtype(float, 0)).join(flags)
+    expected = pclasso.fit(np.column_stack([data.X, data.X[:, 0] > 0]), data.y, tol=1e-9)
+    assert_close(pclasso.fit(X, data.y, tol=1e-9).coef, expected.coef)
+
+
+def test_a_newcomers_slips_are_named(data, frame):
+    with pytest.warns(UserWarning, match="'x3' is also a column of X"):
+        pclasso.fit(frame, frame["x3"])
+    slips = {
+        "X.T": (data.X.T, data.y),
+        "'cox'": (data.X, data.X[:, :2]),
+        "'binomial'": (data.X, ["a", "b"] * 20),
+        "the name 'x3'": (frame, "x3"),
+    }
+    for hint, (X, y) in slips.items():
+        with pytest.raises((ValueError, TypeError), match=hint):
+            pclasso.fit(X, y)

@@ -219,8 +219,9 @@ def test_a_column_that_is_constant_in_one_fold(data):
 
 def test_folds_that_do_not_converge_warn(data):
     with pytest.warns(ConvergenceWarning, match="in fold") as caught:
-        pclasso.cross_validate(data.X, data.y, max_iter=1, n_jobs=2, **SMALL)
-    assert len(caught) == 1
+        cv = pclasso.cross_validate(data.X, data.y, max_iter=1, n_jobs=2, **SMALL)
+    assert len(caught) == 1 and "NOT converge" in repr(cv)
+    assert cv.converged.sum() < sum(path.converged.sum() for path in cv.paths)
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
@@ -238,6 +239,7 @@ def test_workers_do_not_change_the_scores(data, backend):
     [
         ({"ratio": 0.5}, r"ratios=\[0.9\]"),
         ({"alpha": 1}, "unexpected keyword argument 'alpha'"),
+        ({"nfolds": 3}, "Did you mean 'folds'"),
         ({"ratios": []}, "at least one"),
         ({"ratios": [2]}, "ratios must be in"),
         ({"measure": "auc"}, "family='gaussian', measure must be one of"),
@@ -262,3 +264,23 @@ def test_bad_options_are_named(data, options, message):
 def test_a_training_fold_that_cannot_be_fitted(data):
     with pytest.raises(ValueError, match=r"fold \d cannot be fitted: y has only one class"):
         pclasso.cross_validate(data.X, np.arange(40) == 0, family="binomial")
+
+
+def test_repeating_the_folds_does_not_shrink_the_standard_error(data):
+    once = pclasso.cross_validate(data.X, data.y, **SMALL)
+    repeated = pclasso.cross_validate(data.X, data.y, folds=list(once.folds) * 3, **SMALL)
+    assert_close(repeated.standard_errors, once.standard_errors, 0.04)
+    assert_close(repeated.held_out_predictions, once.held_out_predictions)
+
+
+def test_an_empty_model_with_the_folds_score_is_flagged(data, responses):
+    options = {"family": "cox", "measure": "concordance", "folds": 3, "n_lambdas": 1}
+    cv = pclasso.cross_validate(data.X, responses["cox"], **options)
+    with pytest.warns(UserWarning, match="selects no column"):
+        assert not cv.best().selected_features
+
+
+def test_a_choice_at_the_end_of_the_path_is_pointed_out(data):
+    assert "smallest tried" in repr(
+        pclasso.cross_validate(data.X, data.y, n_lambdas=3, lambda_min_ratio=0.7)
+    )

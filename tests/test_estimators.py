@@ -85,3 +85,22 @@ def test_cox(data, responses):
     )
     assert model.predict_survival(data.X, [0, 5]).shape == (40, 2)
     assert not hasattr(PCLassoRegressor(), "predict_survival")
+
+
+def test_masked_and_misaligned_input_is_refused(data, frame):
+    masked, model = np.ma.masked_equal(data.X, data.X[3, 1]), PCLassoRegressor().fit(data.X, data.y)
+    for call in (lambda: model.predict(masked), lambda: clone(model).fit(masked, data.y)):
+        with pytest.raises(ValueError, match="X has a masked value at column 1, row 3"):
+            call()
+    with pytest.raises(ValueError, match="y has a masked value at row 2"):
+        model.fit(data.X, np.ma.masked_equal(data.y, data.y[2]))
+    y = frame["x0"] > 0
+    for kind in (PCLassoRegressor, PCLassoClassifier):
+        with pytest.raises(ValueError, match="different orders"):
+            kind().fit(frame, y).score(frame, y[::-1])
+
+
+@pytest.mark.parametrize("options", [{"cv": 1}, {"alphas": [-1]}, {"eps": 2}, {"rule": "max"}])
+def test_errors_use_the_estimators_names(data, options):
+    with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
+        PCLassoRegressorCV(**options).fit(data.X, data.y)

@@ -68,9 +68,10 @@ def test_bad_responses(data, family, y, message):
         pclasso.fit(data.X, y, family=family)
 
 
-def test_cox_takes_a_structured_array(data, responses):
+@pytest.mark.parametrize("flag", [("dead", "?"), ("event", "i4")])
+def test_cox_takes_a_structured_array(data, responses, flag):
     time, event = responses["cox"].T
-    structured = np.array(list(zip(event, time, strict=True)), [("status", "?"), ("days", "f8")])
+    structured = np.array(list(zip(event, time, strict=True)), [flag, ("days", "f8")])
     path = pclasso.fit(data.X, structured, family="cox")
     np.testing.assert_array_equal(
         path.coef, pclasso.fit(data.X, responses["cox"], family="cox").coef

@@ -196,6 +196,8 @@ def test_overlap_is_summed_and_counted(data):
     np.testing.assert_array_equal(path.n_nonzero, np.count_nonzero(path.coef, axis=1))
     size = np.abs(by_group[0][50]) @ data.X[:, :5].std(axis=0)
     assert path.at(path.lambdas[50]).selected_groups[0] == pytest.approx(size)
+    members = path.at(path.lambdas[50]).selected_members(2)
+    assert members == {j: b for j, b in zip(OVERLAPPING[2], by_group[2][50], strict=True) if b}
 
 
 def test_results_are_immutable_and_hold_no_data():

@@ -21,6 +21,8 @@ VARIANTS = {
     "quoted": '"café"\t"a\t""tab"""\t"A"\t"B"\nsecond\t"stray\tB\t7157\n'.encode(),
     "no description": CLEAN.replace("about", "").encode(),
     "repeated member": CLEAN.replace("B", "B\tB").encode(),
+    "mixed encodings": CLEAN.encode().replace(b"about", b"d\xe9j\xe0"),
+    "line break in a cell": CLEAN.replace("about", '"two\r\nlines"').encode(),
     "comment": f"# from the lab\n{CLEAN}".encode(),
 }
 

@@ -129,3 +129,22 @@ def test_integer_names_are_never_guessed(data, frame):
 def test_bad_groups(data, groups, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pclasso.fit(data.X, data.y, groups)
+
+
+@pytest.mark.parametrize("argument", ["groups", "penalty_factor", "group_weights"])
+def test_a_labelled_series_is_never_read_by_position(data, frame, argument):
+    index = ["ALL"] if argument == "group_weights" else frame.columns.str.upper()
+    with pytest.raises(ValueError, match=r"'X0'|'ALL'"):
+        pclasso.fit(frame, data.y, **{argument: pytest.importorskip("pandas").Series(1, index)})
+
+
+def test_columns_of_labels_and_masks(data, frame):
+    pandas, masks = pytest.importorskip("pandas"), data.groups == np.arange(3)[:, None]
+    by_name = [pandas.Series(mask, frame.columns)[::-1] for mask in masks]
+    for groups in (data.groups[:, None], pandas.DataFrame(data.groups), masks, by_name):
+        assert_close(coef(frame, data.y, groups), coef(data.X, data.y, LISTS))
+    for groups in (masks.astype(int), masks.T):
+        with pytest.raises(ValueError, match="only flags"):
+            pclasso.fit(data.X, data.y, groups)
+    with pytest.raises(TypeError, match="groupby"):
+        pclasso.fit(frame, data.y, pandas.DataFrame({"set": ["a"], "member": ["x0"]}))

@@ -57,7 +57,7 @@ def test_names_stay_text_in_plots(cv, ax, plot):
     draw = {
         "paths": path.plot,
         "groups": path.at(path.lambdas[-1]).plot,
-        "spectrum": lambda ax: path.plot_spectrum(AWKWARD[1], ax),
+        "spectrum": lambda ax: path.plot_spectrum(AWKWARD[1], ax=ax),
     }[plot]
     assert draw(ax) is ax
     text = drawn_text(ax)

@@ -114,3 +114,10 @@ def test_lapack_failure_tries_another_driver_and_then_names_the_group(data, monk
     monkeypatch.setattr(scipy.linalg, "eigh", fail)
     with pytest.raises(ValueError, match="group 'wide'"):
         pclasso.fit(data.X[:6], data.y[:6], groups)
+
+
+def test_a_covariances_labels_are_not_ignored(frame):
+    with pytest.raises(ValueError, match="but groups lists 'x0', 'x1'"):
+        pclasso.Spectrum.from_covariances([frame[["x0", "x2"]].cov()], [["x0", "x1"]])
+    with pytest.raises(ValueError, match="no column names"):
+        pclasso.Spectrum.from_covariances([frame.set_axis(range(12), axis=1).cov()])
