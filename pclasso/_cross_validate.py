@@ -130,16 +130,14 @@ def cross_validate(
             tally.add(k, outcome)
     warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
     scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
-    worst = np.max(
-        [[path.kkt_violation for path in paths], *(o.violations for o in tally.outcomes)], 0
-    )
+    worst = np.max([outcome.violations for outcome in tally.outcomes], axis=0)
     return CrossValidation(
         ratios=np.array(ratios),
         paths=tuple(paths),
         measure=measure,
         scores=scores,
         standard_errors=errors,
-        converged=worst <= problem.tol,
+        converged=(worst <= problem.tol) & np.array([path.converged for path in paths]),
         folds=splits,
         held_out_predictions=tally.predictions(),
     )

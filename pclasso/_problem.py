@@ -196,7 +196,7 @@ class Fitter:
                 eta = np.array([point.eta for point in batch.points])
                 hazards.append(family.log_baseline(eta) - origin[:, None])
         violation, gap, deviance, left = map(np.concatenate, zip(*checks, strict=True))
-        null = family.deviance(objective.shifted(objective.offset)[0])
+        null = objective.null_deviance
         explainable = null > 1e-14 * family.residual_unit * family.link_unit
         intercepts = np.concatenate(intercept) + self.prepared.y_origin
         return Path(

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 import pclasso
@@ -115,3 +116,60 @@ def test_sparse_input_is_never_made_dense():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fitted.converged.all() and peak < 20_000 * 2000 * 8 / 10
+
+
+FLAT = {
+    "no unique solution": (
+        [[2.00423367, -0.30832199], [-0.46890931, -0.68515004]],
+        [6.92846521, 3.48969774],
+        None,
+        {"ratio": 1},
+    ),
+    "a stiff penalty on a flat loss": (
+        [[0, 0.17873769, 0, 0], [1.29238659, -0.02607384, 1.38370976, -0.81631473]],
+        [0, 1],
+        None,
+        {"family": "binomial", "null_space": "penalized", "theta": 1000},
+    ),
+    "an uncentred column": (
+        [
+            [0.0195, 297.74, 0.0734],
+            [0.2151, 301.22, 0.0307],
+            [-1.2749, 300.23, -0.3854],
+            [-1.4092, 300.3, 1.3738],
+        ],
+        [0, 1, 1, 0],
+        [[0], [0, 2, 1], [2, 1]],
+        {
+            "family": "poisson",
+            "fit_intercept": False,
+            "null_space": "penalized",
+            "theta": 0.3,
+            "rank": 1,
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("name", FLAT)
+def test_momentum_does_not_run_away_in_flat_directions(name, store):
+    X, y, groups, options = FLAT[name]
+    rng, y = np.random.default_rng(0), np.array(y, dtype=float)
+    for _ in range(10):
+        X = X * rng.uniform(0.99, 1.01, np.shape(X))
+        fitted = pclasso.fit(
+            store(X), y, groups, n_lambdas=6, lambda_min_ratio=0.02, tol=1e-6, **options
+        )
+        assert_certified(fitted, make_problem(X, y, groups, **options), 1e-6)
+        if name == "no unique solution":
+            assert_close(pclasso.fit(store(X), y, lambdas=0, ratio=1).predict(X)[:, 0], y, 1e-9)
+
+
+def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
+    def run_away(self, point, lam, tol, cut, effort):
+        return self.objective.evaluate_one(np.array([1e18, -1e18]), 0.0)
+
+    monkeypatch.setattr(steps.Stepper, "solve", run_away)
+    with pytest.warns(ConvergenceWarning):
+        assert not pclasso.fit(data.X[:, [0, 0]], data.y, ratio=1, lambdas=0.01).converged.any()

@@ -97,6 +97,17 @@ class Objective:
         shift = self.family.best_shift(eta)
         return eta + shift[..., None], shift
 
+    @cached_property
+    def null_deviance(self) -> float:
+        return float(self.family.deviance(self.shifted(self.offset)[0]))
+
+    def penalties(self, point: Point, lam: float) -> float:
+        return lam * (self.members["factor"] @ np.abs(point.coef)) + point.coef @ point.pull / 2
+
+    def value(self, point: Point, lam: float) -> float:
+        """The objective, measured from a perfect fit."""
+        return float(self.family.deviance(point.eta)) / 2 + self.penalties(point, lam)
+
     def evaluate(self, coef: Floats, intercept: Floats) -> list[Point]:
         """The point of each row of `coef`, from X itself, with its intercept solved exactly."""
         groups = self.penalty.groups

@@ -20,6 +20,9 @@ _NEAR = 0.9  # a zero whose score is this share of lambda may be about to move
 _MODEL_SLACK = 3
 # Curvature changes by at most exp(2 * move) when eta moves, so a step this short always descends.
 _SAFE_MOVE = 0.25
+# Momentum compounds float32's errors, until in a flat direction they can outweigh the curvature.
+# So a long run of sweeps is checked in float64, and none goes on for ever.
+_LONG_RUN, _LONGEST_RUN = 250, 500
 _NEWTON_ITERATIONS = 100  # what a Newton step counts for against `max_iter`
 _MAX_NEWTON_SIZE = 5000  # coefficients: three such matrices take 600 MB
 # Rough costs, in the time that a sweep takes to read one value. They only choose between two
@@ -125,11 +128,13 @@ class Stepper:
         residual, curvature = family.residual(point.eta), family.curvature(point.eta)
         coef, shift, eta_change, pull_change, done, visits, settled = sweeps.descend(
             self.frame, working, scope, point.coef, point.score, point.floor,
-            point.residual - residual, curvature, lam, allowed, effort.left,
+            point.residual - residual, curvature, lam, allowed, min(effort.left, _LONGEST_RUN),
             budget / self.visit_cost,
         )  # fmt: skip
         effort.left -= done
         effort.spent += visits * self.visit_cost + _CALL_COST
+        if done > _LONG_RUN:
+            return self._if_better(point, coef, shift, lam, effort), False
         length = self._safe_length(point, coef, eta_change, pull_change, lam)
         if length < 1:
             coef, shift = point.coef + length * (coef - point.coef), length * shift
@@ -144,6 +149,18 @@ class Stepper:
             point.pull + pull_change, point.score - pull_change, point.floor,
         )  # fmt: skip
         return moved, settled
+
+    def _if_better(
+        self, point: Point, coef: Floats, shift: float, lam: float, effort: Effort
+    ) -> Point:
+        """The exact point of `coef`, unless it is no better. Then the sweeps have had their turn."""
+        objective = self.objective
+        if np.abs(coef).max() < 1e100:
+            moved = objective.evaluate_one(coef, self._intercept(point, shift))
+            if objective.value(moved, lam) < objective.value(point, lam):
+                return moved
+        effort.spent = np.inf
+        return objective.evaluate_one(point.coef, point.intercept)
 
     def _caught_up(self, point: Point) -> Point:
         """The point with its best intercept, and the residual and scores that go with its eta."""

@@ -13,7 +13,9 @@ X = np.fromfile(folder / "x").reshape(np.fromfile(folder / "shape").astype(int),
 y, lambdas = np.fromfile(folder / "y"), np.fromfile(folder / "lambdas")
 tightening = {} if job["tol"] == "None" else {"tol": float(job["tol"]), "max_iters": 10**7}
 seconds = []
-for _ in range(int(job["repeats"]) + 1):
+# A small fit warms the library up.
+adelie.grpnet(np.asfortranarray(X[:20, :5]), adelie.glm.gaussian(y[:20]), progress_bar=False)
+for _ in range(int(job["repeats"])):
     start = time.perf_counter()
     state = adelie.grpnet(
         X,
@@ -25,6 +27,6 @@ for _ in range(int(job["repeats"]) + 1):
         **tightening,
     )
     seconds.append(time.perf_counter() - start)
-np.array(seconds[1:]).tofile(folder / "seconds")
+np.array(seconds).tofile(folder / "seconds")
 state.betas.toarray().tofile(folder / "coef")
 np.array(state.intercepts, dtype=float).tofile(folder / "intercept")

@@ -66,22 +66,28 @@ def paths(quick):
             yield from _against_glmnet(f"{n} x {p}, rho {rho}", data, target, variants)
 
 
-def _tightened(peer, data, lambdas):
-    """The peer at the loosest of its tolerances, in steps of ten, that meets our certificate."""
-    for tol in _TIGHTER[peer]:
-        if _theirs(peer, data, lambdas, 1, tol=tol)[1] <= 1e-3:
-            break
-    return _theirs(peer, data, lambdas, tol=tol)
+def _tightened(peer, tolerances, data, lambdas):
+    """The peer at the first of its tolerances that meets our certificate.
+
+    Those that fail are dropped for good, since larger problems need tighter ones.
+    """
+    while (first := _theirs(peer, data, lambdas, 1, tol=tolerances[0]))[1] > 1e-3 and tolerances[
+        1:
+    ]:
+        del tolerances[0]
+    others = [peer(data, lambdas, 1, tol=tolerances[0]).seconds for _ in range(REPEATS - 1)]
+    return np.median([first[0], *others]), first[1]
 
 
 def lasso(quick):
-    for n, p in _sizes(quick):
-        for rho in (0.3, 0):
+    for rho in (0.3, 0):
+        ladders = {peer: list(tolerances) for peer, tolerances in _TIGHTER.items()}
+        for n, p in _sizes(quick):
             data = workloads.grouped(n, p, rho)
             seconds, path = ours(data, ratio=1)
             violation, work = Checker(data).of_path(path), f"{n} x {p}, rho {rho}, ratio 1"
             for peer in _TIGHTER:
-                measure = functools.partial(_tightened, peer, data, path.lambdas)
+                measure = functools.partial(_tightened, peer, ladders[peer], data, path.lambdas)
                 yield _row(work, seconds, violation, peer.__name__.replace("_", "-"), measure, 1)
 
 

@@ -18,7 +18,8 @@ def rounding(problem, b0, b):
     y = 1 if problem.family == "cox" else np.abs(problem.y)
     terms = (1 + y) * (1 + eta) if problem.family != "gaussian" else y + eta
     reach = max(size.max(), problem.has_intercept)
-    return 1e-13 * (reach * terms.max() + np.abs(problem.Q).max() * np.abs(b).sum())
+    # The two decompositions of a nearly singular group agree to fewer digits.
+    return 1e-13 * reach * terms.max() + 1e-11 * np.abs(problem.Q).max() * np.abs(b).sum()
 
 
 def slack(problem):
