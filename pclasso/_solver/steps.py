@@ -153,7 +153,7 @@ class Stepper:
     def _if_better(
         self, point: Point, coef: Floats, shift: float, lam: float, effort: Effort
     ) -> Point:
-        """The exact point of `coef`, unless it is no better. Then the sweeps have had their turn."""
+        """The exact point of `coef`. If that is no better, the sweeps have had their turn."""
         objective = self.objective
         if np.abs(coef).max() < 1e100:
             moved = objective.evaluate_one(coef, self._intercept(point, shift))
