@@ -22,6 +22,12 @@ FIT = "print(pclasso.fit(d.X, d.y, d.groups, n_lambdas=5, progress=True).converg
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 
+@pytest.fixture(autouse=True)
+def two_threads():
+    with threadpool_limits(2):
+        yield
+
+
 def start(code, folder=PACKAGE.parent, **environment):
     return subprocess.Popen(
         [sys.executable, "-c", SETUP + code],
@@ -82,8 +88,12 @@ def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
 
     monkeypatch.setattr(sweeps, "descend", interrupted)
     limits = threadpool_info()
+    inherited = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # background jobs have none
     with pytest.raises(KeyboardInterrupt):
         call(data.X, data.y, data.groups)
+    signal.signal(signal.SIGINT, inherited)
     for thread in set(calls) - {threading.main_thread()}:
         thread.join(60)
     assert len(calls) < (90 if call is pclasso.fit else 1200) and threadpool_info() == limits
