@@ -5,7 +5,7 @@ AUC is the case in which every row of the second class is an event that precedes
 
 import numpy as np
 
-from ._jit import kernel
+from ._jit import interruptible, kernel
 from ._types import Floats, Indices
 
 
@@ -39,6 +39,7 @@ class Pairs:
         return np.sqrt((len(self.weights) - 1) * without.var(axis=-1))
 
 
+@interruptible()
 def _outranked(levels: Indices, score: Floats, weights: Floats) -> Floats:
     """For each row, the weight of the rows on higher levels whose score is lower."""
     ranks = np.unique(score, return_inverse=True)[1]

@@ -1,6 +1,7 @@
 """How the numba kernels are compiled."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -27,3 +28,17 @@ def by_storage(function: Callable[..., Any]) -> Any:
     """Register a chooser that gives kernels one implementation of `function` for each type."""
     options = {"forceinline": True, **_OPTIONS}
     return numba.extending.overload(function, jit_options=options, strict=False)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Keep Ctrl-C a KeyboardInterrupt. numba wraps one that arrives as a kernel returns arrays."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise

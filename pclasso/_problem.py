@@ -13,6 +13,7 @@ from ._data import Rows, prepare, read_rows
 from ._design import reciprocal
 from ._families import FAMILIES, Cox, Gaussian
 from ._groups import ColumnFinder, Groups, read_groups
+from ._jit import interruptible
 from ._memory import require_memory
 from ._model import Baseline, Schema
 from ._moments import Moments
@@ -169,6 +170,7 @@ class Fitter:
             upper=problem.upper * scale,
         )
 
+    @interruptible()
     def path(
         self,
         theta: float,

@@ -81,20 +81,20 @@ def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
     target = 30 if call is pclasso.fit else 800  # the second is among the folds
 
     def interrupted(*arguments):
-        calls.append(threading.current_thread())
+        calls.append(None)
         if len(calls) == target:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return descend(*arguments)
 
     monkeypatch.setattr(sweeps, "descend", interrupted)
-    limits = threadpool_info()
+    limits, threads = threadpool_info(), set(threading.enumerate())
     inherited = signal.signal(
         signal.SIGINT, signal.default_int_handler
     )  # background jobs have none
     with pytest.raises(KeyboardInterrupt):
         call(data.X, data.y, data.groups)
     signal.signal(signal.SIGINT, inherited)
-    for thread in set(calls) - {threading.main_thread()}:
+    for thread in set(threading.enumerate()) - threads:
         thread.join(60)
     assert len(calls) < (90 if call is pclasso.fit else 1200) and threadpool_info() == limits
 
@@ -135,3 +135,19 @@ def test_n_jobs_is_respected_with_blas_included(n_jobs, blas, expected):
             data.X, data.y, folds=4, n_lambdas=3, n_jobs=n_jobs, quadratic_penalty=watch
         )
     assert list(seen.values()) == [{1}] * expected
+
+
+@posix_only
+def test_ctrl_c_during_a_kernel_is_a_keyboard_interrupt():
+    code = (
+        "import signal\n"
+        "signal.signal(signal.SIGVTALRM, signal.default_int_handler)\n"
+        "run = lambda: pclasso.fit(d.X, d.y, d.groups, ratio=0.5)\n"
+        "run()\n"
+        "for k in range(30):\n"
+        "    try:\n"
+        "        signal.setitimer(signal.ITIMER_VIRTUAL, 0.01 + k / 1000)\n"
+        "        while True: run()\n"
+        "    except KeyboardInterrupt: print(end='x')"
+    )
+    assert start(code).communicate(timeout=120)[0] == "x" * 30
