@@ -105,7 +105,7 @@ def cross_validate(
     tally = Tally(rows, splits, family, (len(ratios), problem.n_lambdas))
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * problem.n_lambdas
     with (
-        single_threaded_blas,
+        single_threaded_blas(),
         progress_bar(options["progress"], total, "Cross-validating") as advance,
         workers.running(min(n_jobs, os.cpu_count() or 1)),
     ):

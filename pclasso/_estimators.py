@@ -53,7 +53,7 @@ class _CrossValidated(Estimator):
         best = cv.best(rule)
         self.alpha_, self.ratio_ = best.lam, best.ratio
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
-        with single_threaded_blas:  # within any n_jobs
+        with single_threaded_blas():  # within any n_jobs
             return fit(X, y, lambdas=best.lam, ratio=best.ratio, **options)
 
 

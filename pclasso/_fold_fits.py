@@ -53,7 +53,7 @@ class FoldJob:
         check_in: Callable[[], None] = lambda: None,
         advance: Callable[[], object] = lambda: None,
     ) -> Outcome:
-        with single_threaded_blas:
+        with single_threaded_blas():
             check_in()
             fitter = Fitter(self.problem, self._training_data(k), penalised=any(self.thetas))
             paths = [

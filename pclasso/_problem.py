@@ -1,6 +1,7 @@
 """A checked problem, and the paths that solve it."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -184,19 +185,21 @@ class Fitter:
         start = find_start(objective, problem.max_iter, check_in)
         lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
         coef, intercept, hazards, checks = [], [], [], []
-        for batch, left in solve_path(
+        batches = solve_path(
             objective, start, lambdas, tol=problem.tol, max_iter=problem.max_iter,
             screening=problem.screening, check_in=check_in, advance=advance,
-        ):  # fmt: skip
-            scaled = np.array([point.coef for point in batch.points])
-            raw = self._in_user_units(scaled, objective)
-            origin = raw @ self.prepared.design.origin[problem.groups.columns]
-            coef.append(_compressed(raw))
-            intercept.append(np.array([point.intercept for point in batch.points]) - origin)
-            checks.append((*batch[1:], left))
-            if isinstance(family, Cox):
-                eta = np.array([point.eta for point in batch.points])
-                hazards.append(family.log_baseline(eta) - origin[:, None])
+        )  # fmt: skip
+        with closing(batches):  # on an error, that stops its threads
+            for batch, left in batches:
+                scaled = np.array([point.coef for point in batch.points])
+                raw = self._in_user_units(scaled, objective)
+                origin = raw @ self.prepared.design.origin[problem.groups.columns]
+                coef.append(_compressed(raw))
+                intercept.append(np.array([point.intercept for point in batch.points]) - origin)
+                checks.append((*batch[1:], left))
+                if isinstance(family, Cox):
+                    eta = np.array([point.eta for point in batch.points])
+                    hazards.append(family.log_baseline(eta) - origin[:, None])
         violation, gap, deviance, left = map(np.concatenate, zip(*checks, strict=True))
         null = objective.null_deviance
         explainable = null > 1e-14 * family.residual_unit * family.link_unit

@@ -10,6 +10,14 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+_LIMITING = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit it locked
+    os.register_at_fork(
+        before=_LIMITING.acquire,
+        after_in_parent=_LIMITING.release,
+        after_in_child=_LIMITING.release,
+    )
+
 
 @functools.cache
 def _blas() -> Any:
@@ -23,26 +31,18 @@ def thread_budget() -> int:
     return max(counts) if counts else os.cpu_count() or 1
 
 
-class _SingleThreadedBlas:
-    """A context that any number of threads may be in. The last to leave restores the limits."""
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Limit BLAS, unless it is limited already.
 
-    def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.users:
-                self.limits = _blas().limit(limits=1)
-            self.users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if not self.users:
-                self.limits.restore_original_limits()
-
-
-single_threaded_blas = _SingleThreadedBlas()
+    A limit holds for the process or for one thread, depending on the BLAS, and only the thread
+    that set it is sure to be able to lift it.
+    """
+    with contextlib.ExitStack() as stack:
+        with _LIMITING:
+            if thread_budget() > 1:
+                stack.enter_context(_blas().limit(limits=1))
+        yield
 
 
 class Workers:
@@ -63,7 +63,7 @@ class Workers:
         if threads == 1:
             yield
             return
-        with single_threaded_blas:
+        with single_threaded_blas():
             self._pool = ThreadPoolExecutor(threads, "pclasso")
             try:
                 yield
@@ -73,7 +73,7 @@ class Workers:
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> "Future[Any]":
         if self._pool:
-            return self._pool.submit(task, *arguments)
+            return self._pool.submit(single_threaded_blas()(task), *arguments)
         done: Future[Any] = Future()
         done.set_result(task(*arguments))
         return done

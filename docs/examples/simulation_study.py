@@ -52,9 +52,9 @@ def draw(runs: pd.DataFrame) -> Figure:
     methods = ["pcLasso min", "pcLasso 1se", "elastic net min", "PCR"]
     for ax, ((court, layout), part) in zip(axes, runs.groupby(["court", "layout"]), strict=False):
         cells = part.pivot_table("relative", ["rho", "snr"], "method", "median")
-        for method in methods:
-            places = np.arange(len(cells))
-            ax.plot(places, cells[method], "o", markersize=5, label=method)
+        places = np.arange(len(cells))
+        for k, method in enumerate(methods):
+            ax.plot(places + 0.17 * (k - 1.5), cells[method], "o", markersize=4, label=method)
         ax.axhline(1, color="black", linewidth=0.8)
         ax.set_xticks(places, [f"{snr:g}\n{rho:g}" for rho, snr in cells.index], fontsize="small")
         ax.set(title=f"{court}, {layout}", yscale="log")

@@ -6,7 +6,7 @@ other threads without changing the result.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,7 @@ def solve_path(
     screening: bool,
     check_in: Callable[[], None],
     advance: Callable[[], object],
-) -> Iterator[tuple[Certificates, Indices]]:
+) -> Generator[tuple[Certificates, Indices], None, None]:
     """Yield the solutions for decreasing `lambdas` and their spare iterations, in batches."""
     workers = Workers(check_in)
     stepper = Stepper(objective, workers.check_in)
