@@ -66,28 +66,25 @@ def paths(quick):
             yield from _against_glmnet(f"{n} x {p}, rho {rho}", data, target, variants)
 
 
-def _tightened(peer, tolerances, data, lambdas):
-    """The peer at the first of its tolerances that meets our certificate.
-
-    Those that fail are dropped for good, since larger problems need tighter ones.
-    """
-    while (first := _theirs(peer, data, lambdas, 1, tol=tolerances[0]))[1] > 1e-3 and tolerances[
-        1:
-    ]:
-        del tolerances[0]
-    others = [peer(data, lambdas, 1, tol=tolerances[0]).seconds for _ in range(REPEATS - 1)]
-    return np.median([first[0], *others]), first[1]
+def _tightened(peer, data, lambdas, patience):
+    """The peer at the first tolerance that meets our certificate, or outlasts `patience`."""
+    for tol in _TIGHTER[peer]:
+        seconds, violation = _theirs(peer, data, lambdas, 1, tol=tol)
+        if violation <= 1e-3 or seconds > patience:
+            break
+    others = [peer(data, lambdas, 1, tol=tol).seconds for _ in range(REPEATS - 1)]
+    return np.median([seconds, *others]), violation
 
 
 def lasso(quick):
     for rho in (0.3, 0):
-        ladders = {peer: list(tolerances) for peer, tolerances in _TIGHTER.items()}
         for n, p in _sizes(quick):
             data = workloads.grouped(n, p, rho)
             seconds, path = ours(data, ratio=1)
             violation, work = Checker(data).of_path(path), f"{n} x {p}, rho {rho}, ratio 1"
+            patience = max(5 * seconds, 5)  # tightening further would only widen the gap
             for peer in _TIGHTER:
-                measure = functools.partial(_tightened, peer, ladders[peer], data, path.lambdas)
+                measure = functools.partial(_tightened, peer, data, path.lambdas, patience)
                 yield _row(work, seconds, violation, peer.__name__.replace("_", "-"), measure, 1)
 
 
