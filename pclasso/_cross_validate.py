@@ -10,17 +10,16 @@ from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from . import _arrays, _options
 from ._concordance import Pairs
-from ._data import Rows, is_tall
-from ._families import FAMILIES, Family, Gaussian
+from ._data import Rows
+from ._families import FAMILIES, Family
 from ._fit import fit, warn_unless_converged
 from ._fold_fits import FoldJob, Outcome, run_folds
 from ._folds import Folds, read_folds
 from ._measures import RANKINGS
-from ._moments import Moments, gather_moments
+from ._moments import Moments
 from ._notices import listing
 from ._path import Path
 from ._problem import Fitter, Problem, read_problem
@@ -230,13 +229,7 @@ def _fold_moments(
     """Each fold's moments, where they serve and take less room than the rows."""
     if not isinstance(data, Rows):
         return data.fold_moments(folds)
-    n, p = data.n_rows, data.X.shape[1]
-    suits = family is Gaussian and not sparse.issparse(data.X) and folds._ids is not None
-    if not (suits and is_tall(n, p) and len(folds) <= min(n / p, 100)):
+    few = len(folds) <= min(data.n_rows / data.X.shape[1], 100)
+    if not (data.reducible(family) and folds._ids is not None and few):
         return None
-
-    def gather(k: int) -> Moments:
-        part = data.take(folds[k][1])
-        return gather_moments(part.X, part.y - part.offset, part.weights)
-
-    return workers.map(gather, range(len(folds)))
+    return workers.map(lambda k: data.take(folds[k][1]).moments(), range(len(folds)))

@@ -34,6 +34,14 @@ class Rows:
     def take(self, rows: Any) -> "Rows":
         return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
 
+    def reducible(self, family: type[Family]) -> bool:
+        """Whether their moments should stand in for these rows."""
+        dense = not sparse.issparse(self.X)
+        return family is Gaussian and dense and is_tall(self.n_rows, self.X.shape[1])
+
+    def moments(self) -> Moments:
+        return gather_moments(self.X, self.y - self.offset, self.weights)
+
     def weighted(self) -> "Rows":
         """The rows that count, with weights that sum to 1."""
         rows = self if self.weights.all() else self.take(np.flatnonzero(self.weights))
@@ -109,8 +117,8 @@ def prepare(
     gaussian = family is Gaussian
     if isinstance(data, Rows):
         data = data.weighted()
-        if gaussian and not sparse.issparse(data.X) and is_tall(*data.X.shape):
-            data = gather_moments(data.X, data.y - data.offset, data.weights)
+        if data.reducible(family):
+            data = data.moments()
     if isinstance(data, Moments):
         design, y = data.as_rows(centred=centred, standardize=standardize)
         origin = data.mean[-1] if centred else 0.0

@@ -135,13 +135,10 @@ class Fitter:
         self.custom: tuple[Floats, ...] | None = None
         parts = self.spectrum._parts if self.spectrum else ()
         if parts and (function := problem.quadratic_penalty):
-            components = tuple(part.components() for part in parts)
-            parts, self.custom = (
-                components,
-                tuple(
-                    custom_weights(function, part, problem.null_space, name)
-                    for part, name in zip(components, problem.groups.names, strict=True)
-                ),
+            parts = components = tuple(part.components() for part in parts)
+            self.custom = tuple(
+                custom_weights(function, part, problem.null_space, name)
+                for part, name in zip(components, problem.groups.names, strict=True)
             )
         self.penalty = Penalty.of(parts, problem.groups, problem.null_space, self.custom)
         given = problem.group_weights
