@@ -40,9 +40,9 @@ def degrees_of_freedom(path: Path, X: Any) -> Floats:
         gross = gross + penalty.largest_eigenvalues(strengths)[ever]
     unit = np.outer(gross**-0.5, gross**-0.5)
     gram, hessian = gram * unit, hessian * unit
-    sets, which = np.unique(active[:, ever], axis=0, return_inverse=True)
-    traces = np.array([_trace(gram[np.ix_(s, s)], hessian[np.ix_(s, s)]) for s in sets])
-    return traces[which.ravel()] + setup.centred
+    sets = {row.tobytes(): row for row in active[:, ever]}
+    traces = {key: _trace(gram[np.ix_(s, s)], hessian[np.ix_(s, s)]) for key, s in sets.items()}
+    return np.array([traces[row.tobytes()] for row in active[:, ever]]) + setup.centred
 
 
 def _trace(gram: Floats, hessian: Floats) -> float:

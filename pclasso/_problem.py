@@ -23,7 +23,7 @@ from ._penalty import Penalty, WeightFunction, custom_weights
 from ._solver.objective import Objective
 from ._solver.path import find_start, solve_path
 from ._spectrum import Spectrum, decompose_design, match_spectrum
-from ._types import Floats, Name
+from ._types import Floats, Indices, Name
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +191,7 @@ class Fitter:
                 scaled = np.array([point.coef for point in batch.points])
                 raw = self._in_user_units(scaled, objective)
                 origin = raw @ self.prepared.design.origin[problem.groups.columns]
-                coef.append(_compressed(raw))
+                coef.append(_non_zeros(raw))
                 intercept.append(np.array([point.intercept for point in batch.points]) - origin)
                 checks.append((*batch[1:], left))
                 if isinstance(family, Cox):
@@ -214,7 +214,7 @@ class Fitter:
             converged=violation <= problem.tol,
             n_iter=problem.max_iter - left,
             spectrum=self.spectrum,
-            _coef=sparse.csr_array(sparse.vstack(coef, format="csr")),
+            _coef=_stacked(coef, len(problem.groups.columns)),
             _baseline=Baseline(family.times, np.vstack(hazards))
             if isinstance(family, Cox)
             else None,
@@ -263,9 +263,16 @@ class Fitter:
         )
 
 
-def _compressed(rows: Floats) -> sparse.csr_array:
-    """The same as `csr_array(rows)`, in a third of the time."""
+def _non_zeros(rows: Floats) -> tuple[Floats, Indices, Indices]:
+    """Their values, their columns, and their number in each row."""
     places = np.flatnonzero(rows != 0)
     starts = np.searchsorted(places, np.arange(len(rows) + 1) * rows.shape[1])
-    columns = (places % rows.shape[1]).astype(np.int32)
-    return sparse.csr_array((rows.ravel()[places], columns, starts), shape=rows.shape)
+    return rows.ravel()[places], (places % rows.shape[1]).astype(np.int32), np.diff(starts)
+
+
+def _stacked(batches: list[tuple[Floats, Indices, Indices]], width: int) -> sparse.csr_array:
+    """One matrix of every batch's rows. SciPy's `vstack` is slower, and can swallow a Ctrl-C."""
+    values, columns, counts = map(np.concatenate, zip(*batches, strict=True))
+    starts = np.concatenate([[0], np.cumsum(counts)])
+    starts = starts.astype(np.int32 if len(values) < 2**31 else np.int64)
+    return sparse.csr_array((values, columns, starts), shape=(len(counts), width))

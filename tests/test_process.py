@@ -137,17 +137,9 @@ def test_n_jobs_is_respected_with_blas_included(n_jobs, blas, expected):
     assert list(seen.values()) == [{1}] * expected
 
 
-@posix_only
-def test_ctrl_c_during_a_kernel_is_a_keyboard_interrupt():
-    code = (
-        "import signal\n"
-        "signal.signal(signal.SIGVTALRM, signal.default_int_handler)\n"
-        "run = lambda: pclasso.fit(d.X, d.y, d.groups, ratio=0.5)\n"
-        "run()\n"
-        "for k in range(30):\n"
-        "    try:\n"
-        "        signal.setitimer(signal.ITIMER_VIRTUAL, 0.01 + k / 1000)\n"
-        "        while True: run()\n"
-        "    except KeyboardInterrupt: print(end='x')"
-    )
-    assert start(code).communicate(timeout=120)[0] == "x" * 30
+def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands():
+    code = "from tests.interrupt_everywhere import main; main()"
+    output, errors = start(code, pathlib.Path(__file__).parents[1]).communicate()
+    assert output, errors
+    *lost, stopped = output.splitlines()
+    assert not lost and int(stopped) > 1000
