@@ -15,8 +15,10 @@ from ._moments import Moments, gather_moments
 from ._notices import warn
 from ._types import Floats, Matrix, Name
 
-# Dense Gaussian data with this many rows to a column are fitted from their cross-products.
+# Dense Gaussian data with this many rows to a column are fitted from their cross-products. Fewer
+# are enough when there are many columns, because the sweeps then wait for memory.
 _TALL = 4
+_TALL_IF_MANY, _MANY_COLUMNS = 2, 1500
 _MOST_CROSSED_COLUMNS = 3000
 
 
@@ -97,7 +99,8 @@ def read_design(
 
 
 def is_tall(n_rows: int, n_columns: int) -> bool:
-    return n_rows >= _TALL * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
+    tall = _TALL if n_columns < _MANY_COLUMNS else _TALL_IF_MANY
+    return n_rows >= tall * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
