@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -79,23 +80,29 @@ def test_heavy_packages_are_imported_on_first_use():
 def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
     data, descend, calls = pclasso.simulate(group_size=100, n_test_rows=0), sweeps.descend, []
     target = 30 if call is pclasso.fit else 800  # the second is among the folds
+    handled = []
+
+    def handle(*arguments):
+        if not handled:
+            handled.append(True)
+            raise KeyboardInterrupt
 
     def interrupted(*arguments):
         calls.append(None)
-        if len(calls) == target:
+        # Threads wait for the handler, so that the count does not depend on the machine's load.
+        while len(calls) >= target and not handled:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.05)
         return descend(*arguments)
 
     monkeypatch.setattr(sweeps, "descend", interrupted)
     limits, threads = threadpool_info(), set(threading.enumerate())
-    inherited = signal.signal(
-        signal.SIGINT, signal.default_int_handler
-    )  # background jobs have none
+    inherited = signal.signal(signal.SIGINT, handle)
     with pytest.raises(KeyboardInterrupt):
         call(data.X, data.y, data.groups)
-    signal.signal(signal.SIGINT, inherited)
     for thread in set(threading.enumerate()) - threads:
         thread.join(60)
+    signal.signal(signal.SIGINT, inherited)
     assert len(calls) < (90 if call is pclasso.fit else 1200) and threadpool_info() == limits
 
 
