@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import LARGEST_VALUE
-from ._jit import PADDING
+from ._jit import PADDING, aligned_zeros, kernel
 from ._threads import in_parallel
 from ._types import EPSILON, Floats, Indices, Matrix
 
@@ -139,9 +139,7 @@ class DenseDesign(Design):
     @cached_property
     def sweep_columns(self) -> DenseColumns:
         height = -(-self.n_rows // PADDING) * PADDING
-        room = np.zeros(self.n_columns * height + PADDING, dtype=np.float32)
-        start = -room.ctypes.data // 4 % PADDING
-        packed = room[start : start + self.n_columns * height].reshape(-1, height)
+        packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
         to_unit = self._to_unit
 
         def pack(place: tuple[slice, slice]) -> None:
@@ -156,11 +154,11 @@ class DenseDesign(Design):
 
 class SparseDesign(Design):
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        block, root = self.values[:, columns], np.sqrt(weights)
-        block.data = block.data * root[block.indices]
-        centre, scale = self.centre[columns], self.inverse_scale[columns]
-        cross = np.outer(block.T @ root - centre * weights.sum() / 2, centre)
-        return ((block.T @ block).toarray() - cross - cross.T) * np.outer(scale, scale)
+        X, centre, scale = self.values, self.centre[columns], self.inverse_scale[columns]
+        half, sums = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
+        _add_products(X.data, X.indices, X.indptr, np.array(columns), weights, half, sums)
+        half -= np.outer(sums - centre * weights.sum() / 2, centre)
+        return (half + half.T) * np.outer(scale, scale)
 
     def row_gram(self, columns: Indices) -> Floats:
         block = self.values[:, columns] @ sparse.diags_array(self._to_unit[columns])
@@ -180,6 +178,39 @@ class SparseDesign(Design):
         return SparseColumns(
             values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
         )
+
+
+@kernel
+def _add_products(
+    data: Floats,
+    rows: Indices,
+    starts: Indices,
+    columns: Indices,
+    weights: Floats,
+    half: Floats,
+    sums: Floats,
+) -> None:
+    """Make `half + half'` the weighted Gram matrix of these sparse columns, and `sums` their sums.
+
+    On a small group SciPy's product is mostly overhead, during which it holds the GIL.
+    """
+    # The entries met so far are kept row by row, from `first[row]` up to `last[row]`.
+    first = np.zeros(len(weights) + 1, dtype=np.int64)
+    for j in columns:
+        for k in range(starts[j], starts[j + 1]):
+            first[rows[k] + 1] += 1
+    for row in range(len(weights)):
+        first[row + 1] += first[row]
+    last, owners, values = first.copy(), np.empty(first[-1], dtype=np.uint32), np.empty(first[-1])
+    for a, j in enumerate(columns):
+        for k in range(starts[j], starts[j + 1]):
+            row, weighted = rows[k], weights[rows[k]] * data[k]
+            for other in range(np.uint64(first[row]), np.uint64(last[row])):
+                half[a, owners[other]] += weighted * values[other]
+            half[a, a] += weighted * data[k] / 2
+            sums[a] += weighted
+            owners[last[row]], values[last[row]] = a, data[k]
+            last[row] += 1
 
 
 def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:

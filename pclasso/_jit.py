@@ -5,10 +5,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
+import numpy as np
+
+from ._types import Floats
 
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-PADDING = 16  # float32 values in a cache line; dense columns are padded to a multiple of it
+PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Float32 zeros that start at a cache line."""
+    room = np.zeros(size + PADDING, dtype=np.float32)
+    start = -room.ctypes.data // 4 % PADDING
+    return room[start : start + size]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -26,7 +36,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def by_storage(function: Callable[..., Any]) -> Any:
     """Register a chooser that gives kernels one implementation of `function` for each type."""
-    options = {"forceinline": True, **_OPTIONS}
+    # Free to reorder, LLVM would sum a sparse column with gathers, which are slower.
+    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
     return numba.extending.overload(function, jit_options=options, strict=False)
 
 

@@ -9,21 +9,21 @@ import numpy as np
 
 from ._eigen import Components, FullRank, GroupSpectrum
 from ._groups import Groups
+from ._jit import PADDING, aligned_zeros
 from ._notices import warn
 from ._types import Floats, Indices, Name
 
 WeightFunction = Callable[[Floats], Any]
 _TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 
-# Where the sweeps find one membership's row of A_k / size. Its values start at `row` and add to
-# the group's part of the state, at `state`. `own` is the membership's place in that part, or -1
-# when the rows are those of a factor, whose first `n_negative` components count negatively.
+# Where the sweeps find one membership's row of A_k / size. Its `width` values, padding included,
+# start at `row` and add to the group's part of the state, at `state`. `own` is the membership's
+# place in that part, or -1 when the rows are those of a factor.
 ROW_LAYOUT = [
     ("row", "i8"),
     ("state", "i8"),
     ("width", "i4"),
     ("own", "i4"),
-    ("n_negative", "i4"),
     ("ridge", "f8"),
     ("diagonal", "f8"),
 ]
@@ -155,33 +155,35 @@ class Penalty:
         return sizes[self.groups.owners]
 
     @cached_property
-    def sweep_rows(self) -> tuple[Floats, Any]:
-        """Every A_k / size in float32, and the ROW_LAYOUT of each membership."""
-        values = np.empty(sum(block.matrix.size for block in self.blocks), dtype=np.float32)
+    def sweep_rows(self) -> tuple[Floats, Floats, Any]:
+        """Every A_k / size in float32, the state's signs, and each membership's ROW_LAYOUT."""
+        shapes = np.array([block.matrix.shape for block in self.blocks]).reshape(-1, 2)
+        widths = -(-shapes[:, 1] // PADDING) * PADDING
+        values, signs = aligned_zeros(shapes[:, 0] @ widths), aligned_zeros(widths.sum())
         layout = np.zeros(len(self.groups.columns), dtype=ROW_LAYOUT)
+        signs[:] = 1
         row = state = 0
-        for block, span in zip(self.blocks, self.spans, strict=True):
+        for block, span, width in zip(self.blocks, self.spans, widths.tolist(), strict=True):
             if block.size == 0:
                 continue
-            count, width = block.matrix.shape
-            rows, places = values[row : row + count * width].reshape(count, width), layout[span]
+            (count, used), places = block.matrix.shape, layout[span]
+            rows = values[row : row + count * width].reshape(count, width)[:, :used]
             gains, ridge = block.gains / block.size, block.ridge / block.size
             if block.factored:
-                order = np.argsort(gains, kind="stable")
-                rows[:] = block.matrix[:, order] * np.sqrt(np.abs(gains[order]))
-                places["own"], places["n_negative"] = -1, np.count_nonzero(gains < 0)
-                places["ridge"] = ridge
+                np.multiply(block.matrix, np.sqrt(np.abs(gains)), out=rows, casting="same_kind")
+                signs[state : state + used] = np.sign(gains)
+                places["own"], places["ridge"] = -1, ridge
                 places["diagonal"] = ridge + np.einsum("jr,jr,r->j", *[block.matrix] * 2, gains)
             else:
                 np.multiply(block.matrix, gains, out=rows, casting="same_kind")
-                places["diagonal"] = rows.flat[:: width + 1] = (
+                places["diagonal"] = rows.flat[:: used + 1] = (
                     ridge + gains * block.matrix.diagonal()
                 )
                 places["own"] = np.arange(count)
             places["row"] = row + width * np.arange(count)
             places["state"], places["width"] = state, width
             row, state = row + count * width, state + width
-        return values, layout
+        return values, signs, layout
 
     @cached_property
     def odds(self) -> Floats:

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 import pclasso
+from pclasso import _design
 from pclasso._solver import lockstep, path, steps
 from reference.problem import make_problem
 from tests.benchmarks import workloads
@@ -103,9 +104,52 @@ def test_threads_do_not_change_the_result():
     assert_certified(alone, make_problem(X, y, groups, ratio=0.5))
 
 
-def test_long_paths_are_solved_in_batches(monkeypatch, data):
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("theta", [0.1, 50], ids=["walk", "lockstep"])
+def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads, theta):
+    X, y, groups, *_ = workloads.grouped(200, 240, 0, n_groups=2)
     monkeypatch.setattr(path, "_BATCH_VALUES", 1)
-    assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
+    monkeypatch.setattr(path, "_THREADS_FROM", 0)
+    monkeypatch.setattr(path, "thread_budget", lambda: threads)
+    checks = spy(monkeypatch, path, "certify")
+    fitted = pclasso.fit(X, y, groups, theta=theta)
+    assert_certified(fitted, make_problem(X, y, groups, theta=theta))
+    assert max(len(check.points) for check in checks) < 20
+
+
+def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
+    def fail(*arguments):
+        raise MemoryError("in a stretch")
+
+    monkeypatch.setattr(path, "thread_budget", lambda: 2)
+    monkeypatch.setattr(steps.Stepper, "polish", fail)
+    with pytest.raises(MemoryError, match="in a stretch"):
+        pclasso.fit(*workloads.grouped(300, 1000, 0.3)[:3])
+
+
+@pytest.mark.parametrize("n", [15, 16, 17, 33])
+@pytest.mark.parametrize("size", [15, 16, 17, 50])
+def test_sweeps_are_right_on_both_sides_of_their_padding(monkeypatch, n, size):
+    X, y, groups, *_ = workloads.grouped(n, 3 * size, 0.3, n_groups=3)
+    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: 1e12)
+    for null_space in ("free", "penalized"):
+        options = {"ratio": 0.5, "null_space": null_space}
+        fitted = pclasso.fit(X, y, groups, lambda_min_ratio=0.1, **options)
+        assert_certified(fitted, make_problem(X, y, groups, **options))
+        assert fitted.n_iter.mean() < 20
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_sparse_gram_matrices_equal_dense_ones(centred):
+    rng = np.random.default_rng(0)
+    X = rng.exponential(size=(40, 9)) * (rng.random((40, 9)) < np.linspace(0, 1, 9))
+    weights, curvature = rng.dirichlet(np.ones(40), 2)
+    dense, compressed = (
+        _design.make_design(store(X), weights, centred=centred, standardize=True)
+        for store in (np.array, sparse.csc_array)
+    )
+    columns = np.array([8, 2, 0, 5, 2, 7])  # overlapping groups repeat a column
+    assert_close(compressed.gram(columns, curvature), dense.gram(columns, curvature), 1e-12)
 
 
 def test_sparse_input_is_never_made_dense():

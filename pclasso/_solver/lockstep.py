@@ -77,7 +77,8 @@ class _Group:
         span, self.top_eigenvalue = penalty.spans[k], penalty.blocks[k].size
         members = stepper.members[span]
         self.strength, size, first = members["strength"][0], len(members), members["row"][0]
-        self.matrix = self.frame.rows[first : first + size * size].reshape(size, size)
+        rows = self.frame.rows[first : first + size * members["width"][0]]
+        self.matrix = rows.reshape(size, -1)[:, :size]
         self.spread, self.columns = members["spread"].copy(), members["column"]
         if (np.diff(self.columns) == 1).all():  # a slice needs no copy of the columns
             self.columns = slice(self.columns[0], self.columns[-1] + 1)

@@ -78,7 +78,7 @@ class Objective:
         columns = self.penalty.groups.columns
         members = np.zeros(len(columns), dtype=MEMBERSHIP)
         if self.strengths.any():
-            layout = self.penalty.sweep_rows[1]
+            layout = self.penalty.sweep_rows[2]
             members[list(layout.dtype.names)] = layout
         usable = self.design.spread > 0
         members["column"] = columns

@@ -1,12 +1,14 @@
 """Solve a path: walk down it in long strides, fill in between them, and certify.
 
 The walk is sequential, with warm starts and the strong rule. The lambdas between two of its stops
-start from interpolated solutions and do not depend on other stretches, so they can be solved on
-other threads without changing the result.
+start from interpolated solutions and do not depend on other stretches, so they can be solved and
+certified on other threads, while the walk goes on, without changing the result.
 """
 
 import dataclasses
-from collections.abc import Callable, Generator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from .objective import Objective, Point
 from .steps import Effort, Stepper
 
 _BATCH_VALUES = 2e6  # the coefficients or residuals that one matrix product certifies
+_BATCHES_BEHIND = 2  # how far the walk may run ahead of the certificate, which bounds the memory
 _MAX_REPAIRS = 20
 # A stride shrinks lambda by at most this factor. Lambdas that are further apart are bridged by
 # rough solutions, down to the given share of lambda_max.
@@ -41,6 +44,9 @@ class Solution(NamedTuple):
     coef: Floats
     intercept: float
     left: int
+
+
+_Stretch = Future[list[Solution]]
 
 
 class Start(NamedTuple):
@@ -82,20 +88,28 @@ def solve_path(
     """Yield the solutions for decreasing `lambdas` and their spare iterations, in batches."""
     workers = Workers(check_in)
     stepper = Stepper(objective, workers.check_in)
-    walk = _Walk(stepper, start, tol, max_iter, screening, advance)
     size = max(int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), 9)
+    walk = _Walk(stepper, start, tol, max_iter, screening, advance)
     large = stepper.visit_cost * len(objective.members) >= _THREADS_FROM
+    enough = min(size, len(lambdas)) / (2 if large else 1)
+
+    def check(stretches: list[_Stretch], batch: Floats) -> tuple[Certificates, Indices]:
+        solutions = [solution for stretch in stretches for solution in stretch.result()]
+        return _certified(stepper, solutions, batch, tol)
+
     with workers.running(thread_budget() if large else 1):
-        for first in range(0, len(lambdas), size):
-            batch = lambdas[first : first + size]
-            solutions = walk.through(batch, workers)
-            half = len(batch) // 2 if large else 0
-            checks = [
-                workers.submit(_certified, stepper, solutions[part], batch[part], tol)
-                for part in (slice(half), slice(half, None))
-                if solutions[part]
-            ]
-            yield from (check.result() for check in checks)
+        checks: deque[Future[tuple[Certificates, Indices]]] = deque()
+        stretches, first = [], 0
+        for stretch, end in walk.through(lambdas, size, workers):
+            stretches.append(stretch)
+            if end - first >= enough or end == len(lambdas):
+                # Tasks start in order, so this one waits only for tasks that are running.
+                checks.append(workers.submit(check, stretches, lambdas[first:end]))
+                stretches, first = [], end
+            while checks and (checks[0].done() or len(checks) > _BATCHES_BEHIND):
+                yield checks.popleft().result()
+        while checks:
+            yield checks.popleft().result()
 
 
 class _Stop(NamedTuple):
@@ -119,20 +133,28 @@ class _Walk:
         self.lambda_max = self.refreshed = start.lambda_max
         self.may_lockstep = max_iter >= lockstep.MAX_PASSES and lockstep.suits(stepper.objective)
 
-    def through(self, lambdas: Floats, workers: Workers) -> list[Solution]:
-        stretches, i = [], 0
-        together: list[Solution] = []
-        while i < len(lambdas) and not (together := self._in_lockstep(lambdas[i:], workers)):
-            while _STRIDE * self.stop.lam > max(lambdas[i], _BRIDGE_END * self.lambda_max):
+    def through(
+        self, lambdas: Floats, most: int, workers: Workers
+    ) -> Iterator[tuple[_Stretch, int]]:
+        """Hand out stretches of up to `most` lambdas, each with the index that follows its last."""
+        i = 0
+        while i < len(lambdas):
+            ahead = lambdas[i : i + most]
+            if together := self._in_lockstep(ahead, workers):
+                half = (len(together) + 1) // 2
+                for part in filter(None, (together[:half], together[half:])):
+                    i += len(part)
+                    yield workers.submit(list, part), i
+                continue
+            while _STRIDE * self.stop.lam > max(ahead[0], _BRIDGE_END * self.lambda_max):
                 self._stride(_STRIDE * self.stop.lam, max(self.tol, _BRIDGE_TOL))
-            upper, end = self.stop, i
-            if lambdas[i] < upper.lam:
-                end += max(int(np.count_nonzero(lambdas[i:] >= _STRIDE * upper.lam)) - 1, 0)
-            left = self._stride(lambdas[end], self.tol)
+            upper, end = self.stop, 0
+            if ahead[0] < upper.lam:
+                end = max(int(np.count_nonzero(ahead >= _STRIDE * upper.lam)) - 1, 0)
+            left = self._stride(ahead[end], self.tol)
             self.advance()
-            stretches.append(workers.submit(self._stretch, upper, self.stop, lambdas[i:end], left))
-            i = end + 1
-        return [solution for stretch in stretches for solution in stretch.result()] + together
+            i += end + 1
+            yield workers.submit(self._stretch, upper, self.stop, ahead[:end], left), i
 
     def _in_lockstep(self, lambdas: Floats, workers: Workers) -> list[Solution]:
         """All these solutions, or none if lockstep is not the way to them."""

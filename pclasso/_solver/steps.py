@@ -47,17 +47,21 @@ class Stepper:
         self.objective, self.check_in = objective, check_in
         self.members = members = objective.members
         family, columns = objective.family, objective.design.sweep_columns
-        penalised = objective.strengths.any()
+        rows = signs = np.empty(0, dtype=np.float32)
+        if objective.strengths.any():
+            rows, signs, _ = objective.penalty.sweep_rows
         self.widest = float(members["spread"].max()) or 1.0
         self.frame = sweeps.Frame(
             columns=columns,
             members=members,
-            rows=objective.penalty.sweep_rows[0] if penalised else np.empty(0, dtype=np.float32),
-            state_size=int((members["state"] + members["width"]).max()),
+            rows=rows,
+            signs=signs,
             has_shift=objective.has_shift,
             quadratic=family.quadratic,
             link_unit=family.link_unit,
             coef_unit=family.link_unit / self.widest,
+            per_link=1 / family.link_unit,
+            per_coef=self.widest / family.link_unit,
         )
         self.everyone = np.arange(len(members))
         self.height = columns.values.size / objective.design.n_columns

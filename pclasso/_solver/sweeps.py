@@ -2,8 +2,6 @@
 
 The kernels work on *changes* from a point whose gradient is known in float64. Their rounding error
 is therefore a share of the step, not of the solution, and repeated steps reach any tolerance.
-
-numba's cache notices edits to this file only, so everything the kernels call is defined here.
 """
 
 from typing import Any, NamedTuple
@@ -11,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._design import DenseColumns, SparseColumns
-from .._jit import PADDING, by_storage, inlined, kernel
+from .._jit import PADDING, inlined, kernel
 from .._penalty import ROW_LAYOUT
 from .._types import Floats, Indices
+from .lanes import load, prefetch, repeated, store
+from .visits import add, add_dot, dot, moments, penalty_add, penalty_dot, prefetch_penalty
 
 # What the kernels know of a membership, in one record so that a random visit reads little memory.
 # `strength` turns the stored row of A_k / size into that of c * theta * g_k * A_k.
@@ -30,14 +30,19 @@ MEMBERSHIP = np.dtype(
     ],
     align=True,
 )
-# What one call of `descend` adds to that. `previous` is the coefficient one sweep earlier.
+# What one call of `descend` adds to that. `previous` is the coefficient one sweep earlier, and
+# `base` is the score without the pull of the ridge.
 _SLOT = np.dtype(
-    [(name, "f8") for name in ("coef", "previous", "score", "mean", "diagonal", "per_allowed")]
+    [
+        (name, "f8")
+        for name in ("coef", "previous", "base", "mean", "diagonal", "per_diagonal", "per_allowed")
+    ]
 )
 # Rounding A_k to float32 can make it indefinite. This share of its size on the diagonal of the
 # model restores convexity; it shortens a step, and cannot move the point that steps converge to.
 _DAMPING = 2e-7
 _RUN = 128  # memberships that are shuffled among themselves, to keep a sweep's reads close
+_NEAR, _FAR = 2, 12  # visits
 _MARGIN = 2.0
 _BEST_RATE = 0.6
 # One call cuts the violations to no less than these shares: what float32 can resolve, and what
@@ -47,125 +52,21 @@ _MODEL_ERROR = 0.03
 
 
 class Frame(NamedTuple):
-    """What stays the same along a path. The two units keep the float32 vectors near 1."""
+    """What stays the same along a path. The two units keep the float32 vectors near 1.
+
+    Reciprocals are stored, here and in a slot, because LLVM would turn them back into divisions.
+    """
 
     columns: DenseColumns | SparseColumns
     members: Any
     rows: Floats
-    state_size: int
+    signs: Floats
     has_shift: bool
     quadratic: bool
     link_unit: float
     coef_unit: float
-
-
-def _dot(columns: Any, j: int, vector: Floats) -> float:
-    """x_j' vector"""
-    raise NotImplementedError
-
-
-def _add(columns: Any, j: Any, amount: Any, weights: Floats, vector: Floats) -> None:
-    """vector += amount * weights * x_j"""
-    raise NotImplementedError
-
-
-def _add_dot(columns: Any, k: Any, amount: Any, weights: Floats, vector: Floats, j: int) -> float:
-    """`_add` for column k, then `_dot` for column j. One loop for both is half as fast again."""
-    raise NotImplementedError
-
-
-def _moments(columns: Any, j: int, weights: Floats) -> tuple[float, float]:
-    """The weighted sums of x_j and of its square."""
-    raise NotImplementedError
-
-
-@by_storage(_dot)
-def _choose_dot(columns: Any, j: Any, vector: Any) -> Any:
-    def dense(columns: Any, j: Any, vector: Any) -> Any:
-        total = np.float32(0)
-        for i in range(len(vector)):
-            total += columns.values[np.uint64(j), i] * vector[i]
-        return total
-
-    def compressed(columns: Any, j: Any, vector: Any) -> Any:
-        total = np.float32(0)
-        for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            total += columns.values[k] * vector[columns.rows[k]]
-        return total
-
-    return dense if columns.instance_class is DenseColumns else compressed
-
-
-@by_storage(_add)
-def _choose_add(columns: Any, j: Any, amount: Any, weights: Any, vector: Any) -> Any:
-    def dense(columns: Any, j: Any, amount: Any, weights: Any, vector: Any) -> None:
-        for i in range(len(vector)):
-            vector[i] += amount * weights[i] * columns.values[np.uint64(j), i]
-
-    def compressed(columns: Any, j: Any, amount: Any, weights: Any, vector: Any) -> None:
-        for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            vector[columns.rows[k]] += amount * weights[columns.rows[k]] * columns.values[k]
-
-    return dense if columns.instance_class is DenseColumns else compressed
-
-
-@by_storage(_add_dot)
-def _choose_add_dot(columns: Any, k: Any, amount: Any, weights: Any, vector: Any, j: Any) -> Any:
-    def dense(columns: Any, k: Any, amount: Any, weights: Any, vector: Any, j: Any) -> Any:
-        total = np.float32(0)
-        for i in range(len(vector)):
-            value = vector[i] + amount * weights[i] * columns.values[np.uint64(k), i]
-            vector[i] = value
-            total += columns.values[np.uint64(j), i] * value
-        return total
-
-    def compressed(columns: Any, k: Any, amount: Any, weights: Any, vector: Any, j: Any) -> Any:
-        _add(columns, k, amount, weights, vector)
-        return _dot(columns, j, vector)
-
-    return dense if columns.instance_class is DenseColumns else compressed
-
-
-@by_storage(_moments)
-def _choose_moments(columns: Any, j: Any, weights: Any) -> Any:
-    def dense(columns: Any, j: Any, weights: Any) -> Any:
-        first = second = np.float32(0)
-        for i in range(len(weights)):
-            value = columns.values[np.uint64(j), i]
-            first += weights[i] * value
-            second += weights[i] * value * value
-        return first, second
-
-    def compressed(columns: Any, j: Any, weights: Any) -> Any:
-        first = second = np.float32(0)
-        for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            weighted = weights[columns.rows[k]] * columns.values[k]
-            first += weighted
-            second += weighted * columns.values[k]
-        return first, second
-
-    return dense if columns.instance_class is DenseColumns else compressed
-
-
-@inlined
-def _penalty_dot(member: Any, rows: Floats, state: Floats) -> Any:
-    """This membership's entry of (A_k / size) @ step, without the ridge."""
-    if member.own >= 0:
-        return state[np.uint64(member.state + member.own)]
-    row, start = np.uint64(member.row), np.uint64(member.state)
-    negative = positive = np.float32(0)
-    for i in range(np.uint64(member.n_negative)):
-        negative += rows[row + i] * state[start + i]
-    for i in range(np.uint64(member.n_negative), np.uint64(member.width)):
-        positive += rows[row + i] * state[start + i]
-    return positive - negative
-
-
-@inlined
-def _penalty_add(member: Any, amount: float, rows: Floats, state: Floats) -> None:
-    row, start = np.uint64(member.row), np.uint64(member.state)
-    for i in range(np.uint64(member.width)):
-        state[start + i] += amount * rows[row + i]
+    per_link: float
+    per_coef: float
 
 
 @kernel
@@ -206,12 +107,24 @@ def _vector(size: int) -> Floats:
     return room[start : start + padded]
 
 
+@inlined
+def _carry_on(vector: Floats, previous: Floats, start: int, momentum: float) -> None:
+    """Apply the momentum to the lanes at `start`."""
+    now = load(vector, start)
+    store(vector, start, now + repeated(momentum) * (now - load(previous, start)))
+    store(previous, start, now)
+
+
 @kernel
-def _carry_on(vector: Floats, previous: Floats, momentum: float) -> None:
-    for i in range(len(vector)):
-        value = vector[i]
-        vector[i] += np.float32(momentum) * (value - previous[i])
-        previous[i] = value
+def _touched(members: Any, working: Indices, size: int) -> Indices:
+    """Where the lanes start that these memberships can change, in a state of this size."""
+    starts, count, end = np.empty(size // PADDING, dtype=np.int64), 0, 0
+    for j in working:
+        member = members[j]
+        for start in range(max(member.state, end), member.state + member.width, PADDING):
+            starts[count], end = start, start + PADDING
+            count += 1
+    return starts[:count]
 
 
 @kernel
@@ -229,7 +142,7 @@ def descend(
     max_sweeps: int,
     max_visits: float,
 ) -> tuple[Floats, float, Floats, Floats, int, int, bool]:
-    """Minimise the objective's quadratic model about `origin`, over the working memberships.
+    """Minimise the objective's quadratic model about `origin`, over the sorted working memberships.
 
     `score` belongs to a residual that is `lag` above the one at `origin`. The intercept follows
     every move exactly. Sweeps are joined by Nesterov's momentum, which restarts whenever it has
@@ -239,14 +152,25 @@ def descend(
     the memberships in `scope`, in the penalty's gradient; the sweeps and visits made; and whether
     the model's KKT violations came within `allowed`.
     """
-    columns, members, rows, state_size, has_shift, quadratic, link_unit, coef_unit = frame
+    (
+        columns,
+        members,
+        rows,
+        signs,
+        has_shift,
+        quadratic,
+        link_unit,
+        coef_unit,
+        per_link,
+        per_coef,
+    ) = frame
     n, count, top = len(curvature), len(working), 1e-300
     for i in range(n):
         top = max(top, curvature[i])
     # Invariants: moved = (weights * (X @ step) + lag / top) / link_unit, and
-    # state = A_k @ step / coef_unit, or the factor's transpose in place of A_k.
-    weights, moved, state = _vector(n), _vector(n), _vector(state_size)
-    moved_before, state_before = _vector(n), _vector(state_size)
+    # state = A_k @ step / coef_unit, or the factor's transpose, with its signs, in place of A_k.
+    weights, moved, state = _vector(n), _vector(n), _vector(len(signs))
+    moved_before, state_before = _vector(n), _vector(len(signs))
     total = shift = shift_before = 0.0
     for i in range(n):
         weights[i] = max(curvature[i] / top, 1e-12)
@@ -258,49 +182,59 @@ def descend(
     slots = np.empty(count, dtype=_SLOT)
     for a in range(count):
         j, slot, member = working[a], slots[a], members[working[a]]
-        slot.coef, slot.previous, slot.score = origin[j], origin[j], score[j]
+        slot.coef = slot.previous = origin[j]
+        slot.base = score[j] + member.strength * (member.ridge + _DAMPING) * origin[j]
         slot.per_allowed = 1 / max(allowed, floor[j])
         slot.mean, slot.diagonal = member.mean, member.spread**2
         if not quadratic:
-            first, second = _moments(columns, member.column, weights)
+            first, second = moments(columns, member.column, weights)
             mean = first / total if has_shift else 0.0
             slot.mean = mean * member.spread
             slot.diagonal *= top * max(second - first * mean, 1e-6 * second)
         slot.diagonal = max(slot.diagonal + member.strength * (member.diagonal + _DAMPING), 1e-300)
+        slot.per_diagonal = 1 / slot.diagonal
 
     active, order, runs = np.arange(count), np.arange(count), np.arange(count)
     idle, seed = np.zeros(count, dtype=np.bool_), np.uint64(count)
-    per_link, per_coef = 1 / link_unit, 1 / coef_unit
+    touched = _touched(members, working, len(state))
     sweeps, visits, streak, worst, expected, goal = 0, 0, 0, np.inf, np.inf, 1.0
     while expected > goal and sweeps < max_sweeps and (visits < max_visits or sweeps < 3):
         momentum = max(streak - 1, 0) / (streak + 2)
-        _carry_on(moved, moved_before, momentum)
-        _carry_on(state, state_before, momentum)
+        for start in range(0, n, PADDING):
+            _carry_on(moved, moved_before, start, momentum)
+        for start in touched:
+            _carry_on(state, state_before, start, momentum)
         shift, shift_before = shift + momentum * (shift - shift_before), shift
         seed = _visiting_order(active, count, order, runs, seed)
         last, worst, downhill = worst, 0.0, 0.0
         waiting, amount = np.int64(0), np.float32(0)  # the last move, not yet added to `moved`
         for i in range(count):
+            # Records are prefetched far ahead, so that they can say what to prefetch near ahead.
+            far = np.uint64(order[np.uint64(min(i + _FAR, count - 1))])
+            prefetch(slots, far)
+            prefetch(members, working[far])
+            near = np.uint64(order[np.uint64(min(i + _NEAR, count - 1))])
+            later = members[np.uint64(working[near])]
+            prefetch_penalty(later, rows, state)
             place = np.uint64(order[i])
-            j = np.uint64(working[place])
-            slot, member = slots[place], members[j]
+            slot, member = slots[place], members[np.uint64(working[place])]
             if amount:
-                fit = _add_dot(columns, waiting, amount, weights, moved, member.column)
+                fit = add_dot(columns, waiting, amount, weights, moved, member.column, later.column)
             else:
-                fit = _dot(columns, member.column, moved)
+                fit = dot(columns, member.column, moved, later.column)
             coef = slot.coef + momentum * (slot.coef - slot.previous)
-            slope = slot.score - top * (link_unit * member.spread * fit + shift * total * slot.mean)
+            force = slot.base + coef * (slot.diagonal - member.strength * (member.ridge + _DAMPING))
             if member.width:
-                pull = coef_unit * _penalty_dot(member, rows, state)
-                slope -= member.strength * (pull + (member.ridge + _DAMPING) * (coef - origin[j]))
-            force = coef * slot.diagonal + slope
+                force -= member.strength * coef_unit * penalty_dot(member, rows, state)
+            force -= top * total * slot.mean * shift
+            force -= top * link_unit * member.spread * fit
             excess = abs(force) - lam * member.factor
-            new = np.copysign(max(excess, 0.0), force) * (1 / slot.diagonal)
+            new = np.copysign(max(excess, 0.0), force) * slot.per_diagonal
             new = min(max(new, member.lower), member.upper)
             step = new - coef
             waiting, amount = member.column, np.float32(step * member.spread * per_link)
             if step:
-                _penalty_add(member, np.float32(step * per_coef), rows, state)
+                penalty_add(member, np.float32(step * per_coef), rows, signs, state)
                 shift -= step * slot.mean
             worst = max(worst, abs(step) * slot.diagonal * slot.per_allowed)
             downhill += step * slot.diagonal * (new - slot.coef)
@@ -308,7 +242,7 @@ def descend(
                 new == 0 and slot.coef == 0 and excess * slot.per_allowed < -_MARGIN * last
             )
             slot.coef, slot.previous = new, slot.coef
-        _add(columns, waiting, amount, weights, moved)
+        add(columns, waiting, amount, weights, moved)
         # The active set: a zero with slack well beyond what is still moving leaves it.
         kept = 0
         for a in active[:count]:
@@ -330,7 +264,7 @@ def descend(
     for j in scope:
         member = members[j]
         if member.width:
-            pull = coef_unit * _penalty_dot(member, rows, state)
+            pull = coef_unit * penalty_dot(member, rows, state)
             pull_change[j] = member.strength * (pull + member.ridge * (result[j] - origin[j]))
     return result, shift, eta_change, pull_change, sweeps, visits, expected <= 1
 
@@ -352,7 +286,7 @@ def updated_score(
         change[i] = residual_change[i] / unit
     products, result = np.empty(n_columns), np.empty(len(score))
     for column in range(n_columns):
-        products[column] = unit * _dot(columns, column, change)
+        products[column] = unit * dot(columns, column, change, min(column + _NEAR, n_columns - 1))
     for j in range(len(score)):
         result[j] = score[j] + members[j].spread * products[members[j].column]
     return result

@@ -1,0 +1,111 @@
+"""Vector instructions for the kernels: `PADDING` float32 values as one number, and prefetching.
+
+The loops that LLVM vectorises by itself have checks and remainders that take longer than a short
+column does. It turns these lanes into whatever vectors the processor has. Nothing checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from .._jit import PADDING
+
+_VECTOR = ir.VectorType(ir.FloatType(), PADDING)
+_LINE = 4 * PADDING  # bytes
+_INT = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("pclasso.lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
+    """Of the entry `arguments[1]` of the contiguous array `arguments[0]`, counted in C order."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
+
+
+def _picked(builder: Any, vector: Any, places: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT, len(places)), list(places))
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=4)
+
+    return _LANES(array, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, _VECTOR)
+        builder.store(arguments[2], address, align=4)
+
+    return types.void(array, types.int64, lanes), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring an entry into the cache. An index beyond the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        size = context.get_abi_sizeof(context.get_data_type(array.dtype))
+        for byte in (*range(0, size, _LINE), size - 1) if size > 8 else (0,):
+            place = builder.gep(address, [_INT(byte)])
+            builder.call(function, [place, _INT(0), _INT(3), _INT(1)])  # read, keep close, data
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def repeated(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), arguments[0], _INT(0))
+        return _picked(builder, first, [0] * PADDING)
+
+    return _LANES(types.float32), generate
+
+
+@intrinsic
+def summed(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while (half := vector.type.count // 2) > 0:
+            low, high = range(half), range(half, 2 * half)
+            vector = builder.fadd(_picked(builder, vector, low), _picked(builder, vector, high))
+        return builder.extract_element(vector, _INT(0))
+
+    return types.float32(lanes), generate
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+        return _LANES(left, right), generate
+
+    @overload(operation, jit_options={"forceinline": True})
+    def choose(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
