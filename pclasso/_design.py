@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ._arrays import LARGEST_VALUE
 from ._jit import PADDING, aligned_zeros, kernel
-from ._threads import in_parallel
+from ._threads import in_parallel, single_threaded_blas
 from ._types import EPSILON, Floats, Indices, Matrix
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
@@ -213,6 +213,7 @@ def _add_products(
             last[row] += 1
 
 
+@single_threaded_blas()
 def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
     """The design of rows whose weights are positive and sum to 1."""
     is_sparse = sparse.issparse(X)

@@ -35,6 +35,9 @@ def thread_budget() -> int:
 def single_threaded_blas() -> Iterator[None]:
     """Limit BLAS, unless it is limited already.
 
+    BLAS's threads spin for a while after each call, which slows whatever runs next. So the short
+    products that come just before our own threads are limited too.
+
     A limit holds for the process or for one thread, depending on the BLAS, and only the thread
     that set it is sure to be able to lift it.
     """

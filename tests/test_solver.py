@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 import pclasso
 from pclasso import _design
 from pclasso._solver import lockstep, path, steps
+from pclasso._threads import thread_budget
 from reference.problem import make_problem
 from tests.benchmarks import workloads
 from tests.oracle import FAMILIES, assert_certified, assert_close
@@ -78,7 +79,9 @@ def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_lockstep(monkeypatch, family):
+@pytest.mark.parametrize("halves_from", [0, np.inf])
+def test_lockstep(monkeypatch, family, halves_from):
+    monkeypatch.setattr(lockstep, "_HALVES_FROM", halves_from)
     X, y, groups, *_ = workloads.grouped(200, 240, 0, family, n_groups=2)
     results, checks = (
         spy(monkeypatch, lockstep, "solve_together"),
@@ -93,6 +96,35 @@ def test_lockstep(monkeypatch, family):
     assert_certified(pclasso.fit(X, y, groups, **options), make_problem(X, y, groups, **options))
     assert results and None not in results
     assert sum(len(check.points) for check in checks) < 150
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 5, 8])
+def test_the_product_for_few_lambdas(count):
+    rng = np.random.default_rng(count)
+    vectors, matrix = (rng.standard_normal((n, 48), dtype=np.float32) for n in (count, 37))
+    np.testing.assert_allclose(lockstep._few_times(vectors, matrix), vectors @ matrix.T, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "threaded"])
+def test_blas_threads_are_not_woken_around_the_solver(monkeypatch, shape):
+    data, seen = workloads.grouped(*shape, 0.3), {}
+
+    def watch(owner, name):
+        original = getattr(owner, name)
+
+        def watched(*arguments):
+            seen.setdefault(name, set()).add(thread_budget())
+            return original(*arguments)
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(_design, "_dense_moments")
+    watch(_design.Design, "times")
+    with threadpool_limits(2):
+        before = thread_budget()
+        pclasso.fit(*data[:3])
+        assert thread_budget() == before
+    assert seen == {"_dense_moments": {1}, "times": {1}}
 
 
 def test_threads_do_not_change_the_result():

@@ -9,8 +9,10 @@ read twice for each group and pass, and every product serves all the lambdas.
 import numpy as np
 
 from .._design import DenseColumns
-from .._jit import kernel
+from .._jit import PADDING, aligned_zeros, kernel
+from .._threads import Workers
 from .._types import Flags, Floats, Indices
+from .lanes import load, repeated, summed
 from .objective import Objective, Point
 from .steps import Stepper
 
@@ -19,6 +21,8 @@ _LEAST_THETA = 2.0
 _LEAST_MEAN_SIZE = 100
 _LEAST_THETA_TIMES_SIZE = 2000
 MAX_PASSES = 40
+_HALVES_FROM = 1e6  # multiplications in a step; below this, two threads wait for the interpreter
+_FEW_LAMBDAS = 8  # for so few, BLAS spends longer on rearranging a matrix than on the product
 
 
 def suits(objective: Objective) -> bool:
@@ -37,9 +41,24 @@ def suits(objective: Objective) -> bool:
 
 
 def solve_together(
-    stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float
+    stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float, workers: Workers
 ) -> tuple[Floats, Indices] | None:
     """The coefficients and passes for each start and lambda, or None if any does not settle."""
+    coef, passes = np.empty((len(starts), len(stepper.members))), np.empty(len(starts), dtype=int)
+    size = len(stepper.members) / len(stepper.objective.penalty.blocks)
+    count = min(len(starts), 2 if len(starts) * size**2 >= _HALVES_FROM else 1)
+    parts = [slice(first, None, count) for first in range(count)]
+    results = workers.map(lambda part: _solve(stepper, starts[part], lambdas[part], tol), parts)
+    for part, result in zip(parts, results, strict=True):
+        if result is None:
+            return None
+        coef[part], passes[part] = result
+    return coef, passes
+
+
+def _solve(
+    stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float
+) -> tuple[Floats, Indices] | None:
     objective, family = stepper.objective, stepper.objective.family
     groups = [_Group(stepper, k, starts) for k in range(len(objective.penalty.blocks))]
     eta, reference = np.array([p.eta for p in starts]), np.array([p.residual for p in starts])
@@ -78,7 +97,7 @@ class _Group:
         members = stepper.members[span]
         self.strength, size, first = members["strength"][0], len(members), members["row"][0]
         rows = self.frame.rows[first : first + size * members["width"][0]]
-        self.matrix = rows.reshape(size, -1)[:, :size]
+        self.matrix = rows.reshape(size, -1)  # with its padding
         self.spread, self.columns = members["spread"].copy(), members["column"]
         if (np.diff(self.columns) == 1).all():  # a slice needs no copy of the columns
             self.columns = slice(self.columns[0], self.columns[-1] + 1)
@@ -91,6 +110,11 @@ class _Group:
         self.origin, self.score = self.origin[lanes], self.score[lanes]
         self.coef, self.previous = self.coef[lanes], self.previous[lanes]
 
+    def _times(self, step: Floats) -> Floats:
+        if len(step) <= _FEW_LAMBDAS:
+            return _few_times(step, self.matrix)
+        return step[:, : len(self.matrix)] @ self.matrix
+
     def relax(self, change: Floats, curvature: float, lambdas: Floats, worst: Floats) -> Floats:
         """Move the coefficients, given the change in the residuals; return the change in eta.
 
@@ -102,14 +126,36 @@ class _Group:
         bound, entry = curvature * self.top_eigenvalue, self.coef.copy()
         score += self.score + bound * entry
         root = np.sqrt(1 + self.strength / bound)  # of the condition number
-        step = ((entry - self.origin) / coef_unit).astype(np.float32)
+        step = aligned_zeros(len(entry) * self.matrix.shape[1]).reshape(len(entry), -1)
+        step[:, : entry.shape[1]] = (entry - self.origin) / coef_unit
         for i in range(int(root) + 2):
             _proximal_step(
-                self.coef, self.previous, self.origin, step, step @ self.matrix, score, self.limits,
-                lambdas, bound, self.strength, coef_unit, (root - 1) / (root + 1), worst, i == 0,
+                self.coef, self.previous, self.origin, step, self._times(step), score,
+                self.limits, lambdas, bound, self.strength, coef_unit, (root - 1) / (root + 1),
+                worst, i == 0,
             )  # fmt: skip
         moved = (self.coef - entry) * (self.spread / link_unit)
         return (moved.astype(np.float32) @ X) * np.float64(link_unit)
+
+
+@kernel
+def _few_times(vectors: Floats, matrix: Floats) -> Floats:
+    """`vectors @ matrix.T` for padded rows, four vectors at a time."""
+    (count, width), zero = vectors.shape, repeated(np.float32(0))
+    product = np.empty((count, len(matrix)), dtype=np.float32)
+    for j in range(len(matrix)):
+        for a in range(0, count, 4):
+            b, c, d = min(a + 1, count - 1), min(a + 2, count - 1), min(a + 3, count - 1)
+            sum_a = sum_b = sum_c = sum_d = zero
+            for i in range(0, width, PADDING):
+                row = load(matrix, j * width + i)
+                sum_a = sum_a + row * load(vectors, a * width + i)
+                sum_b = sum_b + row * load(vectors, b * width + i)
+                sum_c = sum_c + row * load(vectors, c * width + i)
+                sum_d = sum_d + row * load(vectors, d * width + i)
+            product[a, j], product[b, j] = summed(sum_a), summed(sum_b)
+            product[c, j], product[d, j] = summed(sum_c), summed(sum_d)
+    return product
 
 
 @kernel

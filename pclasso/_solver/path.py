@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import Workers, thread_budget
+from .._threads import Workers, single_threaded_blas, thread_budget
 from .._types import Floats, Indices
 from . import lockstep
 from .certificate import Certificates, certify
@@ -56,6 +56,7 @@ class Start(NamedTuple):
     lambda_max: float
 
 
+@single_threaded_blas()
 def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
     """Fit the intercept and the columns with no l1 penalty, and see when another would enter."""
     members = objective.members
@@ -97,7 +98,7 @@ def solve_path(
         solutions = [solution for stretch in stretches for solution in stretch.result()]
         return _certified(stepper, solutions, batch, tol)
 
-    with workers.running(thread_budget() if large else 1):
+    with workers.running(thread_budget() if large else 1), single_threaded_blas():
         checks: deque[Future[tuple[Certificates, Indices]]] = deque()
         stretches, first = [], 0
         for stretch, end in walk.through(lambdas, size, workers):
@@ -165,7 +166,9 @@ class _Walk:
         self.may_lockstep = False  # unless it succeeds
         count = int(np.ceil(np.log(lambdas[-1] / lam) / np.log(_STRIDE)))
         marks = np.geomspace(lam, lambdas[-1], count + 1)
-        rough = lockstep.solve_together(stepper, [point] * count, marks[1:], _LOCKSTEP_TOLS[1])
+        rough = lockstep.solve_together(
+            stepper, [point] * count, marks[1:], _LOCKSTEP_TOLS[1], workers
+        )
         if rough is None:
             return []
         stops = [point, *stepper.objective.evaluate(rough[0], np.full(count, point.intercept))]
@@ -174,16 +177,10 @@ class _Walk:
         starts = [
             stops[k].towards(stops[k + 1], at - k) for k, at in zip(above, places, strict=True)
         ]
-        tol, coef = max(self.tol, _LOCKSTEP_TOLS[0]), np.empty((len(lambdas), len(point.coef)))
-        parts = [slice(0, None, 2), slice(1, None, 2)][: len(lambdas)]
-        halves = workers.map(
-            lambda part: lockstep.solve_together(stepper, starts[part], lambdas[part], tol), parts
-        )
-        passes = np.empty(len(lambdas), dtype=int)
-        for part, half in zip(parts, halves, strict=True):
-            if half is None:
-                return []
-            coef[part], passes[part] = half
+        tol = max(self.tol, _LOCKSTEP_TOLS[0])
+        if (solved := lockstep.solve_together(stepper, starts, lambdas, tol, workers)) is None:
+            return []
+        coef, passes = solved
         self.may_lockstep = True
         self.stop = _Stop(stepper.objective.evaluate_one(coef[-1], point.intercept), lambdas[-1])
         for _ in lambdas:
