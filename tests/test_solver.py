@@ -88,7 +88,7 @@ def test_lockstep(monkeypatch, family, halves_from):
         spy(monkeypatch, path, "certify"),
     )
     options = {
-        "theta": 50,
+        "theta": 100,
         "family": family,
         "penalty_factor": 1 + np.arange(240) % 2,
         "bounds": (-0.01, np.inf),
@@ -137,7 +137,7 @@ def test_threads_do_not_change_the_result():
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
-@pytest.mark.parametrize("theta", [0.1, 50], ids=["walk", "lockstep"])
+@pytest.mark.parametrize("theta", [0.1, 100], ids=["walk", "lockstep"])
 def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads, theta):
     X, y, groups, *_ = workloads.grouped(200, 240, 0, n_groups=2)
     monkeypatch.setattr(path, "_BATCH_VALUES", 1)

@@ -19,7 +19,7 @@ from .steps import Stepper
 # Measured points from which this beats the sweeps. Theta is taken times the group's weight.
 _LEAST_THETA = 2.0
 _LEAST_MEAN_SIZE = 100
-_LEAST_THETA_TIMES_SIZE = 2000
+_LEAST_THETA_TIMES_SQUARED_SIZE = 1e6
 MAX_PASSES = 40
 _HALVES_FROM = 1e6  # multiplications in a step; below this, two threads wait for the interpreter
 _FEW_LAMBDAS = 8  # for so few, BLAS spends longer on rearranging a matrix than on the product
@@ -34,7 +34,7 @@ def suits(objective: Objective) -> bool:
     theta = objective.strengths.min() / objective.family.penalty_scale()
     return (
         size >= _LEAST_MEAN_SIZE
-        and theta >= max(_LEAST_THETA, _LEAST_THETA_TIMES_SIZE / size)
+        and theta >= max(_LEAST_THETA, _LEAST_THETA_TIMES_SQUARED_SIZE / size**2)
         and all(not block.factored and block.gains < 0 for block in blocks)
         and isinstance(objective.design.sweep_columns, DenseColumns)
     )
