@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ._arrays import LARGEST_VALUE
 from ._jit import PADDING, aligned_zeros, kernel
-from ._threads import in_parallel, single_threaded_blas
+from ._threads import in_parallel, without_waking_blas
 from ._types import EPSILON, Floats, Indices, Matrix
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
@@ -213,12 +213,12 @@ def _add_products(
             last[row] += 1
 
 
-@single_threaded_blas()
 def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
     """The design of rows whose weights are positive and sum to 1."""
     is_sparse = sparse.issparse(X)
-    mean = weights @ X
-    correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
+    with without_waking_blas(X.size):
+        mean = weights @ X
+        correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
     mean = mean + correction
     deviation = np.sqrt(np.maximum(square - correction**2, 0))
     for j in np.flatnonzero((deviation <= 4 * len(weights) * EPSILON * abs(mean)) & (mean != 0)):

@@ -3,20 +3,13 @@
 import contextlib
 import functools
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_LIMITING = threading.Lock()
-if hasattr(os, "register_at_fork"):  # a child must not inherit it locked
-    os.register_at_fork(
-        before=_LIMITING.acquire,
-        after_in_parent=_LIMITING.release,
-        after_in_child=_LIMITING.release,
-    )
+_SPINNING_MATTERS_FROM = 1e5  # values in X
 
 
 @functools.cache
@@ -33,19 +26,34 @@ def thread_budget() -> int:
 
 @contextlib.contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS, unless it is limited already.
+    """Limit each BLAS, unless it is limited already.
 
-    BLAS's threads spin for a while after each call, which slows whatever runs next. So the short
-    products that come just before our own threads are limited too.
-
-    A limit holds for the process or for one thread, depending on the BLAS, and only the thread
-    that set it is sure to be able to lift it.
+    A limit holds for the process or for one thread, depending on the BLAS, so the thread that sets
+    one lifts it. No count of 1 is ever restored, so callers can overlap in any order.
     """
-    with contextlib.ExitStack() as stack:
-        with _LIMITING:
-            if thread_budget() > 1:
-                stack.enter_context(_blas().limit(limits=1))
+    libraries = _blas().lib_controllers
+    lowered = [(library, count) for library in libraries if (count := library.num_threads) > 1]
+
+    def restore() -> None:
+        for library, count in lowered:
+            library.set_num_threads(count)
+
+    try:
+        for library, _ in lowered:
+            library.set_num_threads(1)
         yield
+    finally:
+        try:
+            restore()
+        except KeyboardInterrupt:
+            restore()
+            raise
+
+
+def without_waking_blas(n_values: int) -> contextlib.AbstractContextManager[None]:
+    """For a pass over X just before our own threads start: BLAS's spin for a while after a call."""
+    large = n_values >= _SPINNING_MATTERS_FROM
+    return single_threaded_blas() if large else contextlib.nullcontext()
 
 
 class Workers:

@@ -1,7 +1,8 @@
-"""Raise KeyboardInterrupt at each call that some work makes, and print those that did not stop it.
+"""Raise KeyboardInterrupt at each call that some work makes, and print those that went wrong.
 
-Python handles a signal on entering a function, also one that compiled code has called and whose
-error that code may drop. This runs as a script, because an interrupt can leave global state behind.
+It must stop the work, and leave BLAS with the threads that it had. Python handles a signal on
+entering a function, also one that compiled code has called and whose error that code may drop.
+This runs as a script, because an interrupt can leave global state behind.
 """
 
 import gc
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import pclasso
+from pclasso._threads import _blas
 
 
 def place_of(frame):
@@ -43,12 +45,17 @@ def stops_at(work, target):
     return False if raised and not reported else None
 
 
+def blas_threads():
+    return [library.num_threads for library in _blas().lib_controllers]
+
+
 def main():
     data = pclasso.simulate(n_rows=20, n_groups=2, group_size=4, n_test_rows=0)
     X, y, options = data.X, data.y, {"groups": data.groups, "lambdas": [0.2, 0.1]}
     classes = {"family": "binomial", "measure": "auc", "ratios": [0.5], "folds": 2, "n_jobs": 1}
     gc.disable()
-    stopped = 0
+    _blas().limit(limits=2)
+    stopped, threads = 0, blas_threads()
     for work in (
         lambda: pclasso.fit(X, y, **options).degrees_of_freedom(X),
         lambda: pclasso.fit(sparse.csr_array(X[:6]), y[:6]).predict(X),
@@ -60,8 +67,11 @@ def main():
         for place in sorted(places):
             outcome = stops_at(work, place)
             stopped += outcome is True
-            if outcome is False:
+            if blas_threads() != threads:
+                gc.collect()  # a context manager that was never left
+            if outcome is False or blas_threads() != threads:
                 print(*place)
+                _blas().limit(limits=2)
     print(stopped)
 
 

@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pclasso
+from pclasso import _threads
 from pclasso._solver import sweeps
 
 PACKAGE = pathlib.Path(pclasso.__file__).parent
@@ -104,6 +106,22 @@ def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
         thread.join(60)
     signal.signal(signal.SIGINT, inherited)
     assert len(calls) < (90 if call is pclasso.fit else 1200) and threadpool_info() == limits
+
+
+def test_a_limit_on_blas_that_another_caller_is_lifting_is_not_put_back(monkeypatch):
+    class Library:
+        def __init__(self, count):
+            self.num_threads = count
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    libraries = [Library(4), Library(1)]
+    monkeypatch.setattr(_threads, "_blas", lambda: SimpleNamespace(lib_controllers=libraries))
+    with _threads.single_threaded_blas():
+        assert _threads.thread_budget() == 1
+        libraries[1].set_num_threads(4)
+    assert [library.num_threads for library in libraries] == [4, 4]
 
 
 def test_calls_from_several_threads_leave_no_trace():

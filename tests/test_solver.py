@@ -105,8 +105,8 @@ def test_the_product_for_few_lambdas(count):
     np.testing.assert_allclose(lockstep._few_times(vectors, matrix), vectors @ matrix.T, atol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "threaded"])
-def test_blas_threads_are_not_woken_around_the_solver(monkeypatch, shape):
+@pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "large"])
+def test_only_a_large_fit_limits_blas_and_it_does_so_from_the_start(monkeypatch, shape):
     data, seen = workloads.grouped(*shape, 0.3), {}
 
     def watch(owner, name):
@@ -124,7 +124,8 @@ def test_blas_threads_are_not_woken_around_the_solver(monkeypatch, shape):
         before = thread_budget()
         pclasso.fit(*data[:3])
         assert thread_budget() == before
-    assert seen == {"_dense_moments": {1}, "times": {1}}
+    expected = {before if shape[0] == 50 else 1}
+    assert seen == {"_dense_moments": expected, "times": expected}
 
 
 def test_threads_do_not_change_the_result():

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import Workers, single_threaded_blas, thread_budget
+from .._threads import Workers, thread_budget, without_waking_blas
 from .._types import Floats, Indices
 from . import lockstep
 from .certificate import Certificates, certify
@@ -21,7 +21,7 @@ from .kkt import screen
 from .objective import Objective, Point
 from .steps import Effort, Stepper
 
-_BATCH_VALUES = 2e6  # the coefficients or residuals that one matrix product certifies
+_BATCH_VALUES = 2e6  # one product certifies up to twice this many coefficients or residuals
 _BATCHES_BEHIND = 2  # how far the walk may run ahead of the certificate, which bounds the memory
 _MAX_REPAIRS = 20
 # A stride shrinks lambda by at most this factor. Lambdas that are further apart are bridged by
@@ -56,11 +56,11 @@ class Start(NamedTuple):
     lambda_max: float
 
 
-@single_threaded_blas()
 def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
     """Fit the intercept and the columns with no l1 penalty, and see when another would enter."""
     members = objective.members
-    point = objective.evaluate_one(np.zeros(len(members)), 0.0)
+    with without_waking_blas(objective.design.values.size):
+        point = objective.evaluate_one(np.zeros(len(members)), 0.0)
     penalised = objective.factors > 0
     if not penalised.all():
         pinned = dataclasses.replace(
@@ -98,7 +98,7 @@ def solve_path(
         solutions = [solution for stretch in stretches for solution in stretch.result()]
         return _certified(stepper, solutions, batch, tol)
 
-    with workers.running(thread_budget() if large else 1), single_threaded_blas():
+    with workers.running(thread_budget() if large else 1):
         checks: deque[Future[tuple[Certificates, Indices]]] = deque()
         stretches, first = [], 0
         for stretch, end in walk.through(lambdas, size, workers):

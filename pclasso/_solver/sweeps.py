@@ -42,7 +42,7 @@ _SLOT = np.dtype(
 # model restores convexity; it shortens a step, and cannot move the point that steps converge to.
 _DAMPING = 2e-7
 _RUN = 128  # memberships that are shuffled among themselves, to keep a sweep's reads close
-_NEAR, _FAR = 2, 12  # visits
+_NEAR, _FAR = 2, 12  # how many visits ahead to prefetch
 _MARGIN = 2.0
 _BEST_RATE = 0.6
 # One call cuts the violations to no less than these shares: what float32 can resolve, and what
