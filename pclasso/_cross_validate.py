@@ -69,7 +69,7 @@ def cross_validate(
         Let the folds use the principal components of all rows, as the paper does. That is faster,
         and makes the scores slightly optimistic.
     n_jobs : int, optional
-        The number of joblib workers, each of which uses one thread. The default is that of an
+        The number of workers, each of which uses one thread. The default is that of an
         enclosing `joblib.parallel_config`, or else the number of threads that BLAS may use
         (1 for a small problem).
     random_state : int, NumPy generator or None
@@ -125,7 +125,7 @@ def cross_validate(
             measure=measure,
             pooled=pooled,
         )
-        for k, outcome in enumerate(run_folds(job, n_jobs, workers.check_in, advance)):
+        for k, outcome in enumerate(run_folds(job, n_jobs, workers, advance)):
             tally.add(k, outcome)
     warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
     scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()

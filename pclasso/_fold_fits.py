@@ -17,7 +17,7 @@ from ._model import linear_predictor
 from ._moments import Moments
 from ._path import Path
 from ._problem import Fitter, Problem
-from ._threads import single_threaded_blas
+from ._threads import Workers, single_threaded_blas
 from ._types import Floats, Indices
 
 
@@ -112,26 +112,24 @@ def _link(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats
 
 
 def run_folds(
-    job: FoldJob, n_jobs: int, check_in: Callable[[], None], advance: Callable[..., object]
+    job: FoldJob, n_jobs: int, workers: Workers, advance: Callable[..., object]
 ) -> Iterator[Outcome]:
-    """Each fold's outcome, in order, from joblib's active back end. Threads are the default."""
+    """Each fold's outcome, in order: from `workers`, unless joblib is set to use processes."""
     import joblib
 
     backend, _ = joblib.parallel.get_active_backend(prefer="threads")
-    shares_memory = n_jobs == 1 or getattr(backend, "supports_sharedmem", False)
-    hooks = (check_in, advance) if shares_memory else ()
-    on_cluster = hasattr(backend, "client") and not shares_memory
-    handle = _sent(job, backend.client) if on_cluster else job
-    lazily = "generator" if getattr(backend, "supports_return_generator", False) else "list"
-    parallel = joblib.Parallel(n_jobs, prefer="threads", batch_size=1, return_as=lazily)
-    for outcome in parallel(joblib.delayed(_run)(handle, k, *hooks) for k in range(len(job))):
-        if not shares_memory:
+    if n_jobs == 1:
+        yield from (job.run(k, workers.check_in, advance) for k in range(len(job)))
+    elif getattr(backend, "supports_sharedmem", False):
+        folds = [workers.submit(job.run, k, workers.check_in, advance) for k in range(len(job))]
+        yield from (fold.result() for fold in folds)
+    else:
+        handle = _sent(job, backend.client) if hasattr(backend, "client") else job
+        lazily = "generator" if getattr(backend, "supports_return_generator", False) else "list"
+        parallel = joblib.Parallel(n_jobs, batch_size=1, return_as=lazily)
+        for outcome in parallel(joblib.delayed(FoldJob.run)(handle, k) for k in range(len(job))):
             advance(job.lambdas.size)
-        yield outcome
-
-
-def _run(job: FoldJob, k: int, *hooks: Any) -> Outcome:
-    return job.run(k, *hooks)
+            yield outcome
 
 
 def _sent(job: FoldJob, client: Any) -> Any:

@@ -1,7 +1,9 @@
 """Progress bars, and a word to the user while the solver is compiled."""
 
 import contextlib
+import functools
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -47,4 +49,12 @@ def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Calla
         event.install_listener("numba:compile", _CompilationNotice()),
         tqdm(total=total, desc=label, unit="lambda", delay=delay, leave=False) as bar,
     ):
-        yield bar.update
+        # A Ctrl-C while tqdm draws would leave its lock taken, and the other threads waiting.
+        lock = threading.Lock()
+        bar.refresh = functools.partial(bar.refresh, nolock=True)
+
+        def advance(count: int = 1) -> None:
+            with lock:
+                bar.update(count)
+
+        yield advance

@@ -3,11 +3,15 @@
 import contextlib
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import CancelledError
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
 
 _SPINNING_MATTERS_FROM = 1e5  # values in X
 
@@ -56,12 +60,33 @@ def without_waking_blas(n_values: int) -> contextlib.AbstractContextManager[None
     return single_threaded_blas() if large else contextlib.nullcontext()
 
 
+class Pending(Generic[T]):
+    """The outcome of a task, to be collected once."""
+
+    def __init__(self) -> None:
+        self.outcome: SimpleQueue[T | BaseException] = SimpleQueue()
+
+    def done(self) -> bool:
+        return not self.outcome.empty()
+
+    def result(self) -> T:
+        if isinstance(outcome := self.outcome.get(), BaseException):
+            raise outcome
+        return outcome
+
+
 class Workers:
-    """Runs tasks at once, or on threads while `running`. Tasks call `check_in` to be stoppable."""
+    """Runs tasks at once, or on threads while `running`. Tasks call `check_in` to be stoppable.
+
+    The pools of the standard library and of joblib take their locks in Python code, where a Ctrl-C
+    can leave one taken and hang the program. A `SimpleQueue` has no such gap.
+    """
 
     def __init__(self, check_in: Callable[[], None] = lambda: None) -> None:
         self._check_in, self._stopped = check_in, False
-        self._pool: ThreadPoolExecutor | None = None
+        self._tasks: SimpleQueue[tuple[Callable[[], Any], Pending[Any]] | None] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._most_threads = 0
 
     def check_in(self) -> None:
         if self._stopped:
@@ -75,22 +100,55 @@ class Workers:
             yield
             return
         with single_threaded_blas():
-            self._pool = ThreadPoolExecutor(threads, "pclasso")
+            self._most_threads = threads
             try:
                 yield
             finally:
                 self._stopped = True
-                self._pool.shutdown(cancel_futures=True)
+                self._tasks.put(None)
+                for thread in self._threads:
+                    thread.join()
 
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> "Future[Any]":
-        if self._pool:
-            return self._pool.submit(single_threaded_blas()(task), *arguments)
-        done: Future[Any] = Future()
-        done.set_result(task(*arguments))
-        return done
+    def submit(self, task: Callable[..., T], *arguments: Any) -> Pending[T]:
+        pending: Pending[T] = Pending()
+        if not self._most_threads:
+            pending.outcome.put(task(*arguments))
+            return pending
+        self._tasks.put((functools.partial(task, *arguments), pending))
+        if len(self._threads) < self._most_threads:
+            self._add_thread()
+        return pending
 
-    def map(self, task: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        return [future.result() for future in [self.submit(task, item) for item in items]]
+    def map(self, task: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        return [pending.result() for pending in [self.submit(task, item) for item in items]]
+
+    def _add_thread(self) -> None:
+        thread = threading.Thread(target=self._serve, name="pclasso", daemon=True)
+        try:
+            thread.start()
+        except RuntimeError as error:  # a Ctrl-C inside `start` can make it release a lock twice
+            if isinstance(error.__context__, KeyboardInterrupt):
+                raise error.__context__ from None
+            raise
+        self._threads.append(thread)
+
+    def _serve(self) -> None:
+        while self._run_next():
+            pass
+        self._tasks.put(None)  # for the next thread
+
+    def _run_next(self) -> bool:
+        if (entry := self._tasks.get()) is None:
+            return False
+        task, pending = entry
+        try:
+            self.check_in()
+            with single_threaded_blas():
+                outcome = task()
+        except BaseException as error:
+            outcome = error
+        pending.outcome.put(outcome)
+        return True
 
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -> list[Any]:

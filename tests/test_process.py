@@ -141,7 +141,8 @@ def test_calls_from_several_threads_leave_no_trace():
 @pytest.mark.parametrize(
     ("n_jobs", "blas", "expected"), [(1, 2, 1), (2, 1, 2), (None, 2, 2), (None, 1, 1)]
 )
-def test_n_jobs_is_respected_with_blas_included(n_jobs, blas, expected):
+def test_n_jobs_is_respected_with_blas_included(monkeypatch, n_jobs, blas, expected):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
     data = pclasso.simulate(n_test_rows=0)
     seen, together = {}, threading.Barrier(expected)
     calls = []
@@ -162,9 +163,12 @@ def test_n_jobs_is_respected_with_blas_included(n_jobs, blas, expected):
     assert list(seen.values()) == [{1}] * expected
 
 
-def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands():
-    code = "from tests.interrupt_everywhere import main; main()"
+@pytest.mark.parametrize(
+    ("script", "places"), [("on_one_thread", 1000), ("on_several_threads", 50)]
+)
+def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands(script, places):
+    code = f"from tests.interrupt_everywhere import {script}; {script}()"
     output, errors = start(code, pathlib.Path(__file__).parents[1]).communicate()
-    assert output, errors
+    assert output, errors[-5000:]
     *lost, stopped = output.splitlines()
-    assert not lost and int(stopped) > 1000
+    assert not lost and int(stopped) > places

@@ -8,12 +8,11 @@ certified on other threads, while the walk goes on, without changing the result.
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import Workers, thread_budget, without_waking_blas
+from .._threads import Pending, Workers, thread_budget, without_waking_blas
 from .._types import Floats, Indices
 from . import lockstep
 from .certificate import Certificates, certify
@@ -46,7 +45,7 @@ class Solution(NamedTuple):
     left: int
 
 
-_Stretch = Future[list[Solution]]
+_Stretch = Pending[list[Solution]]
 
 
 class Start(NamedTuple):
@@ -99,7 +98,7 @@ def solve_path(
         return _certified(stepper, solutions, batch, tol)
 
     with workers.running(thread_budget() if large else 1):
-        checks: deque[Future[tuple[Certificates, Indices]]] = deque()
+        checks: deque[Pending[tuple[Certificates, Indices]]] = deque()
         stretches, first = [], 0
         for stretch, end in walk.through(lambdas, size, workers):
             stretches.append(stretch)
