@@ -19,12 +19,10 @@ def assert_equivalent(case, other, lambda_unit=1.0, objective_unit=1.0):
     first, problem = case.fit(tol=TIGHT), case.problem()
     second, theirs = other.fit(tol=TIGHT, lambdas=first.lambdas * lambda_unit), other.problem()
     np.testing.assert_allclose(second.theta, first.theta, rtol=1e-6)
-    np.testing.assert_allclose(
-        [theirs.objective(b0, b, lam) / objective_unit for lam, b0, b in solutions(second, theirs)],
-        [problem.objective(b0, b, lam) for lam, b0, b in solutions(first, problem)],
-        rtol=0,
-        atol=slack(problem),
-    )
+    pairs = zip(solutions(first, problem), solutions(second, theirs), strict=True)
+    for (lam, b0, b), (their_lam, *their_solution) in pairs:
+        objective = theirs.objective(*their_solution, their_lam) / objective_unit
+        assert abs(objective - problem.objective(b0, b, lam)) <= slack(problem, b)
     np.testing.assert_allclose(second.deviance_ratio, first.deviance_ratio, atol=1e-4)
 
 

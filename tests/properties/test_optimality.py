@@ -22,11 +22,12 @@ def rounding(problem, b0, b):
     return 1e-13 * reach * terms.max() + 1e-11 * np.abs(problem.Q).max() * np.abs(b).sum()
 
 
-def slack(problem):
-    """What an objective may be off by: a small share of its value at 0."""
-    return 1e-8 * (
-        abs(problem.objective(0, 0 * problem.factors, 0)) + (problem.family != "gaussian")
-    )
+def slack(problem, b=None):
+    """What an objective may be off by: a small share of its value at 0, and its rounding at b."""
+    at_zero = abs(problem.objective(0, 0 * problem.factors, 0)) + (problem.family != "gaussian")
+    # Along a leading component the terms of b'Qb cancel, and they can be 1e9 times the objective.
+    cancelling = 0 if b is None else np.abs(b) @ np.abs(problem.Q) @ np.abs(b)
+    return 1e-8 * at_zero + np.finfo(float).eps * cancelling
 
 
 @given(cases(), st.sampled_from([1e-3, 1e-6, 0.05]))
@@ -51,7 +52,8 @@ def test_duality_gap_bounds_the_distance_from_the_optimum(case, tol):
     exact = case.fit(tol=TIGHT, lambdas=path.lambdas)
     pairs = zip(solutions(path, problem), solutions(exact, problem), strict=True)
     for gap, ((lam, *ours), (_, *best)) in zip(path.duality_gap, pairs, strict=True):
-        assert problem.objective(*ours, lam) - problem.objective(*best, lam) <= gap + slack(problem)
+        excess = problem.objective(*ours, lam) - problem.objective(*best, lam)
+        assert excess <= gap + slack(problem, best[1])
     assert exact.duality_gap.max() <= 1e3 * slack(problem)
 
 
@@ -63,13 +65,13 @@ def test_duality_gap_is_that_of_the_augmented_lasso(case):
         r, gradient = y - problem.Z @ b, problem.gradient(b0, b)[1][problem.upper > 0]
         s = lam / max(lam, np.abs(gradient).max(initial=0))
         dual = s * w @ (r * y) - s**2 * (w @ r**2 + b @ problem.pull(b)) / 2
-        assert gap == pytest.approx(problem.objective(b0, b, lam) - dual, abs=slack(problem))
+        assert gap == pytest.approx(problem.objective(b0, b, lam) - dual, abs=slack(problem, b))
 
 
 def assert_same_optimum(problem, lam, ours, theirs, accuracy):
     mine, other = problem.objective(*ours, lam), problem.objective(*theirs, lam)
-    assert mine <= other + slack(problem)
-    assert other <= mine + accuracy * slack(problem)
+    assert mine <= other + slack(problem, ours[1])
+    assert other <= mine + accuracy * slack(problem, ours[1])
     if problem.family == "gaussian":  # fits are unique, even where coefficients are not
         difference = problem.eta(*ours) - problem.eta(*theirs)
         assert problem.w @ difference**2 / 2 <= (accuracy + 1) * slack(problem)
