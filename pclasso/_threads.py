@@ -107,7 +107,8 @@ class Workers:
                 self._stopped = True
                 self._tasks.put(None)
                 for thread in self._threads:
-                    thread.join()
+                    if thread.is_alive():  # one whose start was interrupted will run nothing
+                        thread.join()
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Pending[T]:
         pending: Pending[T] = Pending()
@@ -124,13 +125,13 @@ class Workers:
 
     def _add_thread(self) -> None:
         thread = threading.Thread(target=self._serve, name="pclasso", daemon=True)
+        self._threads.append(thread)
         try:
             thread.start()
         except RuntimeError as error:  # a Ctrl-C inside `start` can make it release a lock twice
             if isinstance(error.__context__, KeyboardInterrupt):
                 raise error.__context__ from None
             raise
-        self._threads.append(thread)
 
     def _serve(self) -> None:
         while self._run_next():

@@ -20,7 +20,7 @@ from pclasso._solver import path
 from pclasso._threads import _blas
 
 HANDLES_THREADS = re.compile(
-    "thread|queue|concurrent|multiprocessing|joblib|_progress|tqdm.refresh"
+    "thread|queue|concurrent|multiprocessing|joblib|_progress|tqdm.display"
 )
 
 
@@ -85,6 +85,7 @@ def interrupt_all(place_of, *works):
             if outcome is False or blas_threads() != threads:
                 print(*place)
                 _blas().limit(limits=2)
+        profiled(work, place_of, places.add)  # it still runs, so no lock was left taken
     print(stopped)
 
 
@@ -107,7 +108,7 @@ def on_one_thread():
 def on_several_threads():
     X, y, options = example()
     path._THREADS_FROM = 0
-    os.environ.update(TQDM_MININTERVAL="0", TQDM_MINITERS="1")  # the bar is drawn at each step
+    os.environ["TQDM_MININTERVAL"] = "0"  # the bar is drawn at each step
     interrupt_all(
         around_locks,
         lambda: pclasso.fit(X, y, **options, progress=True),
