@@ -40,7 +40,7 @@ def test_files_as_people_save_them(tmp_path, variant):
         (b"a,about,x,y\n", "line 1, has no tabs"),
         (b"a\t\tx\n\t\ty\n", "line 2, has members but no name"),
         (b"", "no gene sets"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04\0\0\0\0", "not text"),
     ],
 )
