@@ -54,7 +54,6 @@ class FoldJob:
         advance: Callable[[], object] = lambda: None,
     ) -> Outcome:
         with single_threaded_blas():
-            check_in()
             fitter = Fitter(self.problem, self._training_data(k), penalised=any(self.thetas))
             paths = [
                 fitter.path(theta, None, lambdas, check_in, advance)

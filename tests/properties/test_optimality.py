@@ -71,7 +71,7 @@ def test_duality_gap_is_that_of_the_augmented_lasso(case):
 def assert_same_optimum(problem, lam, ours, theirs, accuracy):
     mine, other = problem.objective(*ours, lam), problem.objective(*theirs, lam)
     assert mine <= other + slack(problem, ours[1])
-    assert other <= mine + accuracy * slack(problem, ours[1])
+    assert other <= mine + accuracy * slack(problem)
     if problem.family == "gaussian":  # fits are unique, even where coefficients are not
         difference = problem.eta(*ours) - problem.eta(*theirs)
         assert problem.w @ difference**2 / 2 <= (accuracy + 1) * slack(problem)
