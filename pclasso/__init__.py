@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._clustering import cluster_groups
-from ._cross_validate import cross_validate
-from ._files import load
-from ._fit import fit
-from ._gmt import read_gmt
-from ._model import Model
-from ._path import Path
-from ._selection import CrossValidation
-from ._simulation import simulate
-from ._spectrum import Spectrum, decompose
+from ._fitting.clustering import cluster_groups
+from ._fitting.cross_validate import cross_validate
+from ._fitting.fit import fit
+from ._fitting.simulation import simulate
+from ._inputs.gmt import read_gmt
+from ._results.cross_validation import CrossValidation
+from ._results.files import load
+from ._results.model import Model
+from ._results.path import Path
+from ._results.spectrum import Spectrum, decompose
 
 if TYPE_CHECKING:
-    from ._estimators import (
+    from ._sklearn.estimators import (
         PCLassoClassifier,
         PCLassoClassifierCV,
         PCLassoRegressor,
@@ -45,9 +45,9 @@ def __getattr__(name: str) -> Any:
     """Import scikit-learn, which is slow, only when an estimator is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
-    from . import _estimators
+    from ._sklearn import estimators
 
-    return getattr(_estimators, name)
+    return getattr(estimators, name)
 
 
 def __dir__() -> list[str]:

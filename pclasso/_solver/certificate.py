@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._runtime.types import Floats
 from .kkt import audit
 from .objective import Objective, Point
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._types import Floats, Indices
+from .._runtime.jit import inlined, kernel
+from .._runtime.types import Floats, Indices
 
 
 @inlined

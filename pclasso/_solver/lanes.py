@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .._jit import PADDING
+from .._runtime.jit import PADDING
 
 _VECTOR = ir.VectorType(ir.FloatType(), PADDING)
 _LINE = 4 * PADDING  # bytes

@@ -8,10 +8,10 @@ read twice for each group and pass, and every product serves all the lambdas.
 
 import numpy as np
 
-from .._design import DenseColumns
-from .._jit import PADDING, aligned_zeros, kernel
-from .._threads import Workers
-from .._types import Flags, Floats, Indices
+from .._maths.design import DenseColumns
+from .._runtime.jit import PADDING, aligned_zeros, kernel
+from .._runtime.threads import Workers
+from .._runtime.types import Flags, Floats, Indices
 from .lanes import load, repeated, summed
 from .objective import Objective, Point
 from .steps import Stepper

@@ -7,8 +7,8 @@ throughout.
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import EPSILON, Floats, Indices
+from .._runtime.jit import kernel
+from .._runtime.types import EPSILON, Floats, Indices
 from .objective import Objective, Point
 
 _WORK_PER_CALL = 5e8  # multiplications, after which the kernel returns so that Ctrl-C is seen

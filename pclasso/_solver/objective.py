@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._design import Design
-from .._families import Family
-from .._jit import kernel
-from .._penalty import Penalty
-from .._types import EPSILON, Floats
+from .._maths.design import Design
+from .._maths.families.base import Family
+from .._maths.penalty import Penalty
+from .._runtime.jit import kernel
+from .._runtime.types import EPSILON, Floats
 from .sweeps import MEMBERSHIP
 
 # The solver trusts a computed gradient to this many roundings of the terms that it sums.

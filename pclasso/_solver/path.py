@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import Pending, Workers, thread_budget, without_waking_blas
-from .._types import Floats, Indices
+from .._runtime.threads import Pending, Workers, thread_budget, without_waking_blas
+from .._runtime.types import Floats, Indices
 from . import lockstep
 from .certificate import Certificates, certify
 from .kkt import screen

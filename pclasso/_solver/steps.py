@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats, Indices
+from .._runtime.types import Floats, Indices
 from . import sweeps
 from .kkt import screen
 from .newton import newton_target

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design import DenseColumns, SparseColumns
-from .._jit import PADDING, inlined, kernel
-from .._penalty import ROW_LAYOUT
-from .._types import Floats, Indices
+from .._maths.design import DenseColumns, SparseColumns
+from .._maths.penalty import ROW_LAYOUT
+from .._runtime.jit import PADDING, inlined, kernel
+from .._runtime.types import Floats, Indices
 from .lanes import load, prefetch, repeated, store
 from .visits import add, add_dot, dot, moments, penalty_add, penalty_dot, prefetch_penalty
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._design import DenseColumns
-from .._jit import PADDING, by_storage, inlined
-from .._types import Floats
+from .._maths.design import DenseColumns
+from .._runtime.jit import PADDING, by_storage, inlined
+from .._runtime.types import Floats
 from .lanes import load, prefetch, repeated, store, summed
 
 # Prefetched values. The processor follows longer runs by itself.

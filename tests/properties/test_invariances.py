@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-import pclasso._fit
+import pclasso._fitting.fit
 from tests.oracle import solutions
 
 from .cases import EXTRAS, TIGHT, cases
@@ -90,13 +90,13 @@ class Unscreened:
         self.case, self.problem = case, case.problem
 
     def fit(self, **options):
-        read = pclasso._fit.read_problem
+        read = pclasso._fitting.fit.read_problem
 
         def without_screening(*arguments):
             problem, data = read(*arguments)
             return dataclasses.replace(problem, screening=False), data
 
-        with mock.patch.object(pclasso._fit, "read_problem", without_screening):
+        with mock.patch.object(pclasso._fitting.fit, "read_problem", without_screening):
             return self.case.fit(**options)
 
 

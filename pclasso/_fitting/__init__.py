@@ -1,0 +1,1 @@
+"""The functions that users call, which join inputs, solver and results."""

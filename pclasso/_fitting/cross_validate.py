@@ -1,0 +1,236 @@
+"""`cross_validate`: choose `ratio` and lambda from held-out rows."""
+
+import dataclasses
+import difflib
+import functools
+import inspect
+import numbers
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from .._inputs.arrays import require_aligned
+from .._inputs.folds import Folds, read_folds
+from .._inputs.rows import Rows
+from .._inputs.values import read_choice, read_flag, read_number
+from .._maths.concordance import Pairs
+from .._maths.families.base import FAMILIES, Family
+from .._maths.measures import RANKINGS
+from .._maths.moments import Moments
+from .._results.cross_validation import CrossValidation
+from .._results.path import Path
+from .._runtime.notices import listing
+from .._runtime.progress import progress_bar
+from .._runtime.threads import Workers, single_threaded_blas, thread_budget
+from .._runtime.types import Floats
+from .fit import fit, warn_unless_converged
+from .fold_fits import FoldJob, Outcome, run_folds
+from .problem import Fitter, Problem, read_problem
+from .tally import Tally
+
+DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
+_THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
+Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
+
+
+def cross_validate(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    *,
+    ratios: Any = DEFAULT_RATIOS,
+    folds: Any = 10,
+    measure: Measure = "deviance",
+    share_spectrum: bool = False,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    **fit_options: Any,
+) -> CrossValidation:
+    """Score every ratio and lambda on held-out rows.
+
+    Each ratio is first fitted to all rows. The folds keep that fit's `theta`, `group_weights` and
+    `lambdas`, and centre, scale and decompose their own training rows.
+
+    Parameters
+    ----------
+    X, y, groups
+        As for `fit`.
+    ratios : float or sequence of floats in (0, 1]
+    folds : int, array, splitter or sequence of pairs
+        A count of random folds, which are balanced in classes, events or non-zero counts; one fold
+        id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
+    measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
+        "misclassification" and "auc" are for binomial fits. Cox fits take "deviance" or
+        "concordance". If some fold has no pair of rows to compare, "auc" and "concordance" are
+        computed once on all held-out rows, after taking each fold's training mean from its linear
+        predictor, and have jackknife standard errors.
+    share_spectrum : bool
+        Let the folds use the principal components of all rows, as the paper does. That is faster,
+        and makes the scores slightly optimistic.
+    n_jobs : int, optional
+        The number of workers, each of which uses one thread. The default is that of an
+        enclosing `joblib.parallel_config`, or else the number of threads that BLAS may use
+        (1 for a small problem).
+    random_state : int, NumPy generator or None
+        Seeds the folds when `folds` is a count.
+    **fit_options
+        Any keyword of `fit` but `ratio` and `theta`.
+
+    Returns
+    -------
+    CrossValidation
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
+    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
+    >>> cv = cross_validate(X, y, {"signal": [0, 1, 2], "noise": [3, 4, 5]}, folds=5)
+    >>> cv.scores.shape, next(iter(cv.best("1se").selected_groups))
+    ((6, 100), 'signal')
+    """
+    options = _with_defaults(fit_options)
+    ratios = _read_ratios(ratios)
+    share_spectrum = read_flag(share_spectrum, "share_spectrum")
+    require_aligned(X=X, folds=folds)
+    problem, data = read_problem(X, y, groups, options)
+    family, rows = FAMILIES[problem.family], data if isinstance(data, Rows) else None
+    is_small = len(problem.groups.columns) * (data.X.shape[0] + 200) < _THREADS_FROM
+    n_jobs = _read_n_jobs(n_jobs, 1 if is_small else thread_budget())
+    _check_measure(measure, family, in_memory=rows is not None)
+    splits = read_folds(folds, data, family, random_state)
+    pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, measure)
+    tally = Tally(rows, splits, family, (len(ratios), problem.n_lambdas))
+    workers, total = Workers(), (len(splits) + 1) * len(ratios) * problem.n_lambdas
+    with (
+        single_threaded_blas(),
+        progress_bar(options["progress"], total, "Cross-validating") as advance,
+        workers.running(min(n_jobs, os.cpu_count() or 1)),
+    ):
+        moments = _fold_moments(data, splits, family, workers)
+        whole = rows or functools.reduce(Moments.__add__, moments or ())
+        paths = _fit_all_rows(problem, whole, ratios, workers, advance)
+        job = FoldJob(
+            problem=dataclasses.replace(
+                problem,
+                spectrum=paths[0].spectrum if share_spectrum else problem.spectrum,
+                group_weights=paths[0].group_weights,
+            ),
+            rows=rows,
+            moments=moments,
+            folds=None if rows is None else splits,
+            thetas=[path.theta for path in paths],
+            lambdas=np.array([path.lambdas for path in paths]),
+            measure=measure,
+            pooled=pooled,
+        )
+        for k, outcome in enumerate(run_folds(job, n_jobs, workers, advance)):
+            tally.add(k, outcome)
+    warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
+    scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
+    worst = np.max([outcome.violations for outcome in tally.outcomes], axis=0)
+    return CrossValidation(
+        ratios=np.array(ratios),
+        paths=tuple(paths),
+        measure=measure,
+        scores=scores,
+        standard_errors=errors,
+        converged=(worst <= problem.tol) & np.array([path.converged for path in paths]),
+        folds=splits,
+        held_out_predictions=tally.predictions(),
+    )
+
+
+def _fit_all_rows(
+    problem: Problem,
+    data: Rows | Moments,
+    ratios: list[float],
+    workers: Workers,
+    advance: Callable[[], object],
+) -> list[Path]:
+    fitter = Fitter(problem, data, penalised=min(ratios) < 1)
+    fitter.penalty.warn_of_near_tie(fitter.group_weights)
+
+    def solve(ratio: float) -> Path:
+        theta = fitter.penalty.theta(ratio, fitter.group_weights)
+        return fitter.path(theta, ratio, problem.lambdas, workers.check_in, advance)
+
+    return workers.map(solve, ratios)
+
+
+def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[str, Floats, Floats]]:
+    for r, path in enumerate(paths):
+        where = f" and ratio={path.ratio:g}"
+        yield f"{where} on all rows", path.lambdas, path.kkt_violation
+        for k, outcome in enumerate(outcomes):
+            yield f"{where} in fold {k}", path.lambdas, outcome.violations[r]
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(fit).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    for name in given:
+        if name in ("ratio", "theta"):
+            raise TypeError(
+                f"cross_validate chooses among ratios, so it takes no {name}. To try only one, "
+                "pass for instance ratios=[0.9]."
+            )
+        if name not in defaults:
+            known = [*inspect.signature(cross_validate).parameters, *defaults]
+            similar = difflib.get_close_matches("folds" if name == "cv" else name, known, 1)
+            hint = "".join(f" Did you mean {match!r}?" for match in similar)
+            raise TypeError(f"cross_validate() got an unexpected keyword argument {name!r}.{hint}")
+    return defaults | given
+
+
+def _read_ratios(ratios: Any) -> list[float]:
+    values = list(ratios) if np.iterable(ratios) and not isinstance(ratios, str) else [ratios]
+    if not values:
+        raise ValueError("ratios must list at least one number.")
+    return [read_number(value, "Each of ratios", "(0, 1]") for value in values]
+
+
+def _read_n_jobs(n_jobs: Any, default: int) -> int:
+    import joblib
+
+    backend, configured = joblib.parallel.get_active_backend()
+    if n_jobs is None:
+        n_jobs = configured or (-1 if hasattr(backend, "client") else default)
+    if not isinstance(n_jobs, numbers.Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a whole number other than 0, or None, not {n_jobs!r}.")
+    return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(int(n_jobs))
+
+
+def _check_measure(measure: Any, family: type[Family], in_memory: bool) -> None:
+    read_choice(measure, f"With family={family.name!r}, measure", family.measures)
+    if not in_memory and measure not in (choices := ("deviance", "mse")):
+        raise ValueError(
+            f"A Dask array is read only once, so measure must be one of {listing(choices)}, not "
+            f"{measure!r}."
+        )
+
+
+def _must_pool(rows: Rows, folds: Folds, measure: str) -> bool:
+    """Whether some fold that counts has no pair of rows to compare."""
+    tests = [test for _, test in folds if rows.weights[test].any()]
+    everyone = np.concatenate(tests)
+    if not Pairs(rows.y[everyone], rows.weights[everyone]).total:
+        raise ValueError(
+            f"measure={measure!r} compares pairs of held-out rows, but no two have outcomes that "
+            "can be ordered. Choose other folds, or measure='deviance'."
+        )
+    return not all(Pairs(rows.y[test], rows.weights[test]).total for test in tests)
+
+
+def _fold_moments(
+    data: Any, folds: Folds, family: type[Family], workers: Workers
+) -> list[Moments] | None:
+    """Each fold's moments, where they serve and take less room than the rows."""
+    if not isinstance(data, Rows):
+        return data.fold_moments(folds)
+    few = len(folds) <= min(data.n_rows / data.X.shape[1], 100)
+    if not (data.reducible(family) and folds._ids is not None and few):
+        return None
+    return workers.map(lambda k: data.take(folds[k][1]).moments(), range(len(folds)))

@@ -1,0 +1,163 @@
+"""`fit`: from a user's data to a certified path."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from .._inputs.rows import Rows
+from .._inputs.values import read_number
+from .._maths.penalty import WeightFunction
+from .._results.path import Path
+from .._results.spectrum import Spectrum
+from .._runtime.notices import warn
+from .._runtime.progress import progress_bar
+from .._runtime.types import Floats
+from .problem import Fitter, read_problem
+
+_DEFAULT_RATIO = 0.9
+MAX_ITER = 100_000
+
+
+def fit(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    *,
+    ratio: float | None = None,
+    theta: float | None = None,
+    family: Literal["gaussian", "binomial", "poisson", "cox"] = "gaussian",
+    sample_weight: Any = None,
+    offset: Any = None,
+    standardize: bool = False,
+    fit_intercept: bool = True,
+    lambdas: Any = None,
+    n_lambdas: int = 100,
+    lambda_min_ratio: float | None = None,
+    penalty_factor: Any = None,
+    bounds: Any = None,
+    null_space: Literal["free", "penalized"] = "free",
+    rank: int | None = None,
+    group_weights: Any = None,
+    quadratic_penalty: WeightFunction | None = None,
+    spectrum: Spectrum | None = None,
+    tol: float = 1e-3,
+    max_iter: int = MAX_ITER,
+    progress: bool | Literal["auto"] = "auto",
+) -> Path:
+    """Fit the principal components lasso along a path of lambdas.
+
+    With weights w that sum to 1 and ``eta = b0 + X b + offset``, each solution minimises ::
+
+        sum_i w_i loss(y_i, eta_i) + lambda |b|_1 + (c theta / 2) sum_k g_k b_k' A_k b_k
+
+    where A_k charges each principal component of group k the gap between its eigenvalue and the
+    largest, and c keeps `ratio` comparable across families.
+
+    Parameters
+    ----------
+    X : array, sparse matrix, data frame or Dask array, rows x columns
+    y : array
+        Numbers; two classes of any kind for "binomial"; for "cox", two columns (time, event) or
+        scikit-survival's structured array.
+    groups : optional
+        One label for each column, a sequence of collections of 0-based indices or column names, or
+        a mapping from group names to such collections. Groups may overlap, and a column in none
+        gets the l1 penalty alone. The default is one group, or the groups of `spectrum`.
+    ratio : float in (0, 1], default 0.9
+        The factor by which a group's second component is shrunk. 1 is the lasso.
+    theta : float, optional
+        The weight of the quadratic penalty itself, in place of `ratio`.
+    family : {"gaussian", "binomial", "poisson", "cox"}
+    sample_weight : array, optional
+        Integer weights act as repeated rows, and 0 drops a row.
+    offset : array, optional
+        A known term of the linear predictor. Predictions then need one too.
+    standardize : bool
+        Penalise the columns as if each had unit variance. Coefficients stay in X's units.
+    fit_intercept : bool
+        Cox models have no intercept, and ignore this.
+    lambdas : float or sequence, optional
+        Returned in decreasing order. The default is `n_lambdas` values, evenly spaced in log from
+        the smallest lambda that selects nothing down to `lambda_min_ratio` times it.
+    n_lambdas : int
+    lambda_min_ratio : float, optional
+        By default 0.01 with fewer rows than columns, otherwise 1e-4.
+    penalty_factor : array or mapping from columns, optional
+        Multiplies each column's l1 penalty, and is not rescaled. A column with factor 0 that is
+        in no group is an unpenalised covariate.
+    bounds : (lower, upper), optional
+        Each is None, a number, an array or a mapping from columns, and they must include 0. A
+        column that is in several groups can be limited in sign only.
+    null_space : {"free", "penalized"}
+        Whether directions with no variance, or beyond `rank`, cost nothing or the most.
+    rank : int, optional
+        Keep only this many components of each group.
+    group_weights : array, mapping, "sqrt_size" or "equal_ratio", optional
+        The g_k. An array follows the order in which the groups first appear, not sorted order.
+        "equal_ratio" makes `ratio` hold in every group, not just on average.
+    quadratic_penalty : callable, optional
+        Maps a group's decreasing eigenvalues e to non-negative weights, in place of ``e[0] - e``.
+    spectrum : Spectrum, optional
+        Components to use in place of those of X; see `decompose`.
+    tol : float
+        A solution has converged when no KKT condition is violated by more than ``tol * lambda``.
+    max_iter : int
+        The most sweeps for one lambda. A Newton step counts as 100.
+    progress : bool or "auto"
+        "auto" shows a bar during long work in a terminal or notebook.
+
+    Returns
+    -------
+    Path
+
+    Warns
+    -----
+    sklearn.exceptions.ConvergenceWarning
+        If a solution could not be certified. `Path.converged` says which.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
+    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
+    >>> path = fit(X, y, {"signal": [0, 1, 2], "noise": [3, 4, 5]}, ratio=0.5)
+    >>> bool(path.converged.all()), list(path.at(1.0).selected_groups)
+    (True, ['signal'])
+    """
+    options = dict(locals())
+    if theta is None:
+        ratio = _DEFAULT_RATIO if ratio is None else read_number(ratio, "ratio", "(0, 1]")
+    elif ratio is None:
+        theta = read_number(theta, "theta", "[0, inf)")
+    else:
+        raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
+    problem, data = read_problem(X, y, groups, options)
+    with progress_bar(progress, problem.n_lambdas, "Fitting") as advance:
+        data = data if isinstance(data, Rows) else data.moments()
+        fitter = Fitter(problem, data, penalised=ratio != 1 and theta != 0)
+        if ratio is not None:
+            fitter.penalty.warn_of_near_tie(fitter.group_weights)
+            theta = fitter.penalty.theta(ratio, fitter.group_weights)
+        path = fitter.path(theta or 0.0, ratio, problem.lambdas, advance=advance)
+    warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.tol)
+    return path
+
+
+def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: float) -> None:
+    """Warn once, given each path's description, lambdas and KKT violations."""
+    failures = [
+        (violations[i], lambdas[i], where)
+        for where, lambdas, violations in paths
+        for i in np.flatnonzero(~(violations <= tol))
+    ]
+    if failures:
+        from sklearn.exceptions import ConvergenceWarning
+
+        violation, lam, where = max(failures)
+        warn(
+            f"{len(failures):,} of the solutions did not converge. The worst, at lambda={lam:.4g}"
+            f"{where}, has a KKT violation of {violation:.2g} times lambda, above tol={tol:g}. "
+            "Raise max_iter, or try standardize=True.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,64 @@
+"""Turn the folds' outcomes into scores and held-out predictions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._inputs.folds import Folds
+from .._inputs.rows import Rows
+from .._maths.concordance import Pairs
+from .._maths.families.base import Family
+from .._maths.measures import mean_and_error
+from .._runtime.memory import require_memory
+from .._runtime.types import Floats
+from .fold_fits import Outcome
+
+
+class Tally:
+    """Gathers the folds' outcomes as they come."""
+
+    def __init__(
+        self, rows: Rows | None, folds: Folds, family: type[Family], grid: tuple[int, int]
+    ) -> None:
+        self.rows, self.folds, self.family = rows, folds, family
+        self.outcomes: list[Outcome] = []
+        n = 0 if rows is None else len(rows.y)
+        require_memory(
+            8 * grid[0] * grid[1] * n,
+            f"Keeping the held-out predictions of {n:,} rows",
+            "Use fewer ratios or lambdas, or pass a Gaussian X as a Dask array.",
+        )
+        self.sums, self.counts = np.zeros((grid[0], n, grid[1])), np.zeros(n)
+
+    def add(self, k: int, outcome: Outcome) -> None:
+        self.outcomes.append(outcome._replace(eta=None))
+        if outcome.eta is not None:
+            test = self.folds[k][1]
+            self.sums[:, test] += self.family.mean(outcome.eta).transpose(0, 2, 1)
+            self.counts[test] += 1
+
+    def predictions(self) -> Floats | None:
+        if self.rows is None:
+            return None
+        if (self.counts != 1).any():
+            self.sums /= np.where(self.counts > 0, self.counts, np.nan)[:, None]
+        return self.sums
+
+    @property
+    def _passes(self) -> float:
+        return float(self.counts[self.counts > 0].mean()) if self.counts.any() else 1.0
+
+    def fold_scores(self) -> tuple[Floats, Floats]:
+        scored = [(o.scores, o.weight) for o in self.outcomes if o.scores is not None]
+        scores, weights = zip(*scored, strict=True)
+        return mean_and_error(scores, weights, self._passes)
+
+    def pooled_scores(self) -> tuple[Floats, Floats]:
+        assert self.rows is not None
+        everyone = np.concatenate([test for _, test in self.folds])
+        counted = self.rows.weights[everyone] > 0
+        links: Iterable[Any] = (outcome.centred_eta for outcome in self.outcomes)
+        eta, everyone = np.concatenate(list(links), axis=-1)[..., counted], everyone[counted]
+        pairs = Pairs(self.rows.y[everyone], self.rows.weights[everyone])
+        return pairs.concordance(eta), pairs.standard_error(eta) * np.sqrt(self._passes)

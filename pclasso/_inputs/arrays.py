@@ -1,0 +1,269 @@
+"""Turn users' arrays, frames and lists into checked float64 arrays."""
+
+import numbers
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.memory import require_memory
+from .._runtime.notices import listing
+from .._runtime.types import Floats, Matrix, Name
+
+# Squares, and products of squares, must stay inside the range of float64.
+LARGEST_VALUE = 1e60
+
+
+def as_name(value: Any) -> Name:
+    """A label as a plain Python scalar; anything else becomes its text."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    return value if type(value) in (str, int, float, bool) else str(value)
+
+
+def is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked:
+        return True
+    try:
+        return bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def is_dask(value: Any) -> bool:
+    return hasattr(value, "__dask_graph__")
+
+
+def is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def column_names(X: Any) -> tuple[Name, ...] | None:
+    if hasattr(type(X), "collect"):
+        raise TypeError("X is a lazy frame. Pass X.collect().")
+    if not hasattr(X, "columns") or is_dask(X):
+        return None
+    labels = X.column_names if hasattr(type(X), "column_names") else X.columns  # Arrow tables
+    names = tuple(as_name(label) for label in labels)
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+        raise ValueError(f"X has duplicate column names: {listing(repeated)}. Rename or drop them.")
+    return names
+
+
+def read_features(
+    X: Any, wanted: Sequence[Name] | None = None
+) -> tuple[Matrix, tuple[Name, ...] | None]:
+    """X as a finite float64 ndarray or CSC array, and its column names if it has any.
+
+    With `wanted`, a frame is first cut down to those columns, in that order.
+    """
+    if is_dask(X):
+        raise TypeError(
+            "X is a Dask collection, which only Gaussian fit and cross_validate accept, as a "
+            "Dask array. Pass X.compute(), or work block by block with X.map_blocks."
+        )
+    names = column_names(X)
+    if names is not None:
+        if wanted is not None and tuple(wanted) != names:
+            X, names = _select(X, names, wanted), tuple(wanted)
+        values = _frame_values(X, names)
+    else:
+        values = X if sparse.issparse(X) else as_array(X, "X")
+    if values.ndim != 2 or 0 in values.shape:
+        raise ValueError(
+            f"X must be a table of at least one row and one column, but has shape {values.shape}. "
+            "Use X.reshape(-1, 1) for one column, and X.reshape(1, -1) or X.iloc[[i]] for one row."
+        )
+
+    def place(row: int, column: int) -> str:
+        return f"column {column if names is None else names[column]!r}, row {row}"
+
+    if sparse.issparse(values):
+        return _sparse_values(values, place), names
+    return as_floats(values, "X", place), names
+
+
+def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
+    import narwhals
+
+    position = {name: j for j, name in enumerate(names)}
+    missing = [name for name in wanted if name not in position]
+    if missing:
+        raise ValueError(
+            f"X is missing {len(missing):,} of the columns that the model was fitted with: "
+            f"{listing(missing)}. Add them (any value serves for a column that was not "
+            "selected), or pass an array to match columns by position."
+        )
+    order = [position[name] for name in wanted]
+    if is_pandas(X):
+        return X.iloc[:, order]
+    return narwhals.from_native(X, eager_only=True)[:, order].to_native()
+
+
+def _frame_values(X: Any, names: Sequence[Name]) -> Any:
+    if is_pandas(X):
+        if len(names) and hasattr(X, "sparse") and all(t.fill_value == 0 for t in X.dtypes):
+            return X.astype(sys.modules["pandas"].SparseDtype(float, 0)).sparse.to_coo()
+        if all(dtype.kind in "biuf" for dtype in X.dtypes):
+            return X.to_numpy(dtype=np.float64, na_value=np.nan)
+        return X.to_numpy(dtype=object)
+
+    import narwhals
+
+    frame = narwhals.from_native(X, eager_only=True)
+    for name, dtype in frame.schema.items():
+        if not (dtype.is_numeric() or dtype == narwhals.Boolean) and len(frame):
+            raise _not_a_number("X", frame[name][0], f"column {name!r}, row 0")
+    return frame.to_numpy()
+
+
+def _sparse_values(X: Any, place: Callable[[int, int], str]) -> Matrix:
+    X = sparse.csc_array(X)
+    if not X.has_canonical_format:
+        X = X.copy()
+        X.sum_duplicates()
+
+    def entry(k: int) -> str:
+        return place(int(X.indices[k]), int(np.searchsorted(X.indptr, k, side="right")) - 1)
+
+    return sparse.csc_array((as_floats(X.data, "X", entry), X.indices, X.indptr), shape=X.shape)
+
+
+def as_array(value: Any, argument: str) -> Any:
+    """An ndarray of any dtype, in which masked entries are missing values."""
+    if sparse.issparse(value):
+        return value.toarray()
+    if np.ma.is_masked(value):
+        return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"The rows of {argument} must all have the same length.") from error
+    if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
+        return np.asarray(value, dtype=object)  # keep numbers apart from the text among them
+    return array
+
+
+def require_unmasked(**arguments: Any) -> None:
+    """For values on their way to code that would read what lies under a mask."""
+    for name, value in arguments.items():
+        if np.ma.is_masked(value):
+            row, *column = np.argwhere(np.ma.getmaskarray(value).T)[0][::-1]
+            where = "".join(f"column {j}, " for j in column)
+            raise ValueError(f"{name} has a masked value at {where}row {row}. Impute or drop it.")
+
+
+def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
+    """`values` in float64, or an error that gives `place(*index)` of the first bad entry."""
+    if values.dtype.kind not in "biuf":
+        values = _convert_objects(values, argument, place)
+    if values.dtype != np.float64 or not (values.flags.forc and values.flags.aligned):
+        require_memory(8 * values.size, f"A float64 copy of {argument}", "Use fewer rows.")
+        values = np.array(values, dtype=np.float64)
+    if values.size and not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+        bad = ~(np.abs(values.T) <= LARGEST_VALUE)
+        index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape)[::-1])
+        value, where = values[index], place(*index)
+        if np.isnan(value):
+            raise ValueError(
+                f"{argument} has a missing value (NaN) at {where}. Impute it or drop the row."
+            )
+        if np.isinf(value):
+            raise ValueError(f"{argument} has an infinity at {where}. Replace it or drop the row.")
+        raise ValueError(
+            f"{argument} has the value {value:g} at {where}, beyond the limit of "
+            f"{LARGEST_VALUE:g}. Use other units."
+        )
+    return values
+
+
+def _convert_objects(values: Any, argument: str, place: Callable[..., str]) -> Floats:
+    converted = np.empty(values.shape)
+    for reversed_index, value in np.ndenumerate(values.T):
+        index = reversed_index[::-1]
+        if isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(
+            value, np.timedelta64
+        ):
+            converted[index] = value
+        elif is_missing(value):
+            converted[index] = np.nan
+        else:
+            raise _not_a_number(argument, value, place(*index))
+    return converted
+
+
+def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
+    kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
+    remedy = {
+        "X": "Turn categories into indicators, as pandas.get_dummies does, or leave them out.",
+        "y": "For two classes, pass family='binomial'.",
+    }.get(argument, "")
+    return TypeError(
+        f"{argument} has the {kind} value {as_name(value)!r} at {where}, where a real number is "
+        f"needed. {remedy}".strip()
+    )
+
+
+def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
+    """A one-dimensional array of any dtype, with an entry for each row of X."""
+    if isinstance(value, str):
+        raise TypeError(f"{argument} must hold a value for each row, not be the name {value!r}.")
+    array = as_array(value, argument)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        is_survival = argument == "y" and array.shape[1:] == (2,)
+        raise ValueError(
+            f"{argument} must hold one value for each row of X, but has shape {array.shape}."
+            + " For times and events, pass family='cox'." * is_survival
+        )
+    require_rows(len(array), argument, n_rows)
+    return array
+
+
+def require_rows(length: int, argument: str, n_rows: int) -> None:
+    if length != n_rows:
+        raise ValueError(
+            f"{argument} has {length:,} rows but X has {n_rows:,}. They must have the same length."
+        )
+
+
+def read_vector(value: Any, argument: str, n_rows: int) -> Floats:
+    return as_floats(one_per_row(value, argument, n_rows), argument, "row {}".format)
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = read_vector(sample_weight, "sample_weight", n_rows)
+    require_non_negative(weights, "sample_weight")
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row. At least one must be positive.")
+    return weights
+
+
+def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> None:
+    if (values < 0).any():
+        row = int(np.argmax(values < 0))
+        raise ValueError(
+            f"{argument} must not be negative, but is {values[row]:g} at row {first_row + row}."
+        )
+
+
+def require_aligned(**arguments: Any) -> None:
+    """Refuse pandas objects whose indexes hold the same rows in different orders."""
+    indexes = [(name, value.index) for name, value in arguments.items() if is_pandas(value)]
+    for name, index in indexes[1:]:
+        first, expected = indexes[0]
+        if not index.equals(expected) and Counter(index) == Counter(expected):
+            raise ValueError(
+                f"{first} and {name} have the same index in different orders. Use "
+                f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
+                "match them by position."
+            )

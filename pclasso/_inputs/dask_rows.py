@@ -1,0 +1,145 @@
+"""Read a Dask array once, into the moments that a Gaussian fit needs."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import dask
+import dask.array
+import numpy as np
+
+from .._maths.families.base import Family, Gaussian
+from .._maths.moments import Moments, gather_moments
+from .._runtime.memory import require_memory
+from .._runtime.types import Floats, Indices
+from .arrays import (
+    as_array,
+    as_floats,
+    is_dask,
+    read_vector,
+    require_aligned,
+    require_non_negative,
+    require_rows,
+)
+
+if TYPE_CHECKING:
+    from .folds import Folds
+
+_FAN_IN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class DaskRows:
+    """X in blocks of whole rows, and the other columns, by argument, in matching blocks."""
+
+    X: Any
+    columns: dict[str, Any]
+
+    def moments(self) -> Moments:
+        return self._gather(None, 1)[0]
+
+    def fold_moments(self, folds: "Folds") -> list[Moments]:
+        if folds._ids is None:
+            raise ValueError(
+                "With a Dask array, folds must hold out every row once and train on all others. "
+                "Pass a count, or one id for each row."
+            )
+        moments = self._gather(folds._ids, len(folds))
+        if sum(part.n_rows > 0 for part in moments) < 2:
+            raise ValueError("All rows with positive weight are in one fold. Choose other folds.")
+        return moments
+
+    def _gather(self, ids: Indices | None, count: int) -> list[Moments]:
+        p = self.X.shape[1]
+        require_memory(
+            8 * (_FAN_IN * count + 8) * (p + 1) ** 2,
+            f"Gathering the cross-products of {p:,} columns",
+            "Dask arrays are for tall data: use fewer columns or folds.",
+        )
+        # Unoptimised graphs share their tasks, so a y that is computed from X reads X only once.
+        X = self.X.to_delayed(optimize_graph=False).ravel()
+        others = {name: c.to_delayed(optimize_graph=False) for name, c in self.columns.items()}
+        starts = np.cumsum([0, *self.X.chunks[0]]).tolist()
+        parts = [
+            dask.delayed(_block_moments)(
+                X[i], starts[i], None if ids is None else ids[starts[i] : starts[i + 1]], count,
+                **{name: blocks[i] for name, blocks in others.items()},
+            )
+            for i in range(len(X))
+        ]  # fmt: skip
+        while len(parts) > 1:
+            steps = range(0, len(parts), _FAN_IN)
+            parts = [dask.delayed(_merge)(*parts[i : i + _FAN_IN]) for i in steps]
+        moments = parts[0].compute()
+        if not any(part.n_rows for part in moments):
+            raise ValueError("sample_weight is zero in every row. At least one must be positive.")
+        return moments
+
+
+def read_dask_rows(
+    X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family]
+) -> DaskRows:
+    if family is not Gaussian:
+        raise ValueError(
+            f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
+            "fit reads the rows many times. Pass X.compute(), or a sample of the rows."
+        )
+    require_aligned(y=y, sample_weight=sample_weight, offset=offset)
+    X = _known_array(X, "X")
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must be a table of rows and columns, but has shape {X.shape}.")
+    if len(X.chunks[1]) > 1:
+        X = X.rechunk({0: "auto", 1: -1})
+    columns = {"y": y} | {
+        name: value
+        for name, value in (("sample_weight", sample_weight), ("offset", offset))
+        if value is not None
+    }
+    return DaskRows(X, {name: _column(value, name, X) for name, value in columns.items()})
+
+
+def _known_array(value: Any, argument: str) -> Any:
+    if not isinstance(value, dask.array.Array):
+        raise TypeError(
+            f"{argument} is a Dask {type(value).__name__}, but only Dask arrays are accepted. "
+            f"Pass {argument}.to_dask_array(lengths=True)."
+        )
+    if np.isnan(value.shape).any():
+        raise ValueError(f"{argument} has unknown length. Call {argument}.compute_chunk_sizes().")
+    return value
+
+
+def _column(value: Any, argument: str, X: Any) -> Any:
+    if not is_dask(value):
+        values = read_vector(value, argument, X.shape[0])
+        return dask.array.from_array(values, chunks=X.chunks[:1])
+    value = _known_array(value, argument)
+    value = value[:, 0] if value.shape[1:] == (1,) else value
+    if value.ndim != 1:
+        raise ValueError(
+            f"{argument} must hold one value for each row of X, but has shape {value.shape}."
+        )
+    require_rows(len(value), argument, X.shape[0])
+    return value.rechunk(X.chunks[:1])
+
+
+def _block_moments(
+    X: Any, start: int, ids: Indices | None, count: int, **columns: Any
+) -> list[Moments]:
+    def checked(values: Any, argument: str) -> Floats:
+        def place(row: int, column: int | None = None) -> str:
+            return f"{'' if column is None else f'column {column}, '}row {start + row}"
+
+        return as_floats(as_array(values, argument), argument, place)
+
+    X, vectors = checked(X, "X"), {name: checked(value, name) for name, value in columns.items()}
+    y, weights = (
+        vectors["y"] - vectors.get("offset", 0),
+        vectors.get("sample_weight", np.ones(len(X))),
+    )
+    require_non_negative(weights, "sample_weight", start)
+    parts: list[Any] = [slice(None)] if ids is None else [ids == k for k in range(count)]
+    return [gather_moments(X[rows], y[rows], weights[rows]) for rows in parts]
+
+
+def _merge(first: list[Moments], *others: list[Moments]) -> list[Moments]:
+    return [sum(rest, part) for part, *rest in zip(first, *others, strict=True)]

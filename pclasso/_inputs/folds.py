@@ -1,0 +1,169 @@
+"""Turn every form of `folds` into pairs of training and held-out rows."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._maths.families.base import Family
+from .._runtime.frozen import Frozen, read_only
+from .._runtime.types import Floats, Indices
+from .arrays import is_dask, is_missing, one_per_row, require_rows
+from .rows import Rows
+from .values import read_count, read_random_state
+
+Split = tuple[Indices, Indices]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Folds(Frozen, Sequence[Split]):
+    """A sequence of (training rows, held-out rows), held as one id a row if it is a partition."""
+
+    _ids: Indices | None
+    _splits: tuple[Split, ...] = ()
+
+    @cached_property
+    def _count(self) -> int:
+        return len(self._splits) if self._ids is None else int(self._ids.max()) + 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        k = range(len(self))[index]
+        if isinstance(k, range):
+            return [self[i] for i in k]
+        if self._ids is None:
+            return self._splits[k]
+        return np.flatnonzero(self._ids != k), np.flatnonzero(self._ids == k)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} (training rows, held-out rows) pairs>"
+
+
+def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -> Folds:
+    """`data` is Rows, or DaskRows, whose y and weights are not read here."""
+    n, in_memory = data.X.shape[0], isinstance(data, Rows)
+    rng = read_random_state(random_state)
+    if isinstance(folds, numbers.Number | str) or folds is None:
+        count, usable = read_count(folds, "folds", 2), data.n_rows if in_memory else n
+        if count > usable:
+            raise ValueError(
+                f"folds={count}, but there are only {usable:,} rows with positive weight "
+                f"(n_samples={usable}). Use fewer folds."
+            )
+        found = Folds(_dealt(count, n, _strata(data, family) if in_memory else None, rng))
+    elif isinstance(folds, Folds) and folds._ids is not None:
+        require_rows(len(folds._ids), "folds", n)
+        found = folds
+    elif hasattr(folds, "split"):
+        found = _from_splits(_split(folds, data, in_memory), n)
+    elif not isinstance(folds, Iterable):
+        raise TypeError(
+            "folds must be a count, one id for each row, a scikit-learn splitter or a list of "
+            f"(training rows, held-out rows), not {folds!r}."
+        )
+    else:
+        entries = folds if hasattr(folds, "dtype") else list(folds)
+        first = None if is_dask(folds) else next(iter(entries), ())
+        is_pair = isinstance(first, Iterable) and not isinstance(first, str | bytes)
+        is_column = getattr(folds, "shape", ())[1:] == (1,)
+        found = _from_splits(entries, n) if is_pair and not is_column else _from_ids(entries, n)
+    if in_memory:
+        _require_fittable(found, data, family)
+    return found
+
+
+def _strata(data: Rows, family: type[Family]) -> Floats:
+    """Rows of no weight come last, so that they do not change the folds of the others."""
+    strata = family.strata(data.y)
+    return np.where(data.weights > 0, 0.0 if strata is None else strata, np.inf)
+
+
+def _dealt(count: int, n: int, strata: Floats | None, rng: Any) -> Indices:
+    dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
+    if strata is None:
+        rng.shuffle(dealt)
+        return dealt
+    ids, start = np.empty_like(dealt), 0
+    for stratum in np.unique(strata):
+        rows = np.flatnonzero(strata == stratum)
+        ids[rows] = rng.permutation(dealt[start : start + len(rows)])
+        start += len(rows)
+    return ids
+
+
+def _split(splitter: Any, data: Any, in_memory: bool) -> list[Any]:
+    y = None if not in_memory else data.y if data.y.ndim == 1 else data.y[:, 1]
+    try:
+        return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
+    except ValueError as error:
+        remedy = " Pass list(splitter.split(X, y, row_groups))." if "groups" in str(error) else ""
+        raise ValueError(f"folds could not split the rows: {error}{remedy}") from error
+
+
+def _from_ids(labels: Any, n: int) -> Folds:
+    labels = one_per_row(labels, "folds", n)
+    missing = [*map(is_missing, labels)] if labels.dtype == object else labels != labels
+    if np.any(missing):
+        raise ValueError(f"folds has a missing id at row {np.argmax(missing)}. Give each row one.")
+    try:
+        names, ids = np.unique(labels, return_inverse=True)
+    except TypeError:  # numbers and text together have no order
+        names, ids = np.unique([repr(label) for label in labels], return_inverse=True)
+    if len(names) < 2:
+        raise ValueError("folds gives every row the same id. At least two folds are needed.")
+    return Folds(ids.astype(np.min_scalar_type(len(names))))
+
+
+def _from_splits(pairs: Iterable[Any], n: int) -> Folds:
+    splits = []
+    for k, pair in enumerate(pairs):
+        if not hasattr(pair, "__len__") or len(pair) != 2:
+            raise ValueError(f"folds[{k}] must be a pair (training rows, held-out rows).")
+        train, test = (_row_indices(rows, k, n) for rows in pair)
+        if len(shared := np.intersect1d(train, test)):
+            raise ValueError(f"folds[{k}] both trains on and holds out row {shared[0]}.")
+        splits.append((train, test))
+    if not splits:
+        raise ValueError("folds is empty. A generator of splits can be used only once.")
+    held_out = np.concatenate([test for _, test in splits])
+    if len(held_out) == n == len(np.unique(held_out)):
+        ids = np.empty(n, dtype=np.min_scalar_type(len(splits)))
+        ids[held_out] = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
+        partition = Folds(ids)
+        if all(all(map(np.array_equal, a, b)) for a, b in zip(splits, partition, strict=True)):
+            return partition
+    return Folds(None, tuple(splits))
+
+
+def _row_indices(rows: Any, k: int, n: int) -> Indices:
+    rows = np.asarray(rows)
+    if rows.dtype == bool and rows.shape == (n,):
+        rows = np.flatnonzero(rows)
+    whole = rows.ndim == 1 and rows.dtype.kind in "iu" and len(rows) > 0
+    if not (whole and rows.min() >= 0 and rows.max() < n):
+        raise ValueError(
+            f"Both parts of folds[{k}] must list at least one row, by whole numbers from 0 to "
+            f"{n - 1}, or be a mask of {n:,} booleans."
+        )
+    return read_only(rows.astype(np.intp))
+
+
+def _require_fittable(folds: Folds, data: Rows, family: type[Family]) -> None:
+    for k, (train, _) in enumerate(folds):
+        y = data.y[train[data.weights[train] > 0]]
+        try:
+            if not len(y):
+                raise ValueError("none has a positive weight.")
+            family.require_fittable(y)
+        except ValueError as error:
+            raise ValueError(
+                f"The training rows of fold {k} cannot be fitted: {error} Choose other folds. A "
+                "rare class or event needs at least two rows, in different folds."
+            ) from error
+    if not any(data.weights[test].any() for _, test in folds):
+        raise ValueError("Every held-out row has zero weight, so there is nothing to score.")

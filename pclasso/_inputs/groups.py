@@ -1,0 +1,242 @@
+"""Turn every form of `groups` into column indices."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.notices import listing, warn
+from .._runtime.types import Indices, Name
+from .arrays import as_name, is_missing, is_pandas
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Named groups of columns.
+
+    A *membership* is one coefficient of the objective: a column in one of its groups, or a column
+    that is in none. Memberships run group by group, with the ungrouped columns last.
+    """
+
+    names: tuple[Name, ...]
+    members: tuple[Indices, ...]
+    n_columns: int
+    dropped: tuple[Name, ...] = ()  # groups that were given, but had no member among the columns
+
+    def index(self, name: Name) -> int:
+        if name not in self.names:
+            raise ValueError(f"There is no group {name!r}. The groups are {listing(self.names)}.")
+        return self.names.index(name)
+
+    @cached_property
+    def starts(self) -> Indices:
+        """Group k owns the memberships from `starts[k]` up to `starts[k + 1]`."""
+        return np.cumsum([0, *(len(members) for members in self.members)])
+
+    @cached_property
+    def columns(self) -> Indices:
+        """The column of each membership."""
+        grouped = np.concatenate([np.empty(0, dtype=np.intp), *self.members])
+        ungrouped = np.flatnonzero(np.bincount(grouped, minlength=self.n_columns) == 0)
+        return np.concatenate([grouped, ungrouped])
+
+    @cached_property
+    def owners(self) -> Indices:
+        """The group of each membership; the number of groups for an ungrouped column."""
+        return np.repeat(np.arange(len(self.starts)), np.diff([*self.starts, len(self.columns)]))
+
+    @cached_property
+    def summation(self) -> sparse.csr_array:
+        """The memberships x columns matrix that adds up a column's coefficients."""
+        size = len(self.columns)
+        return sparse.csr_array(
+            (np.ones(size), self.columns, np.arange(size + 1)), shape=(size, self.n_columns)
+        )
+
+
+def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
+    if groups is None:
+        return Groups(("all",), (np.arange(n_columns),), n_columns)
+    if not _is_collection(groups):
+        raise TypeError(
+            "groups must be one label for each column, a sequence of collections of columns, or "
+            f"a mapping from names to such collections, not {groups!r}. To use a GMT file, pass "
+            "read_gmt(file)."
+        )
+    if isinstance(groups, Mapping):
+        return _from_collections(groups.items(), n_columns, names)
+    if getattr(groups, "shape", ())[1:] == (1,) and len(groups) == n_columns:  # a column of labels
+        groups = groups.iloc[:, 0] if is_pandas(groups) else np.asarray(groups).ravel()
+    if hasattr(groups, "columns"):
+        raise TypeError(
+            "groups cannot be a data frame. For a table of sets and members, pass a mapping such "
+            "as table.groupby('set')['member'].agg(list)."
+        )
+    entries = groups.tolist() if isinstance(groups, np.ndarray) else list(groups)
+    if not entries or any(_is_collection(entry) for entry in entries):
+        pairs = groups.items() if is_pandas(groups) else enumerate(entries)
+        return _from_collections(pairs, n_columns, names)
+    if is_pandas(groups) and names is not None and is_labelled(groups, names):
+        by_name = dict(zip(map(as_name, groups.index), entries, strict=True))
+        if len(by_name) < len(entries):
+            raise ValueError(
+                "The index of groups repeats a column. For overlapping groups, pass a mapping "
+                "from each group's name to its columns."
+            )
+        pairs = _collect(by_name.values(), by_name.keys()).items()
+        return _from_collections(pairs, n_columns, names, by_name=True)
+    if len(entries) != n_columns:
+        raise ValueError(
+            f"groups has {len(entries):,} labels but X has {n_columns:,} columns. Give one label "
+            "for each column, or a list of lists of columns."
+        )
+    members = _collect(entries, range(n_columns))
+    return Groups(tuple(members), tuple(np.array(m) for m in members.values()), n_columns)
+
+
+def is_labelled(series: Any, names: Sequence[Name]) -> bool:
+    """Whether a pandas Series is indexed by names, as opposed to running in their order."""
+    index = [as_name(label) for label in series.index]
+    if index == list(range(len(index))):
+        return set(index) == set(names)
+    is_text = any(isinstance(label, str) for label in index)
+    return is_text or not set(map(str, index)).isdisjoint(map(str, names))
+
+
+def _is_collection(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _collect(labels: Iterable[Any], columns: Iterable[Any]) -> dict[Name, list[Any]]:
+    members: dict[Name, list[Any]] = {}
+    for label, column in zip(labels, columns, strict=True):
+        if not is_missing(label):
+            members.setdefault(as_name(label), []).append(column)
+    return members
+
+
+def _from_collections(
+    pairs: Iterable[tuple[Any, Any]],
+    n_columns: int,
+    names: Sequence[Name] | None,
+    by_name: bool = False,
+) -> Groups:
+    finder = ColumnFinder(n_columns, names)
+    found: dict[Name, Indices] = {}
+    unknown: set[Name] = set()
+    dropped: list[Name] = []
+    for label, collection in pairs:
+        name = as_name(label)
+        if not _is_collection(collection):
+            raise TypeError(
+                f"groups[{name!r}] must be a collection of columns, not {collection!r}. "
+                "Put a single column in a list."
+            )
+        if name in found:
+            raise ValueError(f"groups has two groups named {name!r}. Rename one.")
+        where = f"groups[{name!r}]"
+        if (
+            is_pandas(collection)
+            and collection.dtype.kind == "b"
+            and names
+            and is_labelled(collection, names)
+        ):
+            collection = collection.index[collection]
+        plain = collection.tolist() if isinstance(collection, np.ndarray) else collection
+        members = [member if type(member) in (int, str) else as_name(member) for member in plain]
+        if len(members) == n_columns and all(isinstance(member, bool) for member in members):
+            columns: list[int | None] = [j for j, chosen in enumerate(members) if chosen]
+        elif not by_name and _are_flags(members, n_columns):
+            raise ValueError(
+                f"{where} holds only flags. Give the columns' indices or names, or a mask of "
+                f"{n_columns:,} booleans with one for each column."
+            )
+        elif not by_name and finder.are_indices(members):
+            columns = members  # type: ignore[assignment]
+        else:
+            columns = [
+                finder.position.get(m) if by_name else finder.find(m, where) for m in members
+            ]
+            unknown.update(m for m, j in zip(members, columns, strict=True) if j is None)
+        kept = [j for j in dict.fromkeys(columns) if j is not None]
+        if kept:
+            unordered = isinstance(collection, set | frozenset)
+            found[name] = np.array(sorted(kept) if unordered else kept, dtype=np.intp)
+        else:
+            dropped.append(name)
+    if unknown:
+        examples = listing(sorted(unknown, key=str), 3)
+        if not found:
+            raise ValueError(
+                f"None of the names in groups ({examples}) is a column of X "
+                f"({listing(names or (), 3)}).{finder.hint(unknown)}"
+            )
+        warn(
+            f"{len(unknown):,} names in groups are not columns of X and were dropped ({examples}). "
+            f"{len(found):,} of {len(found) + len(dropped):,} groups remain, with "
+            f"{sum(map(len, found.values())):,} members.{finder.hint(unknown)}"
+        )
+    return Groups(tuple(found), tuple(found.values()), n_columns, tuple(dropped))
+
+
+def _are_flags(members: Sequence[Name], n_columns: int) -> bool:
+    """Whether these are booleans, or zeros and ones that were hardly meant as indices."""
+    if any(isinstance(member, bool) for member in members[:1]):
+        return True
+    return len(members) == n_columns > 2 and set(members) <= {0, 1}
+
+
+class ColumnFinder:
+    """Looks columns up by 0-based index or by name, and never guesses between the two."""
+
+    def __init__(self, n_columns: int, names: Sequence[Name] | None) -> None:
+        self.n_columns = n_columns
+        self.names = names
+        self.position = {name: j for j, name in enumerate(names or ())}
+        self.numeric_names = any(not isinstance(name, str) for name in self.position)
+
+    def find(self, key: Name, where: str) -> int | None:
+        """The column's index, or None for a name that X does not have."""
+        if isinstance(key, str):
+            if self.names is None:
+                raise ValueError(
+                    f"{where} names the column {key!r}, but X has no column names. Pass a data "
+                    "frame, or use 0-based indices."
+                )
+            return self.position.get(key)
+        if self.numeric_names and self.position.get(key) != key:
+            raise ValueError(
+                f"{where} has the number {key!r}, which is ambiguous: X's column names are "
+                "numbers too, and it could be a name or a position (indices start at 0). Make "
+                "names and members text, as with X.rename(columns=str), or pass X as an array."
+            )
+        whole = isinstance(key, numbers.Real) and not isinstance(key, bool) and key % 1 == 0
+        if not (whole and 0 <= key < self.n_columns):
+            raise ValueError(
+                f"{where} has the index {key!r}, but indices start at 0 and are whole numbers up "
+                f"to {self.n_columns - 1}. Subtract 1 from R's indices.{self.hint([key])}"
+            )
+        return int(key)
+
+    def are_indices(self, keys: Sequence[Any]) -> bool:
+        """Whether `find` would return every key unchanged."""
+        whole = not self.numeric_names and set(map(type, keys)) == {int}
+        return whole and min(keys) >= 0 and max(keys) < self.n_columns
+
+    def hint(self, keys: Iterable[Name]) -> str:
+        """Point out a column whose name differs from a key only in case, spaces or type."""
+
+        def loose(name: Name) -> str:
+            return "".join(str(name).split()).casefold()
+
+        similar = {loose(name): name for name in self.position}
+        for key in sorted(keys, key=str):
+            if loose(key) in similar:
+                name = similar[loose(key)]
+                reason = "case or spaces" if type(name) is type(key) else "integer against text"
+                return f" {key!r} and the column {name!r} differ only by {reason}."
+        return ""

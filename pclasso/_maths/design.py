@@ -1,0 +1,282 @@
+"""The centred and scaled design matrix, as float64 operations on X that never write to it."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.arrays import LARGEST_VALUE
+from .._runtime.jit import PADDING, aligned_zeros, kernel
+from .._runtime.threads import in_parallel, without_waking_blas
+from .._runtime.types import EPSILON, Floats, Indices, Matrix
+
+# Subtracting a mean after a product, instead of before, loses digits in proportion to
+# mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
+# that far from zero has almost no zeros, so it costs nothing to fill.
+_FAR_DENSE = 100.0
+_FAR_SPARSE = 4.0
+_THREADS_FROM = 2e6  # values
+_CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
+
+
+class DenseColumns(NamedTuple):
+    """Columns of unit spread in float32, one to a row, for the sweeps."""
+
+    values: Floats
+
+
+class SparseColumns(NamedTuple):
+    """The same in compressed form, without centring."""
+
+    values: Floats
+    rows: Indices
+    starts: Indices
+
+
+class Design:
+    """The columns that the objective sees: `(values - centre) * inverse_scale`.
+
+    Attributes
+    ----------
+    origin, deviation
+        In the user's units: what was subtracted from each column, and its standard deviation.
+    inverse_scale
+        0 for a column that cannot enter the model, such as a constant one.
+    spread
+        The weighted root mean square of each column as the objective sees it.
+    """
+
+    def __init__(
+        self,
+        values: Matrix,
+        weights: Floats,
+        centre: Floats,
+        origin: Floats,
+        mean: Floats,
+        deviation: Floats,
+        standardize: bool,
+    ) -> None:
+        self.values, self.weights, self.centre = values, weights, centre
+        self.origin, self.deviation = origin, deviation
+        self.n_rows, self.n_columns = values.shape
+        size = np.where(origin == 0, np.hypot(deviation, mean), deviation)
+        tiny = np.flatnonzero((size > 0) & (size < 1 / LARGEST_VALUE))
+        if len(tiny):
+            raise ValueError(
+                f"Column {tiny[0]} of X varies by only {size[tiny[0]]:g}, below the limit of "
+                f"{1 / LARGEST_VALUE:g}. Use other units."
+            )
+        self.inverse_scale = reciprocal(deviation) if standardize else (size > 0).astype(float)
+        self.spread = size * self.inverse_scale
+
+    def times(self, coef: Floats) -> Floats:
+        """X @ b for each row b of `coef`."""
+        raw = coef * self.inverse_scale
+        used = np.flatnonzero(raw.any(axis=0))
+        if 16 * len(used) < self.n_columns:
+            product = raw[:, used] @ self.values[:, used].T
+        else:
+            product = raw @ self.values.T
+        return product - (raw @ self.centre)[:, None]
+
+    def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
+        """mix @ X, for all columns or some."""
+        chosen = slice(None) if columns is None else columns
+        product = _dense(mix @ (self.values if columns is None else self.values[:, columns]))
+        product -= np.outer(mix.sum(axis=1), self.centre[chosen])
+        product *= self.inverse_scale[chosen]
+        return product
+
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        """X' diag(weights) X on these columns."""
+        raise NotImplementedError
+
+    def row_gram(self, columns: Indices) -> Floats:
+        """Z Z', where Z is these columns at unit spread with rows times root weights."""
+        raise NotImplementedError
+
+    @cached_property
+    def sweep_columns(self) -> DenseColumns | SparseColumns:
+        raise NotImplementedError
+
+    @property
+    def sweep_means(self) -> Floats:
+        """The part of each column's centre that `sweep_columns` leaves in."""
+        return np.zeros(self.n_columns)
+
+    @cached_property
+    def _to_unit(self) -> Floats:
+        return self.inverse_scale * reciprocal(self.spread)
+
+
+class DenseDesign(Design):
+    def _block(self, columns: Indices, weights: Floats) -> tuple[Floats, float]:
+        """These columns centred, with rows times root weights, but for a common weight."""
+        consecutive = len(columns) > 0 and (np.diff(columns) == 1).all()
+        if consecutive:
+            block = self.values[:, columns[0] : columns[-1] + 1] - self.centre[columns]
+        else:
+            block = _take_columns(self.values, columns)
+            block -= self.centre[columns]
+        if weights.min() == weights.max():
+            return block, weights[0]
+        block *= np.sqrt(weights)[:, None]
+        return block, 1.0
+
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        block, weight = self._block(columns, weights)
+        gram, scale = block.T @ block, self.inverse_scale[columns] * np.sqrt(weight)
+        gram *= scale
+        gram *= scale[:, None]
+        return gram
+
+    def row_gram(self, columns: Indices) -> Floats:
+        block, weight = self._block(columns, self.weights)
+        block *= self._to_unit[columns]
+        return weight * (block @ block.T)
+
+    @cached_property
+    def sweep_columns(self) -> DenseColumns:
+        height = -(-self.n_rows // PADDING) * PADDING
+        packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
+        to_unit = self._to_unit
+
+        def pack(place: tuple[slice, slice]) -> None:
+            rows, columns = place
+            tile = self.values[place] - self.centre[columns]
+            tile *= to_unit[columns]
+            packed[:, : self.n_rows][columns, rows] = tile.T
+
+        in_parallel(pack, _tiles(self.values), large=packed.size >= _THREADS_FROM)
+        return DenseColumns(packed)
+
+
+class SparseDesign(Design):
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        X, centre, scale = self.values, self.centre[columns], self.inverse_scale[columns]
+        half, sums = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
+        _add_products(X.data, X.indices, X.indptr, np.array(columns), weights, half, sums)
+        half -= np.outer(sums - centre * weights.sum() / 2, centre)
+        return (half + half.T) * np.outer(scale, scale)
+
+    def row_gram(self, columns: Indices) -> Floats:
+        block = self.values[:, columns] @ sparse.diags_array(self._to_unit[columns])
+        centre = (self.centre * self._to_unit)[columns]
+        cross = block @ centre - centre @ centre / 2
+        root = np.sqrt(self.weights)
+        return ((block @ block.T).toarray() - cross - cross[:, None]) * np.outer(root, root)
+
+    @property
+    def sweep_means(self) -> Floats:
+        return self.centre * self.inverse_scale
+
+    @cached_property
+    def sweep_columns(self) -> SparseColumns:
+        X = self.values
+        values = X.data * np.repeat(self._to_unit, np.diff(X.indptr))
+        return SparseColumns(
+            values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
+        )
+
+
+@kernel
+def _add_products(
+    data: Floats,
+    rows: Indices,
+    starts: Indices,
+    columns: Indices,
+    weights: Floats,
+    half: Floats,
+    sums: Floats,
+) -> None:
+    """Make `half + half'` the weighted Gram matrix of these sparse columns, and `sums` their sums.
+
+    On a small group SciPy's product is mostly overhead, during which it holds the GIL.
+    """
+    # The entries met so far are kept row by row, from `first[row]` up to `last[row]`.
+    first = np.zeros(len(weights) + 1, dtype=np.int64)
+    for j in columns:
+        for k in range(starts[j], starts[j + 1]):
+            first[rows[k] + 1] += 1
+    for row in range(len(weights)):
+        first[row + 1] += first[row]
+    last, owners, values = first.copy(), np.empty(first[-1], dtype=np.uint32), np.empty(first[-1])
+    for a, j in enumerate(columns):
+        for k in range(starts[j], starts[j + 1]):
+            row, weighted = rows[k], weights[rows[k]] * data[k]
+            for other in range(np.uint64(first[row]), np.uint64(last[row])):
+                half[a, owners[other]] += weighted * values[other]
+            half[a, a] += weighted * data[k] / 2
+            sums[a] += weighted
+            owners[last[row]], values[last[row]] = a, data[k]
+            last[row] += 1
+
+
+def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
+    """The design of rows whose weights are positive and sum to 1."""
+    is_sparse = sparse.issparse(X)
+    with without_waking_blas(X.size):
+        mean = weights @ X
+        correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
+    mean = mean + correction
+    deviation = np.sqrt(np.maximum(square - correction**2, 0))
+    for j in np.flatnonzero((deviation <= 4 * len(weights) * EPSILON * abs(mean)) & (mean != 0)):
+        column = _dense(X[:, [j]])
+        deviation[j] = 0.0 if column.min() == column.max() else deviation[j] or np.ptp(column) / 2
+    origin = centre = mean if centred else np.zeros_like(mean)
+    far = (np.abs(origin) > (_FAR_SPARSE if is_sparse else _FAR_DENSE) * deviation) & (
+        deviation > 0
+    )
+    if far.any():
+        shift = np.where(far, origin, 0.0)
+        if is_sparse:
+            X = X - sparse.csc_array(np.ones((len(weights), 1))) @ sparse.csc_array(shift[None, :])
+        else:
+            X = X - shift
+        centre = weights @ X
+    kind = SparseDesign if is_sparse else DenseDesign
+    return kind(X, weights, centre, origin, mean, deviation, standardize)
+
+
+def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    first, second = np.zeros_like(about), np.zeros_like(about)
+    for rows, columns in _tiles(X):
+        tile = X[rows, columns] - about[columns]
+        first[columns] += weights[rows] @ tile
+        second[columns] += weights[rows] @ np.square(tile, out=tile)
+    return first, second
+
+
+def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    def weighted_sums(data: Floats) -> Floats:
+        return weights @ sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)
+
+    counts = np.diff(X.indptr)
+    absent = np.where(counts == X.shape[0], 0, 1 - weighted_sums(np.ones_like(X.data)))
+    stored = X.data - np.repeat(about, counts)
+    return weighted_sums(stored) - absent * about, weighted_sums(stored**2) + absent * about**2
+
+
+def _tiles(X: Floats) -> list[tuple[slice, slice]]:
+    n, p = X.shape
+    height = min(n, max(256, _CACHED_VALUES // p))
+    width = _CACHED_VALUES // height
+    return [
+        (slice(i, i + height), slice(j, j + width))
+        for j in range(0, p, width)
+        for i in range(0, n, height)
+    ]
+
+
+def _take_columns(X: Floats, columns: Indices) -> Floats:
+    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1 / values, with 0 where the value is 0."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values != 0)

@@ -1,0 +1,192 @@
+"""As much of one group's eigendecomposition as the penalty needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from .._runtime.types import EPSILON, Floats, Indices
+from .design import Design, reciprocal
+
+_LANCZOS_FROM = 400  # columns; below this, LAPACK finds every eigenvalue sooner
+_TRUNCATED_FROM = 1000  # the smaller side of a group, from which `rank` avoids a Gram matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Positive eigenvalues in decreasing order, with an eigenvector in each column."""
+
+    top: tuple[float, float]  # e_1 and e_2, even when only one component is kept
+    values: Floats
+    vectors: Floats
+
+    def components(self) -> "Components":
+        return self
+
+    def truncated(self, rank: int) -> "Components":
+        return Components(self.top, self.values[:rank].copy(), self.vectors[:, :rank].copy())
+
+    def reordered(self, order: Indices) -> "Components":
+        return Components(self.top, self.values, self.vectors[order])
+
+
+@dataclass(frozen=True, eq=False)
+class FullRank:
+    """A covariance of full rank. Its penalty is e_1 I - S, which needs no eigenvector."""
+
+    top: tuple[float, float]
+    covariance: Floats
+
+    def components(self) -> Components:
+        found = _from_factor(np.linalg.cholesky(self.covariance))
+        return Components(self.top, found.values, found.vectors)
+
+    def truncated(self, rank: int) -> "GroupSpectrum":
+        return self if rank >= len(self.covariance) else self.components().truncated(rank)
+
+    def reordered(self, order: Indices) -> "FullRank":
+        return FullRank(self.top, self.covariance[np.ix_(order, order)])
+
+
+GroupSpectrum = Components | FullRank
+
+
+def decompose_columns(design: Design, columns: Indices, rank: int | None) -> GroupSpectrum:
+    if rank is not None and is_truncated(design.n_rows, len(columns), rank):
+        return _leading_components(design, columns, rank)
+    if len(columns) <= design.n_rows:
+        return decompose_covariance(design.gram(columns, design.weights), rank)
+    values, vectors = _eigh(design.row_gram(columns))
+    kept = vectors[:, values > _rank_threshold(len(columns))]
+    found = _from_factor(design.combine_rows(kept.T * np.sqrt(design.weights), columns).T)
+    return found if rank is None else found.truncated(rank)
+
+
+def is_truncated(n_rows: int, size: int, rank: int) -> bool:
+    return min(n_rows, size) >= max(_TRUNCATED_FROM, 10 * rank)
+
+
+def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
+    # Rank is judged on the correlations, so that units cannot change it.
+    size = len(covariance)
+    deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
+    unit = reciprocal(deviation)
+    shifted = covariance * unit
+    shifted *= unit[:, None]
+    shifted.flat[:: size + 1] -= _rank_threshold(size)
+    found: GroupSpectrum
+    if _is_positive_definite(shifted):
+        found = FullRank(_top_two(covariance), covariance)
+    else:
+        values, vectors = _eigh(shifted)
+        kept = values > 0
+        roots = np.sqrt(values[kept] + _rank_threshold(size))
+        found = _from_factor(deviation[:, None] * vectors[:, kept] * roots)
+    return found if rank is None else found.truncated(rank)
+
+
+def _rank_threshold(size: int) -> float:
+    """Eigenvalues of a correlation matrix up to this are rounding error: its trace is `size`."""
+    return 100 * EPSILON * size
+
+
+def _is_positive_definite(matrix: Floats) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _from_factor(factor: Floats) -> Components:
+    """The components of B B', for a B of full column rank."""
+    if factor.shape[1] == 0:
+        return Components((0.0, 0.0), np.empty(0), factor)
+    values, rotation = _eigh(factor.T @ factor)
+    if values[0] > 1e-5 * values[-1]:
+        values = values[::-1].copy()
+        vectors = factor @ (rotation[:, ::-1] / np.sqrt(values))
+    else:  # squaring would cost the small components their digits
+        largest_first = np.argsort(-np.abs(factor).max(axis=1), kind="stable")
+        left, singular, _ = _first_to_converge(
+            lambda: np.linalg.svd(factor[largest_first], full_matrices=False),
+            lambda: scipy.linalg.svd(factor[largest_first], False, lapack_driver="gesvd"),
+        )
+        values, vectors = singular**2, left[np.argsort(largest_first)]
+    return Components(_first_two(values), values, vectors)
+
+
+def _first_two(decreasing: Floats) -> tuple[float, float]:
+    first, second = (*np.maximum(decreasing[:2], 0).tolist(), 0.0, 0.0)[:2]
+    return first, second
+
+
+def _top_two(covariance: Floats) -> tuple[float, float]:
+    drivers = [
+        lambda: np.linalg.eigvalsh(covariance)[::-1],
+        lambda: scipy.linalg.eigvalsh(covariance, driver="ev")[::-1],
+    ]
+    if len(covariance) >= _LANCZOS_FROM:
+        drivers.insert(0, lambda: _top_two_by_lanczos(covariance))
+    return _first_two(_first_to_converge(*drivers))
+
+
+def _top_two_by_lanczos(covariance: Floats) -> Floats:
+    # One run can miss the second copy of a tied eigenvalue, so deflate and start afresh.
+    size, scale = len(covariance), np.diag(covariance).max()
+    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, 1e-8, seed=0)
+    leading = vectors[:, 0]
+
+    def deflated(x: Floats) -> Floats:
+        return covariance @ x / scale - first * (leading @ x) * leading
+
+    # An eigenvalue's error is the square of the residual that this tolerance bounds.
+    (second,), _ = _lanczos(deflated, size, 1, 1e-7, seed=1)
+    return scale * np.array([first, min(first, second)])
+
+
+def _leading_components(design: Design, columns: Indices, rank: int) -> Components:
+    block, centre = design.values[:, columns], design.centre[columns]
+    size = design.spread[columns].max()
+    if size == 0:
+        return _from_factor(np.empty((len(columns), 0)))
+    scale = design.inverse_scale[columns] / size
+
+    def covariance_times(x: Floats) -> Floats:
+        scores = design.weights * (block @ (scale * x) - centre @ (scale * x))
+        return scale * (scores @ block - scores.sum() * centre)
+
+    values, vectors = _lanczos(covariance_times, len(columns), max(rank, 2), 1e-12, seed=0)
+    order = np.argsort(-values)[: np.count_nonzero(values > _rank_threshold(len(columns)))]
+    values = values[order] * size**2
+    return Components(_first_two(values), values, vectors[:, order]).truncated(rank)
+
+
+def _lanczos(
+    times: Callable[[Floats], Floats], size: int, count: int, tol: float, seed: int
+) -> tuple[Floats, Floats]:
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
+    start = np.random.default_rng(seed).standard_normal(size)
+    try:
+        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=300)
+    except ArpackError as error:
+        raise np.linalg.LinAlgError(str(error)) from error
+
+
+def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    return _first_to_converge(
+        lambda: np.linalg.eigh(matrix), lambda: scipy.linalg.eigh(matrix, driver="ev")
+    )
+
+
+def _first_to_converge(*drivers: Callable[[], Any]) -> Any:
+    for driver in drivers[:-1]:
+        try:
+            return driver()
+        except np.linalg.LinAlgError:
+            continue
+    return drivers[-1]()

@@ -1,0 +1,1 @@
+"""The response families, a file each. `base` says what a family must provide."""

@@ -1,0 +1,54 @@
+"""How held-out rows are scored. Linear predictors have rows on their last axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._runtime.types import Floats, Indices
+from .concordance import Pairs
+from .families.base import Cox, Family
+
+# Larger is better for these, and they depend on the order of the predictions alone.
+RANKINGS = ("auc", "concordance")
+
+
+def score_rows(
+    measure: str, family: type[Family], y: Floats, weights: Floats, eta: Floats
+) -> Floats:
+    shares = weights / weights.sum()
+    if measure in RANKINGS:
+        return Pairs(y, shares).concordance(eta)
+    if measure == "deviance":
+        return family(y, shares).deviance(eta)
+    if measure == "misclassification":
+        return ((eta > 0) != y) @ shares
+    error = np.abs(y - family.mean(eta))
+    return (error if measure == "mae" else error**2) @ shares
+
+
+def added_partial_deviance(
+    y: Floats, weights: Floats, eta: Floats, train: Indices, test: Indices
+) -> Floats:
+    """What the held-out rows add to the training rows' Cox deviance, for a unit of their weight.
+
+    This is the estimate of Verweij and van Houwelingen. It keeps the risk sets large.
+    """
+
+    def deviance(rows: Indices) -> Floats:
+        rows = rows[weights[rows] > 0]
+        return Cox(y[rows], weights[rows] / weights[test].sum()).deviance(eta[..., rows])
+
+    return deviance(np.concatenate([train, test])) - deviance(train)
+
+
+def mean_and_error(
+    scores: Sequence[Floats], weights: Sequence[float], passes: float
+) -> tuple[Floats, Floats]:
+    """The weighted mean of the folds' scores, and its standard error (NaN for one fold).
+
+    `passes` is how often a held-out row is held out. Using rows again makes no error smaller.
+    """
+    mean = np.average(scores, axis=0, weights=weights)
+    with np.errstate(over="ignore"):
+        variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
+    return mean, np.sqrt(passes * variance / (len(scores) - 1 or np.nan))

@@ -1,0 +1,1 @@
+"""Text, HTML, tables, plots and the archive, from plain arrays and names."""

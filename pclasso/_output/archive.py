@@ -1,0 +1,137 @@
+"""The container of saved results: a zip of one JSON manifest and NumPy arrays."""
+
+import contextlib
+import json
+import math
+import os
+import shutil
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from .._runtime.memory import require_memory
+
+VERSION = 1
+_MANIFEST = "manifest.json"
+_TYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+# Files are written uncompressed. These leave room for one that was zipped again on its way.
+_MOST_EXPANSION = 100
+_ALWAYS_ALLOWED = 64 << 20
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, SyntaxError),
+    *(LookupError, TypeError, ValueError, OverflowError, AttributeError),
+)
+
+
+def write_archive(
+    file: str | os.PathLike[str], manifest: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    with _replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
+        text = json.dumps(
+            {"format": "pclasso", "version": VERSION, "arrays": list(arrays), **manifest}, indent=1
+        )
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
+        for name, values in arrays.items():
+            array = np.asarray(values)
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                array = np.asarray(array, _TYPES[array.dtype.kind], order="C")
+                np.lib.format.write_array(entry, array, (1, 0), allow_pickle=False)
+
+
+@contextlib.contextmanager
+def _replacing(file: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A stream whose content takes the file's place once all of it is on disk."""
+    target = os.path.realpath(os.path.expanduser(file))
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise ValueError(f"{os.fspath(file)} is not a regular file, so it cannot be replaced.")
+    temporary = os.path.join(os.path.dirname(target), f".pclasso-{uuid.uuid4().hex}.tmp")
+    try:
+        with open(temporary, "xb") as stream:
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, temporary)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        if error.filename == temporary:
+            error.filename = os.fspath(file)
+        raise
+    finally:
+        with contextlib.suppress(OSError):
+            os.remove(temporary)
+
+
+class Archive:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self.manifest = json.loads(archive.read(_MANIFEST))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.manifest["arrays"]
+
+    def read(self, name: str, kind: str, *shape: int | None) -> Any:
+        """An array of this kind and shape, in which None stands for any length."""
+        with self._archive.open(f"{name}.npy") as entry:
+            np.lib.format.read_magic(entry)
+            found, fortran, dtype = np.lib.format.read_array_header_1_0(entry)
+            fits = all(want in (None, got) for want, got in zip(shape, found, strict=True))
+            if fortran or dtype != _TYPES[kind] or not fits:
+                raise ValueError(f"{name} has the wrong type or shape")
+            content = entry.read()
+        if len(content) != math.prod(found) * dtype.itemsize:
+            raise ValueError(f"{name} has the wrong length")
+        return np.frombuffer(content, dtype).reshape(found)
+
+    def indices(self, name: str, limit: int, length: int | None = None) -> Any:
+        values = self.read(name, "i", length)
+        if len(values) and not 0 <= values.min() <= values.max() < limit:
+            raise ValueError(f"{name} is out of range")
+        return values
+
+
+@contextlib.contextmanager
+def reading_archive(file: str | os.PathLike[str]) -> Iterator[Archive]:
+    """Open a file. Whatever then goes wrong in reading it is reported as damage."""
+    name = os.fspath(file)
+    with open(os.path.expanduser(name), "rb") as stream:
+        with _reported(name):
+            zipped = zipfile.ZipFile(stream)
+        size, entries = os.fstat(stream.fileno()).st_size, zipped.infolist()
+        unpacked = sum(entry.file_size for entry in entries)
+        if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED):
+            raise ValueError(
+                f"{name} would unpack from {size:,} to {unpacked:,} bytes, so it is not a file "
+                "that pclasso saved."
+            )
+        require_memory(unpacked, f"Loading {name}", "Use a larger machine.")
+        with _reported(name):
+            if any(
+                e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries
+            ):
+                raise ValueError("it uses an unknown compression")
+            archive = Archive(zipped)
+            version = archive.manifest["version"]
+            if archive.manifest["format"] != "pclasso" or type(version) is not int or version < 1:
+                raise ValueError("its manifest is of another format")
+        if version > VERSION:
+            raise ValueError(
+                f"{name} is in format {version}, which is newer than the format {VERSION} that "
+                "this pclasso reads. Upgrade pclasso."
+            )
+        with _reported(name):
+            yield archive
+
+
+@contextlib.contextmanager
+def _reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(
+            f"{name} is not a result saved by pclasso, or it is cut short or damaged ({error})."
+        ) from error

@@ -1,0 +1,1 @@
+"""Compiling, threads, memory, progress and warnings. Nothing here knows the method."""

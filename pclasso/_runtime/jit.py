@@ -1,0 +1,55 @@
+"""How the numba kernels are compiled."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from .types import Floats
+
+# Enough freedom to vectorise sums, while infinite bounds keep their meaning.
+_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Float32 zeros that start at a cache line."""
+    room = np.zeros(size + PADDING, dtype=np.float32)
+    start = -room.ctypes.data // 4 % PADDING
+    return room[start : start + size]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the result on disk wherever that is possible."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # numba found no writable cache directory
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that becomes part of the kernels that call it."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def by_storage(function: Callable[..., Any]) -> Any:
+    """Register a chooser that gives kernels one implementation of `function` for each type."""
+    # Free to reorder, LLVM would sum a sparse column with gathers, which are slower.
+    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+    return numba.extending.overload(function, jit_options=options, strict=False)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Keep Ctrl-C a KeyboardInterrupt. numba wraps one that arrives as a kernel returns arrays."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise

@@ -1,0 +1,60 @@
+"""Progress bars, and a word to the user while the solver is compiled."""
+
+import contextlib
+import functools
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from numba.core import event
+
+_AUTO_DELAY = 2.0  # seconds of work before a bar appears by itself
+
+
+def _is_watched() -> bool:
+    """Whether output goes to a terminal or a notebook."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return True
+    return sys.stderr is not None and getattr(sys.stderr, "isatty", bool)()
+
+
+class _CompilationNotice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("pclasso.")
+        if ours and not _CompilationNotice.said:
+            _CompilationNotice.said = True
+            print("pclasso: compiling the solver for this machine (once only)...", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Callable[..., object]]:
+    """Yield the function to call after each solved lambda. Any thread may call it."""
+    if not (_is_watched() if progress == "auto" else progress):
+        yield lambda count=1: None
+        return
+    with warnings.catch_warnings():  # without ipywidgets, tqdm complains and then draws text
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    delay = _AUTO_DELAY if progress == "auto" else 0.0
+    with (
+        event.install_listener("numba:compile", _CompilationNotice()),
+        tqdm(total=total, desc=label, unit="lambda", delay=delay, leave=False) as bar,
+    ):
+        # A Ctrl-C while tqdm draws would leave its lock taken, and the other threads waiting.
+        lock = threading.Lock()
+        bar.refresh = functools.partial(bar.refresh, nolock=True)
+
+        def advance(count: int = 1) -> None:
+            with lock:
+                bar.update(count)
+
+        yield advance

@@ -1,0 +1,159 @@
+"""What the scikit-learn estimators share: checks of input, fitted attributes and prediction."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import log_expit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inputs.arrays import column_names, read_weights, require_aligned, require_unmasked
+from .._inputs.values import read_choice
+from .._maths.concordance import Pairs
+from .._maths.families.base import Cox
+from .._results.model import Kind, Model
+from .._results.path import Path
+from .._runtime.types import Floats
+
+_CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+
+
+def _check_rows(**arguments: Any) -> None:
+    """What scikit-learn's own checks would pass over in silence."""
+    require_aligned(**arguments)
+    require_unmasked(**arguments)
+
+
+class Estimator(BaseEstimator):
+    """One subclass says what y is, and another how lambda and `ratio` are chosen."""
+
+    family: Any
+    model_: Model
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
+        """Fit the model. The arguments are those of `pclasso.fit`."""
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        y = self._checked_y(y)
+        if column_names(X) is None:
+            X = validate_data(self, X, **_CHECKS)
+        else:  # pclasso's own errors name the column at fault
+            validate_data(self, X, skip_check_array=True)
+        options = self.get_params(deep=False) | {"sample_weight": sample_weight, "offset": offset}
+        path = self._solve(X, y, options | {"family": self.family, "progress": False})
+        self.model_ = path.at(path.lambdas[0])
+        self.n_iter_ = max(int(path.n_iter[0]), 1)
+        self.coef_, self.intercept_ = self._coefficients()
+        return self
+
+    def _checked_y(self, y: Any) -> Any:
+        return validate_data(self, y=y)
+
+    def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
+        """A path of one lambda."""
+        raise NotImplementedError
+
+    def _coefficients(self) -> tuple[Floats, Any]:
+        return self.model_.coef.copy(), self.model_.intercept
+
+    def _features(self, X: Any) -> Any:
+        check_is_fitted(self)
+        require_unmasked(X=X)
+        by_name = self.model_.feature_names is not None and column_names(X) is not None
+        return X if by_name else validate_data(self, X, reset=False, **_CHECKS)
+
+    def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
+        require_aligned(X=X, offset=offset)
+        X = self._features(X)
+        return self.model_.predict(X, kind, offset=offset)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+class Regressor(RegressorMixin, Estimator):
+    def _checked_y(self, y: Any) -> Any:
+        read_choice(self.family, "family", ("gaussian", "poisson", "cox"))
+        return y if self.family == "cox" else super()._checked_y(y)
+
+    def predict(self, X: Any, offset: Any = None) -> Floats:
+        """The expected response, or a Cox model's risk score."""
+        return self._predict(X, "link" if self.family == "cox" else "response", offset)
+
+    @available_if(lambda self: self.family == "cox")
+    def predict_survival(self, X: Any, times: Any = None, offset: Any = None) -> Floats:
+        """A Cox model's survival curves. See `Model.predict_survival`."""
+        X = self._features(X)
+        return self.model_.predict_survival(X, times, offset=offset)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """R squared; the share of Poisson deviance explained; or a Cox model's concordance."""
+        _check_rows(X=X, y=y, sample_weight=sample_weight)
+        predicted = self.predict(X, offset)
+        if self.family == "gaussian":
+            return r2_score(y, predicted, sample_weight=sample_weight)
+        if self.family == "poisson":
+            return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
+        n = len(predicted)
+        pairs = Pairs(Cox.read(y, n)[0], read_weights(sample_weight, n))
+        if not pairs.total:
+            raise ValueError("y has no event that another row outlasts, so it has no concordance.")
+        return float(pairs.concordance(predicted))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family == "poisson"
+        return tags
+
+
+class Classifier(ClassifierMixin, Estimator):
+    family = "binomial"
+
+    def _checked_y(self, y: Any) -> Any:
+        y = super()._checked_y(y)
+        check_classification_targets(y)
+        classes = np.unique(y)
+        if len(classes) > 2:
+            raise ValueError(
+                f"Only binary classification is supported. y has {len(classes):,} classes: wrap "
+                "the estimator in OneVsRestClassifier."
+            )
+        self.classes_ = classes
+        return y
+
+    def _coefficients(self) -> tuple[Floats, Any]:
+        return self.model_.coef[None, :].copy(), np.array([self.model_.intercept])
+
+    def decision_function(self, X: Any, offset: Any = None) -> Floats:
+        """The log-odds of the second class."""
+        return self._predict(X, "link", offset)
+
+    def predict(self, X: Any, offset: Any = None) -> Any:
+        """The more likely class."""
+        second = self.decision_function(X, offset) > 0
+        return self.classes_[second.astype(int)]
+
+    def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
+        """The log of `predict_proba`."""
+        return log_expit(np.outer(self.decision_function(X, offset), [-1, 1]))
+
+    def predict_proba(self, X: Any, offset: Any = None) -> Floats:
+        """Each class's probability, as rows x `classes_`."""
+        return np.exp(self.predict_log_proba(X, offset))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
+        """The share of rows that are classified correctly."""
+        _check_rows(X=X, y=y, sample_weight=sample_weight)
+        return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags

@@ -1,0 +1,106 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import Lasso
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import pclasso
+from pclasso import PCLassoClassifier, PCLassoClassifierCV, PCLassoRegressor, PCLassoRegressorCV
+from tests.fitting.test_cross_validate import concordance
+from tests.oracle import assert_close
+
+GROUPS = {"a": ["x0", "x1", "x2", "x3"], "b": ["x3", "x4", "x5"]}
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize(
+    "kind", [PCLassoRegressor, PCLassoClassifier, PCLassoRegressorCV, PCLassoClassifierCV]
+)
+def test_scikit_learns_own_checks(kind):
+    results = check_estimator(kind(), on_fail=None)
+    assert len(results) > 50
+    assert [
+        (r["check_name"], r["exception"])
+        for r in results
+        if r["status"] not in ("passed", "skipped")
+    ] == []
+
+
+def test_alpha_is_that_of_lasso(data):
+    ours, theirs = PCLassoRegressor(alpha=0.2, ratio=1), Lasso(0.2, tol=1e-12)
+    assert_close(ours.fit(data.X, data.y).coef_, theirs.fit(data.X, data.y).coef_)
+
+
+def test_pipeline_grid_search_and_selection(data, frame):
+    pipeline = make_pipeline(
+        StandardScaler().set_output(transform="pandas"), PCLassoRegressor(GROUPS)
+    )
+    grid = {"pclassoregressor__alpha": [100, 0.3], "pclassoregressor__ratio": [0.5, 1]}
+    search = GridSearchCV(pipeline, grid, cv=3).fit(frame, data.y)
+    best = pickle.loads(pickle.dumps(search.best_estimator_))
+    assert best[-1].alpha == 0.3 and best[-1].feature_names_in_.tolist() == list(frame)
+    np.testing.assert_array_equal(best.predict(frame), search.predict(frame))
+    selector = SelectFromModel(clone(best[-1])).fit(frame, data.y)
+    assert set(selector.get_feature_names_out()) == set(
+        selector.estimator_.model_.selected_features
+    )
+
+
+def test_cross_validated_classifier(frame, responses):
+    y = np.where(responses["binomial"], "yes", "no")
+    model = PCLassoClassifierCV(GROUPS, cv=4, alphas=20, rule="1se").fit(frame, y)
+    best = pclasso.cross_validate(frame, y, GROUPS, family="binomial", folds=4, n_lambdas=20).best(
+        "1se"
+    )
+    assert (model.alpha_, model.ratio_) == (best.lam, best.ratio)
+    assert_close(model.predict_proba(frame.iloc[:, ::-1])[:, 1], best.predict(frame), 1e-3)
+    assert model.predict(frame).tolist() == best.predict(frame, "class").tolist()
+
+
+def test_poisson_with_an_offset(data, responses):
+    y, offset = responses["poisson"], np.linspace(0, 1, 40)
+    model = PCLassoRegressor(family="poisson", alpha=0.1).fit(data.X, y, offset=offset)
+    path = pclasso.fit(
+        data.X, y, family="poisson", ratio=0.95, lambdas=0.1, offset=offset, tol=1e-9
+    )
+    assert_close(model.predict(data.X, offset), path.predict(data.X, offset=offset)[:, 0])
+    plain = PCLassoRegressor(family="poisson", alpha=0.1).fit(data.X, y)
+    expected = pclasso.fit(
+        data.X, y, family="poisson", ratio=0.95, lambdas=0.1, tol=1e-9
+    ).deviance_ratio[0]
+    assert plain.score(data.X, y) == pytest.approx(expected)
+
+
+def test_cox(data, responses):
+    y = responses["cox"]
+    model = PCLassoRegressorCV(family="cox", measure="concordance", cv=3, alphas=10).fit(data.X, y)
+    assert model.score(data.X, y) == pytest.approx(
+        concordance(y, data.X @ model.coef_, np.ones(40))
+    )
+    assert model.predict_survival(data.X, [0, 5]).shape == (40, 2)
+    assert not hasattr(PCLassoRegressor(), "predict_survival")
+
+
+def test_masked_and_misaligned_input_is_refused(data, frame):
+    masked, model = np.ma.masked_equal(data.X, data.X[3, 1]), PCLassoRegressor().fit(data.X, data.y)
+    for call in (lambda: model.predict(masked), lambda: clone(model).fit(masked, data.y)):
+        with pytest.raises(ValueError, match="X has a masked value at column 1, row 3"):
+            call()
+    with pytest.raises(ValueError, match="y has a masked value at row 2"):
+        model.fit(data.X, np.ma.masked_equal(data.y, data.y[2]))
+    y = frame["x0"] > 0
+    for kind in (PCLassoRegressor, PCLassoClassifier):
+        with pytest.raises(ValueError, match="different orders"):
+            kind().fit(frame, y).score(frame, y[::-1])
+
+
+@pytest.mark.parametrize("options", [{"cv": 1}, {"alphas": [-1]}, {"eps": 2}, {"rule": "max"}])
+def test_errors_use_the_estimators_names(data, options):
+    with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
+        PCLassoRegressorCV(**options).fit(data.X, data.y)

@@ -1,0 +1,252 @@
+"""The solver's routes that small random problems do not reach."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+import pclasso
+from pclasso._maths import design
+from pclasso._runtime.threads import thread_budget
+from pclasso._solver import lockstep, path, steps
+from reference.problem import make_problem
+from tests.benchmarks import workloads
+from tests.oracle import FAMILIES, assert_certified, assert_close
+
+
+def spy(monkeypatch, owner, name):
+    original, results = getattr(owner, name), []
+
+    def recorded(*arguments):
+        results.append(original(*arguments))
+        return results[-1]
+
+    monkeypatch.setattr(owner, name, recorded)
+    return results
+
+
+def test_kkt_check_recovers_a_column_that_the_strong_rule_discards(monkeypatch):
+    # The third column has no correlation with y, but its score rises fast once the others enter.
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 4)))[0] * np.sqrt(20)
+    X = basis[:, :3] @ [[1, 0, 4], [0, 1, 4], [0, 0, 0.5]]
+    y = basis[:, :3] @ [1, 1, -16]
+    options = {"theta": 1e-3, "fit_intercept": False}
+    screens = spy(monkeypatch, steps, "screen")
+    fitted = pclasso.fit(X, y, [[0, 1], [2]], lambdas=[1, 0.8], **options)
+    assert fitted.lambda_max == pytest.approx(1)
+    assert abs(X[:, 2] @ y) / 20 < 2 * 0.8 - 1
+    assert screens[0][1].tolist() == [0, 1]
+    assert fitted.coef[1, 2] < 0
+    assert_certified(fitted, make_problem(X, y, [[0, 1], [2]], **options))
+
+
+def test_certificate_repairs_what_the_walk_missed(monkeypatch, data):
+    monkeypatch.setattr(steps.Stepper, "polish", lambda self, point, *others: point)
+    assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("budget", [0, 1e12], ids=["newton", "sweeps"])
+def test_each_method_is_enough_alone(monkeypatch, data, responses, family, budget):
+    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: budget)
+    options = {
+        "family": family,
+        "ratio": 0.3,
+        "bounds": (-0.05, np.inf),
+        "rank": 1,
+        "null_space": "penalized",
+    }
+    groups = [range(6), range(6, 11)]
+    fitted = pclasso.fit(data.X, responses[family], groups, n_lambdas=20, max_iter=1000, **options)
+    assert_certified(fitted, make_problem(data.X, responses[family], groups, **options))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("n_groups", [1, 10], ids=["factored", "square"])
+def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
+    """The exact steps would hide a fault in the sweeps, at a great cost in time."""
+    X, y, groups, *_ = workloads.grouped(60, 200, 0.3, family, n_groups)
+    exact, checks = spy(monkeypatch, steps, "newton_target"), spy(monkeypatch, path, "certify")
+    fitted = pclasso.fit(store(X + 1), y, groups, ratio=0.5, family=family, lambda_min_ratio=0.1)
+    assert_certified(fitted, make_problem(X + 1, y, groups, ratio=0.5, family=family))
+    assert sum(len(check.points) for check in checks) < 150
+    if family != "cox":  # its sweeps only bound the curvature, so exact steps can pay
+        assert not exact and fitted.n_iter.mean() < 20
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("halves_from", [0, np.inf])
+def test_lockstep(monkeypatch, family, halves_from):
+    monkeypatch.setattr(lockstep, "_HALVES_FROM", halves_from)
+    X, y, groups, *_ = workloads.grouped(200, 240, 0, family, n_groups=2)
+    results, checks = (
+        spy(monkeypatch, lockstep, "solve_together"),
+        spy(monkeypatch, path, "certify"),
+    )
+    options = {
+        "theta": 100,
+        "family": family,
+        "penalty_factor": 1 + np.arange(240) % 2,
+        "bounds": (-0.01, np.inf),
+    }
+    assert_certified(pclasso.fit(X, y, groups, **options), make_problem(X, y, groups, **options))
+    assert results and None not in results
+    assert sum(len(check.points) for check in checks) < 150
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 5, 8])
+def test_the_product_for_few_lambdas(count):
+    rng = np.random.default_rng(count)
+    vectors, matrix = (rng.standard_normal((n, 48), dtype=np.float32) for n in (count, 37))
+    np.testing.assert_allclose(lockstep._few_times(vectors, matrix), vectors @ matrix.T, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "large"])
+def test_only_a_large_fit_limits_blas_and_it_does_so_from_the_start(monkeypatch, shape):
+    data, seen = workloads.grouped(*shape, 0.3), {}
+
+    def watch(owner, name):
+        original = getattr(owner, name)
+
+        def watched(*arguments):
+            seen.setdefault(name, set()).add(thread_budget())
+            return original(*arguments)
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(design, "_dense_moments")
+    watch(design.Design, "times")
+    with threadpool_limits(2):
+        before = thread_budget()
+        pclasso.fit(*data[:3])
+        assert thread_budget() == before
+    expected = {before if shape[0] == 50 else 1}
+    assert seen == {"_dense_moments": expected, "times": expected}
+
+
+def test_threads_do_not_change_the_result():
+    X, y, groups, *_ = workloads.grouped(300, 1000, 0.3)
+    with threadpool_limits(1):
+        alone = pclasso.fit(X, y, groups, ratio=0.5)
+    with threadpool_limits(2):
+        assert_close(pclasso.fit(X, y, groups, ratio=0.5).coef, alone.coef, 1e-6)
+    assert_certified(alone, make_problem(X, y, groups, ratio=0.5))
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("theta", [0.1, 100], ids=["walk", "lockstep"])
+def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads, theta):
+    X, y, groups, *_ = workloads.grouped(200, 240, 0, n_groups=2)
+    monkeypatch.setattr(path, "_BATCH_VALUES", 1)
+    monkeypatch.setattr(path, "_THREADS_FROM", 0)
+    monkeypatch.setattr(path, "thread_budget", lambda: threads)
+    checks = spy(monkeypatch, path, "certify")
+    fitted = pclasso.fit(X, y, groups, theta=theta)
+    assert_certified(fitted, make_problem(X, y, groups, theta=theta))
+    assert max(len(check.points) for check in checks) < 20
+
+
+def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
+    def fail(*arguments):
+        raise MemoryError("in a stretch")
+
+    monkeypatch.setattr(path, "thread_budget", lambda: 2)
+    monkeypatch.setattr(steps.Stepper, "polish", fail)
+    with pytest.raises(MemoryError, match="in a stretch"):
+        pclasso.fit(*workloads.grouped(300, 1000, 0.3)[:3])
+
+
+@pytest.mark.parametrize("n", [15, 16, 17, 33])
+@pytest.mark.parametrize("size", [15, 16, 17, 50])
+def test_sweeps_are_right_on_both_sides_of_their_padding(monkeypatch, n, size):
+    X, y, groups, *_ = workloads.grouped(n, 3 * size, 0.3, n_groups=3)
+    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: 1e12)
+    for null_space in ("free", "penalized"):
+        options = {"ratio": 0.5, "null_space": null_space}
+        fitted = pclasso.fit(X, y, groups, lambda_min_ratio=0.1, **options)
+        assert_certified(fitted, make_problem(X, y, groups, **options))
+        assert fitted.n_iter.mean() < 20
+
+
+@pytest.mark.parametrize("centred", [True, False])
+def test_sparse_gram_matrices_equal_dense_ones(centred):
+    rng = np.random.default_rng(0)
+    X = rng.exponential(size=(40, 9)) * (rng.random((40, 9)) < np.linspace(0, 1, 9))
+    weights, curvature = rng.dirichlet(np.ones(40), 2)
+    dense, compressed = (
+        design.make_design(store(X), weights, centred=centred, standardize=True)
+        for store in (np.array, sparse.csc_array)
+    )
+    columns = np.array([8, 2, 0, 5, 2, 7])  # overlapping groups repeat a column
+    assert_close(compressed.gram(columns, curvature), dense.gram(columns, curvature), 1e-12)
+
+
+def test_sparse_input_is_never_made_dense():
+    X, y, groups, *_ = workloads.scattered(20_000, 2000, size=20)
+    pclasso.fit(X[:100, :5], y[:100])
+    tracemalloc.start()
+    fitted = pclasso.fit(X, y, groups, standardize=True, n_lambdas=5, lambda_min_ratio=0.2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert fitted.converged.all() and peak < 20_000 * 2000 * 8 / 10
+
+
+FLAT = {
+    "no unique solution": (
+        [[2.00423367, -0.30832199], [-0.46890931, -0.68515004]],
+        [6.92846521, 3.48969774],
+        None,
+        {"ratio": 1},
+    ),
+    "a stiff penalty on a flat loss": (
+        [[0, 0.17873769, 0, 0], [1.29238659, -0.02607384, 1.38370976, -0.81631473]],
+        [0, 1],
+        None,
+        {"family": "binomial", "null_space": "penalized", "theta": 1000},
+    ),
+    "an uncentred column": (
+        [
+            [0.0195, 297.74, 0.0734],
+            [0.2151, 301.22, 0.0307],
+            [-1.2749, 300.23, -0.3854],
+            [-1.4092, 300.3, 1.3738],
+        ],
+        [0, 1, 1, 0],
+        [[0], [0, 2, 1], [2, 1]],
+        {
+            "family": "poisson",
+            "fit_intercept": False,
+            "null_space": "penalized",
+            "theta": 0.3,
+            "rank": 1,
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("name", FLAT)
+def test_momentum_does_not_run_away_in_flat_directions(name, store):
+    X, y, groups, options = FLAT[name]
+    rng, y = np.random.default_rng(0), np.array(y, dtype=float)
+    for _ in range(10):
+        X = X * rng.uniform(0.99, 1.01, np.shape(X))
+        fitted = pclasso.fit(
+            store(X), y, groups, n_lambdas=6, lambda_min_ratio=0.02, tol=1e-6, **options
+        )
+        assert_certified(fitted, make_problem(X, y, groups, **options), 1e-6)
+        if name == "no unique solution":
+            assert_close(pclasso.fit(store(X), y, lambdas=0, ratio=1).predict(X)[:, 0], y, 1e-9)
+
+
+def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
+    def run_away(self, point, lam, tol, cut, effort):
+        return self.objective.evaluate_one(np.array([1e18, -1e18]), 0.0)
+
+    monkeypatch.setattr(steps.Stepper, "solve", run_away)
+    with pytest.warns(ConvergenceWarning):
+        assert not pclasso.fit(data.X[:, [0, 0]], data.y, ratio=1, lambdas=0.01).converged.any()
