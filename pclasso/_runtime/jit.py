@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from .cache import keep_on_disk
 from .types import Floats
 
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
@@ -23,10 +24,18 @@ def aligned_zeros(size: int) -> Floats:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk wherever that is possible."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found no writable cache directory
-        return numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:
+        return _refuse
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(dispatcher)
+    return dispatcher
+
+
+def _refuse(*arguments: object, **keywords: object) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but pclasso's solver is written with vector instructions that "
+        "Python cannot run. Unset it to fit. Loading and predicting work without it."
+    )
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -2,10 +2,7 @@
 
 import os
 import pathlib
-import shutil
 import signal
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -19,45 +16,13 @@ import pclasso
 from pclasso._runtime import threads as _threads
 from pclasso._solver import sweeps
 
-PACKAGE = pathlib.Path(pclasso.__file__).parent
-SETUP = "import pclasso; d = pclasso.simulate(n_test_rows=0)\n"
-FIT = "print(pclasso.fit(d.X, d.y, d.groups, n_lambdas=5, progress=True).converged.all())\n"
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+from .programs import FIT, posix_only, start
 
 
 @pytest.fixture(autouse=True)
 def two_threads():
     with threadpool_limits(2):
         yield
-
-
-def start(code, folder=PACKAGE.parent, **environment):
-    return subprocess.Popen(
-        [sys.executable, "-c", SETUP + code],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder)} | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-
-
-def test_processes_compile_at_once_and_then_share_the_cache(tmp_path):
-    first, second = (start(FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    outputs, notices = zip(first.communicate(), second.communicate(), strict=True)
-    assert outputs == ("True\n", "True\n") and "compiling" in "".join(notices)
-    output, notice = start(FIT, NUMBA_CACHE_DIR=str(tmp_path)).communicate()
-    assert output == "True\n" and "compiling" not in notice
-
-
-@posix_only
-def test_no_writable_cache(tmp_path):
-    shutil.copytree(PACKAGE, tmp_path / "pclasso", ignore=shutil.ignore_patterns("__pycache__"))
-    for file in list(tmp_path.rglob("__init__.py")):  # a file in the way stops root too
-        (file.parent / "__pycache__").touch()
-    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.devnull)
-    assert start(FIT, tmp_path, **nowhere).communicate()[0] == "True\n"
-    assert not list(tmp_path.rglob("*.nbi"))
 
 
 @posix_only
