@@ -4,14 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 from ._fitting.clustering import cluster_groups
 from ._fitting.cross_validate import cross_validate
+from ._fitting.decompose import decompose
 from ._fitting.fit import fit
 from ._fitting.simulation import simulate
 from ._inputs.gmt import read_gmt
+from ._old_names import install_old_names
 from ._results.cross_validation import CrossValidation
 from ._results.files import load
 from ._results.model import Model
 from ._results.path import Path
-from ._results.spectrum import Spectrum, decompose
+from ._results.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from ._sklearn.estimators import (
@@ -39,6 +41,8 @@ __all__ = [
     "read_gmt",
     "simulate",
 ]
+
+install_old_names()
 
 
 def __getattr__(name: str) -> Any:

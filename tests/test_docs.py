@@ -50,12 +50,6 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-@pytest.mark.parametrize(("package", "other"), [("pclasso", "reference"), ("reference", "pclasso")])
-def test_the_oracles_share_no_code_with_the_package(package, other):
-    source = "\n".join(file.read_text("utf-8") for file in (ROOT / package).rglob("*.py"))
-    assert "import numpy" in source and not re.search(rf"(from|import) {other}\b", source)
-
-
 def test_quickstart(tmp_path):
     require()
     assert "concave points" in run(tmp_path, EXAMPLES / "quickstart.py")

@@ -1,9 +1,7 @@
 """`cross_validate`: choose `ratio` and lambda from held-out rows."""
 
 import dataclasses
-import difflib
 import functools
-import inspect
 import numbers
 import os
 from collections.abc import Callable, Iterator
@@ -13,25 +11,28 @@ import numpy as np
 
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
-from .._inputs.rows import Rows
 from .._inputs.values import read_choice, read_flag, read_number
 from .._maths.concordance import Pairs
-from .._maths.families.base import FAMILIES, Family
+from .._maths.families.base import Family
 from .._maths.measures import RANKINGS
 from .._maths.moments import Moments
+from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
 from .._results.path import Path
 from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas, thread_budget
 from .._runtime.types import Floats
-from .fit import fit, warn_unless_converged
+from .fit import arguments_of, warn_unless_converged
+from .fitter import Fitter
 from .fold_fits import FoldJob, Outcome, run_folds
-from .problem import Fitter, Problem, read_problem
+from .problem import Problem, read_problem
 from .tally import Tally
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
 _THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
+_VISIT_COST = 200  # a coefficient's fixed share of that cost, in rows
+_MOST_FOLDS_OF_MOMENTS = 100  # each fold adds up the moments of all others
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
 
 
@@ -91,22 +92,28 @@ def cross_validate(
     >>> cv.scores.shape, next(iter(cv.best("1se").selected_groups))
     ((6, 100), 'signal')
     """
-    options = _with_defaults(fit_options)
+    for name in fit_options.keys() & {"ratio", "theta"}:
+        raise TypeError(
+            f"cross_validate chooses among ratios, so it takes no {name}. To try only one, "
+            "pass for instance ratios=[0.9]."
+        )
+    arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
     require_aligned(X=X, folds=folds)
-    problem, data = read_problem(X, y, groups, options)
-    family, rows = FAMILIES[problem.family], data if isinstance(data, Rows) else None
-    is_small = len(problem.groups.columns) * (data.X.shape[0] + 200) < _THREADS_FROM
+    problem, data = read_problem(X, y, groups, arguments)
+    options = problem.options
+    family, rows = options.family, data if isinstance(data, Rows) else None
+    is_small = len(problem.groups.columns) * (data.X.shape[0] + _VISIT_COST) < _THREADS_FROM
     n_jobs = _read_n_jobs(n_jobs, 1 if is_small else thread_budget())
     _check_measure(measure, family, in_memory=rows is not None)
     splits = read_folds(folds, data, family, random_state)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, measure)
-    tally = Tally(rows, splits, family, (len(ratios), problem.n_lambdas))
-    workers, total = Workers(), (len(splits) + 1) * len(ratios) * problem.n_lambdas
+    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
+    workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
     with (
         single_threaded_blas(),
-        progress_bar(options["progress"], total, "Cross-validating") as advance,
+        progress_bar(options.progress, total, "Cross-validating") as advance,
         workers.running(min(n_jobs, os.cpu_count() or 1)),
     ):
         moments = _fold_moments(data, splits, family, workers)
@@ -128,7 +135,7 @@ def cross_validate(
         )
         for k, outcome in enumerate(run_folds(job, n_jobs, workers, advance)):
             tally.add(k, outcome)
-    warn_unless_converged(_violations(paths, tally.outcomes), problem.tol)
+    warn_unless_converged(_violations(paths, tally.outcomes), options.tol)
     scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
     worst = np.max([outcome.violations for outcome in tally.outcomes], axis=0)
     return CrossValidation(
@@ -137,7 +144,7 @@ def cross_validate(
         measure=measure,
         scores=scores,
         standard_errors=errors,
-        converged=(worst <= problem.tol) & np.array([path.converged for path in paths]),
+        converged=(worst <= options.tol) & np.array([path.converged for path in paths]),
         folds=splits,
         held_out_predictions=tally.predictions(),
     )
@@ -155,7 +162,7 @@ def _fit_all_rows(
 
     def solve(ratio: float) -> Path:
         theta = fitter.penalty.theta(ratio, fitter.group_weights)
-        return fitter.path(theta, ratio, problem.lambdas, workers.check_in, advance)
+        return fitter.path(theta, ratio, problem.options.lambdas, workers.check_in, advance)
 
     return workers.map(solve, ratios)
 
@@ -166,23 +173,6 @@ def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[st
         yield f"{where} on all rows", path.lambdas, path.kkt_violation
         for k, outcome in enumerate(outcomes):
             yield f"{where} in fold {k}", path.lambdas, outcome.violations[r]
-
-
-def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
-    parameters = inspect.signature(fit).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    for name in given:
-        if name in ("ratio", "theta"):
-            raise TypeError(
-                f"cross_validate chooses among ratios, so it takes no {name}. To try only one, "
-                "pass for instance ratios=[0.9]."
-            )
-        if name not in defaults:
-            known = [*inspect.signature(cross_validate).parameters, *defaults]
-            similar = difflib.get_close_matches("folds" if name == "cv" else name, known, 1)
-            hint = "".join(f" Did you mean {match!r}?" for match in similar)
-            raise TypeError(f"cross_validate() got an unexpected keyword argument {name!r}.{hint}")
-    return defaults | given
 
 
 def _read_ratios(ratios: Any) -> list[float]:
@@ -230,7 +220,7 @@ def _fold_moments(
     """Each fold's moments, where they serve and take less room than the rows."""
     if not isinstance(data, Rows):
         return data.fold_moments(folds)
-    few = len(folds) <= min(data.n_rows / data.X.shape[1], 100)
-    if not (data.reducible(family) and folds._ids is not None and few):
+    few = len(folds) <= min(data.n_rows / data.X.shape[1], _MOST_FOLDS_OF_MOMENTS)
+    if not (data.reducible(family) and folds.ids is not None and few):
         return None
     return workers.map(lambda k: data.take(folds[k][1]).moments(), range(len(folds)))

@@ -1,21 +1,26 @@
 """`fit`: from a user's data to a certified path."""
 
-from collections.abc import Iterable
+import dataclasses
+import difflib
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
-from .._inputs.rows import Rows
+from .._inputs.options import Arguments
 from .._inputs.values import read_number
-from .._maths.penalty import WeightFunction
+from .._maths.penalties.quadratic import WeightFunction
+from .._maths.rows import Rows
 from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.notices import warn
 from .._runtime.progress import progress_bar
 from .._runtime.types import Floats
-from .problem import Fitter, read_problem
+from .fitter import Fitter
+from .problem import read_problem
 
-_DEFAULT_RATIO = 0.9
+_DEFAULT_RATIO = 0.9  # mild, since the signal need not follow the components
 MAX_ITER = 100_000
 
 
@@ -125,22 +130,42 @@ def fit(
     >>> bool(path.converged.all()), list(path.at(1.0).selected_groups)
     (True, ['signal'])
     """
-    options = dict(locals())
     if theta is None:
         ratio = _DEFAULT_RATIO if ratio is None else read_number(ratio, "ratio", "(0, 1]")
     elif ratio is None:
         theta = read_number(theta, "theta", "[0, inf)")
     else:
         raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
-    problem, data = read_problem(X, y, groups, options)
-    with progress_bar(progress, problem.n_lambdas, "Fitting") as advance:
-        data = data if isinstance(data, Rows) else data.moments()
-        fitter = Fitter(problem, data, penalised=ratio != 1 and theta != 0)
+    arguments = Arguments(
+        family=family,
+        sample_weight=sample_weight,
+        offset=offset,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        penalty_factor=penalty_factor,
+        bounds=bounds,
+        null_space=null_space,
+        rank=rank,
+        group_weights=group_weights,
+        quadratic_penalty=quadratic_penalty,
+        spectrum=spectrum,
+        tol=tol,
+        max_iter=max_iter,
+        progress=progress,
+    )
+    problem, data = read_problem(X, y, groups, arguments)
+    options = problem.options
+    with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
+        in_memory = data if isinstance(data, Rows) else data.moments()
+        fitter = Fitter(problem, in_memory, penalised=ratio != 1 and theta != 0)
         if ratio is not None:
             fitter.penalty.warn_of_near_tie(fitter.group_weights)
             theta = fitter.penalty.theta(ratio, fitter.group_weights)
-        path = fitter.path(theta or 0.0, ratio, problem.lambdas, advance=advance)
-    warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.tol)
+        path = fitter.path(theta or 0.0, ratio, options.lambdas, advance=advance)
+    warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     return path
 
 
@@ -161,3 +186,20 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
             "Raise max_iter, or try standardize=True.",
             ConvergenceWarning,
         )
+
+
+def arguments_of(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:
+    """The keywords that `caller` passes on to `fit`, with `fit`'s defaults for the others."""
+    parameters = inspect.signature(fit).parameters
+    defaults = {
+        field.name: parameters[field.name].default for field in dataclasses.fields(Arguments)
+    }
+    for name in given:
+        if name not in defaults:
+            known = [*inspect.signature(caller).parameters, *defaults]
+            similar = difflib.get_close_matches("folds" if name == "cv" else name, known, 1)
+            hint = "".join(f" Did you mean {match!r}?" for match in similar)
+            raise TypeError(
+                f"{caller.__name__}() got an unexpected keyword argument {name!r}.{hint}"
+            )
+    return Arguments(**defaults | dict(given))

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.folds import Folds, Split
-from .._inputs.rows import Rows
-from .._maths.families.base import FAMILIES, Cox
+from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, score_rows
 from .._maths.moments import Moments
-from .._results.model import linear_predictor
+from .._maths.rows import Rows
 from .._results.path import Path
+from .._results.schema import linear_predictor
+from .._results.solutions import column_coef
 from .._runtime.threads import Workers, single_threaded_blas
 from .._runtime.types import Floats, Indices
-from .problem import Fitter, Problem
+from .fitter import Fitter
+from .problem import Problem
 
 
 class Outcome(NamedTuple):
@@ -78,7 +80,7 @@ class FoldJob:
     def _score_rows(
         self, paths: list[Path], violations: Floats, rows: Rows, split: Split
     ) -> Outcome:
-        (train, test), family = split, FAMILIES[self.problem.family]
+        (train, test), family = split, self.problem.options.family
         weight = float(rows.weights[test].sum())
         if family is Cox and self.measure == "deviance" and weight:
             eta = _link(paths, rows)
@@ -104,7 +106,7 @@ def _link(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats
     """Ratios x lambdas x rows. An `origin` is the row whose link is 0, in place of intercepts."""
     eta = np.empty((len(paths), len(paths[0].lambdas), len(rows.y)))
     for target, path in zip(eta, paths, strict=True):
-        coef = path._coef @ path._schema.groups.summation
+        coef = column_coef(path)
         intercept = path.intercept if origin is None else -(coef @ origin)
         np.add(linear_predictor(rows.X, coef, intercept).T, rows.offset, out=target)
     return eta

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._inputs.rows import Rows
 from .._maths.concordance import Pairs
 from .._maths.families.base import Family
 from .._maths.measures import mean_and_error
+from .._maths.rows import Rows
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats
 from .fold_fits import Outcome

@@ -12,10 +12,7 @@ from scipy import sparse
 
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
-from .._runtime.types import Floats, Matrix, Name
-
-# Squares, and products of squares, must stay inside the range of float64.
-LARGEST_VALUE = 1e60
+from .._runtime.types import LARGEST_VALUE, Floats, Matrix, Name
 
 
 def as_name(value: Any) -> Name:

@@ -1,13 +1,14 @@
 """Read a Dask array once, into the moments that a Gaussian fit needs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask
 import dask.array
 import numpy as np
 
-from .._maths.families.base import Family, Gaussian
+from .._maths.families.base import Family
+from .._maths.families.gaussian import Gaussian
 from .._maths.moments import Moments, gather_moments
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
@@ -20,11 +21,9 @@ from .arrays import (
     require_non_negative,
     require_rows,
 )
+from .folds import Folds
 
-if TYPE_CHECKING:
-    from .folds import Folds
-
-_FAN_IN = 4
+_FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +36,13 @@ class DaskRows:
     def moments(self) -> Moments:
         return self._gather(None, 1)[0]
 
-    def fold_moments(self, folds: "Folds") -> list[Moments]:
-        if folds._ids is None:
+    def fold_moments(self, folds: Folds) -> list[Moments]:
+        if folds.ids is None:
             raise ValueError(
                 "With a Dask array, folds must hold out every row once and train on all others. "
                 "Pass a count, or one id for each row."
             )
-        moments = self._gather(folds._ids, len(folds))
+        moments = self._gather(folds.ids, len(folds))
         if sum(part.n_rows > 0 for part in moments) < 2:
             raise ValueError("All rows with positive weight are in one fold. Choose other folds.")
         return moments
@@ -61,11 +60,14 @@ class DaskRows:
         starts = np.cumsum([0, *self.X.chunks[0]]).tolist()
         parts = [
             dask.delayed(_block_moments)(
-                X[i], starts[i], None if ids is None else ids[starts[i] : starts[i + 1]], count,
+                X[i],
+                starts[i],
+                None if ids is None else ids[starts[i] : starts[i + 1]],
+                count,
                 **{name: blocks[i] for name, blocks in others.items()},
             )
             for i in range(len(X))
-        ]  # fmt: skip
+        ]
         while len(parts) > 1:
             steps = range(0, len(parts), _FAN_IN)
             parts = [dask.delayed(_merge)(*parts[i : i + _FAN_IN]) for i in steps]

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._maths.families.base import Family
+from .._maths.rows import Rows
 from .._runtime.frozen import Frozen, read_only
 from .._runtime.types import Floats, Indices
 from .arrays import is_dask, is_missing, one_per_row, require_rows
-from .rows import Rows
-from .values import read_count, read_random_state
+from .values import Random, read_count, read_random_state
 
 Split = tuple[Indices, Indices]
 
@@ -22,12 +22,12 @@ Split = tuple[Indices, Indices]
 class Folds(Frozen, Sequence[Split]):
     """A sequence of (training rows, held-out rows), held as one id a row if it is a partition."""
 
-    _ids: Indices | None
-    _splits: tuple[Split, ...] = ()
+    ids: Indices | None
+    splits: tuple[Split, ...] = ()
 
     @cached_property
     def _count(self) -> int:
-        return len(self._splits) if self._ids is None else int(self._ids.max()) + 1
+        return len(self.splits) if self.ids is None else int(self.ids.max()) + 1
 
     def __len__(self) -> int:
         return self._count
@@ -36,12 +36,18 @@ class Folds(Frozen, Sequence[Split]):
         k = range(len(self))[index]
         if isinstance(k, range):
             return [self[i] for i in k]
-        if self._ids is None:
-            return self._splits[k]
-        return np.flatnonzero(self._ids != k), np.flatnonzero(self._ids == k)
+        if self.ids is None:
+            return self.splits[k]
+        return np.flatnonzero(self.ids != k), np.flatnonzero(self.ids == k)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} (training rows, held-out rows) pairs>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of format 1 have an underscore before each field."""
+        super().__setstate__(
+            {key: state.get(key, state.get(f"_{key}")) for key in ("ids", "splits")}
+        )
 
 
 def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -> Folds:
@@ -56,8 +62,8 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
                 f"(n_samples={usable}). Use fewer folds."
             )
         found = Folds(_dealt(count, n, _strata(data, family) if in_memory else None, rng))
-    elif isinstance(folds, Folds) and folds._ids is not None:
-        require_rows(len(folds._ids), "folds", n)
+    elif isinstance(folds, Folds) and folds.ids is not None:
+        require_rows(len(folds.ids), "folds", n)
         found = folds
     elif hasattr(folds, "split"):
         found = _from_splits(_split(folds, data, in_memory), n)
@@ -79,11 +85,11 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
 
 def _strata(data: Rows, family: type[Family]) -> Floats:
     """Rows of no weight come last, so that they do not change the folds of the others."""
-    strata = family.strata(data.y)
+    strata = family.balance(data.y)
     return np.where(data.weights > 0, 0.0 if strata is None else strata, np.inf)
 
 
-def _dealt(count: int, n: int, strata: Floats | None, rng: Any) -> Indices:
+def _dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
     dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
     if strata is None:
         rng.shuffle(dealt)

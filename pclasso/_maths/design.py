@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import LARGEST_VALUE
 from .._runtime.jit import PADDING, aligned_zeros, kernel
 from .._runtime.threads import in_parallel, without_waking_blas
-from .._runtime.types import EPSILON, Floats, Indices, Matrix
+from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime.types import Floats, Indices
 from .concordance import Pairs
-from .families.base import Cox, Family
+from .families.base import Family
+from .families.cox import Cox
 
 # Larger is better for these, and they depend on the order of the predictions alone.
 RANKINGS = ("auc", "concordance")

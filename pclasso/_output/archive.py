@@ -8,14 +8,16 @@ import shutil
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
 
 from .._runtime.memory import require_memory
+from .._runtime.types import File, Floats, Indices, Name
 
-VERSION = 1
+VERSION = 2
 _MANIFEST = "manifest.json"
 _TYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These leave room for one that was zipped again on its way.
@@ -27,23 +29,32 @@ _DAMAGE = (
 )
 
 
-def write_archive(
-    file: str | os.PathLike[str], manifest: Mapping[str, Any], arrays: Mapping[str, Any]
-) -> None:
-    with _replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
-        text = json.dumps(
-            {"format": "pclasso", "version": VERSION, "arrays": list(arrays), **manifest}, indent=1
-        )
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
-        for name, values in arrays.items():
-            array = np.asarray(values)
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                array = np.asarray(array, _TYPES[array.dtype.kind], order="C")
-                np.lib.format.write_array(entry, array, (1, 0), allow_pickle=False)
+@dataclass
+class Contents:
+    """What is to be saved."""
+
+    manifest: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Any] = field(default_factory=dict)
+
+    def add_ragged(self, name: str, pieces: Sequence[Any], dtype: type) -> None:
+        self.arrays[name] = np.concatenate([np.empty(0, dtype), *map(np.ravel, pieces)])
+        self.arrays[f"{name}_sizes"] = np.array([np.size(piece) for piece in pieces], dtype=int)
+
+    def write(self, stream: IO[bytes]) -> None:
+        header = {"format": "pclasso", "version": VERSION, "arrays": list(self.arrays)}
+        with zipfile.ZipFile(stream, "w") as archive:
+            archive.writestr(
+                zipfile.ZipInfo(_MANIFEST), json.dumps(header | self.manifest, indent=1)
+            )
+            for name, values in self.arrays.items():
+                array = np.asarray(values)
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as entry:
+                    array = np.asarray(array, _TYPES[array.dtype.kind], order="C")
+                    np.lib.format.write_array(entry, array, (1, 0), allow_pickle=False)
 
 
 @contextlib.contextmanager
-def _replacing(file: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+def replacing(file: File) -> Iterator[IO[bytes]]:
     """A stream whose content takes the file's place once all of it is on disk."""
     target = os.path.realpath(os.path.expanduser(file))
     if os.path.exists(target) and not os.path.isfile(target):
@@ -67,6 +78,8 @@ def _replacing(file: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 
 
 class Archive:
+    """What was saved. Every shape and index is checked, so a result that loads is safe to use."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         self.manifest = json.loads(archive.read(_MANIFEST))
@@ -87,44 +100,58 @@ class Archive:
             raise ValueError(f"{name} has the wrong length")
         return np.frombuffer(content, dtype).reshape(found)
 
-    def indices(self, name: str, limit: int, length: int | None = None) -> Any:
+    def indices(self, name: str, limit: int, length: int | None = None) -> Indices:
         values = self.read(name, "i", length)
         if len(values) and not 0 <= values.min() <= values.max() < limit:
             raise ValueError(f"{name} is out of range")
         return values
 
+    def optional(self, name: str, *shape: int | None) -> Floats | None:
+        return self.read(name, "f", *shape) if name in self else None
+
+    def ragged(self, name: str, kind: str, count: int | None) -> tuple[Any, ...]:
+        values = self.read(name, kind, None)
+        sizes = self.indices(f"{name}_sizes", len(values) + 1, count)
+        if sizes.sum() != len(values):
+            raise ValueError(f"{name} has the wrong length")
+        return tuple(np.split(values, sizes.cumsum())[:-1])
+
+    def names(self, key: str, count: int | None = None) -> tuple[Name, ...]:
+        values = self.manifest[key]
+        if not isinstance(values, list) or not all(isinstance(value, Name) for value in values):
+            raise ValueError("a list of names holds something else")
+        if count not in (None, len(values)):
+            raise ValueError("a list of names has the wrong length")
+        return tuple(values)
+
 
 @contextlib.contextmanager
-def reading_archive(file: str | os.PathLike[str]) -> Iterator[Archive]:
-    """Open a file. Whatever then goes wrong in reading it is reported as damage."""
-    name = os.fspath(file)
-    with open(os.path.expanduser(name), "rb") as stream:
-        with _reported(name):
-            zipped = zipfile.ZipFile(stream)
-        size, entries = os.fstat(stream.fileno()).st_size, zipped.infolist()
-        unpacked = sum(entry.file_size for entry in entries)
-        if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED):
-            raise ValueError(
-                f"{name} would unpack from {size:,} to {unpacked:,} bytes, so it is not a file "
-                "that pclasso saved."
-            )
-        require_memory(unpacked, f"Loading {name}", "Use a larger machine.")
-        with _reported(name):
-            if any(
-                e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries
-            ):
-                raise ValueError("it uses an unknown compression")
-            archive = Archive(zipped)
-            version = archive.manifest["version"]
-            if archive.manifest["format"] != "pclasso" or type(version) is not int or version < 1:
-                raise ValueError("its manifest is of another format")
-        if version > VERSION:
-            raise ValueError(
-                f"{name} is in format {version}, which is newer than the format {VERSION} that "
-                "this pclasso reads. Upgrade pclasso."
-            )
-        with _reported(name):
-            yield archive
+def reading_archive(stream: IO[bytes], name: str) -> Iterator[Archive]:
+    """Open an archive. Whatever then goes wrong in reading it is reported as damage."""
+    with _reported(name):
+        zipped = zipfile.ZipFile(stream)
+    size, entries = stream.seek(0, os.SEEK_END), zipped.infolist()
+    unpacked = sum(entry.file_size for entry in entries)
+    if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED):
+        raise ValueError(
+            f"{name} would unpack from {size:,} to {unpacked:,} bytes, so it is not a file "
+            "that pclasso saved."
+        )
+    require_memory(unpacked, f"Loading {name}", "Use a larger machine.")
+    with _reported(name):
+        if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
+            raise ValueError("it uses an unknown compression")
+        archive = Archive(zipped)
+        version = archive.manifest["version"]
+        if archive.manifest["format"] != "pclasso" or type(version) is not int or version < 1:
+            raise ValueError("its manifest is of another format")
+    if version > VERSION:
+        raise ValueError(
+            f"{name} is in format {version}, which is newer than the format {VERSION} that "
+            "this pclasso reads. Upgrade pclasso."
+        )
+    with _reported(name):
+        yield archive
 
 
 @contextlib.contextmanager

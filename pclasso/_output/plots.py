@@ -1,8 +1,11 @@
-"""Figures of results. Each function draws on the axes it is given, or on new ones."""
+"""Figures, from plain arrays. Each function draws on the axes it is given, or on new ones."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from .._runtime.types import Indices
 
 try:
     from matplotlib import colormaps, rcParams
@@ -12,15 +15,10 @@ try:
 except ImportError as error:
     raise ImportError("Plots need matplotlib: install pclasso's 'plot' extra.") from error
 
-from .._inputs.values import read_count
 from .._maths.measures import RANKINGS
-from .._maths.penalty import component_weights
-from .._results.cross_validation import CrossValidation, Rule
-from .._results.model import Model
-from .._results.path import Path
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Name
-from .summaries import label, strength
+from .summaries import label
 
 _GREY = "0.8"
 _COLOURS = [colormaps["tab10"](k) for k in range(10) if k != 7]  # the eighth is grey
@@ -58,25 +56,24 @@ def _lambda_axis(ax: Axes, lambdas: Floats) -> None:
     ax.set_xlabel("lambda")
 
 
-def _ranked_groups(path: Path) -> Any:
-    """The selected groups, by their share of the model, summed along the path."""
-    sizes = path._schema.contributions(path._coef)
-    shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
-    return np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-
-
-def plot_coefficients(path: Path, ax: Axes | None, top: int) -> Axes:
-    groups, leading = path._schema.groups, _ranked_groups(path)[: read_count(top, "top", 0)]
-    ax, used = _axes(ax), np.unique(path._coef.indices)
-    scale = path._schema.deviation[groups.columns[used]] if path._setup.standardize else 1.0
-    curves = (path._coef[:, used].toarray() * scale).T
-    owners = groups.owners[used]
+def plot_coefficients(
+    ax: Axes | None,
+    lambdas: Floats,
+    *,
+    curves: Floats,
+    owners: Indices,
+    leading: Mapping[int, Name],
+    standardised: bool,
+    strength: str,
+) -> Axes:
+    """Each curve belongs to the group in `owners`. Those of the `leading` groups get colours."""
+    ax = _axes(ax)
 
     def draw(chosen: Any, colour: Any, name: str, order: float) -> None:
-        if len(path.lambdas) == 1:
+        if len(lambdas) == 1:
             points = curves[chosen, 0]
             ax.plot(
-                path.lambdas.repeat(len(points)),
+                lambdas.repeat(len(points)),
                 points,
                 ".",
                 color=colour,
@@ -84,43 +81,52 @@ def plot_coefficients(path: Path, ax: Axes | None, top: int) -> Axes:
                 zorder=order,
             )
         else:
-            lines = [np.column_stack([path.lambdas, curve]) for curve in curves[chosen]]
+            lines = [np.column_stack([lambdas, curve]) for curve in curves[chosen]]
             ax.add_collection(
                 LineCollection(lines, colors=[colour], linewidths=1, label=name, zorder=order)
             )
 
-    _lambda_axis(ax, path.lambdas)
-    for place, k in enumerate(leading):
+    _lambda_axis(ax, lambdas)
+    for place, (k, name) in enumerate(leading.items()):
         draw(
             owners == k,
             _COLOURS[place % len(_COLOURS)],
-            _text(groups.names[k]),
+            _text(name),
             2 + 1 / (place + 2),
         )
-    if (rest := ~np.isin(owners, leading)).any():
+    if (rest := ~np.isin(owners, list(leading))).any():
         draw(rest, _GREY, "other columns", 1)
-    ax.plot(path.lambdas, 0 * path.lambdas, color="black", linewidth=0.5)
+    ax.plot(lambdas, 0 * lambdas, color="black", linewidth=0.5)
     ax.autoscale_view()
-    ax.set_ylabel("standardised coefficient" if path._setup.standardize else "coefficient")
-    ax.set_title(f"Coefficient paths ({strength(path)})")
-    if len(used):
+    ax.set_ylabel("standardised coefficient" if standardised else "coefficient")
+    ax.set_title(f"Coefficient paths ({strength})")
+    if len(curves):
         ax.legend(**_BESIDE)
     return ax
 
 
-def plot_scores(cv: CrossValidation, ax: Axes | None, rule: Rule) -> Axes:
-    winner, chosen = cv._choices(rule)
+def plot_scores(
+    ax: Axes | None,
+    *,
+    ratios: Floats,
+    lambdas: Floats,
+    scores: Floats,
+    errors: Floats,
+    choice: tuple[str, int, int],
+    measure: str,
+    n_folds: int,
+) -> Axes:
+    """`choice` is a rule, with the index of its ratio and of its lambda."""
+    rule, winner, chosen = choice
     ax = _axes(ax)
-    shades = colormaps["viridis"](np.linspace(0, 0.85, len(cv.ratios)))
-    for r, shade in zip(np.argsort(cv.ratios), shades, strict=True):
-        lambdas, scores, errors = cv.paths[r].lambdas, cv.scores[r], cv.standard_errors[r]
-        name = "1 (lasso)" if cv.ratios[r] == 1 else f"{cv.ratios[r]:g}"
-        ax.fill_between(
-            lambdas, scores - errors, scores + errors, color=shade, alpha=0.1, linewidth=0
-        )
-        marker = "." if len(lambdas) == 1 else ""
-        ax.plot(lambdas, scores, color=shade, marker=marker, label=f"ratio {name}")
-    lam, score = cv.paths[winner].lambdas[chosen[winner]], cv.scores[winner, chosen[winner]]
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(ratios)))
+    for r, shade in zip(np.argsort(ratios), shades, strict=True):
+        name = "1 (lasso)" if ratios[r] == 1 else f"{ratios[r]:g}"
+        band = scores[r] - errors[r], scores[r] + errors[r]
+        ax.fill_between(lambdas[r], *band, color=shade, alpha=0.1, linewidth=0)
+        marker = "." if lambdas.shape[1] == 1 else ""
+        ax.plot(lambdas[r], scores[r], color=shade, marker=marker, label=f"ratio {name}")
+    lam, score = lambdas[winner, chosen], scores[winner, chosen]
     ax.plot(
         lam,
         score,
@@ -128,29 +134,33 @@ def plot_scores(cv: CrossValidation, ax: Axes | None, rule: Rule) -> Axes:
         color="crimson",
         markeredgecolor="white",
         markersize=9,
-        label=f"best({rule!r}):\nratio {cv.ratios[winner]:g}",
+        label=f"best({rule!r}):\nratio {ratios[winner]:g}",
     )
-    _lambda_axis(ax, np.array([path.lambdas for path in cv.paths]))
+    _lambda_axis(ax, lambdas)
     # Overfitted models can score so badly that they would flatten the part that matters.
-    errors = np.nan_to_num(cv.standard_errors)
-    low, ceiling = np.nanmin(cv.scores - errors), 1.25 * np.nanmax((cv.scores + errors)[:, 0])
-    if cv.measure not in RANKINGS and low < ceiling < np.nanmax(cv.scores + errors):
+    errors = np.nan_to_num(errors)
+    low, ceiling = np.nanmin(scores - errors), 1.25 * np.nanmax((scores + errors)[:, 0])
+    if measure not in RANKINGS and low < ceiling < np.nanmax(scores + errors):
         ax.set_ylim(float(max(low, 0) - 0.05 * ceiling), float(ceiling))
-    ax.set_ylabel(f"held-out {_MEASURES.get(cv.measure, cv.measure)}")
-    ax.set_title(f"Cross-validation ({len(cv.folds):,} folds, bands of one standard error)")
+    ax.set_ylabel(f"held-out {_MEASURES.get(measure, measure)}")
+    ax.set_title(f"Cross-validation ({n_folds:,} folds, bands of one standard error)")
     ax.legend(**_BESIDE)
     return ax
 
 
-def plot_groups(model: Model, ax: Axes | None, top: int) -> Axes:
-    selected, noun = model.selected_groups, "group"
+def plot_groups(ax: Axes | None, contributions: Mapping[Name, float], top: int) -> Axes:
     quantity = "contribution (sum of absolute standardised coefficients)"
-    if len(model.group_names) <= 1:
-        effects = model.coef * model._schema.deviation
-        by_name = dict(zip(model.feature_names or range(len(effects)), effects, strict=True))
-        selected = {name: by_name[name] for name in model.selected_features}
-        noun, quantity = "column", "standardised coefficient"
-    shown = list(selected)[: read_count(top, "top")]
+    return _bars(ax, contributions, top, "group", quantity)
+
+
+def plot_columns(ax: Axes | None, effects: Mapping[Name, float], top: int) -> Axes:
+    return _bars(ax, effects, top, "column", "standardised coefficient")
+
+
+def _bars(
+    ax: Axes | None, selected: Mapping[Name, float], top: int, noun: str, quantity: str
+) -> Axes:
+    shown = list(selected)[:top]
     ax = _axes(ax, height=max(2.5, 1.2 + 0.25 * len(shown)))
     ax.barh(range(len(shown)), [selected[name] for name in shown], color=_COLOURS[0])
     ax.set_yticks(range(len(shown)), map(_text, shown), fontsize="small")
@@ -163,19 +173,14 @@ def plot_groups(model: Model, ax: Axes | None, top: int) -> Axes:
     return ax
 
 
-def plot_spectrum(path: Path, group: Name | None, ax: Axes | None) -> Axes:
-    if path.spectrum is None or not path.group_names:
-        raise ValueError("This path is a plain lasso, with no spectrum. Fit with a ratio below 1.")
-    k = [*_ranked_groups(path), 0][0] if group is None else path._schema.groups.index(group)
-    found, setup = path.spectrum._parts[k].components(), path._setup
-    custom = setup.custom_weights[k] if setup.custom_weights else None
-    weights = component_weights(found, setup.null_space, custom)[: len(found.values)]
-    factors = found.values / (found.values + path.theta * path.group_weights[k] * weights)
+def plot_spectrum(
+    ax: Axes | None, shares: Floats, factors: Floats, group: Name, strength: str
+) -> Axes:
     ax, places = _axes(ax, 6.5, 4), np.arange(1, len(factors) + 1)
-    ax.bar(places, found.values / (found.top[0] or 1), color=_GREY, label="eigenvalue / largest")
+    ax.bar(places, shares, color=_GREY, label="eigenvalue / largest")
     ax.plot(places, factors, ".-", color=_COLOURS[0], label="shrinkage factor")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="principal component", ylim=(0, 1.05))
-    ax.set_title(f"Group {_text(path.group_names[k])} ({strength(path)})")
+    ax.set_title(f"Group {_text(group)} ({strength})")
     ax.legend(frameon=False)
     return ax

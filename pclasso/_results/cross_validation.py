@@ -6,17 +6,25 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from .._inputs.folds import Folds
 from .._inputs.values import read_choice
+from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
-from .._runtime.notices import warn
+from .._output.archive import Archive, Contents
+from .._output.summaries import Summary, Table, verdict
+from .._runtime.notices import counted, warn
 from .._runtime.types import Flags, Floats, Indices
-from .model import Kind, Model, Result
-from .path import Path
+from .files import Result
+from .model import Model
+from .path import Path, read_paths, write_paths
+from .schema import Kind
+from .solutions import schema_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Rule = Literal["min", "1se"]
+RULES: tuple[Rule, ...] = ("min", "1se")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +60,7 @@ class CrossValidation(Result):
 
     def _choices(self, rule: Rule) -> tuple[int, Indices]:
         """The index of the winning ratio, and of each ratio's lambda."""
-        read_choice(rule, "rule", ("min", "1se"))
+        read_choice(rule, "rule", RULES)
         loss = -self.scores if self.measure in RANKINGS else self.scores
         loss, each = np.nan_to_num(loss, nan=np.inf), np.arange(len(loss))
         # Equal scores that differ by rounding go to the larger lambda.
@@ -89,6 +97,78 @@ class CrossValidation(Result):
 
     def plot(self, ax: "Axes | None" = None, *, rule: Rule = "min") -> "Axes":
         """Draw each ratio's scores with standard errors, mark the choice, and return the axes."""
-        from .._output.plots import plot_scores
+        from .._output import plots
 
-        return plot_scores(self, ax, rule)
+        winner, chosen = self._choices(rule)
+        return plots.plot_scores(
+            ax,
+            ratios=self.ratios,
+            lambdas=np.array([path.lambdas for path in self.paths]),
+            scores=self.scores,
+            errors=self.standard_errors,
+            choice=(rule, winner, int(chosen[winner])),
+            measure=self.measure,
+            n_folds=len(self.folds),
+        )
+
+    def _summary(self) -> Summary:
+        rows = []
+        for rule in RULES if np.isfinite(self.standard_errors).any() else RULES[:1]:
+            winner, chosen = self._choices(rule)
+            rows += [
+                [
+                    f"{rule} *" if r == winner else rule,
+                    f"{self.ratios[r]:g}",
+                    f"{path.lambdas[i]:#.4g}",
+                    f"{self.scores[r, i]:#.4g}",
+                    f"{self.standard_errors[r, i]:#.3g}",
+                    f"{path.n_nonzero[i]:,}",
+                    f"{path.n_groups_selected[i]:,}",
+                ]
+                for r, (path, i) in enumerate(zip(self.paths, chosen, strict=True))
+            ]
+        first = self.paths[0]
+        folds = counted(len(self.folds), "fold")
+        title = f"CrossValidation: {first.family}, {folds}, {schema_of(first).size}"
+        header = ["rule", "ratio", "lambda", self.measure, "standard error", "non-zeros", "groups"]
+        footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
+        if 0 < chosen[winner] == len(first.lambdas) - 1:
+            footer += " The best lambda is the smallest tried: a lower one may do better."
+        table = Table(header, rows, footer, named=True)
+        return Summary([title, f"{verdict(self.converged)}, folds included."], [table])
+
+    def _write(self, contents: Contents) -> None:
+        write_paths(self.paths, contents)
+        contents.manifest["measure"] = self.measure
+        for name in ("scores", "standard_errors", "converged", "held_out_predictions"):
+            if getattr(self, name) is not None:
+                contents.arrays[name] = getattr(self, name)
+        if isinstance(self.folds, Folds) and self.folds.ids is not None:
+            contents.arrays["fold_ids"] = self.folds.ids
+        else:
+            contents.add_ragged("splits", [rows for split in self.folds for rows in split], int)
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "CrossValidation":
+        paths = read_paths(archive)
+        grid, measures = (len(paths), len(paths[0].lambdas)), FAMILIES[paths[0].family].measures
+        return cls(
+            ratios=np.array([float(entry["ratio"]) for entry in archive.manifest["paths"]]),
+            paths=paths,
+            measure=measures[measures.index(archive.manifest["measure"])],
+            scores=archive.read("scores", "f", *grid),
+            standard_errors=archive.read("standard_errors", "f", *grid),
+            converged=archive.read("converged", "b", *grid),
+            folds=_saved_folds(archive),
+            held_out_predictions=archive.optional("held_out_predictions", grid[0], None, grid[1]),
+        )
+
+
+def _saved_folds(archive: Archive) -> Folds:
+    if "fold_ids" not in archive:
+        rows = archive.ragged("splits", "i", None)
+        return Folds(None, tuple(zip(rows[::2], rows[1::2], strict=True)))
+    ids = archive.read("fold_ids", "i", None)
+    if not 0 <= ids.min() < ids.max() < len(ids):
+        raise ValueError("fold_ids is out of range")
+    return Folds(ids)

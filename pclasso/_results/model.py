@@ -1,139 +1,24 @@
-"""One fitted solution, and prediction from solutions."""
+"""One fitted solution."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import read_features, read_vector, require_aligned
-from .._inputs.groups import Groups
-from .._inputs.values import read_choice
-from .._maths.families.base import FAMILIES, Classes
-from .._runtime.frozen import Frozen, read_only
+from .._inputs.arrays import read_vector
+from .._inputs.values import read_count
+from .._output.archive import Archive, Contents
+from .._output.summaries import Summary, label, leading
+from .._runtime.frozen import read_only
+from .._runtime.notices import counted
 from .._runtime.types import Floats, Name
+from .schema import Baseline, Kind, Schema
+from .solutions import Solutions, column_coef, read_solutions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .._output.summaries import Summary
-
-Kind = Literal["response", "link", "class"]
-
-
-class Baseline(NamedTuple):
-    """A Cox model's log cumulative hazard at each event time, with a row for each solution."""
-
-    times: Floats
-    log_hazard: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Schema:
-    """What every solution of one fit knows about its columns and its response."""
-
-    family: str
-    classes: Classes
-    feature_names: tuple[Name, ...] | None
-    groups: Groups
-    has_offset: bool
-    deviation: Floats  # each column's standard deviation
-
-    def features(self, X: Any) -> Any:
-        values, _ = read_features(X, self.feature_names)
-        if values.shape[1] != self.groups.n_columns:
-            raise ValueError(
-                f"X has {values.shape[1]:,} columns, but the model was fitted with "
-                f"{self.groups.n_columns:,}."
-            )
-        return values
-
-    def predict(self, X: Any, coef: Any, intercept: Floats, kind: Kind, offset: Any) -> Any:
-        """Rows x solutions, from a sparse row of memberships' coefficients for each solution."""
-        read_choice(kind, "kind", ("response", "link", "class"))
-        if kind == "class" and self.classes is None:
-            raise ValueError(f"kind='class' needs a binomial model, but this is {self.family}.")
-        if self.has_offset and offset is None:
-            raise ValueError(
-                "This model was fitted with an offset, so it needs one to predict. Pass offset, "
-                "with zeros if you mean none."
-            )
-        if offset is not None and not self.has_offset:
-            raise ValueError("This model was fitted without an offset, so leave offset out.")
-        require_aligned(X=X, offset=offset)
-        eta = linear_predictor(self.features(X), coef @ self.groups.summation, intercept)
-        if offset is not None:
-            eta += read_vector(offset, "offset", len(eta))[:, None]
-        if self.classes is not None and kind == "class":
-            mixed = type(self.classes[0]) is not type(self.classes[1])
-            return np.array(self.classes, dtype=object if mixed else None)[(eta > 0).astype(int)]
-        return eta if kind == "link" else FAMILIES[self.family].mean(eta)
-
-    def contributions(self, coef: Any) -> Floats:
-        """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
-        groups = self.groups
-        size, count = len(groups.columns), len(groups.names)
-        totals = sparse.csr_array(
-            (self.deviation[groups.columns], groups.owners, np.arange(size + 1)), (size, count + 1)
-        )
-        return (abs(coef) @ totals).toarray()[:, :count]
-
-
-def linear_predictor(X: Any, coef: Any, intercept: Floats) -> Floats:
-    """Rows x solutions, from a sparse row of columns' coefficients for each solution."""
-    used = np.flatnonzero(np.bincount(coef.indices, minlength=X.shape[1]))
-    if 4 * len(used) < X.shape[1]:
-        X, coef = X[:, used], coef[:, used]
-    return X @ coef.toarray().T + intercept
-
-
-class Result(Frozen):
-    """What paths, models and cross-validations share: printing and saving."""
-
-    def _summary(self) -> "Summary":
-        from .._output.summaries import summarise
-
-        return summarise(self)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
-
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """Write to one file that `load` reads. An existing file is replaced only on success."""
-        from .files import save
-
-        save(self, file)
-
-
-class Solutions(Result):
-    """What paths and models share."""
-
-    _schema: Schema
-
-    @property
-    def family(self) -> str:
-        """The name of the response's family."""
-        return self._schema.family
-
-    @property
-    def classes(self) -> Classes:
-        """A binomial model's two labels. Its probabilities are those of the second."""
-        return self._schema.classes
-
-    @property
-    def feature_names(self) -> tuple[Name, ...] | None:
-        """The column names, if X was a data frame."""
-        return self._schema.feature_names
-
-    @property
-    def group_names(self) -> tuple[Name, ...]:
-        """The groups that have members, in the order given."""
-        return self._schema.groups.names
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,14 +38,14 @@ class Model(Solutions):
     intercept: float
     theta: float
     ratio: float | None
-    _coef: Any  # a sparse row, with an entry for each membership
+    _coef: sparse.csr_array  # a sparse row, with an entry for each membership
     _baseline: Baseline | None
     _schema: Schema
 
     @cached_property
     def coef(self) -> Floats:
         """One coefficient for each column, in the units of X."""
-        return read_only((self._coef @ self._schema.groups.summation).toarray()[0])
+        return read_only(column_coef(self).toarray()[0])
 
     @property
     def selected_features(self) -> dict[Name, float]:
@@ -234,6 +119,43 @@ class Model(Solutions):
 
         A model that has only one group shows its columns instead.
         """
-        from .._output.plots import plot_groups
+        from .._output import plots
 
-        return plot_groups(self, ax, top)
+        top = read_count(top, "top")
+        if len(self.group_names) > 1:
+            return plots.plot_groups(ax, self.selected_groups, top)
+        effects = self.coef * self._schema.deviation
+        by_name = dict(zip(self.feature_names or range(len(effects)), effects, strict=True))
+        return plots.plot_columns(ax, {name: by_name[name] for name in self.selected_features}, top)
+
+    def _summary(self) -> Summary:
+        groups, features = self.selected_groups, self.selected_features
+        lines = [
+            f"Model: {self.family}, lambda={self.lam:.4g}, {self._strength}",
+            f"Selected: {len(features):,} of {counted(len(self.coef), 'column')} and "
+            f"{len(groups):,} of {counted(len(self.group_names), 'group')}."
+            + f" The intercept is {self.intercept:.4g}."
+            * (self.family != "cox"),
+        ]
+        if self.classes is not None:
+            lines.append(
+                "It predicts the probability of {1} against {0}.".format(*map(label, self.classes))
+            )
+        tables = [
+            leading(["group", "contribution"], groups, "selected_groups"),
+            leading(["feature", "coefficient"], features, "selected_features"),
+        ]
+        return Summary(lines, [table for table in tables if table.rows])
+
+    def _write(self, contents: Contents) -> None:
+        self._schema.write(contents)
+        self._write_solutions("", contents)
+        contents.manifest |= {
+            key: getattr(self, key) for key in ("lam", "intercept", "theta", "ratio")
+        }
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Model":
+        entry = archive.manifest
+        solutions = read_solutions(archive, "", entry, Schema.read(archive), 1)
+        return cls(float(entry["lam"]), float(entry["intercept"]), **solutions)

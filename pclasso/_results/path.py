@@ -1,5 +1,6 @@
 """A fitted regularisation path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,28 +8,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.values import read_number
+from .._inputs.values import read_count, read_number
+from .._maths.degrees_of_freedom import degrees_of_freedom
+from .._maths.penalties.quadratic import Penalty, component_weights
+from .._output.archive import Archive, Contents
+from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
 from .._runtime.frozen import read_only
+from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
-from .model import Baseline, Kind, Model, Schema, Solutions
-from .spectrum import Spectrum
+from .model import Model
+from .schema import Baseline, Kind, Schema
+from .setup import Setup
+from .solutions import Solutions, column_coef, read_solutions
+from .spectrum import Spectrum, parts_of, read_spectrum, write_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """The choices of a fit that its degrees of freedom and shrinkage factors depend on."""
-
-    standardize: bool
-    centred: bool
-    null_space: str
-    custom_weights: tuple[Floats, ...] | None
-    factors: Floats
-    lower: Floats
-    upper: Floats
-    sample_weight: Floats | None
+_PER_LAMBDA = {
+    "lambdas": "f",
+    "intercept": "f",
+    "deviance_ratio": "f",
+    "kkt_violation": "f",
+    "duality_gap": "f",
+    "converged": "b",
+    "n_iter": "i",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +79,7 @@ class Path(Solutions):
     converged: Flags
     n_iter: Indices
     spectrum: Spectrum | None
-    _coef: Any  # sparse, lambdas x memberships
+    _coef: sparse.csr_array  # lambdas x memberships
     _baseline: Baseline | None
     _schema: Schema
     _setup: Setup
@@ -81,7 +87,7 @@ class Path(Solutions):
     @cached_property
     def coef(self) -> Floats:
         """Lambdas x columns, in the units of X."""
-        return read_only((self._coef @ self._schema.groups.summation).toarray())
+        return read_only(column_coef(self).toarray())
 
     @property
     def expanded_coef(self) -> Floats:
@@ -91,7 +97,7 @@ class Path(Solutions):
     @cached_property
     def n_nonzero(self) -> Indices:
         """The number of columns in the model at each lambda."""
-        return read_only(np.diff((self._coef @ self._schema.groups.summation).indptr))
+        return read_only(np.diff(column_coef(self).indptr))
 
     @cached_property
     def n_groups_selected(self) -> Indices:
@@ -132,21 +138,128 @@ class Path(Solutions):
         X must be the training data. The intercept counts for 1. Each distinct set of m non-zero
         coefficients costs one m x m factorisation.
         """
-        from .._maths.degrees_of_freedom import degrees_of_freedom
-
-        return degrees_of_freedom(self, X)
+        if self.family != "gaussian":
+            raise ValueError(
+                f"degrees_of_freedom is defined for family='gaussian' only, not {self.family!r}. "
+                "Use cross_validate to choose among these models."
+            )
+        setup, groups = self._setup, self._schema.groups
+        design = setup.training_design(X, self._schema)
+        penalty = Penalty.of(
+            parts_of(self.spectrum), groups, setup.null_space, setup.custom_weights
+        )
+        free = setup.free(self.expanded_coef, self.lambdas, groups.columns)
+        return (
+            degrees_of_freedom(design, penalty, self.theta * self.group_weights, free)
+            + setup.centred
+        )
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
         """Draw the coefficient paths with the `top` groups in colour, and return the axes."""
-        from .._output.plots import plot_coefficients
+        from .._output import plots
 
-        return plot_coefficients(self, ax, top)
+        groups, used = self._schema.groups, np.unique(self._coef.indices)
+        standardised = self._setup.standardize
+        scale = self._schema.deviation[groups.columns[used]] if standardised else 1.0
+        return plots.plot_coefficients(
+            ax,
+            self.lambdas,
+            curves=(self._coef[:, used].toarray() * scale).T,
+            owners=groups.owners[used],
+            leading={
+                k: groups.names[k] for k in self._ranked_groups()[: read_count(top, "top", 0)]
+            },
+            standardised=standardised,
+            strength=self._strength,
+        )
 
     def plot_spectrum(self, group: Name | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a group's eigenvalues and shrinkage factors, and return the axes.
 
         The default is the group that contributes most along the path.
         """
-        from .._output.plots import plot_spectrum
+        from .._output import plots
 
-        return plot_spectrum(self, group, ax)
+        if self.spectrum is None or not self.group_names:
+            raise ValueError(
+                "This path is a plain lasso, with no spectrum. Fit with a ratio below 1."
+            )
+        k = [*self._ranked_groups(), 0][0] if group is None else self._schema.groups.index(group)
+        found, setup = parts_of(self.spectrum)[k].components(), self._setup
+        custom = setup.custom_weights[k] if setup.custom_weights else None
+        weights = component_weights(found, setup.null_space, custom)[: len(found.values)]
+        factors = found.values / (found.values + self.theta * self.group_weights[k] * weights)
+        shares = found.values / (found.top[0] or 1)
+        return plots.plot_spectrum(ax, shares, factors, self.group_names[k], self._strength)
+
+    def _ranked_groups(self) -> Indices:
+        """The selected groups, by their share of the model, summed along the path."""
+        sizes = self._schema.contributions(self._coef)
+        shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+        return np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+
+    def _summary(self) -> Summary:
+        count = len(self.lambdas)
+        rows = [
+            [
+                str(i),
+                f"{self.lambdas[i]:#.4g}",
+                f"{self.n_nonzero[i]:,}",
+                f"{self.n_groups_selected[i]:,}",
+                f"{self.deviance_ratio[i]:z.1%}",
+            ]
+            for i in np.linspace(0, count - 1, min(count, SHOWN_ROWS)).round().astype(int)
+        ]
+        size = f"{counted(count, 'lambda')}, {self._schema.size}"
+        title = f"Path: {self.family}, {self._strength}, {size}"
+        worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of lambda"
+        check = f"{verdict(self.converged)}: {worst}."
+        header = ["", "lambda", "non-zeros", "groups", "deviance explained"]
+        return Summary([title, check], [Table(header, rows)])
+
+    def _write(self, contents: Contents) -> None:
+        write_paths([self], contents)
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Path":
+        (path,) = read_paths(archive)
+        return path
+
+
+def write_paths(paths: Sequence[Path], contents: Contents) -> None:
+    """Paths of one data set, which share all but their solutions."""
+    first = paths[0]
+    first._schema.write(contents)
+    first._setup.write(contents)
+    contents.arrays["group_weights"] = first.group_weights
+    if first.spectrum is not None:
+        write_parts(first.spectrum, contents)
+    contents.manifest["paths"] = [
+        {"theta": path.theta, "ratio": path.ratio, "lambda_max": path.lambda_max} for path in paths
+    ]
+    for r, path in enumerate(paths):
+        contents.arrays |= {f"{r}/{name}": getattr(path, name) for name in _PER_LAMBDA}
+        path._write_solutions(f"{r}/", contents)
+
+
+def read_paths(archive: Archive) -> tuple[Path, ...]:
+    schema, spectrum = Schema.read(archive), None
+    if "rank" in archive.manifest:
+        spectrum = read_spectrum(archive, schema.feature_names, schema.groups)
+    shared = {
+        "group_weights": archive.read("group_weights", "f", len(schema.groups.names)),
+        "spectrum": spectrum,
+        "_setup": Setup.read(archive, schema.groups),
+    }
+    count = len(archive.read("0/lambdas", "f", None)) or -1
+    return tuple(
+        Path(
+            lambda_max=float(entry["lambda_max"]),
+            **{
+                name: archive.read(f"{r}/{name}", kind, count) for name, kind in _PER_LAMBDA.items()
+            },
+            **read_solutions(archive, f"{r}/", entry, schema, count),
+            **shared,
+        )
+        for r, entry in enumerate(archive.manifest["paths"])
+    )

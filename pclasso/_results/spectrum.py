@@ -1,34 +1,30 @@
 """The principal components of every group, computed once and reused."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import as_array, as_floats, as_name, column_names
-from .._inputs.groups import Groups, read_groups
-from .._inputs.rows import read_design
-from .._inputs.values import read_count, read_flag
-from .._maths.design import Design, make_design, reciprocal
+from .._inputs.covariances import read_covariances
+from .._inputs.options import Options
+from .._inputs.values import read_flag
+from .._maths.decomposition import restricted
 from .._maths.eigen import (
     Components,
+    FullRank,
     GroupSpectrum,
-    decompose_columns,
-    decompose_covariance,
-    is_truncated,
 )
-from .._runtime.frozen import Frozen
-from .._runtime.memory import require_memory
+from .._maths.groups import Groups
+from .._output.archive import Archive, Contents
 from .._runtime.notices import listing
-from .._runtime.threads import in_parallel
 from .._runtime.types import Floats, Indices, Name
-
-_THREADS_FROM = 4e4  # values in the average group
+from .files import Stored
+from .schema import read_columns, write_columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Spectrum(Frozen):
+class Spectrum(Stored):
     """The principal components of each group, to pass as `spectrum=`.
 
     Get one from `decompose`, from `Spectrum.from_covariances`, or as `Path.spectrum`.
@@ -71,6 +67,19 @@ class Spectrum(Frozen):
             f"standardize={self.standardize}, rank={self.rank})"
         )
 
+    def _write(self, contents: Contents) -> None:
+        write_columns(self.feature_names, self._groups, contents)
+        write_parts(self, contents)
+        contents.manifest |= {
+            "standardize": self.standardize,
+            "fit_intercept": self.fit_intercept,
+            "from_table": self._from_table,
+        }
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Spectrum":
+        return read_spectrum(archive, *read_columns(archive, int(archive.manifest["n_columns"])))
+
     @classmethod
     def from_covariances(
         cls, covariances: Any, groups: Any = None, *, standardize: bool = False
@@ -94,129 +103,8 @@ class Spectrum(Frozen):
         array([3., 1.])
         """
         standardize = read_flag(standardize, "standardize")
-        matrices = _by_name(covariances)
-        lists = _member_lists(matrices, groups)
-        keys = list(dict.fromkeys(key for members in lists.values() for key in members))
-        if groups is None or any(isinstance(key, str) for key in keys):
-            names, position = tuple(keys), {key: j for j, key in enumerate(keys)}
-            lists = {name: [position[key] for key in members] for name, members in lists.items()}
-        else:
-            names = None
-        found = read_groups(lists, len(names) if names else int(max(keys, default=0)) + 1, None)
-        parts = tuple(
-            decompose_covariance(_read_covariance(matrices[name], name, len(m), standardize), None)
-            for name, m in zip(found.names, found.members, strict=True)
-        )
+        names, found, parts = read_covariances(covariances, groups, standardize)
         return cls(names, standardize, True, None, found, parts, False)
-
-
-def _by_name(collection: Any) -> dict[Name, Any]:
-    pairs = collection.items() if isinstance(collection, Mapping) else enumerate(collection)
-    return {as_name(name): value for name, value in pairs}
-
-
-def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any]]:
-    labels = {name: column_names(matrix) for name, matrix in matrices.items()}
-    given: dict[Name, Any] = labels if groups is None else _by_name(groups)
-    if given.keys() != matrices.keys() or any(np.ndim(m) != 1 for m in given.values()):
-        raise ValueError(
-            "groups must list, in order, the columns of each of the covariances "
-            f"({listing(matrices)}), unless those are data frames with column names."
-        )
-    lists = {name: [as_name(key) for key in members] for name, members in given.items()}
-    for name, label in labels.items():
-        numbered = label is None or label == tuple(range(len(label)))
-        if numbered and groups is None:
-            raise ValueError(f"covariances[{name!r}] has no column names, so pass groups too.")
-        if label is None or numbered:
-            continue
-        if set(label) == set(lists[name]):
-            lists[name] = list(label)  # a labelled matrix knows its own order
-        elif any(isinstance(key, str) for key in lists[name]):
-            raise ValueError(
-                f"covariances[{name!r}] has the columns {listing(label)}, but groups lists "
-                f"{listing(lists[name])}."
-            )
-    return lists
-
-
-def _read_covariance(matrix: Any, name: Name, size: int, standardize: bool) -> Floats:
-    argument = f"covariances[{name!r}]"
-    values = as_array(matrix, argument)
-    if values.shape != (size, size):
-        raise ValueError(f"{argument} has shape {values.shape}, but the group has {size} members.")
-    values = as_floats(values, argument, "column {1}, row {0}".format)
-    unit = reciprocal(np.sqrt(np.abs(np.diag(values))))
-    scaled = values * np.outer(np.where(unit, unit, 1), np.where(unit, unit, 1))
-    slack = 1e-6  # what storing a covariance in float32 can do to it
-    if np.abs(scaled - scaled.T).max() > slack:
-        raise ValueError(f"{argument} is not symmetric, so it is not a covariance matrix.")
-    if (lowest := np.linalg.eigvalsh(scaled)[0]) < -slack * size:
-        raise ValueError(
-            f"{argument} is not positive semidefinite (as a correlation, it has the eigenvalue "
-            f"{lowest:.3g}), so it is not a covariance matrix."
-        )
-    chosen = scaled if standardize else values
-    return (chosen + chosen.T) / 2
-
-
-def decompose(
-    X: Any,
-    groups: Any = None,
-    *,
-    sample_weight: Any = None,
-    standardize: bool = False,
-    fit_intercept: bool = True,
-    rank: int | None = None,
-) -> Spectrum:
-    """Find each group's principal components, for use in any number of fits.
-
-    X need not be the training data: unlabelled samples serve too. Columns are matched by name when
-    both tables are data frames. The arguments are those of `fit`.
-
-    Examples
-    --------
-    >>> X = np.random.default_rng(0).normal(size=(50, 4))
-    >>> decompose(X, ["a", "a", "b", "b"])
-    Spectrum(2 groups, 4 memberships, standardize=False, rank=None)
-    """
-    standardize = read_flag(standardize, "standardize")
-    centred = read_flag(fit_intercept, "fit_intercept")
-    rank = None if rank is None else read_count(rank, "rank")
-    design, names = read_design(X, sample_weight, centred=centred, standardize=standardize)
-    found = read_groups(groups, design.n_columns, names)
-    return Spectrum(names, standardize, centred, rank, found, decompose_design(design, found, rank))
-
-
-def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
-    """What the spectrum and the penalty hold, plus the workspace of the largest group."""
-    sizes = np.diff(groups.starts).astype(float)
-    widths = np.minimum(sizes, n_rows)
-    if rank is not None:
-        widths[[is_truncated(n_rows, int(size), rank) for size in sizes]] = rank
-    kept = widths if rank is None else np.minimum(widths, rank)
-    return float(12 * sizes @ kept + 32 * (sizes * widths).max(initial=0))
-
-
-def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[GroupSpectrum, ...]:
-    require_memory(
-        spectrum_bytes(design.n_rows, groups, rank),
-        "Decomposing the groups",
-        "Use smaller groups, or keep a few components of each with, say, rank=10.",
-    )
-
-    def decompose_group(k: int) -> GroupSpectrum:
-        try:
-            return decompose_columns(design, groups.members[k], rank)
-        except np.linalg.LinAlgError as error:
-            raise ValueError(
-                f"No LAPACK driver could decompose group {groups.names[k]!r} ({error}). Try "
-                "standardize=True, or leave the group out."
-            ) from error
-
-    count = len(groups.names)
-    large = design.n_rows * groups.starts[-1] >= _THREADS_FROM * count
-    return tuple(in_parallel(decompose_group, range(count), large))
 
 
 def match_spectrum(
@@ -224,15 +112,13 @@ def match_spectrum(
     groups: Groups | None,
     n_columns: int,
     names: Sequence[Name] | None,
-    *,
-    standardize: bool,
-    centred: bool,
-    rank: int | None,
+    options: Options,
 ) -> Spectrum:
     """Restate a user's spectrum in the columns and groups of X. No groups means its own."""
     if not isinstance(spectrum, Spectrum):
         raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
-    for option, wanted in (("standardize", standardize), ("fit_intercept", centred)):
+    centred, rank = options.centred, options.rank
+    for option, wanted in (("standardize", options.standardize), ("fit_intercept", centred)):
         if getattr(spectrum, option) != wanted and (
             spectrum._from_table or option == "standardize"
         ):
@@ -265,7 +151,7 @@ def match_spectrum(
                 f"spectrum has no group with the columns of group {name!r}. Decompose the same "
                 "groups, or leave out groups to use those of spectrum."
             )
-        part = _restricted(spectrum._parts[k], sources[k], members)
+        part = restricted(spectrum._parts[k], sources[k], members)
         parts.append(part if rank is None else part.truncated(rank))
     return replace(
         spectrum,
@@ -294,17 +180,41 @@ def _locate(spectrum: Spectrum, n_columns: int, names: Sequence[Name] | None) ->
     return np.arange(width)
 
 
-def _restricted(part: GroupSpectrum, source: Indices, members: Indices) -> GroupSpectrum:
-    if np.array_equal(source, members):
-        return part
-    by_column = np.argsort(source)
-    order = by_column[np.searchsorted(source, members, sorter=by_column)]
-    if len(members) == len(source):
-        return part.reordered(order)
-    found = part.components()
-    count = len(found.values)
-    if count == 0:
-        return Components(found.top, found.values, found.vectors[order])
-    rows = (found.vectors[order] * np.sqrt(count * found.values)).T  # with the same covariance
-    design = make_design(rows, np.full(count, 1 / count), centred=False, standardize=False)
-    return decompose_columns(design, np.arange(len(members)), None)
+def groups_of(spectrum: Spectrum) -> Groups:
+    return spectrum._groups
+
+
+def parts_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:
+    """Each group's components. A plain lasso has none."""
+    return () if spectrum is None else spectrum._parts
+
+
+def write_parts(spectrum: Spectrum, contents: Contents) -> None:
+    parts = spectrum._parts
+    contents.manifest["rank"] = spectrum.rank
+    contents.arrays["top_eigenvalues"] = np.reshape([part.top for part in parts], (-1, 2))
+    values = [np.empty(0) if isinstance(part, FullRank) else part.values for part in parts]
+    contents.add_ragged("eigenvalues", values, float)
+    matrices = [part.covariance if isinstance(part, FullRank) else part.vectors for part in parts]
+    contents.add_ragged("matrices", matrices, float)
+
+
+def read_spectrum(archive: Archive, names: tuple[Name, ...] | None, groups: Groups) -> Spectrum:
+    manifest, count = archive.manifest, len(groups.names)
+    tops = archive.read("top_eigenvalues", "f", count, 2).tolist()
+    pieces = [archive.ragged(name, "f", count) for name in ("eigenvalues", "matrices")]
+    parts: list[GroupSpectrum] = [
+        FullRank(tuple(top), matrix.reshape(len(members), len(members)))
+        if len(matrix) and not len(values)
+        else Components(tuple(top), values, matrix.reshape(len(members), len(values)))
+        for top, values, matrix, members in zip(tops, *pieces, groups.members, strict=True)
+    ]
+    return Spectrum(
+        feature_names=names,
+        standardize=bool(manifest["standardize"]),
+        fit_intercept=bool(manifest["fit_intercept"]),
+        rank=None if manifest["rank"] is None else int(manifest["rank"]),
+        _groups=groups,
+        _parts=tuple(parts),
+        _from_table=bool(manifest.get("from_table", True)),
+    )

@@ -1,5 +1,6 @@
 """Type aliases shared by the package."""
 
+import os
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,5 +13,13 @@ Flags: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any
 # What a column or a group can be called. All of these survive a trip through a saved file.
 Name: TypeAlias = str | int | float | bool
+Classes: TypeAlias = tuple[Name, ...] | None
+# A structured array, whose entries the kernels read by field.
+Records: TypeAlias = NDArray[Any]
+File: TypeAlias = str | os.PathLike[str]
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+# Squares, and products of squares, must stay inside the range of float64.
+LARGEST_VALUE = 1e60

@@ -1,5 +1,6 @@
 """What the scikit-learn estimators share: checks of input, fitted attributes and prediction."""
 
+import inspect
 from typing import Any, Self
 
 import numpy as np
@@ -11,14 +12,31 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inputs.arrays import column_names, read_weights, require_aligned, require_unmasked
+from .._inputs.responses import read_response
 from .._inputs.values import read_choice
 from .._maths.concordance import Pairs
-from .._maths.families.base import Cox
-from .._results.model import Kind, Model
+from .._maths.families.cox import Cox
+from .._results.model import Model
 from .._results.path import Path
+from .._results.schema import Kind
 from .._runtime.types import Floats
 
 _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+# The attributes that every estimator passes on to `fit`. A subclass may have others.
+_FIT_OPTIONS = (
+    "family",
+    "groups",
+    "standardize",
+    "fit_intercept",
+    "penalty_factor",
+    "bounds",
+    "null_space",
+    "rank",
+    "group_weights",
+    "quadratic_penalty",
+    "spectrum",
+    "max_iter",
+)
 
 
 def _check_rows(**arguments: Any) -> None:
@@ -41,8 +59,10 @@ class Estimator(BaseEstimator):
             X = validate_data(self, X, **_CHECKS)
         else:  # pclasso's own errors name the column at fault
             validate_data(self, X, skip_check_array=True)
-        options = self.get_params(deep=False) | {"sample_weight": sample_weight, "offset": offset}
-        path = self._solve(X, y, options | {"family": self.family, "progress": False})
+        options = {name: getattr(self, name) for name in _FIT_OPTIONS}
+        path = self._solve(
+            X, y, options | {"sample_weight": sample_weight, "offset": offset, "progress": False}
+        )
         self.model_ = path.at(path.lambdas[0])
         self.n_iter_ = max(int(path.n_iter[0]), 1)
         self.coef_, self.intercept_ = self._coefficients()
@@ -71,6 +91,16 @@ class Estimator(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A parameter that is newer than the pickle takes its default."""
+        defaults = {
+            name: parameter.default
+            for kind in type(self).__mro__
+            if kind.__module__ == "pclasso"
+            for name, parameter in inspect.signature(kind).parameters.items()
+        }
+        super().__setstate__(defaults | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -102,7 +132,7 @@ class Regressor(RegressorMixin, Estimator):
         if self.family == "poisson":
             return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
         n = len(predicted)
-        pairs = Pairs(Cox.read(y, n)[0], read_weights(sample_weight, n))
+        pairs = Pairs(read_response(y, Cox, n)[0], read_weights(sample_weight, n))
         if not pairs.total:
             raise ValueError("y has no event that another row outlasts, so it has no concordance.")
         return float(pairs.concordance(predicted))

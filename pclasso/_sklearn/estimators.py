@@ -1,14 +1,15 @@
 """The scikit-learn estimators, which are thin layers over `fit` and `cross_validate`."""
 
 import numbers
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .._fitting.cross_validate import DEFAULT_RATIOS, cross_validate
+from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
-from .._maths.penalty import WeightFunction
+from .._maths.penalties.quadratic import WeightFunction
+from .._results.cross_validation import RULES
 from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.threads import single_threaded_blas
@@ -18,43 +19,129 @@ from .bases import Classifier, Estimator, Regressor
 _TOL = 1e-9
 # On the unstructured data of those checks, `fit`'s ratio of 0.9 shrinks too much to pass them.
 _RATIO = 0.95
-_CV_OPTIONS = ("ratios", "measure", "share_spectrum", "n_jobs", "random_state")
-
-
-def _store(arguments: dict[str, Any]) -> None:
-    """Make each argument of `__init__` an attribute."""
-    vars(arguments["self"]).update({k: v for k, v in arguments.items() if k != "self"})
 
 
 class _AtAlpha(Estimator):
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        alpha: float = 0.01,
+        ratio: float | None = None,
+        theta: float | None = None,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        null_space: str = "free",
+        rank: int | None = None,
+        group_weights: Any = None,
+        quadratic_penalty: WeightFunction | None = None,
+        spectrum: Spectrum | None = None,
+        tol: float = _TOL,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        self.groups = groups
+        self.alpha = alpha
+        self.ratio = ratio
+        self.theta = theta
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.penalty_factor = penalty_factor
+        self.bounds = bounds
+        self.null_space = null_space
+        self.rank = rank
+        self.group_weights = group_weights
+        self.quadratic_penalty = quadratic_penalty
+        self.spectrum = spectrum
+        self.tol = tol
+        self.max_iter = max_iter
+
     def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
-        alpha = read_number(options.pop("alpha"), "alpha", "[0, inf)")
-        if options["ratio"] is None and options["theta"] is None:
-            options["ratio"] = _RATIO
-        return fit(X, y, lambdas=alpha, **options)
+        alpha = read_number(self.alpha, "alpha", "[0, inf)")
+        ratio = _RATIO if self.ratio is None and self.theta is None else self.ratio
+        return fit(X, y, lambdas=alpha, ratio=ratio, theta=self.theta, tol=self.tol, **options)
 
 
 class _CrossValidated(Estimator):
+    def __init__(
+        self,
+        groups: Any = None,
+        *,
+        ratios: Any = DEFAULT_RATIOS,
+        alphas: Any = 100,
+        eps: float | None = None,
+        cv: Any = 10,
+        measure: str = "deviance",
+        rule: str = "min",
+        share_spectrum: bool = False,
+        cv_tol: float = 1e-3,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        standardize: bool = False,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        null_space: str = "free",
+        rank: int | None = None,
+        group_weights: Any = None,
+        quadratic_penalty: WeightFunction | None = None,
+        spectrum: Spectrum | None = None,
+        tol: float = _TOL,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        self.groups = groups
+        self.ratios = ratios
+        self.alphas = alphas
+        self.eps = eps
+        self.cv = cv
+        self.measure = measure
+        self.rule = rule
+        self.share_spectrum = share_spectrum
+        self.cv_tol = cv_tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.penalty_factor = penalty_factor
+        self.bounds = bounds
+        self.null_space = null_space
+        self.rank = rank
+        self.group_weights = group_weights
+        self.quadratic_penalty = quadratic_penalty
+        self.spectrum = spectrum
+        self.tol = tol
+        self.max_iter = max_iter
+
     def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
-        tuning = {name: options.pop(name) for name in _CV_OPTIONS}
-        alphas, eps, folds = options.pop("alphas"), options.pop("eps"), options.pop("cv")
-        if isinstance(alphas, numbers.Integral):
-            tuning["n_lambdas"] = read_count(alphas, "alphas")
-        else:
-            tuning["lambdas"] = read_lambdas(alphas, "alphas")
-        tuning["lambda_min_ratio"] = None if eps is None else read_number(eps, "eps", "(0, 1)")
-        if isinstance(folds, numbers.Number):
-            read_count(folds, "cv", 2)
-        tuning["folds"] = 10 if folds is None else folds
-        tuning["tol"] = read_number(options.pop("cv_tol"), "cv_tol", "(0, 1)")
-        read_number(options["tol"], "tol", "(0, 1)")
-        rule = read_choice(options.pop("rule"), "rule", ("min", "1se"))
-        self.cross_validation_ = cv = cross_validate(X, y, **(options | tuning))
+        if isinstance(self.cv, numbers.Number):
+            read_count(self.cv, "cv", 2)
+        tol, rule = read_number(self.tol, "tol", "(0, 1)"), read_choice(self.rule, "rule", RULES)
+        self.cross_validation_ = cv = cross_validate(
+            X,
+            y,
+            ratios=self.ratios,
+            folds=10 if self.cv is None else self.cv,
+            measure=cast(Measure, self.measure),
+            share_spectrum=self.share_spectrum,
+            n_jobs=self.n_jobs,
+            random_state=self.random_state,
+            tol=read_number(self.cv_tol, "cv_tol", "(0, 1)"),
+            **self._grid(),
+            **options,
+        )
         best = cv.best(rule)
         self.alpha_, self.ratio_ = best.lam, best.ratio
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
         with single_threaded_blas():  # within any n_jobs
-            return fit(X, y, lambdas=best.lam, ratio=best.ratio, **options)
+            return fit(X, y, lambdas=best.lam, ratio=best.ratio, tol=tol, **options)
+
+    def _grid(self) -> dict[str, Any]:
+        """The keywords of `fit` that set the lambdas."""
+        lowest = None if self.eps is None else read_number(self.eps, "eps", "(0, 1)")
+        if isinstance(self.alphas, numbers.Integral):
+            return {"n_lambdas": read_count(self.alphas, "alphas"), "lambda_min_ratio": lowest}
+        return {"lambdas": read_lambdas(self.alphas, "alphas")}
 
 
 class PCLassoRegressor(_AtAlpha, Regressor):
@@ -103,7 +190,24 @@ class PCLassoRegressor(_AtAlpha, Regressor):
         tol: float = _TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        _store(locals())
+        super().__init__(
+            groups,
+            alpha=alpha,
+            ratio=ratio,
+            theta=theta,
+            standardize=standardize,
+            fit_intercept=fit_intercept,
+            penalty_factor=penalty_factor,
+            bounds=bounds,
+            null_space=null_space,
+            rank=rank,
+            group_weights=group_weights,
+            quadratic_penalty=quadratic_penalty,
+            spectrum=spectrum,
+            tol=tol,
+            max_iter=max_iter,
+        )
+        self.family = family
 
 
 class PCLassoClassifier(_AtAlpha, Classifier):
@@ -112,27 +216,6 @@ class PCLassoClassifier(_AtAlpha, Classifier):
     It has the parameters and attributes of `PCLassoRegressor`, except `family`, and `classes_`.
     As in `LogisticRegression`, `coef_` has one row.
     """
-
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        alpha: float = 0.01,
-        ratio: float | None = None,
-        theta: float | None = None,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = _TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        _store(locals())
 
 
 class PCLassoRegressorCV(_CrossValidated, Regressor):
@@ -189,7 +272,31 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
         tol: float = _TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
-        _store(locals())
+        super().__init__(
+            groups,
+            ratios=ratios,
+            alphas=alphas,
+            eps=eps,
+            cv=cv,
+            measure=measure,
+            rule=rule,
+            share_spectrum=share_spectrum,
+            cv_tol=cv_tol,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            standardize=standardize,
+            fit_intercept=fit_intercept,
+            penalty_factor=penalty_factor,
+            bounds=bounds,
+            null_space=null_space,
+            rank=rank,
+            group_weights=group_weights,
+            quadratic_penalty=quadratic_penalty,
+            spectrum=spectrum,
+            tol=tol,
+            max_iter=max_iter,
+        )
+        self.family = family
 
 
 class PCLassoClassifierCV(_CrossValidated, Classifier):
@@ -198,30 +305,8 @@ class PCLassoClassifierCV(_CrossValidated, Classifier):
     It has the parameters and attributes of `PCLassoRegressorCV`, except `family`, and `classes_`.
     """
 
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        ratios: Any = DEFAULT_RATIOS,
-        alphas: Any = 100,
-        eps: float | None = None,
-        cv: Any = 10,
-        measure: str = "deviance",
-        rule: str = "min",
-        share_spectrum: bool = False,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = _TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        _store(locals())
+
+# Pickles hold these public names. Doctest then no longer finds the example by itself.
+for _kind in (PCLassoRegressor, PCLassoClassifier, PCLassoRegressorCV, PCLassoClassifierCV):
+    _kind.__module__ = "pclasso"
+__test__ = {"PCLassoRegressor": PCLassoRegressor.__doc__}

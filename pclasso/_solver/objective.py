@@ -8,7 +8,7 @@ import numpy as np
 
 from .._maths.design import Design
 from .._maths.families.base import Family
-from .._maths.penalty import Penalty
+from .._maths.penalties.quadratic import Penalty
 from .._runtime.jit import kernel
 from .._runtime.types import EPSILON, Floats
 from .sweeps import MEMBERSHIP

@@ -22,7 +22,11 @@ from .steps import Effort, Stepper
 
 _BATCH_VALUES = 2e6  # one product certifies up to twice this many coefficients or residuals
 _BATCHES_BEHIND = 2  # how far the walk may run ahead of the certificate, which bounds the memory
-_MAX_REPAIRS = 20
+_LEAST_BATCH = 9  # lambdas: one stride of the default path
+_MAX_REPAIRS = 20  # each gains digits, so only a solution that cannot converge needs so many
+_REPAIR_AIM = 0.9  # of the tolerance, so that a repair seldom fails again by rounding
+_START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding floor; this aims well inside
+_SCREENING = True  # tests switch it off, to show that it changes no result
 # A stride shrinks lambda by at most this factor. Lambdas that are further apart are bridged by
 # rough solutions, down to the given share of lambda_max.
 _STRIDE = 0.68
@@ -43,6 +47,15 @@ class Solution(NamedTuple):
     coef: Floats
     intercept: float
     left: int
+
+
+class Control(NamedTuple):
+    """How far to solve, and what to call meanwhile: `check_in` may raise, to stop the work."""
+
+    tol: float
+    max_iter: int
+    check_in: Callable[[], None]
+    advance: Callable[[], object]  # after each lambda
 
 
 _Stretch = Pending[list[Solution]]
@@ -68,34 +81,28 @@ def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]
             upper=np.where(penalised, 0, objective.upper),
         )
         zero = [Solution(point.coef, point.intercept, max_iter)]
-        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), 0.5)[0].points[0]
+        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), _START_TOL)[0].points[0]
     force = np.maximum(point.score * (members["upper"] > 0), -point.score * (members["lower"] < 0))
     entering = (members["factor"] > 0) & (force > point.floor)
     return Start(point, float((force[entering] / members["factor"][entering]).max(initial=0)))
 
 
 def solve_path(
-    objective: Objective,
-    start: Start,
-    lambdas: Floats,
-    *,
-    tol: float,
-    max_iter: int,
-    screening: bool,
-    check_in: Callable[[], None],
-    advance: Callable[[], object],
+    objective: Objective, start: Start, lambdas: Floats, control: Control
 ) -> Generator[tuple[Certificates, Indices], None, None]:
     """Yield the solutions for decreasing `lambdas` and their spare iterations, in batches."""
-    workers = Workers(check_in)
+    workers = Workers(control.check_in)
     stepper = Stepper(objective, workers.check_in)
-    size = max(int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), 9)
-    walk = _Walk(stepper, start, tol, max_iter, screening, advance)
+    size = max(
+        int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), _LEAST_BATCH
+    )
+    walk = _Walk(stepper, start, control)
     large = stepper.visit_cost * len(objective.members) >= _THREADS_FROM
     enough = min(size, len(lambdas)) / (2 if large else 1)
 
     def check(stretches: list[_Stretch], batch: Floats) -> tuple[Certificates, Indices]:
         solutions = [solution for stretch in stretches for solution in stretch.result()]
-        return _certified(stepper, solutions, batch, tol)
+        return _certified(stepper, solutions, batch, control.tol)
 
     with workers.running(thread_budget() if large else 1):
         checks: deque[Pending[tuple[Certificates, Indices]]] = deque()
@@ -118,20 +125,14 @@ class _Stop(NamedTuple):
 
 
 class _Walk:
-    def __init__(
-        self,
-        stepper: Stepper,
-        start: Start,
-        tol: float,
-        max_iter: int,
-        screening: bool,
-        advance: Callable[[], object],
-    ) -> None:
-        self.stepper, self.tol, self.max_iter = stepper, tol, max_iter
-        self.screening, self.advance = screening, advance
+    def __init__(self, stepper: Stepper, start: Start, control: Control) -> None:
+        self.stepper, self.advance = stepper, control.advance
+        self.tol, self.max_iter = control.tol, control.max_iter
         self.stop = _Stop(*start)
         self.lambda_max = self.refreshed = start.lambda_max
-        self.may_lockstep = max_iter >= lockstep.MAX_PASSES and lockstep.suits(stepper.objective)
+        self.may_lockstep = self.max_iter >= lockstep.MAX_PASSES and lockstep.suits(
+            stepper.objective
+        )
 
     def through(
         self, lambdas: Floats, most: int, workers: Workers
@@ -195,7 +196,7 @@ class _Walk:
             point = self.stepper.objective.evaluate_one(point.coef, point.intercept)
             self.refreshed = last
         # The sequential strong rule keeps the zeros with |score| >= 2 lambda - the last lambda.
-        cut = 2 * lam - last if self.screening else -np.inf
+        cut = 2 * lam - last if _SCREENING else -np.inf
         effort = Effort(self.max_iter)
         self.stop = _Stop(self.stepper.solve(point, lam, tol, cut, effort), lam)
         return effort.left
@@ -205,7 +206,7 @@ class _Walk:
         last = Solution(lower.point.coef, lower.point.intercept, left)
         if not len(between):
             return [last]
-        chosen = np.full(len(last.coef), not self.screening)
+        chosen = np.full(len(last.coef), not _SCREENING)
         for point, lam in (upper, lower):
             arrays = self.stepper.members, point.coef, point.score, point.floor
             chosen[screen(*arrays, lam, lam, _CANDIDATE * lam)[1]] = True
@@ -242,7 +243,9 @@ def _certified(
             break
         for i in failed:
             effort = Effort(int(left[i]))
-            point = stepper.solve(checked.points[i], lambdas[i], 0.9 * tol, lambdas[i], effort)
+            point = stepper.solve(
+                checked.points[i], lambdas[i], _REPAIR_AIM * tol, lambdas[i], effort
+            )
             coef[i], intercept[i], left[i] = point.coef, point.intercept, effort.left
         again = certify(stepper.objective, coef[failed], intercept[failed], lambdas[failed], tol)
         for name in checked._fields:

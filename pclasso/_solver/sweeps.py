@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._maths.design import DenseColumns, SparseColumns
-from .._maths.penalty import ROW_LAYOUT
+from .._maths.penalties.quadratic import ROW_LAYOUT
 from .._runtime.jit import PADDING, inlined, kernel
 from .._runtime.types import Floats, Indices
 from .lanes import load, prefetch, repeated, store

@@ -1,13 +1,11 @@
 """Changes to the input that must not change the answer."""
 
-import dataclasses
 from unittest import mock
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-import pclasso._fitting.fit
 from tests.oracle import solutions
 
 from .cases import EXTRAS, TIGHT, cases
@@ -90,13 +88,7 @@ class Unscreened:
         self.case, self.problem = case, case.problem
 
     def fit(self, **options):
-        read = pclasso._fitting.fit.read_problem
-
-        def without_screening(*arguments):
-            problem, data = read(*arguments)
-            return dataclasses.replace(problem, screening=False), data
-
-        with mock.patch.object(pclasso._fitting.fit, "read_problem", without_screening):
+        with mock.patch("pclasso._solver.path._SCREENING", False):
             return self.case.fit(**options)
 
 

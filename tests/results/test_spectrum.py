@@ -28,7 +28,7 @@ def test_units_do_not_change_the_rank(data):
 
 def test_a_spectrum_is_reused(data, monkeypatch):
     path = pclasso.fit(data.X, data.y, LISTS, ratio=0.5)
-    monkeypatch.delattr("pclasso._results.spectrum.decompose_columns")
+    monkeypatch.delattr("pclasso._maths.decomposition.decompose_columns")
     again = pclasso.fit(data.X, data.y, ratio=0.5, spectrum=path.spectrum)
     np.testing.assert_array_equal(again.coef, path.coef)
 

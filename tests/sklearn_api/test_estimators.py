@@ -104,3 +104,22 @@ def test_masked_and_misaligned_input_is_refused(data, frame):
 def test_errors_use_the_estimators_names(data, options):
     with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
         PCLassoRegressorCV(**options).fit(data.X, data.y)
+
+
+class NonNegative(PCLassoRegressor):
+    def __init__(self, groups=None, *, alpha=0.01, note="mine"):
+        super().__init__(groups, alpha=alpha, bounds=(0, None))
+        self.note = note
+
+
+class NonNegativeCV(PCLassoRegressorCV):
+    def __init__(self, note="mine"):
+        super().__init__(bounds=(0, None), cv=2, alphas=5, ratios=[0.5])
+        self.note = note
+
+
+@pytest.mark.parametrize("kind", [NonNegative, NonNegativeCV])
+def test_a_subclass_may_add_and_fix_parameters(data, kind):
+    assert PCLassoRegressor().fit(data.X, data.y).coef_.min() < 0
+    model = pickle.loads(pickle.dumps(clone(kind(note="kept")).fit(data.X, data.y)))
+    assert model.note == "kept" and model.coef_.min() == 0 < model.coef_.max()

@@ -1,1 +1,9 @@
 """The response families, a file each. `base` says what a family must provide."""
+
+from .base import Family
+from .binomial import Binomial
+from .cox import Cox
+from .gaussian import Gaussian
+from .poisson import Poisson
+
+FAMILIES: dict[str, type[Family]] = {f.name: f for f in (Gaussian, Binomial, Poisson, Cox)}

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.groups import Groups
-from .._runtime.jit import PADDING, aligned_zeros
-from .._runtime.notices import warn
-from .._runtime.types import Floats, Indices, Name
-from .eigen import Components, FullRank, GroupSpectrum
+from ..._runtime.jit import PADDING, aligned_zeros
+from ..._runtime.notices import warn
+from ..._runtime.types import Floats, Indices, Name
+from ..eigen import Components, FullRank, GroupSpectrum
+from ..groups import Groups
 
 WeightFunction = Callable[[Floats], Any]
 _TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error

@@ -1,0 +1,37 @@
+"""`decompose`: the groups' principal components, apart from any fit."""
+
+from typing import Any
+
+from .._inputs.groups import read_groups
+from .._inputs.rows import read_design
+from .._inputs.values import read_count, read_flag
+from .._maths.decomposition import decompose_design
+from .._results.spectrum import Spectrum
+
+
+def decompose(
+    X: Any,
+    groups: Any = None,
+    *,
+    sample_weight: Any = None,
+    standardize: bool = False,
+    fit_intercept: bool = True,
+    rank: int | None = None,
+) -> Spectrum:
+    """Find each group's principal components, for use in any number of fits.
+
+    X need not be the training data: unlabelled samples serve too. Columns are matched by name when
+    both tables are data frames. The arguments are those of `fit`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(50, 4))
+    >>> decompose(X, ["a", "a", "b", "b"])
+    Spectrum(2 groups, 4 memberships, standardize=False, rank=None)
+    """
+    standardize = read_flag(standardize, "standardize")
+    centred = read_flag(fit_intercept, "fit_intercept")
+    rank = None if rank is None else read_count(rank, "rank")
+    design, names = read_design(X, sample_weight, centred=centred, standardize=standardize)
+    found = read_groups(groups, design.n_columns, names)
+    return Spectrum(names, standardize, centred, rank, found, decompose_design(design, found, rank))

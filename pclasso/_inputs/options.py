@@ -1,0 +1,78 @@
+"""The options of `fit`: as they were given, and as checked without a look at the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._maths.families import FAMILIES
+from .._maths.families.base import Family
+from .._maths.penalties.quadratic import WeightFunction
+from .._runtime.types import Floats
+from .values import read_choice, read_count, read_flag, read_lambdas, read_number
+
+_MOST_ITERATIONS = 2**62  # the kernels count in 64 bits
+_PROGRESS: tuple[bool | str, ...] = ("auto", True, False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Arguments:
+    """The keywords of `fit` but `ratio` and `theta`, unchecked."""
+
+    family: str
+    sample_weight: Any
+    offset: Any
+    standardize: bool
+    fit_intercept: bool
+    lambdas: Any
+    n_lambdas: int
+    lambda_min_ratio: float | None
+    penalty_factor: Any
+    bounds: Any
+    null_space: str
+    rank: int | None
+    group_weights: Any
+    quadratic_penalty: WeightFunction | None
+    spectrum: object
+    tol: float
+    max_iter: int
+    progress: bool | str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    family: type[Family]
+    standardize: bool
+    centred: bool
+    lambdas: Floats | None
+    n_lambdas: int
+    lambda_min_ratio: float | None
+    null_space: str
+    rank: int | None
+    quadratic_penalty: WeightFunction | None
+    tol: float
+    max_iter: int
+    progress: bool | str
+
+
+def read_options(given: Arguments) -> Options:
+    family = FAMILIES[read_choice(given.family, "family", tuple(FAMILIES))]
+    lambdas = None if given.lambdas is None else read_lambdas(given.lambdas)
+    n_lambdas, lowest = read_count(given.n_lambdas, "n_lambdas"), given.lambda_min_ratio
+    function = given.quadratic_penalty
+    if function is not None and not callable(function):
+        raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
+    return Options(
+        family=family,
+        standardize=read_flag(given.standardize, "standardize"),
+        centred=read_flag(given.fit_intercept, "fit_intercept") or family.shift_invariant,
+        lambdas=lambdas,
+        n_lambdas=n_lambdas if lambdas is None else len(lambdas),
+        lambda_min_ratio=None
+        if lowest is None
+        else read_number(lowest, "lambda_min_ratio", "(0, 1)"),
+        null_space=read_choice(given.null_space, "null_space", ("free", "penalized")),
+        rank=None if given.rank is None else read_count(given.rank, "rank"),
+        quadratic_penalty=function,
+        tol=read_number(given.tol, "tol", "(0, 1)"),
+        max_iter=min(read_count(given.max_iter, "max_iter"), _MOST_ITERATIONS),
+        progress=read_choice(given.progress, "progress", _PROGRESS),
+    )

@@ -1,0 +1,57 @@
+"""The logistic loss, for y of 0 and 1."""
+
+import numpy as np
+from scipy.special import expit, xlogy
+
+from ..._runtime.types import Floats
+from .base import Family
+
+_MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
+_LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
+
+
+class Binomial(Family):
+    name = "binomial"
+    measures = (*Family.measures, "misclassification", "auc")
+
+    @classmethod
+    def require_fittable(cls, y: Floats) -> None:
+        if y.min() == y.max():
+            raise ValueError("y has only one class in the rows with positive weight.")
+
+    @classmethod
+    def balance(cls, y: Floats) -> Floats:
+        return y
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        return expit(eta)
+
+    def penalty_scale(self) -> float:
+        return 0.25
+
+    def unit_deviance(self, y: Floats, eta: Floats) -> Floats:
+        loss = np.log1p(np.exp(-np.abs(eta))) + np.where(eta > 0, 1 - y, -y) * eta
+        if y is self.y:  # zeros and ones have no entropy
+            return 2 * loss
+        y = np.clip(y, 0, 1)
+        return 2 * (loss + xlogy(y, y) + xlogy(1 - y, 1 - y))
+
+    def residual(self, eta: Floats) -> Floats:
+        sign = 2 * self.y - 1  # this form keeps its digits when the classes separate
+        return self.weights * sign * expit(-sign * eta)
+
+    def curvature(self, eta: Floats) -> Floats:
+        smaller = expit(-np.abs(eta))
+        return self.weights * smaller * (1 - smaller)
+
+    def best_shift(self, eta: Floats) -> Floats:
+        shift = np.zeros(eta.shape[:-1])
+        for _ in range(_MOST_STEPS):
+            moved = eta + shift[..., None]
+            step = self.residual(moved).sum(-1) / (self.curvature(moved).sum(-1) + 1e-300)
+            # The curvature changes by at most exp(|move|), so this damped step cannot overshoot.
+            shift = shift + np.sign(step) * np.log1p(np.abs(step))
+            if np.abs(step).max() < _LAST_STEP:
+                break
+        return shift

@@ -1,0 +1,88 @@
+"""Training rows, and the arrays that the solver gets from them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.types import Floats, Matrix
+from .design import Design, make_design
+from .families.base import Family
+from .families.gaussian import Gaussian
+from .moments import Moments, gather_moments
+
+# Dense Gaussian data with this many rows to a column are fitted from their cross-products. Fewer
+# are enough when there are many columns, because the sweeps then wait for memory.
+_TALL = 4
+_TALL_IF_MANY, _MANY_COLUMNS = 2, 1500
+_MOST_CROSSED_COLUMNS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    X: Matrix
+    y: Floats
+    weights: Floats
+    offset: Floats
+
+    @property
+    def n_rows(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    def take(self, rows: Any) -> "Rows":
+        return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
+
+    def reducible(self, family: type[Family]) -> bool:
+        """Whether their moments should stand in for these rows."""
+        dense = not sparse.issparse(self.X)
+        return family is Gaussian and dense and is_tall(self.n_rows, self.X.shape[1])
+
+    def moments(self) -> Moments:
+        return gather_moments(self.X, self.y - self.offset, self.weights)
+
+    def weighted(self) -> "Rows":
+        """The rows that count, with weights that sum to 1."""
+        rows = self if self.weights.all() else self.take(np.flatnonzero(self.weights))
+        weights = rows.weights / rows.weights.max()
+        return Rows(rows.X, rows.y, weights / weights.sum(), rows.offset)
+
+
+def is_tall(n_rows: int, n_columns: int) -> bool:
+    tall = _TALL if n_columns < _MANY_COLUMNS else _TALL_IF_MANY
+    return n_rows >= tall * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Data as the solver sees them. `y_origin` has been subtracted from a Gaussian y."""
+
+    design: Design
+    family: Family
+    offset: Floats
+    solve_intercept: bool
+    y_origin: float
+
+
+def prepare(
+    data: Rows | Moments, family: type[Family], *, centred: bool, standardize: bool
+) -> Prepared:
+    gaussian = family is Gaussian
+    if isinstance(data, Rows):
+        data = data.weighted()
+        if data.reducible(family):
+            data = data.moments()
+    if isinstance(data, Moments):
+        design, y = data.as_rows(centred=centred, standardize=standardize)
+        origin = data.mean[-1] if centred else 0.0
+        return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, origin)
+    design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
+    y, offset, origin = data.y, data.offset, 0.0
+    if gaussian:
+        y, offset = y - offset, np.zeros(len(y))
+        if centred:  # in two moves, so that a constant y becomes exactly 0
+            anchor = y[data.weights.argmax()]
+            excess = float(data.weights @ (y - anchor))
+            y, origin = (y - anchor) - excess, anchor + excess
+    solve_intercept = centred and not family.shift_invariant
+    return Prepared(design, family(y, data.weights), offset, solve_intercept, origin)

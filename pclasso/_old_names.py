@@ -1,0 +1,43 @@
+"""The private names that pickles of format 1 hold, and where those things are now."""
+
+import importlib
+import sys
+import types
+
+_MOVED = {
+    "_clustering": {"cluster_groups": "_fitting.clustering"},
+    "_cross_validate": {"cross_validate": "_fitting.cross_validate"},
+    "_eigen": {"Components": "_maths.eigen", "FullRank": "_maths.eigen"},
+    "_estimators": {
+        f"PCLasso{kind}{tuned}": "_sklearn.estimators"
+        for kind in ("Regressor", "Classifier")
+        for tuned in ("", "CV")
+    },
+    "_files": {"load": "_results.files"},
+    "_fit": {"fit": "_fitting.fit"},
+    "_folds": {"Folds": "_inputs.folds"},
+    "_gmt": {"read_gmt": "_inputs.gmt"},
+    "_groups": {"Groups": "_maths.groups"},
+    "_model": {
+        "Model": "_results.model",
+        "Schema": "_results.schema",
+        "Baseline": "_results.schema",
+    },
+    "_path": {"Path": "_results.path", "Setup": "_results.setup"},
+    "_selection": {"CrossValidation": "_results.cross_validation"},
+    "_simulation": {"Simulation": "_fitting.simulation", "simulate": "_fitting.simulation"},
+    "_spectrum": {"Spectrum": "_results.spectrum", "decompose": "_fitting.decompose"},
+}
+
+
+class _OldModule(types.ModuleType):
+    def __getattr__(self, name: str) -> object:
+        home = _MOVED[self.__name__.removeprefix("pclasso.")].get(name)
+        if home is None:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"pclasso.{home}"), name)
+
+
+def install_old_names() -> None:
+    """Let pickle import the old modules. It imports this package first, and then looks again."""
+    sys.modules.update({f"pclasso.{old}": _OldModule(f"pclasso.{old}") for old in _MOVED})

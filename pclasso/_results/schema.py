@@ -1,0 +1,131 @@
+"""What the solutions of one fit share, and prediction from them."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.arrays import read_features, read_vector, require_aligned
+from .._inputs.values import read_choice
+from .._maths.families import FAMILIES
+from .._maths.groups import Groups
+from .._output.archive import Archive, Contents
+from .._runtime.notices import counted
+from .._runtime.types import Classes, Floats, Matrix, Name
+
+Kind = Literal["response", "link", "class"]
+
+
+class Baseline(NamedTuple):
+    """A Cox model's log cumulative hazard at each event time, with a row for each solution."""
+
+    times: Floats
+    log_hazard: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """What every solution of one fit knows about its columns and its response."""
+
+    family: str
+    classes: Classes
+    feature_names: tuple[Name, ...] | None
+    groups: Groups
+    has_offset: bool
+    deviation: Floats  # each column's standard deviation
+
+    @property
+    def size(self) -> str:
+        groups = self.groups
+        return f"{counted(groups.n_columns, 'column')}, {counted(len(groups.names), 'group')}"
+
+    def features(self, X: Any) -> Matrix:
+        values, _ = read_features(X, self.feature_names)
+        if values.shape[1] != self.groups.n_columns:
+            raise ValueError(
+                f"X has {values.shape[1]:,} columns, but the model was fitted with "
+                f"{self.groups.n_columns:,}."
+            )
+        return values
+
+    def predict(
+        self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
+    ) -> Any:
+        """Rows x solutions, from a sparse row of memberships' coefficients for each solution."""
+        read_choice(kind, "kind", ("response", "link", "class"))
+        if kind == "class" and self.classes is None:
+            raise ValueError(f"kind='class' needs a binomial model, but this is {self.family}.")
+        if self.has_offset and offset is None:
+            raise ValueError(
+                "This model was fitted with an offset, so it needs one to predict. Pass offset, "
+                "with zeros if you mean none."
+            )
+        if offset is not None and not self.has_offset:
+            raise ValueError("This model was fitted without an offset, so leave offset out.")
+        require_aligned(X=X, offset=offset)
+        eta = linear_predictor(self.features(X), coef @ self.groups.summation, intercept)
+        if offset is not None:
+            eta += read_vector(offset, "offset", len(eta))[:, None]
+        if self.classes is not None and kind == "class":
+            mixed = type(self.classes[0]) is not type(self.classes[1])
+            return np.array(self.classes, dtype=object if mixed else None)[(eta > 0).astype(int)]
+        return eta if kind == "link" else FAMILIES[self.family].mean(eta)
+
+    def contributions(self, coef: sparse.csr_array) -> Floats:
+        """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
+        groups = self.groups
+        size, count = len(groups.columns), len(groups.names)
+        totals = sparse.csr_array(
+            (self.deviation[groups.columns], groups.owners, np.arange(size + 1)), (size, count + 1)
+        )
+        return (abs(coef) @ totals).toarray()[:, :count]
+
+    def write(self, contents: Contents) -> None:
+        write_columns(self.feature_names, self.groups, contents)
+        contents.manifest |= {
+            "family": self.family,
+            "classes": self.classes,
+            "has_offset": self.has_offset,
+        }
+        contents.arrays["deviation"] = self.deviation
+
+    @classmethod
+    def read(cls, archive: Archive) -> "Schema":
+        family, deviation = (
+            FAMILIES[archive.manifest["family"]].name,
+            archive.read("deviation", "f", None),
+        )
+        feature_names, groups = read_columns(archive, len(deviation))
+        return cls(
+            family=family,
+            classes=archive.names("classes", 2) if family == "binomial" else None,
+            feature_names=feature_names,
+            groups=groups,
+            has_offset=bool(archive.manifest["has_offset"]),
+            deviation=deviation,
+        )
+
+
+def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Floats:
+    """Rows x solutions, from a sparse row of columns' coefficients for each solution."""
+    used = np.flatnonzero(np.bincount(coef.indices, minlength=X.shape[1]))
+    if 4 * len(used) < X.shape[1]:
+        X, coef = X[:, used], coef[:, used]
+    return X @ coef.toarray().T + intercept
+
+
+def write_columns(names: tuple[Name, ...] | None, groups: Groups, contents: Contents) -> None:
+    contents.manifest |= {
+        "feature_names": names,
+        "group_names": groups.names,
+        "n_columns": groups.n_columns,
+    }
+    contents.add_ragged("members", groups.members, int)
+
+
+def read_columns(archive: Archive, n_columns: int) -> tuple[tuple[Name, ...] | None, Groups]:
+    archive.indices("members", n_columns)
+    group_names, named = archive.names("group_names"), archive.manifest["feature_names"] is not None
+    groups = Groups(group_names, archive.ragged("members", "i", len(group_names)), n_columns)
+    return archive.names("feature_names", n_columns) if named else None, groups

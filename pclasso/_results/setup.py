@@ -1,0 +1,76 @@
+"""What a path remembers of its options."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._inputs.rows import read_design
+from .._maths.design import Design
+from .._maths.groups import Groups
+from .._output.archive import Archive, Contents
+from .._runtime.types import Flags, Floats, Indices
+from .schema import Schema
+
+_PER_COLUMN = ("factors", "lower", "upper")
+_SAME_ROWS = 1e-5  # the deviations of a float32 copy of the rows agree to this share
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The choices of a fit that its degrees of freedom and shrinkage factors depend on."""
+
+    standardize: bool
+    centred: bool
+    null_space: str
+    custom_weights: tuple[Floats, ...] | None
+    factors: Floats
+    lower: Floats
+    upper: Floats
+    sample_weight: Floats | None
+
+    def write(self, contents: Contents) -> None:
+        contents.manifest |= {
+            "standardize": self.standardize,
+            "fit_intercept": self.centred,
+            "null_space": self.null_space,
+        }
+        contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
+        if self.sample_weight is not None:
+            contents.arrays["sample_weight"] = self.sample_weight
+        if self.custom_weights is not None:
+            contents.add_ragged("component_weights", self.custom_weights, float)
+
+    @classmethod
+    def read(cls, archive: Archive, groups: Groups) -> "Setup":
+        manifest, custom = archive.manifest, None
+        if "component_weights" in archive:
+            custom = archive.ragged("component_weights", "f", len(groups.names))
+        return cls(
+            standardize=bool(manifest["standardize"]),
+            centred=bool(manifest["fit_intercept"]),
+            null_space=str(manifest["null_space"]),
+            custom_weights=custom,
+            sample_weight=archive.optional("sample_weight", None),
+            **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
+        )
+
+    def training_design(self, X: Any, schema: Schema) -> Design:
+        values = schema.features(X)
+        if self.sample_weight is None or len(self.sample_weight) == values.shape[0]:
+            design, _ = read_design(
+                values, self.sample_weight, centred=self.centred, standardize=self.standardize
+            )
+            if np.allclose(design.deviation, schema.deviation, rtol=_SAME_ROWS, atol=0):
+                return design
+        raise ValueError(
+            "degrees_of_freedom needs the X that the path was fitted to, but this X has other "
+            "rows. It is not available after a weighted fit to a Dask array, whose weights are "
+            "not kept."
+        )
+
+    def free(self, coef: Floats, lambdas: Floats, columns: Indices) -> Flags:
+        """Which coefficients move with y: neither the kink of |b| nor a bound holds them."""
+        unpenalised = np.outer(lambdas, self.factors[columns]) == 0
+        inside = (coef > self.lower[columns]) & (coef < self.upper[columns])
+        return ((coef != 0) | unpenalised) & inside

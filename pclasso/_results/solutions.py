@@ -1,0 +1,84 @@
+"""What paths and models share."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._output.archive import Archive, Contents
+from .._runtime.types import Classes, Name
+from .files import Result
+from .schema import Baseline, Schema
+
+
+class Solutions(Result):
+    """One solution, or one for each lambda."""
+
+    theta: float
+    ratio: float | None
+    _coef: sparse.csr_array  # solutions x memberships
+    _baseline: Baseline | None
+    _schema: Schema
+
+    @property
+    def family(self) -> str:
+        """The name of the response's family."""
+        return self._schema.family
+
+    @property
+    def classes(self) -> Classes:
+        """A binomial model's two labels. Its probabilities are those of the second."""
+        return self._schema.classes
+
+    @property
+    def feature_names(self) -> tuple[Name, ...] | None:
+        """The column names, if X was a data frame."""
+        return self._schema.feature_names
+
+    @property
+    def group_names(self) -> tuple[Name, ...]:
+        """The groups that have members, in the order given."""
+        return self._schema.groups.names
+
+    @property
+    def _strength(self) -> str:
+        theta = f"theta={self.theta:.4g}"
+        return theta if self.ratio is None else f"ratio={self.ratio:g}, {theta}"
+
+    def _write_solutions(self, prefix: str, contents: Contents) -> None:
+        for part in ("data", "indices", "indptr"):
+            contents.arrays[f"{prefix}coef_{part}"] = getattr(self._coef, part)
+        if self._baseline is not None:
+            contents.arrays["event_times"] = self._baseline.times
+            contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
+
+
+def read_solutions(
+    archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema, count: int
+) -> dict[str, Any]:
+    """The fields of `Solutions`. `entry` is their part of the manifest."""
+    data, width = archive.read(f"{prefix}coef_data", "f", None), len(schema.groups.columns)
+    indices = archive.indices(f"{prefix}coef_indices", width, len(data))
+    starts = archive.indices(f"{prefix}coef_indptr", len(data) + 1, count + 1)
+    if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
+        raise ValueError("the coefficients are not valid")
+    baseline = None
+    if schema.family == "cox":
+        times = archive.read("event_times", "f", None)
+        baseline = Baseline(times, archive.read(f"{prefix}log_hazard", "f", count, len(times)))
+    return {
+        "theta": float(entry["theta"]),
+        "ratio": None if entry["ratio"] is None else float(entry["ratio"]),
+        "_coef": sparse.csr_array((data, indices, starts), shape=(count, width), copy=True),
+        "_baseline": baseline,
+        "_schema": schema,
+    }
+
+
+def schema_of(solutions: Solutions) -> Schema:
+    return solutions._schema
+
+
+def column_coef(solutions: Solutions) -> sparse.csr_array:
+    """Solutions x columns."""
+    return solutions._coef @ solutions._schema.groups.summation
