@@ -16,6 +16,7 @@ from .._maths.concordance import Pairs
 from .._maths.families.base import Family
 from .._maths.measures import RANKINGS
 from .._maths.moments import Moments
+from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
 from .._results.path import Path
@@ -128,7 +129,7 @@ def cross_validate(
             rows=rows,
             moments=moments,
             folds=None if rows is None else splits,
-            thetas=[path.theta for path in paths],
+            strengths=[Strength(path.ratio, path.theta) for path in paths],
             lambdas=np.array([path.lambdas for path in paths]),
             measure=measure,
             pooled=pooled,
@@ -157,14 +158,12 @@ def _fit_all_rows(
     workers: Workers,
     advance: Callable[[], object],
 ) -> list[Path]:
-    fitter = Fitter(problem, data, penalised=min(ratios) < 1)
-    fitter.penalty.warn_of_near_tie(fitter.group_weights)
+    fitter = Fitter(problem, data, guided=min(ratios) < 1)
 
-    def solve(ratio: float) -> Path:
-        theta = fitter.penalty.theta(ratio, fitter.group_weights)
-        return fitter.path(theta, ratio, problem.options.lambdas, workers.check_in, advance)
+    def solve(strength: Strength) -> Path:
+        return fitter.path(strength, problem.options.lambdas, workers.check_in, advance)
 
-    return workers.map(solve, ratios)
+    return workers.map(solve, [fitter.penalty.strength(ratio) for ratio in ratios])
 
 
 def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[str, Floats, Floats]]:

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._inputs.options import Arguments
+from .._inputs.options import Arguments, without_meaning
 from .._inputs.values import read_number
-from .._maths.penalties.quadratic import WeightFunction
+from .._maths.penalties.base import Strength, WeightFunction
 from .._maths.rows import Rows
 from .._results.path import Path
 from .._results.spectrum import Spectrum
@@ -31,6 +31,7 @@ def fit(
     *,
     ratio: float | None = None,
     theta: float | None = None,
+    group_sparsity: float | None = None,
     family: Literal["gaussian", "binomial", "poisson", "cox"] = "gaussian",
     sample_weight: Any = None,
     offset: Any = None,
@@ -130,6 +131,8 @@ def fit(
     >>> bool(path.converged.all()), list(path.at(1.0).selected_groups)
     (True, ['signal'])
     """
+    if theta is not None and group_sparsity is not None:
+        raise without_meaning("theta")
     if theta is None:
         ratio = _DEFAULT_RATIO if ratio is None else read_number(ratio, "ratio", "(0, 1]")
     elif ratio is None:
@@ -138,6 +141,7 @@ def fit(
         raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
     arguments = Arguments(
         family=family,
+        group_sparsity=group_sparsity,
         sample_weight=sample_weight,
         offset=offset,
         standardize=standardize,
@@ -160,11 +164,10 @@ def fit(
     options = problem.options
     with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
         in_memory = data if isinstance(data, Rows) else data.moments()
-        fitter = Fitter(problem, in_memory, penalised=ratio != 1 and theta != 0)
-        if ratio is not None:
-            fitter.penalty.warn_of_near_tie(fitter.group_weights)
-            theta = fitter.penalty.theta(ratio, fitter.group_weights)
-        path = fitter.path(theta or 0.0, ratio, options.lambdas, advance=advance)
+        strength = Strength(ratio, theta or 0.0)
+        fitter = Fitter(problem, in_memory, strength.is_guided)
+        strength = strength if ratio is None else fitter.penalty.strength(ratio)
+        path = fitter.path(strength, options.lambdas, advance=advance)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     return path
 

@@ -8,50 +8,60 @@ import numpy as np
 from scipy import sparse
 
 from .._maths.decomposition import decompose_design
-from .._maths.design import reciprocal
 from .._maths.families.cox import Cox
 from .._maths.families.gaussian import Gaussian
 from .._maths.moments import Moments
-from .._maths.penalties.quadratic import Penalty, custom_weights
+from .._maths.penalties import make_penalty
+from .._maths.penalties.base import Form, Layout, Strength
+from .._maths.penalties.gaps import custom_weights
+from .._maths.penalties.lasso import Limits, scaled_limits
 from .._maths.rows import Rows, prepare
 from .._results.path import Path
 from .._results.schema import Baseline, Schema
 from .._results.setup import Setup
 from .._results.spectrum import Spectrum, parts_of
 from .._runtime.jit import interruptible
-from .._runtime.types import Floats, Indices
-from .._solver.objective import Objective
+from .._runtime.types import Floats
+from .._solver.objective import Objective, Solution
 from .._solver.path import Control, find_start, solve_path
+from .._solver.separation import unbounded_columns
 from .problem import Problem
 
 # By default a path ends at these shares of lambda_max, as glmnet's does.
 _LOWEST_IF_WIDE, _LOWEST_IF_TALL = 1e-2, 1e-4
+_NO_DEVIANCE = 1e-14  # in the family's units; less is the rounding of a constant y
 
 
 class Fitter:
-    """Fits paths to one data set. They share its scaling, its spectrum and its float32 copies."""
+    """Fits paths to one data set. They share its scaling, its spectrum and its float32 copies.
 
-    def __init__(self, problem: Problem, data: Rows | Moments, penalised: bool) -> None:
-        """A plain lasso needs no spectrum, and gets none unless `penalised`."""
+    Attributes
+    ----------
+    unbounded
+        The columns whose coefficients have had no finite optimum in some path.
+    """
+
+    def __init__(self, problem: Problem, data: Rows | Moments, guided: bool) -> None:
+        """Unless it is `guided`, no path needs the groups' components, and they are not found."""
         self.problem, self.options, self.data = problem, problem.options, data
+        options, groups = problem.options, problem.groups
         self.prepared = prepare(
-            data,
-            self.options.family,
-            centred=self.options.centred,
-            standardize=self.options.standardize,
+            data, options.family, centred=options.centred, standardize=options.standardize
         )
-        self.spectrum = problem.spectrum or (self._decompose() if penalised else None)
-        self.custom: tuple[Floats, ...] | None = None
-        parts = parts_of(self.spectrum)
-        if parts and (function := self.options.quadratic_penalty):
+        self.spectrum = problem.spectrum or (self._decompose() if guided else None)
+        parts, custom = parts_of(self.spectrum), None
+        if parts and (function := options.quadratic_penalty):
             parts = components = tuple(part.components() for part in parts)
-            self.custom = tuple(
-                custom_weights(function, part, self.options.null_space, name)
-                for part, name in zip(components, problem.groups.names, strict=True)
+            custom = tuple(
+                custom_weights(function, part, options.null_space, name)
+                for part, name in zip(components, groups.names, strict=True)
             )
-        self.penalty = Penalty.of(parts, problem.groups, self.options.null_space, self.custom)
-        given = problem.group_weights
-        self.group_weights = self.penalty.equal_ratio_weights() if given is None else given
+        self.form = Form(options.group_sparsity, options.null_space, custom)
+        given = Limits(problem.factors, problem.lower, problem.upper)
+        limits = scaled_limits(self.prepared.design, groups.columns, given)
+        layout = Layout(groups, limits, self.prepared.family.n_responses)
+        self.penalty = make_penalty(self.form, layout, parts, problem.group_weights)
+        self.unbounded: set[int] = set()
 
     def _decompose(self) -> Spectrum:
         problem = self.problem
@@ -65,72 +75,55 @@ class Fitter:
             _parts=parts,
         )
 
-    def objective(self, theta: float) -> Objective:
-        problem, prepared = self.problem, self.prepared
-        scale = reciprocal(prepared.design.inverse_scale)
-        scale[scale == 0] = 1
-        return Objective(
-            design=prepared.design,
-            family=prepared.family,
-            offset=prepared.offset,
-            fit_intercept=prepared.solve_intercept,
-            penalty=self.penalty,
-            strengths=prepared.family.penalty_scale() * theta * self.group_weights,
-            factors=problem.factors,
-            lower=problem.lower * scale,
-            upper=problem.upper * scale,
-        )
-
     @interruptible()
     def path(
         self,
-        theta: float,
-        ratio: float | None,
+        strength: Strength,
         lambdas: Floats | None,
         check_in: Callable[[], None] = lambda: None,
         advance: Callable[[], object] = lambda: None,
     ) -> Path:
-        problem, family = self.problem, self.prepared.family
-        objective = self.objective(theta)
-        start = find_start(objective, self.options.max_iter, check_in)
+        options, prepared, family = self.options, self.prepared, self.prepared.family
+        penalty = self.penalty.at(strength, family.penalty_scale())
+        objective = Objective(
+            prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
+        )
+        start = find_start(objective, options.max_iter, check_in)
         lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
-        coef, intercept, hazards, checks = [], [], [], []
+        solutions, hazards, checks = [], [], []
         batches = solve_path(
-            objective,
-            start,
-            lambdas,
-            Control(self.options.tol, self.options.max_iter, check_in, advance),
+            objective, start, lambdas, Control(options.tol, options.max_iter, check_in, advance)
         )
         with closing(batches):  # on an error, that stops its threads
-            for batch, left in batches:
-                scaled = np.array([point.coef for point in batch.points])
-                raw = self._in_user_units(scaled, objective)
-                origin = raw @ self.prepared.design.origin[problem.groups.columns]
-                coef.append(_non_zeros(raw))
-                intercept.append(np.array([point.intercept for point in batch.points]) - origin)
-                checks.append((*batch[1:], left))
+            for batch in batches:
+                solutions += batch.solutions
+                checks.append((batch.kkt_violation, batch.duality_gap, batch.deviance))
                 if isinstance(family, Cox):
-                    eta = np.array([point.eta for point in batch.points])
-                    hazards.append(family.log_baseline(eta) - origin[:, None])
-        violation, gap, deviance, left = map(np.concatenate, zip(*checks, strict=True))
+                    hazards.append(family.log_baseline(batch.eta))
+        free = start.point.solution() if lambdas[-1] else solutions[-1]
+        self.unbounded.update(unbounded_columns(objective, free).tolist())
+        violation, gap, deviance = map(np.concatenate, zip(*checks, strict=True))
+        coef, origin = self._in_user_units(solutions, penalty.limits)
+        intercept = (
+            np.array([solution.intercept for solution in solutions]) - origin + prepared.y_origin
+        )
         null = objective.null_deviance
-        explainable = null > 1e-14 * family.residual_unit * family.link_unit
-        intercepts = np.concatenate(intercept) + self.prepared.y_origin
+        explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
         return Path(
             lambdas=lambdas.copy(),
             lambda_max=start.lambda_max,
-            intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercepts,
-            theta=theta,
-            ratio=ratio,
-            group_weights=self.group_weights.copy(),
+            intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercept[:, 0],
+            theta=strength.theta,
+            ratio=strength.ratio,
+            group_weights=penalty.group_weights.copy(),
             deviance_ratio=1 - deviance / null if explainable else np.zeros(len(lambdas)),
             kkt_violation=violation,
             duality_gap=gap,
-            converged=violation <= self.options.tol,
-            n_iter=self.options.max_iter - left,
+            converged=violation <= options.tol,
+            n_iter=options.max_iter - np.array([solution.left for solution in solutions]),
             spectrum=self.spectrum,
-            _coef=_stacked(coef, len(problem.groups.columns)),
-            _baseline=Baseline(family.times, np.vstack(hazards))
+            _coef=coef,
+            _baseline=Baseline(family.times, np.vstack(hazards) - origin)
             if isinstance(family, Cox)
             else None,
             _schema=self._schema,
@@ -143,16 +136,32 @@ class Fitter:
         # When nothing can enter, every lambda gives the same model and any grid will do.
         return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, self.options.n_lambdas)
 
-    def _in_user_units(self, scaled: Floats, objective: Objective) -> Floats:
-        columns = self.problem.groups.columns
-        raw = scaled * self.prepared.design.inverse_scale[columns]
-        for limit, given in (
-            (objective.lower, self.problem.lower),
-            (objective.upper, self.problem.upper),
-        ):
+    def _in_user_units(
+        self, solutions: list[Solution], limits: Limits
+    ) -> tuple[sparse.csr_array, Floats]:
+        """The sparse coefficients, and their product with the origin as solutions x responses."""
+        problem, design, (count, width) = self.problem, self.prepared.design, self.penalty.shape
+        places, scaled = (np.concatenate(parts) for parts in list(zip(*solutions, strict=True))[:2])
+        rows = np.repeat(
+            np.arange(len(solutions)), [len(solution.places) for solution in solutions]
+        )
+        kept = np.flatnonzero(scaled != 0)
+        rows, places, scaled = rows[kept], places[kept], scaled[kept]
+        responses, memberships = np.divmod(places, width)
+        columns = problem.groups.columns[memberships]
+        raw = scaled * design.inverse_scale[columns]
+        for limit, given in ((limits.lower, problem.lower), (limits.upper, problem.upper)):
             if np.isfinite(given).any():  # a coefficient at its bound stays exactly there
-                raw = np.where(scaled == limit[columns], given[columns], raw)
-        return raw
+                raw = np.where(scaled == limit[memberships], given[columns], raw)
+        origin = np.bincount(
+            rows * count + responses, raw * design.origin[columns], len(solutions) * count
+        )
+        index = np.int32 if max(len(raw), count * width) < 2**31 else np.int64
+        starts = np.searchsorted(rows, np.arange(len(solutions) + 1)).astype(index)
+        coef = sparse.csr_array(
+            (raw, places.astype(index), starts), shape=(len(solutions), count * width)
+        )
+        return coef, origin.reshape(-1, count).astype(float)
 
     @cached_property
     def _schema(self) -> Schema:
@@ -174,24 +183,10 @@ class Fitter:
             standardize=self.options.standardize,
             centred=self.options.centred,
             null_space=self.options.null_space,
-            custom_weights=self.custom,
+            custom_weights=self.form.custom,
+            group_sparsity=self.form.group_sparsity,
             factors=problem.factors,
             lower=problem.lower,
             upper=problem.upper,
             sample_weight=data.weights.copy() if needed and isinstance(data, Rows) else None,
         )
-
-
-def _non_zeros(rows: Floats) -> tuple[Floats, Indices, Indices]:
-    """Their values, their columns, and their number in each row."""
-    places = np.flatnonzero(rows != 0)
-    starts = np.searchsorted(places, np.arange(len(rows) + 1) * rows.shape[1])
-    return rows.ravel()[places], (places % rows.shape[1]).astype(np.int32), np.diff(starts)
-
-
-def _stacked(batches: list[tuple[Floats, Indices, Indices]], width: int) -> sparse.csr_array:
-    """One matrix of every batch's rows. SciPy's `vstack` is slower, and can swallow a Ctrl-C."""
-    values, columns, counts = map(np.concatenate, zip(*batches, strict=True))
-    starts = np.concatenate([[0], np.cumsum(counts)])
-    starts = starts.astype(np.int32 if len(values) < 2**31 else np.int64)
-    return sparse.csr_array((values, columns, starts), shape=(len(counts), width))

@@ -13,6 +13,7 @@ from .._inputs.folds import Folds, Split
 from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, score_rows
 from .._maths.moments import Moments
+from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
 from .._results.path import Path
 from .._results.schema import linear_predictor
@@ -41,7 +42,7 @@ class FoldJob:
     rows: Rows | None  # None if only the moments are in memory
     moments: list[Moments] | None  # of each fold's held-out rows
     folds: Folds | None
-    thetas: list[float]
+    strengths: list[Strength]
     lambdas: Floats
     measure: str
     pooled: bool
@@ -56,10 +57,12 @@ class FoldJob:
         advance: Callable[[], object] = lambda: None,
     ) -> Outcome:
         with single_threaded_blas():
-            fitter = Fitter(self.problem, self._training_data(k), penalised=any(self.thetas))
+            fitter = Fitter(
+                self.problem, self._training_data(k), any(s.is_guided for s in self.strengths)
+            )
             paths = [
-                fitter.path(theta, None, lambdas, check_in, advance)
-                for theta, lambdas in zip(self.thetas, self.lambdas, strict=True)
+                fitter.path(strength, lambdas, check_in, advance)
+                for strength, lambdas in zip(self.strengths, self.lambdas, strict=True)
             ]
             del fitter
             violations = np.array([path.kkt_violation for path in paths])

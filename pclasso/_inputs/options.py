@@ -5,7 +5,7 @@ from typing import Any
 
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
-from .._maths.penalties.quadratic import WeightFunction
+from .._maths.penalties.base import WeightFunction
 from .._runtime.types import Floats
 from .values import read_choice, read_count, read_flag, read_lambdas, read_number
 
@@ -18,6 +18,7 @@ class Arguments:
     """The keywords of `fit` but `ratio` and `theta`, unchecked."""
 
     family: str
+    group_sparsity: float | None
     sample_weight: Any
     offset: Any
     standardize: bool
@@ -40,6 +41,7 @@ class Arguments:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
     family: type[Family]
+    group_sparsity: float | None
     standardize: bool
     centred: bool
     lambdas: Floats | None
@@ -62,6 +64,7 @@ def read_options(given: Arguments) -> Options:
         raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
     return Options(
         family=family,
+        group_sparsity=_read_group_sparsity(given),
         standardize=read_flag(given.standardize, "standardize"),
         centred=read_flag(given.fit_intercept, "fit_intercept") or family.shift_invariant,
         lambdas=lambdas,
@@ -75,4 +78,21 @@ def read_options(given: Arguments) -> Options:
         tol=read_number(given.tol, "tol", "(0, 1)"),
         max_iter=min(read_count(given.max_iter, "max_iter"), _MOST_ITERATIONS),
         progress=read_choice(given.progress, "progress", _PROGRESS),
+    )
+
+
+def _read_group_sparsity(given: Arguments) -> float | None:
+    if given.group_sparsity is None:
+        return None
+    if given.quadratic_penalty is not None:
+        raise without_meaning("quadratic_penalty")
+    if isinstance(given.group_weights, str) and given.group_weights == "equal_ratio":
+        raise without_meaning("group_weights='equal_ratio'")
+    return read_number(given.group_sparsity, "group_sparsity", "[0, 1]")
+
+
+def without_meaning(option: str) -> ValueError:
+    return ValueError(
+        f"{option} belongs to the quadratic penalty, and group_sparsity replaces that with a norm, "
+        "in which ratio holds in every group. Leave one of the two out."
     )

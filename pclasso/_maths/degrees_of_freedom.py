@@ -1,32 +1,39 @@
 """Theorem 1 of the paper: df = tr[G (G + Q)^+] on the active set.
 
-G is the weighted Gram matrix and Q the quadratic penalty.
+G is the weighted Gram matrix and Q the penalty's Hessian, which for a norm depends on the solution.
 """
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from .._runtime.memory import require_memory
-from .._runtime.types import EPSILON, Flags, Floats
+from .._runtime.types import EPSILON, Floats
 from .design import Design
-from .penalties.quadratic import Penalty
+from .penalties.base import Penalty
 
 
-def degrees_of_freedom(design: Design, penalty: Penalty, strengths: Floats, free: Flags) -> Floats:
-    """Without the intercept, for each row of `free`: the memberships that move with y."""
-    columns = penalty.groups.columns
-    active = free & (design.spread[columns] > 0)
-    ever = np.flatnonzero(active.any(axis=0))
+def degrees_of_freedom(design: Design, penalty: Penalty, coef: Floats, lambdas: Floats) -> Floats:
+    """Without the intercept. `coef` has a row for each lambda, in the design's units."""
+    columns, owners = penalty.groups.columns, penalty.groups.owners
+    free = np.array([penalty.free(b[None], lam)[0] for b, lam in zip(coef, lambdas, strict=True)])
+    ever = np.flatnonzero(free.any(axis=0))
     require_memory(48 * len(ever) ** 2, "degrees_of_freedom", "Fit only the larger lambdas.")
-    gram = design.gram(columns[ever], design.weights)
-    hessian, gross = gram.copy(), gram.diagonal()
-    penalty.add_submatrix(strengths, ever, hessian)
-    gross = gross + penalty.largest_eigenvalues(strengths)[ever]
-    unit = np.outer(gross**-0.5, gross**-0.5)
-    gram, hessian = gram * unit, hessian * unit
-    sets = {row.tobytes(): row for row in active[:, ever]}
-    traces = {key: _trace(gram[np.ix_(s, s)], hessian[np.ix_(s, s)]) for key, s in sets.items()}
-    return np.array([traces[row.tobytes()] for row in active[:, ever]])
+    everyone, traces, last = (
+        design.gram(columns[ever], design.weights),
+        np.zeros(len(coef)),
+        free[0, :0],
+    )
+    for i, (b, lam) in enumerate(zip(coef[:, None], lambdas, strict=True)):
+        if penalty.separable and np.array_equal(free[i], last):
+            traces[i] = traces[i - 1]
+            continue
+        last, kept = free[i], free[i, ever]
+        gram = everyone[np.ix_(kept, kept)]
+        hessian = gram.copy()
+        penalty.expand(b, lam, ever[kept], hessian)
+        unit = (gram.diagonal() + penalty.stiffness(b, lam)[owners[ever[kept]]]) ** -0.5
+        traces[i] = _trace(gram * np.outer(unit, unit), hessian * np.outer(unit, unit))
+    return traces
 
 
 def _trace(gram: Floats, hessian: Floats) -> float:

@@ -99,10 +99,24 @@ class Design:
     def sweep_columns(self) -> DenseColumns | SparseColumns:
         raise NotImplementedError
 
-    @property
+    @cached_property
     def sweep_means(self) -> Floats:
         """The part of each column's centre that `sweep_columns` leaves in."""
         return np.zeros(self.n_columns)
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The size of each column as it enters a product, before centring."""
+        return np.hypot(self.spread, self.centre * self.inverse_scale)
+
+    @cached_property
+    def widest(self) -> float:
+        return float(self.spread.max()) or 1.0
+
+    @property
+    def scale(self) -> Floats:
+        """What turns a coefficient in the user's units into one of the design."""
+        return np.where(self.inverse_scale > 0, reciprocal(self.inverse_scale), 1)
 
     @cached_property
     def _to_unit(self) -> Floats:
@@ -166,7 +180,7 @@ class SparseDesign(Design):
         root = np.sqrt(self.weights)
         return ((block @ block.T).toarray() - cross - cross[:, None]) * np.outer(root, root)
 
-    @property
+    @cached_property
     def sweep_means(self) -> Floats:
         return self.centre * self.inverse_scale
 

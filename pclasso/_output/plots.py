@@ -174,11 +174,11 @@ def _bars(
 
 
 def plot_spectrum(
-    ax: Axes | None, shares: Floats, factors: Floats, group: Name, strength: str
+    ax: Axes | None, shares: Floats, factors: Floats, effect: str, group: Name, strength: str
 ) -> Axes:
     ax, places = _axes(ax, 6.5, 4), np.arange(1, len(factors) + 1)
     ax.bar(places, shares, color=_GREY, label="eigenvalue / largest")
-    ax.plot(places, factors, ".-", color=_COLOURS[0], label="shrinkage factor")
+    ax.plot(places, factors, ".-", color=_COLOURS[0], label=effect)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="principal component", ylim=(0, 1.05))
     ax.set_title(f"Group {_text(group)} ({strength})")

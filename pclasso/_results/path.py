@@ -10,7 +10,9 @@ from scipy import sparse
 
 from .._inputs.values import read_count, read_number
 from .._maths.degrees_of_freedom import degrees_of_freedom
-from .._maths.penalties.quadratic import Penalty, component_weights
+from .._maths.penalties import make_penalty
+from .._maths.penalties.base import Layout, Penalty, Strength
+from .._maths.penalties.lasso import Limits, scaled_limits
 from .._output.archive import Archive, Contents
 from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
 from .._runtime.frozen import read_only
@@ -145,14 +147,14 @@ class Path(Solutions):
             )
         setup, groups = self._setup, self._schema.groups
         design = setup.training_design(X, self._schema)
-        penalty = Penalty.of(
-            parts_of(self.spectrum), groups, setup.null_space, setup.custom_weights
-        )
-        free = setup.free(self.expanded_coef, self.lambdas, groups.columns)
-        return (
-            degrees_of_freedom(design, penalty, self.theta * self.group_weights, free)
-            + setup.centred
-        )
+        penalty = self._penalty(scaled_limits(design, groups.columns, setup.limits))
+        coef = self.expanded_coef * design.scale[groups.columns]
+        return degrees_of_freedom(design, penalty, coef, self.lambdas) + setup.centred
+
+    def _penalty(self, limits: Limits) -> Penalty:
+        layout, parts = Layout(self._schema.groups, limits), parts_of(self.spectrum)
+        penalty = make_penalty(self._setup.form, layout, parts, self.group_weights)
+        return penalty.at(Strength(self.ratio, self.theta), 1.0)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
         """Draw the coefficient paths with the `top` groups in colour, and return the axes."""
@@ -185,12 +187,11 @@ class Path(Solutions):
                 "This path is a plain lasso, with no spectrum. Fit with a ratio below 1."
             )
         k = [*self._ranked_groups(), 0][0] if group is None else self._schema.groups.index(group)
-        found, setup = parts_of(self.spectrum)[k].components(), self._setup
-        custom = setup.custom_weights[k] if setup.custom_weights else None
-        weights = component_weights(found, setup.null_space, custom)[: len(found.values)]
-        factors = found.values / (found.values + self.theta * self.group_weights[k] * weights)
+        found, columns = parts_of(self.spectrum)[k].components(), self._schema.groups.columns
+        limits = Limits(*(values[columns] for values in self._setup.limits))
+        effect, factors = self._penalty(limits).profile(k, found)
         shares = found.values / (found.top[0] or 1)
-        return plots.plot_spectrum(ax, shares, factors, self.group_names[k], self._strength)
+        return plots.plot_spectrum(ax, shares, factors, effect, self.group_names[k], self._strength)
 
     def _ranked_groups(self) -> Indices:
         """The selected groups, by their share of the model, summed along the path."""

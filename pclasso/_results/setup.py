@@ -8,8 +8,10 @@ import numpy as np
 from .._inputs.rows import read_design
 from .._maths.design import Design
 from .._maths.groups import Groups
+from .._maths.penalties.base import Form
+from .._maths.penalties.lasso import Limits
 from .._output.archive import Archive, Contents
-from .._runtime.types import Flags, Floats, Indices
+from .._runtime.types import Floats
 from .schema import Schema
 
 _PER_COLUMN = ("factors", "lower", "upper")
@@ -28,12 +30,22 @@ class Setup:
     lower: Floats
     upper: Floats
     sample_weight: Floats | None
+    group_sparsity: float | None = None
+
+    @property
+    def form(self) -> Form:
+        return Form(self.group_sparsity, self.null_space, self.custom_weights)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.factors, self.lower, self.upper)
 
     def write(self, contents: Contents) -> None:
         contents.manifest |= {
             "standardize": self.standardize,
             "fit_intercept": self.centred,
             "null_space": self.null_space,
+            "group_sparsity": self.group_sparsity,
         }
         contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
         if self.sample_weight is not None:
@@ -51,6 +63,7 @@ class Setup:
             centred=bool(manifest["fit_intercept"]),
             null_space=str(manifest["null_space"]),
             custom_weights=custom,
+            group_sparsity=None if (a := manifest.get("group_sparsity")) is None else float(a),
             sample_weight=archive.optional("sample_weight", None),
             **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
         )
@@ -68,9 +81,3 @@ class Setup:
             "rows. It is not available after a weighted fit to a Dask array, whose weights are "
             "not kept."
         )
-
-    def free(self, coef: Floats, lambdas: Floats, columns: Indices) -> Flags:
-        """Which coefficients move with y: neither the kink of |b| nor a bound holds them."""
-        unpenalised = np.outer(lambdas, self.factors[columns]) == 0
-        inside = (coef > self.lower[columns]) & (coef < self.upper[columns])
-        return ((coef != 0) | unpenalised) & inside

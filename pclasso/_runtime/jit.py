@@ -12,6 +12,8 @@ from .types import Floats
 
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Counting references to a tuple of arrays would take longer than the arithmetic of a short loop.
+_UNCOUNTED = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
 
 
@@ -26,7 +28,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk wherever that is possible."""
     if numba.config.DISABLE_JIT:
         return _refuse
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     keep_on_disk(dispatcher)
     return dispatcher
 
@@ -39,14 +41,19 @@ def _refuse(*arguments: object, **keywords: object) -> None:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that becomes part of the kernels that call it."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A helper that becomes part of the kernels that call it. It cannot allocate."""
+    return numba.njit(forceinline=True, **_UNCOUNTED)(function)
+
+
+def lean(function: Callable[..., Any]) -> Any:
+    """A step that only kernels call. It cannot allocate."""
+    return numba.njit(**_UNCOUNTED)(function)
 
 
 def by_storage(function: Callable[..., Any]) -> Any:
     """Register a chooser that gives kernels one implementation of `function` for each type."""
     # Free to reorder, LLVM would sum a sparse column with gathers, which are slower.
-    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+    options = {**_OPTIONS, "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
     return numba.extending.overload(function, jit_options=options, strict=False)
 
 

@@ -17,9 +17,15 @@ Classes: TypeAlias = tuple[Name, ...] | None
 # A structured array, whose entries the kernels read by field.
 Records: TypeAlias = NDArray[Any]
 File: TypeAlias = str | os.PathLike[str]
+# One entry of such an array, as a kernel sees it.
+Record: TypeAlias = Any
 
 EPSILON = float(np.finfo(np.float64).eps)
 
 
 # Squares, and products of squares, must stay inside the range of float64.
 LARGEST_VALUE = 1e60
+
+
+# A computed gradient is trusted to this share of the terms that it sums.
+ROUNDING = 16 * EPSILON

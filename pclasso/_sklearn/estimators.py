@@ -8,7 +8,7 @@ import numpy as np
 from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
-from .._maths.penalties.quadratic import WeightFunction
+from .._maths.penalties.base import WeightFunction
 from .._results.cross_validation import RULES
 from .._results.path import Path
 from .._results.spectrum import Spectrum

@@ -1,48 +1,56 @@
 """The check that decides whether a solution has converged."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.types import Floats
-from .kkt import audit
-from .objective import Objective, Point
+from .objective import Objective, Solution
 
 # The solver aims at the rounding floor, and recomputing its gradient adds rounding of its own.
-_MARGIN = 2
+_MARGIN = 2.0
+# That floor grows with the coefficients, so it would excuse ones that had run away. Those are far
+# worse than all zeros, and get next to no floor.
+_RUNAWAY_MARGIN = 1e-20
+_NEGLIGIBLE_DEVIANCE = 1e-12  # in the family's units
 
 
 class Certificates(NamedTuple):
     """One entry for each solution."""
 
-    points: list[Point]
+    solutions: list[Solution]
+    eta: Floats
     kkt_violation: Floats
     duality_gap: Floats
     deviance: Floats
 
 
 def certify(
-    objective: Objective, coef: Floats, intercept: Floats, lambdas: Floats, tol: float
+    objective: Objective, solutions: Sequence[Solution], lambdas: Floats, tol: float
 ) -> Certificates:
-    """Recompute everything from each row of `coef`, in float64, over all columns."""
-    points, family = objective.evaluate(coef, intercept), objective.family
-    eta = np.array([point.eta for point in points])
-    deviance = family.deviance(eta)
-    # The rounding floor grows with the coefficients, so it would excuse ones that had run away.
-    # Those are far worse than all zeros, and get no floor.
-    values = deviance / 2 + list(map(objective.penalties, points, lambdas))
-    sane = values <= objective.null_deviance + 1e-12 * family.residual_unit * family.link_unit
-    margins = np.where(sane, _MARGIN, 1e-20)
-    violation, shrink, gap = np.transpose(
-        [
-            audit(objective.members, point.coef, point.score, margin * point.floor, lam, tol)
-            for point, lam, margin in zip(points, lambdas, margins, strict=True)
-        ]
+    """Recompute everything from the coefficients, in float64, over all columns."""
+    family, penalty, fits = objective.family, objective.penalty, objective.fit(solutions)
+    deviance, rows = family.deviance(fits.eta), []
+    ceiling = (
+        objective.null_deviance + _NEGLIGIBLE_DEVIANCE * family.residual_unit * family.link_unit
     )
+    points = objective.points(solutions, fits)
+    for point, solution, lam, loss in zip(points, solutions, lambdas, deviance / 2, strict=True):
+        coef, score, floor = objective.tables(point)
+        quadratic = solution.values @ point.pull[solution.places] / 2
+        margin = (
+            _MARGIN if loss + quadratic + lam * penalty.size(coef) <= ceiling else _RUNAWAY_MARGIN
+        )
+        rows.append((*penalty.audit(coef, score, floor, lam, tol, margin), quadratic, margin))
+    violation, shrink, gap, quadratic, margins = np.array(rows).T
     if objective.fit_intercept:
-        floor = objective.residual_floor(coef, np.array([point.intercept for point in points]), eta)
-        slope = np.abs([point.residual.sum() for point in points])
-        violation = np.maximum(violation, slope / np.maximum(lambdas, margins * floor / tol))
-    quadratic = np.array([point.coef @ point.pull for point in points])
-    gap += family.dual_slack(eta, shrink) + (1 - shrink) ** 2 * quadratic / 2
-    return Certificates(points, violation, np.maximum(gap, 0), deviance)
+        slopes = fits.residual.reshape(len(lambdas), family.n_responses, -1).sum(axis=2)
+        unit = np.maximum(lambdas, margins * fits.level / tol)
+        violation = np.maximum(violation, np.abs(slopes).max(axis=1) / unit)
+    gap += family.dual_slack(fits.eta, shrink) + (1 - shrink) ** 2 * quadratic
+    exact = [
+        Solution(s.places, s.values, b0, s.left)
+        for s, b0 in zip(solutions, fits.intercept, strict=True)
+    ]
+    return Certificates(exact, fits.eta, violation, np.maximum(gap, 0), deviance)

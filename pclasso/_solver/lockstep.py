@@ -6,6 +6,8 @@ steps that read only its A_k, while a bound on the group's curvature stands in f
 read twice for each group and pass, and every product serves all the lambdas.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._maths.design import DenseColumns
@@ -13,8 +15,8 @@ from .._runtime.jit import PADDING, aligned_zeros, kernel
 from .._runtime.threads import Workers
 from .._runtime.types import Flags, Floats, Indices
 from .lanes import load, repeated, summed
+from .loss_model import padded_zeros
 from .objective import Objective, Point
-from .steps import Stepper
 
 # Measured points from which this beats the sweeps. Theta is taken times the group's weight.
 _LEAST_THETA = 2.0
@@ -22,33 +24,59 @@ _LEAST_MEAN_SIZE = 100
 _LEAST_THETA_TIMES_SQUARED_SIZE = 1e6
 MAX_PASSES = 40
 _HALVES_FROM = 1e6  # multiplications in a step; below this, two threads wait for the interpreter
+_DIVERGED = 1e6  # a violation of this many lambdas
 _FEW_LAMBDAS = 8  # for so few, BLAS spends longer on rearranging a matrix than on the product
 
 
 def suits(objective: Objective) -> bool:
     """Whether X is dense, and every column is in a large, full-rank, strongly penalised group."""
-    blocks, groups = objective.penalty.blocks, objective.penalty.groups
-    if not blocks or len(groups.columns) > groups.starts[-1]:
+    penalty, blocks = objective.penalty, objective.penalty.blocks.records
+    if not penalty.separable or objective.size > penalty.groups.starts[-1]:
         return False
-    size = len(groups.columns) / len(blocks)
-    theta = objective.strengths.min() / objective.family.penalty_scale()
+    size = objective.size / len(blocks)
+    theta = -blocks["scale"].max() / objective.family.penalty_scale()  # negative unless full rank
     return (
         size >= _LEAST_MEAN_SIZE
         and theta >= max(_LEAST_THETA, _LEAST_THETA_TIMES_SQUARED_SIZE / size**2)
-        and all(not block.factored and block.gains < 0 for block in blocks)
         and isinstance(objective.design.sweep_columns, DenseColumns)
     )
 
 
+def float32_blocks(objective: Objective) -> list[Floats]:
+    """Each A_k / size, with padded rows."""
+    blocks, matrices = objective.penalty.blocks, []
+    for k, block in enumerate(blocks.records):
+        count = int(block["count"])
+        matrix = padded_zeros(count, count)
+        np.multiply(
+            blocks.matrix(k)[0],
+            block["scale"] / block["size"],
+            out=matrix[:, :count],
+            casting="same_kind",
+        )
+        matrix[range(count), range(count)] = (
+            1 + blocks.matrix(k)[0].diagonal() * block["scale"] / block["size"]
+        )
+        matrices.append(matrix)
+    return matrices
+
+
 def solve_together(
-    stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float, workers: Workers
+    objective: Objective,
+    matrices: list[Floats],
+    starts: list[Point],
+    lambdas: Floats,
+    tol: float,
+    workers: Workers,
 ) -> tuple[Floats, Indices] | None:
     """The coefficients and passes for each start and lambda, or None if any does not settle."""
-    coef, passes = np.empty((len(starts), len(stepper.members))), np.empty(len(starts), dtype=int)
-    size = len(stepper.members) / len(stepper.objective.penalty.blocks)
+    coef, passes = np.empty((len(starts), objective.size)), np.empty(len(starts), dtype=int)
+    size = objective.size / len(matrices)
     count = min(len(starts), 2 if len(starts) * size**2 >= _HALVES_FROM else 1)
     parts = [slice(first, None, count) for first in range(count)]
-    results = workers.map(lambda part: _solve(stepper, starts[part], lambdas[part], tol), parts)
+    results = workers.map(
+        lambda part: _solve(objective, matrices, starts[part], lambdas[part], tol, workers), parts
+    )
     for part, result in zip(parts, results, strict=True):
         if result is None:
             return None
@@ -57,12 +85,17 @@ def solve_together(
 
 
 def _solve(
-    stepper: Stepper, starts: list[Point], lambdas: Floats, tol: float
+    objective: Objective,
+    matrices: list[Floats],
+    starts: list[Point],
+    lambdas: Floats,
+    tol: float,
+    workers: Workers,
 ) -> tuple[Floats, Indices] | None:
-    objective, family = stepper.objective, stepper.objective.family
-    groups = [_Group(stepper, k, starts) for k in range(len(objective.penalty.blocks))]
+    family = objective.family
+    groups = [_Group(objective, k, matrix, starts) for k, matrix in enumerate(matrices)]
     eta, reference = np.array([p.eta for p in starts]), np.array([p.residual for p in starts])
-    result, lanes = np.empty((len(starts), len(stepper.members))), np.arange(len(starts))
+    result, lanes = np.empty((len(starts), objective.size)), np.arange(len(starts))
     passes = np.zeros(len(starts), dtype=int)
     for _ in range(MAX_PASSES):
         passes[lanes] += 1
@@ -71,11 +104,11 @@ def _solve(
         typical = np.max((curvature**2 / family.weights).sum(axis=-1) / curvature.sum(axis=-1))
         worst = np.zeros(len(lanes))
         for group in groups:
-            stepper.check_in()
+            workers.check_in()
             eta_change = group.relax(change, typical, lambdas[lanes], worst)
             eta += eta_change
             change -= curvature * eta_change
-        if not worst.max() < 1e6:
+        if not worst.max() < _DIVERGED:
             break
         result[lanes] = np.hstack([group.coef for group in groups])
         moving = worst > tol
@@ -88,20 +121,45 @@ def _solve(
     return None
 
 
+class _Lanes(NamedTuple):
+    """One group's arrays, with a row for each lambda."""
+
+    coef: Floats
+    previous: Floats
+    origin: Floats
+    step: Floats
+    score: Floats
+    lambdas: Floats
+    worst: Floats
+
+
+class _Model(NamedTuple):
+    limits: Floats
+    bound: float  # on the loss's curvature
+    strength: float
+    unit: float
+    momentum: float
+
+
 class _Group:
     """One group's coefficients, with a row for each lambda."""
 
-    def __init__(self, stepper: Stepper, k: int, starts: list[Point]) -> None:
-        penalty, self.frame = stepper.objective.penalty, stepper.frame
-        span, self.top_eigenvalue = penalty.spans[k], penalty.blocks[k].size
-        members = stepper.members[span]
-        self.strength, size, first = members["strength"][0], len(members), members["row"][0]
-        rows = self.frame.rows[first : first + size * members["width"][0]]
-        self.matrix = rows.reshape(size, -1)  # with its padding
-        self.spread, self.columns = members["spread"].copy(), members["column"]
-        if (np.diff(self.columns) == 1).all():  # a slice needs no copy of the columns
-            self.columns = slice(self.columns[0], self.columns[-1] + 1)
-        self.limits = np.array([members[field] for field in ("factor", "lower", "upper")])
+    def __init__(self, objective: Objective, k: int, matrix: Floats, starts: list[Point]) -> None:
+        design, penalty, block = (
+            objective.design,
+            objective.penalty,
+            objective.penalty.blocks.records[k],
+        )
+        span = slice(block["start"], block["start"] + block["count"])
+        self.matrix, self.values = matrix, design.sweep_columns.values
+        self.strength, self.top_eigenvalue = block["size"], -block["size"] / block["scale"]
+        self.link_unit = objective.family.link_unit
+        self.coef_unit = self.link_unit / design.widest
+        self.columns: Indices | slice = (columns := penalty.groups.columns[span])
+        self.spread = design.spread[columns]
+        if (np.diff(columns) == 1).all():  # a slice needs no copy of the columns
+            self.columns = slice(columns[0], columns[-1] + 1)
+        self.limits = np.array([values[span] for values in penalty.limits])
         self.origin = np.array([point.coef[span] for point in starts])
         self.score = np.array([point.score[span] for point in starts])
         self.coef, self.previous = self.origin.copy(), self.origin.copy()
@@ -120,20 +178,18 @@ class _Group:
 
         `worst` is raised to each lambda's relative KKT violation before the move.
         """
-        link_unit, coef_unit = self.frame.link_unit, self.frame.coef_unit
-        X = self.frame.columns.values[self.columns, : change.shape[1]]
+        link_unit, coef_unit = self.link_unit, self.coef_unit
+        X = self.values[self.columns, : change.shape[1]]
         score = (change / link_unit).astype(np.float32) @ X.T * (link_unit * self.spread)
         bound, entry = curvature * self.top_eigenvalue, self.coef.copy()
         score += self.score + bound * entry
         root = np.sqrt(1 + self.strength / bound)  # of the condition number
         step = aligned_zeros(len(entry) * self.matrix.shape[1]).reshape(len(entry), -1)
         step[:, : entry.shape[1]] = (entry - self.origin) / coef_unit
+        lanes = _Lanes(self.coef, self.previous, self.origin, step, score, lambdas, worst)
+        model = _Model(self.limits, bound, self.strength, coef_unit, (root - 1) / (root + 1))
         for i in range(int(root) + 2):
-            _proximal_step(
-                self.coef, self.previous, self.origin, step, self._times(step), score,
-                self.limits, lambdas, bound, self.strength, coef_unit, (root - 1) / (root + 1),
-                worst, i == 0,
-            )  # fmt: skip
+            _proximal_step(lanes, model, self._times(step), i == 0)
         moved = (self.coef - entry) * (self.spread / link_unit)
         return (moved.astype(np.float32) @ X) * np.float64(link_unit)
 
@@ -159,26 +215,13 @@ def _few_times(vectors: Floats, matrix: Floats) -> Floats:
 
 
 @kernel
-def _proximal_step(
-    coef: Floats,
-    previous: Floats,
-    origin: Floats,
-    step: Floats,
-    product: Floats,
-    score: Floats,
-    limits: Floats,
-    lambdas: Floats,
-    bound: float,
-    strength: float,
-    unit: float,
-    momentum: float,
-    worst: Floats,
-    measure: bool,
-) -> None:
+def _proximal_step(lanes: _Lanes, model: _Model, product: Floats, measure: bool) -> None:
     """One step of FISTA from `origin + unit * step`; `step` then holds the next such point.
 
     When it is to `measure`, that point is `coef` itself, and nothing moves but `step`.
     """
+    coef, previous, origin, step, score, lambdas, worst = lanes
+    limits, bound, strength, unit, momentum = model
     length, per_unit = 1 / (strength + bound), 1 / unit
     for lane in range(len(coef)):
         lam, largest = lambdas[lane], 0.0

@@ -5,54 +5,93 @@ a bound and leaves; at their optimum, the worst violator joins. One Cholesky fac
 throughout.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._maths.penalties.base import Penalty
 from .._runtime.jit import kernel
-from .._runtime.types import EPSILON, Floats, Indices
+from .._runtime.types import ROUNDING, Floats, Indices
 from .objective import Objective, Point
 
 _WORK_PER_CALL = 5e8  # multiplications, after which the kernel returns so that Ctrl-C is seen
+_LEAST_MOVES, _MOVES_EACH = 50, 10  # more moves than this for each coefficient are a cycle
+_BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size stands under it
+
+
+class _Model(NamedTuple):
+    hessian: Floats
+    score: Floats
+    l1: Floats
+    lower: Floats
+    upper: Floats
+    slack: Floats
+    ridge: float
+
+
+def newton_cost(size: int, height: float) -> float:
+    """Of a step for this many coefficients, in the time that a sweep takes to read one value.
+
+    The terms are measured: NumPy's passes over the matrix, BLAS's products, and gathering columns.
+    """
+    return size**2 * (100 + (height + size) / 4) + 30 * size * height
 
 
 def newton_target(
     objective: Objective, point: Point, chosen: Indices, lam: float, allowed: float
 ) -> Floats:
     """The coefficients that minimise the model about `point` when only `chosen` ones may move."""
-    members, coef = objective.members[chosen], point.coef[chosen]
-    l1, lower, upper = lam * members["factor"], members["lower"], members["upper"]
-    hessian, gross = _hessian(objective, point.eta, chosen)
-    scale = np.sqrt(np.maximum(gross, 1e-200))
-    hessian /= scale
-    hessian /= scale[:, None]
-    free = np.flatnonzero((coef > lower) & (coef < upper) & ((coef != 0) | (l1 == 0)))
-    factor, ridge = _regularised_factor(hessian, free)
+    coef, memberships = point.coef[chosen], chosen % objective.penalty.shape[1]
+    factor, lower, upper = (values[memberships] for values in objective.penalty.limits)
+    hessian, scale, slope = unit_hessian(objective, point.coef, point.eta, chosen, lam)
+    free = np.flatnonzero((coef > lower) & (coef < upper) & ((coef != 0) | (lam * factor == 0)))
+    root, ridge = _regularised_factor(hessian, free)
     order = np.zeros(len(chosen), dtype=np.int64)
     order[: len(free)] = free
-    start, low, high = coef * scale, lower * scale, upper * scale
-    x = start.copy()
-    slack = np.maximum(allowed, point.floor[chosen]) / scale
-    max_moves = int(min(10 * len(x) + 50, max(50, _WORK_PER_CALL / len(x) ** 2)))
-    _solve_model(
-        hessian, factor, order, len(free), x, point.score[chosen] / scale, l1 / scale, low, high,
-        slack, ridge, max_moves,
-    )  # fmt: skip
-    target = point.coef.copy()
-    moved = np.clip(coef + (x - start) / scale, lower, upper)
-    target[chosen] = np.select([x == 0, x == low, x == high], [0.0, lower, upper], moved)
+    model = _Model(
+        hessian=hessian,
+        score=(point.score[chosen] - slope) / scale,
+        l1=lam * factor / scale,
+        lower=lower * scale,
+        upper=upper * scale,
+        slack=np.maximum(allowed, point.floor[chosen]) / scale,
+        ridge=ridge,
+    )
+    x, size = coef * scale, len(chosen)
+    moves = min(_MOVES_EACH * size + _LEAST_MOVES, max(_LEAST_MOVES, _WORK_PER_CALL / size**2))
+    _solve_model(model, root, order, len(free), x, int(moves))
+    target, moved = point.coef.copy(), np.clip(coef + (x - coef * scale) / scale, lower, upper)
+    target[chosen] = np.select(
+        [x == 0, x == model.lower, x == model.upper], [0.0, lower, upper], moved
+    )
     return target
 
 
-def _hessian(objective: Objective, eta: Floats, chosen: Indices) -> tuple[Floats, Floats]:
-    """The Hessian, and its diagonal before any cancellation."""
-    design, family = objective.design, objective.family
-    columns = objective.penalty.groups.columns[chosen]
-    hessian = design.gram(columns, family.curvature(eta))
-    gross = hessian.diagonal() + 1e-3 * objective.members["strength"][chosen]
-    if objective.has_shift and not family.quadratic:  # with fixed weights, centring has done this
-        coupling = family.coupling(eta, lambda mix: design.combine_rows(mix, columns))
-        hessian -= coupling.T @ coupling
-    objective.penalty.add_submatrix(objective.strengths, chosen, hessian)
-    return hessian, np.maximum(gross, hessian.diagonal())
+def unit_hessian(
+    objective: Objective, coef: Floats, eta: Floats, chosen: Indices, lam: float
+) -> tuple[Floats, Floats, Floats]:
+    """The Hessian scaled to a diagonal of at most 1, that scale, and the norms' gradient."""
+    penalty = objective.penalty
+    responses, memberships = np.divmod(chosen, penalty.shape[1])
+    columns = [penalty.groups.columns[memberships[responses == c]] for c in range(penalty.shape[0])]
+    hessian, gross = objective.family.hessian(eta, objective.design, columns, objective.has_shift)
+    slope = penalty.expand(objective.table(coef), lam, chosen, hessian)
+    gross += (
+        _BLOCK_SHARE
+        * penalty.stiffness(objective.table(coef), lam)[penalty.groups.owners[memberships]]
+    )
+    scale = np.sqrt(np.maximum(np.maximum(gross, hessian.diagonal()), 1e-200))
+    hessian /= scale
+    hessian /= scale[:, None]
+    return hessian, scale, slope
+
+
+def longest_step(penalty: Penalty, coef: Floats, step: Floats) -> float:
+    """Up to 1, how far before a norm's group comes level with 0, where the model ends."""
+    owners = penalty.groups.owners
+    inward = np.bincount(owners, -(coef * step).sum(axis=0) * penalty.normed)
+    squares = np.bincount(owners, (coef**2).sum(axis=0))
+    return float((squares[inward > squares] / inward[inward > squares]).min(initial=1))
 
 
 def _regularised_factor(hessian: Floats, free: Indices) -> tuple[Floats, float]:
@@ -61,7 +100,7 @@ def _regularised_factor(hessian: Floats, free: Indices) -> tuple[Floats, float]:
     The ridge acts on the step, so it leaves the solution unchanged. Along a flat direction the
     step is long, and ends where a coefficient reaches zero.
     """
-    factor, ridge = np.zeros_like(hessian), 16 * EPSILON * len(hessian)
+    factor, ridge = np.zeros_like(hessian), ROUNDING * len(hessian)
     while True:
         hessian.flat[:: len(hessian) + 1] += ridge
         try:
@@ -126,10 +165,9 @@ def _append(
 
 
 @kernel
-def _worst_violator(
-    x: Floats, score: Floats, l1: Floats, lower: Floats, upper: Floats, slack: Floats, free: Floats
-) -> tuple[int, float]:
+def _worst_violator(model: _Model, x: Floats, free: Floats) -> tuple[int, float]:
     """The resting coefficient that most wants to move, or -1, and the sign it would move with."""
+    score, l1, lower, upper, slack = model[1:6]
     worst, found, sign = 1.0, -1, 0.0
     for j in range(len(x)):
         for direction in (1.0, -1.0):
@@ -143,20 +181,10 @@ def _worst_violator(
 
 @kernel
 def _solve_model(
-    hessian: Floats,
-    factor: Floats,
-    order: Indices,
-    count: int,
-    x: Floats,
-    score: Floats,
-    l1: Floats,
-    lower: Floats,
-    upper: Floats,
-    slack: Floats,
-    ridge: float,
-    max_moves: int,
+    model: _Model, factor: Floats, order: Indices, count: int, x: Floats, max_moves: int
 ) -> None:
     """Move `x` to the model's minimum. `order[:count]` are free, and `factor` is theirs."""
+    hessian, score, l1, lower, upper = model[:5]
     signs, step, free = np.empty(len(x)), np.empty(len(x)), np.zeros(len(x))
     for j in order[:count]:
         signs[j], free[j] = np.sign(x[j]), 1.0
@@ -183,9 +211,9 @@ def _solve_model(
             _remove(factor, order, count, blocked)
             count -= 1
             continue
-        j, sign = _worst_violator(x, score, l1, lower, upper, slack, free)
+        j, sign = _worst_violator(model, x, free)
         if j < 0:
             return
         signs[j], free[j] = sign, 1.0
-        _append(factor, order, count, hessian, j, ridge)
+        _append(factor, order, count, hessian, j, model.ridge)
         count += 1

@@ -1,39 +1,44 @@
-"""One pcLasso problem as arrays, and its exact evaluation in float64."""
+"""One problem as arrays, and its exact evaluation in float64.
 
+Vectors hold their responses end to end: coefficients have an entry for each response and
+membership, and eta has one for each response and row.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._maths.design import Design
 from .._maths.families.base import Family
-from .._maths.penalties.quadratic import Penalty
+from .._maths.penalties.base import Penalty
 from .._runtime.jit import kernel
-from .._runtime.types import EPSILON, Floats
-from .sweeps import MEMBERSHIP
+from .._runtime.types import ROUNDING, Floats, Indices, Records
 
-# The solver trusts a computed gradient to this many roundings of the terms that it sums.
-_ROUNDINGS = 16
+_CHUNK_VALUES = 3e5  # coefficients that are evaluated together, so that they stay in the cache
 
 
-@kernel
-def _blend(first: Floats, second: Floats, share: float) -> Floats:
-    result = np.empty(len(first))
-    for i in range(len(first)):
-        result[i] = first[i] + share * (second[i] - first[i])
-    return result
+class Solution(NamedTuple):
+    """Coefficients at sorted places, all others being 0, and the iterations that are left."""
+
+    places: Indices
+    values: Floats
+    intercept: Floats
+    left: int = 0
 
 
 @dataclass(slots=True)
 class Point:
-    """Coefficients, one for each membership, and what follows from them.
+    """Coefficients, all or those of a working set, and what follows from them.
 
     Between exact evaluations, `residual` may lag behind `eta`; `score` always agrees with it.
     """
 
     coef: Floats
-    intercept: float
+    intercept: Floats
     eta: Floats
     residual: Floats  # minus the loss's gradient in eta
     pull: Floats  # the quadratic penalty's gradient
@@ -44,7 +49,7 @@ class Point:
         """The point that share of the way to `other`. Between two solutions, it is nearly one."""
         return Point(
             _blend(self.coef, other.coef, share),
-            self.intercept + share * (other.intercept - self.intercept),
+            _blend(self.intercept, other.intercept, share),
             _blend(self.eta, other.eta, share),
             _blend(self.residual, other.residual, share),
             _blend(self.pull, other.pull, share),
@@ -52,20 +57,44 @@ class Point:
             other.floor,
         )
 
+    def restricted(self, places: Indices) -> "Point":
+        coef, pull, score, floor = (
+            v[places] for v in (self.coef, self.pull, self.score, self.floor)
+        )
+        return Point(coef, self.intercept, self.eta, self.residual, pull, score, floor)
+
+    def solution(self, left: int = 0) -> Solution:
+        """For a point of all the coefficients."""
+        places = np.flatnonzero(self.coef != 0)
+        return Solution(places, self.coef[places], self.intercept, left)
+
+
+@kernel
+def _blend(first: Floats, second: Floats, share: float) -> Floats:
+    result = np.empty(len(first))
+    for i in range(len(first)):
+        result[i] = first[i] + share * (second[i] - first[i])
+    return result
+
+
+class Fits(NamedTuple):
+    """What the rows say of some solutions, with a row for each."""
+
+    intercept: Floats
+    eta: Floats
+    residual: Floats
+    level: Floats  # the rounding level of the residuals, and so of the intercept's gradient
+
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Everything but lambda. `factors`, `lower` and `upper` have an entry for each column."""
+    """Everything but lambda."""
 
     design: Design
     family: Family
     offset: Floats
     fit_intercept: bool
     penalty: Penalty
-    strengths: Floats
-    factors: Floats
-    lower: Floats
-    upper: Floats
 
     @property
     def has_shift(self) -> bool:
@@ -73,77 +102,129 @@ class Objective:
         return self.fit_intercept or self.family.shift_invariant
 
     @cached_property
-    def members(self) -> Any:
-        """A MEMBERSHIP record for each coefficient."""
-        columns = self.penalty.groups.columns
-        members = np.zeros(len(columns), dtype=MEMBERSHIP)
-        if self.strengths.any():
-            layout = self.penalty.sweep_rows[2]
-            members[list(layout.dtype.names)] = layout
-        usable = self.design.spread > 0
-        members["column"] = columns
-        members["spread"] = self.design.spread[columns]
-        members["mean"] = self.design.sweep_means[columns]
-        members["strength"] = self.penalty.largest_eigenvalues(self.strengths)
-        members["factor"] = self.factors[columns]
-        members["lower"] = np.where(usable, self.lower, 0)[columns]
-        members["upper"] = np.where(usable, self.upper, 0)[columns]
-        return members
+    def size(self) -> int:
+        """The number of coefficients."""
+        return math.prod(self.penalty.shape)
 
-    def shifted(self, eta: Floats) -> tuple[Floats, Any]:
-        """`eta` with the best intercept for it, and the change in the intercept."""
-        if not self.fit_intercept:
-            return eta, np.zeros(eta.shape[:-1])
-        shift = self.family.best_shift(eta)
-        return eta + shift[..., None], shift
+    @cached_property
+    def weights(self) -> Floats:
+        """For each entry of eta."""
+        return np.tile(self.family.weights, self.family.n_responses)
+
+    @cached_property
+    def null_eta(self) -> Floats:
+        return self.shifted(self.offset)[0]
 
     @cached_property
     def null_deviance(self) -> float:
-        return float(self.family.deviance(self.shifted(self.offset)[0]))
+        return float(self.family.deviance(self.null_eta))
 
-    def penalties(self, point: Point, lam: float) -> float:
-        return lam * (self.members["factor"] @ np.abs(point.coef)) + point.coef @ point.pull / 2
+    def shifted(self, eta: Floats) -> tuple[Floats, Floats]:
+        """`eta` with the best intercepts for it, and the change in them."""
+        if not self.fit_intercept:
+            return eta, np.zeros((*eta.shape[:-1], self.family.n_responses))
+        shift = self.family.best_shift(eta)
+        return eta + shift.repeat(self.design.n_rows, axis=-1), shift
+
+    def table(self, values: Floats) -> Floats:
+        """A value for each coefficient, as the penalty takes them."""
+        return values.reshape(self.penalty.shape)
+
+    def tables(self, point: Point) -> tuple[Floats, Floats, Floats]:
+        shape = self.penalty.shape
+        return point.coef.reshape(shape), point.score.reshape(shape), point.floor.reshape(shape)
 
     def value(self, point: Point, lam: float) -> float:
         """The objective, measured from a perfect fit."""
-        return float(self.family.deviance(point.eta)) / 2 + self.penalties(point, lam)
+        penalty = lam * self.penalty.size(self.table(point.coef)) + point.coef @ point.pull / 2
+        return float(self.family.deviance(point.eta) / 2 + penalty)
 
-    def evaluate(self, coef: Floats, intercept: Floats) -> list[Point]:
-        """The point of each row of `coef`, from X itself, with its intercept solved exactly."""
-        groups = self.penalty.groups
-        products = self.design.times(coef @ groups.summation)
-        eta, shift = self.shifted(products + intercept[:, None] + self.offset)
-        intercept = intercept + shift
-        residual = self.family.residual(eta)
-        pull = self.penalty.times(self.strengths, coef)
-        score = np.take(self.design.combine_rows(residual), groups.columns, axis=1) - pull
-        floor = self._floor(coef, intercept, eta)
-        eta, residual = np.ascontiguousarray(eta), np.ascontiguousarray(residual)
-        return list(map(Point, coef, intercept, eta, residual, pull, score, floor))
+    def products(self, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
+        """X b for each solution, and the size of the terms that it sums."""
+        design, shape = self.design, (len(solutions), self.family.n_responses)
+        coef, terms = np.zeros((*shape, design.n_columns)), np.empty(len(solutions))
+        for i, (places, values, _, _) in enumerate(solutions):
+            terms[i] = _sum_by_column(
+                places, values, self.penalty.groups.columns, design.reach, coef[i]
+            )
+        return design.times(coef.reshape(-1, design.n_columns)).reshape(len(solutions), -1), terms
 
-    def evaluate_one(self, coef: Floats, intercept: float) -> Point:
-        return self.evaluate(coef[None, :], np.array([intercept]))[0]
+    def fit(self, solutions: Sequence[Solution]) -> Fits:
+        """From X itself, with the intercepts solved exactly."""
+        family, (products, terms) = self.family, self.products(solutions)
+        intercept = np.array([solution.intercept for solution in solutions])
+        eta, shift = self.shifted(
+            products + intercept.repeat(self.design.n_rows, axis=1) + self.offset
+        )
+        eta, intercept = np.ascontiguousarray(eta), intercept + shift
+        terms += np.abs(intercept).max(axis=1) + np.sqrt(self.weights @ self.offset**2)
+        sensitivity = np.sqrt((family.curvature(eta) ** 2 / self.weights).sum(axis=-1))
+        level = ROUNDING * (family.residual_unit + sensitivity * terms)
+        return Fits(intercept, eta, np.ascontiguousarray(family.residual(eta)), level)
 
-    @cached_property
-    def _reach(self) -> Floats:
-        """The size of each membership's column as it enters a product, before centring."""
-        design = self.design
-        reach = np.hypot(design.spread, design.centre * design.inverse_scale)
-        return reach[self.penalty.groups.columns]
+    def points(self, solutions: Sequence[Solution], fits: Fits) -> Iterator[Point]:
+        """Each solution's exact point. One product with X serves them all."""
+        design, (count, width) = self.design, self.penalty.shape
+        gradients = design.combine_rows(fits.residual.reshape(-1, design.n_rows))
+        gradients = np.ascontiguousarray(gradients).reshape(len(solutions), count, -1)
+        frame = self.penalty.groups.columns, design.reach, self.penalty.blocks.records
+        step = max(int(_CHUNK_VALUES / self.size), 1)
+        for first in range(0, len(solutions), step):
+            chunk = solutions[first : first + step]
+            coefs = np.zeros((len(chunk), self.size))
+            for coef, solution in zip(coefs, chunk, strict=True):
+                coef[solution.places] = solution.values
+            pulls = self.penalty.pull(coefs.reshape(-1, width)).reshape(coefs.shape)
+            for i, (coef, pull) in enumerate(zip(coefs, pulls, strict=True), first):
+                score, floor = np.empty(self.size), np.empty(self.size)
+                _score(frame, gradients[i], fits.level[i], coef, pull, score, floor)
+                yield Point(
+                    coef, fits.intercept[i], fits.eta[i], fits.residual[i], pull, score, floor
+                )
 
-    def residual_floor(self, coef: Floats, intercept: Floats, eta: Floats) -> Floats:
-        """The rounding level of the residuals, and so of the intercept's gradient."""
-        weights = self.design.weights
-        terms = np.abs(coef) @ self._reach + np.abs(intercept) + np.sqrt(weights @ self.offset**2)
-        sensitivity = np.sqrt((self.family.curvature(eta) ** 2 / weights).sum(axis=-1))
-        return _ROUNDINGS * EPSILON * (self.family.residual_unit + sensitivity * terms)
+    def evaluate(self, solution: Solution) -> Point:
+        (point,) = self.points([solution], self.fit([solution]))
+        return point
 
-    def _floor(self, coef: Floats, intercept: Floats, eta: Floats) -> Floats:
-        floor = np.outer(self.residual_floor(coef, intercept, eta), self._reach) + 1e-300
-        if self.strengths.any():
-            groups = self.penalty.groups
-            end = groups.starts[-1]
-            norms = np.sqrt(np.add.reduceat(coef[:, :end] ** 2, groups.starts[:-1], axis=1))
-            size = _ROUNDINGS * EPSILON * self.members["strength"][:end]
-            floor[:, :end] += size * np.repeat(norms, np.diff(groups.starts), axis=1)
-        return floor
+
+@kernel
+def _sum_by_column(
+    places: Indices, values: Floats, columns: Indices, reach: Floats, coef: Floats
+) -> float:
+    """Add to `coef`, which is responses x columns. Returns the size of the terms of X b."""
+    terms, response = 0.0, 0
+    for i, place in enumerate(places):
+        while place >= (response + 1) * len(columns):
+            response += 1
+        column = columns[place - response * len(columns)]
+        coef[response, column] += values[i]
+        terms += abs(values[i]) * reach[column]
+    return terms
+
+
+@kernel
+def _score(
+    frame: tuple[Indices, Floats, Records],
+    gradient: Floats,
+    level: float,
+    coef: Floats,
+    pull: Floats,
+    score: Floats,
+    floor: Floats,
+) -> None:
+    columns, reach, blocks = frame
+    for c in range(len(gradient)):
+        origin = c * len(columns)
+        for j in range(len(columns)):
+            place, column = np.uint64(origin + j), np.uint64(columns[j])
+            score[place] = gradient[c, column] - pull[place]
+            floor[place] = level * reach[column] + 1e-300
+        for block in blocks:
+            # A block's product is rounded as its terms are. A norm has no pull.
+            start, squares = np.uint64(origin + block.start), 0.0
+            if block.size and not block.least:
+                for i in range(np.uint64(block.count)):
+                    squares += coef[start + i] ** 2
+            if squares:
+                for i in range(np.uint64(block.count)):
+                    floor[start + i] += ROUNDING * block.size * np.sqrt(squares)

@@ -6,6 +6,7 @@ certified on other threads, while the walk goes on, without changing the result.
 """
 
 import dataclasses
+import functools
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
@@ -13,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.threads import Pending, Workers, thread_budget, without_waking_blas
-from .._runtime.types import Floats, Indices
+from .._runtime.types import Floats
 from . import lockstep
 from .certificate import Certificates, certify
-from .kkt import screen
-from .objective import Objective, Point
+from .objective import Objective, Point, Solution
 from .steps import Effort, Stepper
+from .working_set import WorkingSet, visit_cost
 
-_BATCH_VALUES = 2e6  # one product certifies up to twice this many coefficients or residuals
+_BATCH_VALUES = 2e6  # one product certifies up to twice this many columns or residuals
 _BATCHES_BEHIND = 2  # how far the walk may run ahead of the certificate, which bounds the memory
 _LEAST_BATCH = 9  # lambdas: one stride of the default path
 _MAX_REPAIRS = 20  # each gains digits, so only a solution that cannot converge needs so many
@@ -39,14 +40,6 @@ _REFRESH = 0.05  # float32 drift is cleared each time that lambda has fallen by 
 _LOCKSTEP_FROM = 0.05
 _LOCKSTEP_TOLS = 1e-4, 2e-2
 _THREADS_FROM = 2e5  # values read in a sweep; below this, threads mostly wait for one another
-
-
-class Solution(NamedTuple):
-    """A proposal for the certificate, with the iterations that its lambda has left."""
-
-    coef: Floats
-    intercept: float
-    left: int
 
 
 class Control(NamedTuple):
@@ -69,43 +62,40 @@ class Start(NamedTuple):
 
 
 def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
-    """Fit the intercept and the columns with no l1 penalty, and see when another would enter."""
-    members = objective.members
+    """Fit the intercept and the coefficients that lambda cannot hold, and see when others enter."""
+    penalty = objective.penalty
+    zero = Solution(
+        np.empty(0, dtype=np.int64), np.empty(0), np.zeros(penalty.n_responses), max_iter
+    )
     with without_waking_blas(objective.design.values.size):
-        point = objective.evaluate_one(np.zeros(len(members)), 0.0)
-    penalised = objective.factors > 0
-    if not penalised.all():
-        pinned = dataclasses.replace(
-            objective,
-            lower=np.where(penalised, 0, objective.lower),
-            upper=np.where(penalised, 0, objective.upper),
-        )
-        zero = [Solution(point.coef, point.intercept, max_iter)]
-        point = _certified(Stepper(pinned, check_in), zero, np.zeros(1), _START_TOL)[0].points[0]
-    force = np.maximum(point.score * (members["upper"] > 0), -point.score * (members["lower"] < 0))
-    entering = (members["factor"] > 0) & (force > point.floor)
-    return Start(point, float((force[entering] / members["factor"][entering]).max(initial=0)))
+        point = objective.evaluate(zero)
+    if not (penalised := penalty.penalised).all():
+        bounds = (np.where(penalised, 0, limit) for limit in penalty.limits[1:])
+        pinned = Stepper(dataclasses.replace(objective, penalty=penalty.within(*bounds)), check_in)
+        point = objective.evaluate(_certified(pinned, [zero], np.zeros(1), _START_TOL).solutions[0])
+    return Start(point, penalty.lambda_max(*objective.tables(point)[1:]))
 
 
 def solve_path(
     objective: Objective, start: Start, lambdas: Floats, control: Control
-) -> Generator[tuple[Certificates, Indices], None, None]:
-    """Yield the solutions for decreasing `lambdas` and their spare iterations, in batches."""
+) -> Generator[Certificates, None, None]:
+    """Yield the solutions for decreasing `lambdas`, in batches."""
     workers = Workers(control.check_in)
-    stepper = Stepper(objective, workers.check_in)
+    stepper, design = Stepper(objective, workers.check_in), objective.design
     size = max(
-        int(_BATCH_VALUES / max(len(objective.members), objective.design.n_rows)), _LEAST_BATCH
+        int(_BATCH_VALUES / (max(design.n_columns, design.n_rows) * objective.family.n_responses)),
+        _LEAST_BATCH,
     )
     walk = _Walk(stepper, start, control)
-    large = stepper.visit_cost * len(objective.members) >= _THREADS_FROM
+    large = visit_cost(design) * objective.size >= _THREADS_FROM
     enough = min(size, len(lambdas)) / (2 if large else 1)
 
-    def check(stretches: list[_Stretch], batch: Floats) -> tuple[Certificates, Indices]:
+    def check(stretches: list[_Stretch], batch: Floats) -> Certificates:
         solutions = [solution for stretch in stretches for solution in stretch.result()]
         return _certified(stepper, solutions, batch, control.tol)
 
     with workers.running(thread_budget() if large else 1):
-        checks: deque[Pending[tuple[Certificates, Indices]]] = deque()
+        checks: deque[Pending[Certificates]] = deque()
         stretches, first = [], 0
         for stretch, end in walk.through(lambdas, size, workers):
             stretches.append(stretch)
@@ -159,33 +149,34 @@ class _Walk:
 
     def _in_lockstep(self, lambdas: Floats, workers: Workers) -> list[Solution]:
         """All these solutions, or none if lockstep is not the way to them."""
-        stepper, (point, lam) = self.stepper, self.stop
+        objective, (point, lam) = self.stepper.objective, self.stop
         reachable = lam > lambdas[-1] > _BRIDGE_END * self.lambda_max
         if not (self.may_lockstep and reachable and np.mean(point.coef != 0) >= _LOCKSTEP_FROM):
             return []
         self.may_lockstep = False  # unless it succeeds
+        everyone, matrices = np.arange(objective.size), lockstep.float32_blocks(objective)
+        solve = functools.partial(lockstep.solve_together, objective, matrices)
         count = int(np.ceil(np.log(lambdas[-1] / lam) / np.log(_STRIDE)))
         marks = np.geomspace(lam, lambdas[-1], count + 1)
-        rough = lockstep.solve_together(
-            stepper, [point] * count, marks[1:], _LOCKSTEP_TOLS[1], workers
-        )
-        if rough is None:
+        if (rough := solve([point] * count, marks[1:], _LOCKSTEP_TOLS[1], workers)) is None:
             return []
-        stops = [point, *stepper.objective.evaluate(rough[0], np.full(count, point.intercept))]
+        solutions = [Solution(everyone, coef, point.intercept) for coef in rough[0]]
+        stops = [point, *objective.points(solutions, objective.fit(solutions))]
         places = np.interp(-lambdas, -marks, np.arange(count + 1))
         above = np.minimum(places.astype(int), count - 1)
         starts = [
             stops[k].towards(stops[k + 1], at - k) for k, at in zip(above, places, strict=True)
         ]
-        tol = max(self.tol, _LOCKSTEP_TOLS[0])
-        if (solved := lockstep.solve_together(stepper, starts, lambdas, tol, workers)) is None:
+        if (solved := solve(starts, lambdas, max(self.tol, _LOCKSTEP_TOLS[0]), workers)) is None:
             return []
-        coef, passes = solved
-        self.may_lockstep = True
-        self.stop = _Stop(stepper.objective.evaluate_one(coef[-1], point.intercept), lambdas[-1])
+        solutions = [
+            Solution(everyone, coef, start.intercept, self.max_iter - int(passes))
+            for coef, passes, start in zip(*solved, starts, strict=True)
+        ]
+        self.may_lockstep, self.stop = True, _Stop(objective.evaluate(solutions[-1]), lambdas[-1])
         for _ in lambdas:
             self.advance()
-        return list(map(Solution, coef, [at.intercept for at in starts], self.max_iter - passes))
+        return solutions
 
     def _stride(self, lam: float, tol: float) -> int:
         """Move down to `lam`, and return the iterations that were left over."""
@@ -193,7 +184,7 @@ class _Walk:
         if lam >= last:
             return self.max_iter
         if last < _REFRESH * self.refreshed:
-            point = self.stepper.objective.evaluate_one(point.coef, point.intercept)
+            point = self.stepper.objective.evaluate(point.solution())
             self.refreshed = last
         # The sequential strong rule keeps the zeros with |score| >= 2 lambda - the last lambda.
         cut = 2 * lam - last if _SCREENING else -np.inf
@@ -203,52 +194,57 @@ class _Walk:
 
     def _stretch(self, upper: _Stop, lower: _Stop, between: Floats, left: int) -> list[Solution]:
         """The solutions after `upper`, up to and including `lower`."""
-        last = Solution(lower.point.coef, lower.point.intercept, left)
+        objective, last = self.stepper.objective, lower.point.solution(left)
         if not len(between):
             return [last]
-        chosen = np.full(len(last.coef), not _SCREENING)
+        chosen = np.full(objective.size, not _SCREENING)
         for point, lam in (upper, lower):
-            arrays = self.stepper.members, point.coef, point.score, point.floor
-            chosen[screen(*arrays, lam, lam, _CANDIDATE * lam)[1]] = True
-        return [*self._bisect(upper, lower, between, np.flatnonzero(chosen)), last]
+            urgency = objective.penalty.screen(
+                *objective.tables(point), lam, lam, _CANDIDATE * lam
+            )[1]
+            chosen |= urgency.ravel() > -np.inf
+        working = WorkingSet(objective, np.flatnonzero(chosen))
+        ends = (_Stop(point.restricted(working.places), lam) for point, lam in (upper, lower))
+        return [*self._bisect(working, between, *ends), last]
 
     def _bisect(
-        self, upper: _Stop, lower: _Stop, lambdas: Floats, working: Indices
+        self, working: WorkingSet, lambdas: Floats, upper: _Stop, lower: _Stop
     ) -> list[Solution]:
         if not len(lambdas):
             return []
         half = len(lambdas) // 2
         lam, gap = lambdas[half], upper.lam - lower.lam
-        # The Gaussian path is piecewise linear in lambda, and the others nearly so.
+        # The Gaussian lasso's path is piecewise linear in lambda, and the others nearly so.
         point = upper.point.towards(lower.point, (upper.lam - lam) / gap if gap else 0.0)
-        effort = Effort(self.max_iter)
-        point = self.stepper.polish(point, working, lam, self.tol, effort)
+        point, solution = self.stepper.polish(working, point, lam, self.tol, Effort(self.max_iter))
         self.advance()
         return [
-            *self._bisect(upper, _Stop(point, lam), lambdas[:half], working),
-            Solution(point.coef, point.intercept, effort.left),
-            *self._bisect(_Stop(point, lam), lower, lambdas[half + 1 :], working),
+            *self._bisect(working, lambdas[:half], upper, _Stop(point, lam)),
+            solution,
+            *self._bisect(working, lambdas[half + 1 :], _Stop(point, lam), lower),
         ]
 
 
 def _certified(
     stepper: Stepper, solutions: list[Solution], lambdas: Floats, tol: float
-) -> tuple[Certificates, Indices]:
+) -> Certificates:
     """Check the solutions, and solve those that fail again from their exact gradients."""
-    coef, intercept, left = map(np.array, zip(*solutions, strict=True))
-    checked = certify(stepper.objective, coef, intercept, lambdas, tol)
+    objective = stepper.objective
+    checked = certify(objective, solutions, lambdas, tol)
     for _ in range(_MAX_REPAIRS):
-        failed = np.flatnonzero((checked.kkt_violation > tol) & (left > 0))
-        if not len(failed):
+        failed = [
+            i for i in np.flatnonzero(checked.kkt_violation > tol) if checked.solutions[i].left > 0
+        ]
+        if not failed:
             break
-        for i in failed:
-            effort = Effort(int(left[i]))
-            point = stepper.solve(
-                checked.points[i], lambdas[i], _REPAIR_AIM * tol, lambdas[i], effort
-            )
-            coef[i], intercept[i], left[i] = point.coef, point.intercept, effort.left
-        again = certify(stepper.objective, coef[failed], intercept[failed], lambdas[failed], tol)
+        solutions, repaired = [checked.solutions[i] for i in failed], []
+        points = objective.points(solutions, objective.fit(solutions))
+        for point, solution, lam in zip(points, solutions, lambdas[failed], strict=True):
+            effort = Effort(solution.left)
+            point = stepper.solve(point, lam, _REPAIR_AIM * tol, lam, effort)
+            repaired.append(point.solution(effort.left))
+        again = certify(objective, repaired, lambdas[failed], tol)
         for name in checked._fields:
             for i, value in zip(failed, getattr(again, name), strict=True):
                 getattr(checked, name)[i] = value
-    return checked, left
+    return checked

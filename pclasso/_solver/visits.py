@@ -10,7 +10,7 @@ import numpy as np
 
 from .._maths.design import DenseColumns
 from .._runtime.jit import PADDING, by_storage, inlined
-from .._runtime.types import Floats
+from .._runtime.types import Floats, Record
 from .lanes import load, prefetch, repeated, store, summed
 
 # Prefetched values. The processor follows longer runs by itself.
@@ -122,7 +122,7 @@ def _choose_moments(columns: Any, j: Any, weights: Any) -> Any:
 
 
 @inlined
-def penalty_dot(member: Any, rows: Floats, state: Floats) -> Any:
+def penalty_dot(member: Record, rows: Floats, state: Floats) -> Any:
     """This membership's entry of (A_k / size) @ step, without the ridge."""
     if member.own >= 0:
         return state[np.uint64(member.state + member.own)]
@@ -133,7 +133,7 @@ def penalty_dot(member: Any, rows: Floats, state: Floats) -> Any:
 
 
 @inlined
-def penalty_add(member: Any, amount: float, rows: Floats, signs: Floats, state: Floats) -> None:
+def penalty_add(member: Record, amount: float, rows: Floats, signs: Floats, state: Floats) -> None:
     for i in range(0, member.width, PADDING):
         place = member.state + i
         row = load(rows, member.row + i) * load(signs, place)
@@ -141,7 +141,7 @@ def penalty_add(member: Any, amount: float, rows: Floats, signs: Floats, state: 
 
 
 @inlined
-def prefetch_penalty(member: Any, rows: Floats, state: Floats) -> None:
+def prefetch_penalty(member: Record, rows: Floats, state: Floats) -> None:
     prefetch(state, member.state + member.own)
     for i in range(0, min(member.width, _OF_PENALTY_ROW), PADDING):
         prefetch(rows, member.row + i)

@@ -12,6 +12,7 @@ import pclasso
 from pclasso._maths import design
 from pclasso._runtime.threads import thread_budget
 from pclasso._solver import lockstep, path, steps
+from pclasso._solver.objective import Solution
 from reference.problem import make_problem
 from tests.benchmarks import workloads
 from tests.oracle import FAMILIES, assert_certified, assert_close
@@ -34,17 +35,20 @@ def test_kkt_check_recovers_a_column_that_the_strong_rule_discards(monkeypatch):
     X = basis[:, :3] @ [[1, 0, 4], [0, 1, 4], [0, 0, 0.5]]
     y = basis[:, :3] @ [1, 1, -16]
     options = {"theta": 1e-3, "fit_intercept": False}
-    screens = spy(monkeypatch, steps, "screen")
+    screens = spy(monkeypatch, steps, "WorkingSet")
     fitted = pclasso.fit(X, y, [[0, 1], [2]], lambdas=[1, 0.8], **options)
     assert fitted.lambda_max == pytest.approx(1)
     assert abs(X[:, 2] @ y) / 20 < 2 * 0.8 - 1
-    assert screens[0][1].tolist() == [0, 1]
+    assert screens[0].places.tolist() == [0, 1]
     assert fitted.coef[1, 2] < 0
     assert_certified(fitted, make_problem(X, y, [[0, 1], [2]], **options))
 
 
 def test_certificate_repairs_what_the_walk_missed(monkeypatch, data):
-    monkeypatch.setattr(steps.Stepper, "polish", lambda self, point, *others: point)
+    def idle(self, working, point, lam, tol, effort):
+        return point, Solution(working.places, point.coef, point.intercept, effort.left)
+
+    monkeypatch.setattr(steps.Stepper, "polish", idle)
     assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
 
 
@@ -73,7 +77,7 @@ def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
     exact, checks = spy(monkeypatch, steps, "newton_target"), spy(monkeypatch, path, "certify")
     fitted = pclasso.fit(store(X + 1), y, groups, ratio=0.5, family=family, lambda_min_ratio=0.1)
     assert_certified(fitted, make_problem(X + 1, y, groups, ratio=0.5, family=family))
-    assert sum(len(check.points) for check in checks) < 150
+    assert sum(len(check.solutions) for check in checks) < 150
     if family != "cox":  # its sweeps only bound the curvature, so exact steps can pay
         assert not exact and fitted.n_iter.mean() < 20
 
@@ -95,7 +99,7 @@ def test_lockstep(monkeypatch, family, halves_from):
     }
     assert_certified(pclasso.fit(X, y, groups, **options), make_problem(X, y, groups, **options))
     assert results and None not in results
-    assert sum(len(check.points) for check in checks) < 150
+    assert sum(len(check.solutions) for check in checks) < 150
 
 
 @pytest.mark.parametrize("count", [1, 3, 4, 5, 8])
@@ -147,7 +151,7 @@ def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads, 
     checks = spy(monkeypatch, path, "certify")
     fitted = pclasso.fit(X, y, groups, theta=theta)
     assert_certified(fitted, make_problem(X, y, groups, theta=theta))
-    assert max(len(check.points) for check in checks) < 20
+    assert max(len(check.solutions) for check in checks) < 20
 
 
 def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
@@ -245,7 +249,7 @@ def test_momentum_does_not_run_away_in_flat_directions(name, store):
 
 def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
     def run_away(self, point, lam, tol, cut, effort):
-        return self.objective.evaluate_one(np.array([1e18, -1e18]), 0.0)
+        return self.objective.evaluate(Solution(np.arange(2), np.array([1e18, -1e18]), np.zeros(1)))
 
     monkeypatch.setattr(steps.Stepper, "solve", run_away)
     with pytest.warns(ConvergenceWarning):

@@ -1,15 +1,19 @@
 """What a family provides: its loss, gradient and curvature.
 
 Weights sum to 1. Methods take the linear predictor `eta` with rows on its last axis, so one call
-serves one solution or a stack of them.
+serves one solution or a stack of them. A family with several responses has them end to end on that
+axis, each with all its rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._runtime.types import Floats
+from ..._runtime.types import Floats, Indices
+from ..design import Design
+
+_UNCOUPLED = np.empty((0, 0))
 
 
 class Family:
@@ -25,6 +29,7 @@ class Family:
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.y = y
         self.weights = weights
+        self.n_responses = 1  # the linear predictors that each row has
         self.residual_unit = 1.0  # the usual size of y minus its mean
         self.link_unit = 1.0  # the usual size of eta
 
@@ -55,7 +60,7 @@ class Family:
         raise NotImplementedError
 
     def best_shift(self, eta: Floats) -> Floats:
-        """The constant whose addition to eta minimises the loss."""
+        """The constant for each response whose addition to eta minimises the loss."""
         raise NotImplementedError
 
     def deviance(self, eta: Floats) -> Floats:
@@ -64,6 +69,27 @@ class Family:
     def residual(self, eta: Floats) -> Floats:
         """Minus the loss's gradient in eta."""
         return self.weights * (self.y - self.mean(eta))
+
+    def shares(self, eta: Floats) -> Floats:
+        """What couples several responses: the Hessian's entry for two is `-weight * p_1 * p_2`.
+
+        It is the p, as responses x rows. One response has none.
+        """
+        return _UNCOUPLED
+
+    def hessian(
+        self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
+    ) -> tuple[Floats, Floats]:
+        """The Hessian in each response's `columns`, and its diagonal before any cancellation.
+
+        With `has_shift`, the intercepts are minimised out.
+        """
+        hessian = design.gram(columns[0], self.curvature(eta))
+        gross = hessian.diagonal().copy()
+        if has_shift and not self.quadratic:  # with fixed weights, centring has done this
+            coupling = self.coupling(eta, lambda mix: design.combine_rows(mix, columns[0]))
+            hessian -= coupling.T @ coupling
+        return hessian, gross
 
     def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
         """C such that X' diag(curvature) X - C'C is the Hessian once the shift is minimised out.

@@ -46,12 +46,12 @@ class Binomial(Family):
         return self.weights * smaller * (1 - smaller)
 
     def best_shift(self, eta: Floats) -> Floats:
-        shift = np.zeros(eta.shape[:-1])
+        shift = np.zeros((*eta.shape[:-1], 1))
         for _ in range(_MOST_STEPS):
-            moved = eta + shift[..., None]
+            moved = eta + shift
             step = self.residual(moved).sum(-1) / (self.curvature(moved).sum(-1) + 1e-300)
             # The curvature changes by at most exp(|move|), so this damped step cannot overshoot.
-            shift = shift + np.sign(step) * np.log1p(np.abs(step))
+            shift = shift + (np.sign(step) * np.log1p(np.abs(step)))[..., None]
             if np.abs(step).max() < _LAST_STEP:
                 break
         return shift

@@ -67,7 +67,7 @@ class Cox(Family):
         return self.events - self.curvature(eta)
 
     def best_shift(self, eta: Floats) -> Floats:
-        return np.zeros(eta.shape[:-1])
+        return np.zeros((*eta.shape[:-1], 1))
 
     def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
         """The risk-weighted mean of X in each risk set, built from the last set backwards."""

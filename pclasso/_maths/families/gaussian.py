@@ -28,4 +28,4 @@ class Gaussian(Family):
         return self.weights
 
     def best_shift(self, eta: Floats) -> Floats:
-        return (self.y - eta) @ self.weights
+        return ((self.y - eta) @ self.weights)[..., None]

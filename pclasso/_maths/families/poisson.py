@@ -39,5 +39,6 @@ class Poisson(Family):
         return self.weights * self.mean(eta)
 
     def best_shift(self, eta: Floats) -> Floats:
-        top = eta.max(-1)
-        return np.log(self.penalty_scale() / (np.exp(eta - top[..., None]) @ self.weights)) - top
+        top = eta.max(-1, keepdims=True)
+        total = np.exp(eta - top) @ self.weights
+        return np.log(self.penalty_scale() / total)[..., None] - top

@@ -1,1 +1,17 @@
-"""The penalties, a file each."""
+"""The penalties, a file each. `base` says what a penalty must provide."""
+
+from collections.abc import Sequence
+
+from ..._runtime.types import Floats
+from ..eigen import GroupSpectrum
+from .base import Form, Layout, Penalty
+from .norm import NormPenalty
+from .quadratic import QuadraticPenalty
+
+
+def make_penalty(
+    form: Form, layout: Layout, parts: Sequence[GroupSpectrum], group_weights: Floats | None
+) -> Penalty:
+    """`parts` may be empty if no path needs the groups' components."""
+    kind = QuadraticPenalty if form.group_sparsity is None else NormPenalty
+    return kind(form, layout, parts, group_weights)

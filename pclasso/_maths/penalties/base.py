@@ -1,0 +1,151 @@
+"""What a penalty provides. It is `lambda * size(b) + b' pull(b) / 2`, within bounds.
+
+Coefficients are responses x memberships. A score is minus the gradient of the loss and the
+quadratic term together, and a floor is the rounding level of a score.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ..._runtime.types import Flags, Floats, Indices
+from ..eigen import Components
+from ..groups import Groups
+from .blocks import Blocks
+from .lasso import Limits
+
+WeightFunction = Callable[[Floats], Any]
+
+
+class Form(NamedTuple):
+    """The choice of a penalty. `custom` is each group's weights from `quadratic_penalty`."""
+
+    group_sparsity: float | None = None
+    null_space: str = "free"
+    custom: tuple[Floats, ...] | None = None
+
+
+class Layout(NamedTuple):
+    """The coefficients that a penalty applies to."""
+
+    groups: Groups
+    limits: Limits
+    n_responses: int = 1
+
+
+class Strength(NamedTuple):
+    """What tells one path of a data set from another. `ratio` is None if `theta` was given."""
+
+    ratio: float | None
+    theta: float
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether the groups' components matter."""
+        return self.theta > 0 or self.ratio not in (None, 1)
+
+
+class Penalty(ABC):
+    """It is made once for a data set, and `at` gives that of each path."""
+
+    # Whether its kinks all lie along single coefficients, and it is quadratic between them.
+    separable: ClassVar[bool]
+
+    group_weights: Floats
+    limits: Limits
+    blocks: Blocks  # the matrices of the quadratic term or of the norms
+    norm_weights: Floats  # each group's multiplier of lambda times its norm
+
+    def __init__(self, layout: Layout) -> None:
+        self.groups, self.limits, self.n_responses = layout
+        self.shape = self.n_responses, len(self.groups.columns)
+        self.norm_weights = np.zeros(len(self.groups.names))
+
+    @abstractmethod
+    def strength(self, ratio: float) -> Strength:
+        """What `ratio` stands for on these data."""
+
+    @abstractmethod
+    def at(self, strength: Strength, curvature: float) -> Self:
+        """The penalty of one path. `curvature` is the family's constant c."""
+
+    @abstractmethod
+    def size(self, coef: Floats) -> float:
+        """The term that lambda multiplies."""
+
+    @abstractmethod
+    def pull(self, coef: Floats) -> Floats:
+        """The quadratic term's gradient, for any number of rows of memberships."""
+
+    @abstractmethod
+    def lambda_max(self, score: Floats, floor: Floats) -> float:
+        """The least lambda at which these scores leave all `penalised` coefficients at 0."""
+
+    @abstractmethod
+    def screen(
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
+    ) -> tuple[float, Floats]:
+        """The worst KKT violation as a multiple of what is allowed, and what to work on.
+
+        That is each coefficient's urgency: infinite if it is in the model, above 1 if it violates
+        the conditions, and minus infinity if it would not enter even at the lambda `cut`.
+        """
+
+    @abstractmethod
+    def audit(
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
+    ) -> tuple[float, float, float]:
+        """The KKT violation relative to lambda, the dual scaling, and `size`'s share of the gap.
+
+        The dual point is the residual times the scaling. Floors count `margin` times.
+        """
+
+    @abstractmethod
+    def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
+        """Add the Hessian for the sorted flat indices `chosen`; return the norms' gradient."""
+
+    @abstractmethod
+    def stiffness(self, coef: Floats, lam: float) -> Floats:
+        """A bound on each group's part of that Hessian, and a last 0 for the columns in none."""
+
+    @abstractmethod
+    def profile(self, k: int, found: Components) -> tuple[str, Floats]:
+        """What the penalty does to each of group k's components, and a name for that."""
+
+    @property
+    def normed(self) -> Flags:
+        """The memberships that are in a norm."""
+        return np.append(self.norm_weights > 0, False)[self.groups.owners]
+
+    @property
+    def penalised(self) -> Flags:
+        """The memberships that a large lambda holds at 0."""
+        return self.normed | (self.limits.factor > 0)
+
+    def within(self, lower: Floats, upper: Floats) -> Self:
+        other = copy.copy(self)
+        other.limits = self.limits._replace(lower=lower, upper=upper)
+        return other
+
+    def in_zero_norm(self, coef: Floats) -> Flags:
+        """The memberships whose group is held at 0 as a whole."""
+        owners = self.groups.owners
+        return self.normed & (np.bincount(owners, coef.any(axis=0)) == 0)[owners]
+
+    def free(self, coef: Floats, lam: float) -> Flags:
+        """The coefficients that neither a kink nor a bound holds."""
+        factor, lower, upper = self.limits
+        held = (lam > 0) & (((coef == 0) & (factor > 0)) | self.in_zero_norm(coef))
+        return ~held & (coef > lower) & (coef < upper)
+
+    def _by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
+        """For each response and group in `chosen`: the group, its places there, and its members."""
+        starts = self.groups.starts
+        for origin in np.arange(self.n_responses) * self.shape[1]:
+            edges = np.searchsorted(chosen, origin + starts)
+            for k in np.flatnonzero(np.diff(edges) * self.blocks.records["size"]).tolist():
+                places = slice(edges[k], edges[k + 1])
+                yield k, places, chosen[places] - origin - starts[k]

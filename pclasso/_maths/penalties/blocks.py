@@ -1,0 +1,189 @@
+"""A symmetric matrix with a block for each group, packed so that kernels can read it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import inlined, kernel, lean
+from ..._runtime.types import Flags, Floats, Indices, Record, Records
+
+# Block k is `ridge * I + scale * M`. It covers `count` memberships from `start`. M, or its factor F
+# in M = F diag(gains) F', is `count` rows of `width` values from `offset`, and its gains begin at
+# `first_gain`. The block's eigenvalues lie between `least` and `size`.
+_BLOCK = np.dtype(
+    [
+        *((name, "i8") for name in ("start", "count", "offset", "width", "first_gain", "factored")),
+        *((name, "f8") for name in ("ridge", "scale", "least", "size")),
+    ]
+)
+# BLAS multiplies a block of this many values, if row by row it would be read this many times.
+_BLAS_VALUES, _BLAS_READS = 4096, 4
+
+
+class Block(NamedTuple):
+    """`ridge * I + scale * matrix`, or with `gains`, `ridge * I + matrix diag(gains) matrix'`."""
+
+    ridge: float
+    scale: float
+    matrix: Floats
+    size: float
+    gains: Floats | None = None
+
+
+class Blocks(NamedTuple):
+    records: Records
+    values: Floats
+    gains: Floats
+
+    def affine(self, ridge: Floats | float, times: Floats | float) -> "Blocks":
+        """`ridge * I + times * B_k` for positive semidefinite blocks. The values are shared."""
+        records = self.records.copy()
+        for name in ("ridge", "least", "size"):
+            records[name] = ridge + times * records[name]
+        records["scale"] *= times
+        records["width"] *= records["scale"] != 0
+        return self._replace(records=records)
+
+    def matrix(self, k: int) -> tuple[Floats, Floats | None]:
+        """M and None, or F and its gains."""
+        _, count, offset, width, first, factored, *_ = self.records[k].item()
+        matrix = self.values[offset : offset + count * width].reshape(count, width)
+        return matrix, self.gains[first : first + width] if factored else None
+
+    def times(self, coef: Floats) -> Floats:
+        """The product with each row of `coef`."""
+        product, left = np.zeros(coef.shape), np.zeros(len(self.records), dtype=np.bool_)
+        if _sparse_times(self, coef, product, left, _BLAS_VALUES):
+            for k in np.flatnonzero(left):
+                block, (matrix, gains) = self.records[k], self.matrix(k)
+                span = slice(block["start"], block["start"] + block["count"])
+                inner = coef[:, span] @ matrix
+                inner = inner if gains is None else (inner * gains) @ matrix.T
+                product[:, span] = block["ridge"] * coef[:, span] + block["scale"] * inner
+        return product
+
+    def submatrix(self, k: int, members: Indices) -> Floats:
+        """Some rows and columns of block k, counted from its start."""
+        block, (matrix, gains) = self.records[k], self.matrix(k)
+        part, rows = block["ridge"] * np.eye(len(members)), matrix[members]
+        if block["width"]:
+            part += block["scale"] * (
+                rows[:, members] if gains is None else (rows * gains) @ rows.T
+            )
+        return part
+
+
+def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
+    """With no blocks, every group gets zeros."""
+    records = np.zeros(len(starts) - 1, dtype=_BLOCK)
+    records["start"], records["count"] = starts[:-1], np.diff(starts)
+    if not blocks:
+        return Blocks(records, np.empty(0), np.empty(0))
+    records["ridge"], records["scale"], matrices, records["size"], gains = zip(*blocks, strict=True)
+    records["width"] = widths = np.array([matrix.shape[1] for matrix in matrices])
+    records["factored"] = [gain is not None for gain in gains]
+    for name, sizes in (
+        ("offset", widths * records["count"]),
+        ("first_gain", widths * records["factored"]),
+    ):
+        records[name] = sizes.cumsum() - sizes
+    values = np.concatenate([matrix.ravel() for matrix in matrices])
+    return Blocks(records, values, np.concatenate([[], *(g for g in gains if g is not None)]))
+
+
+# A block's product with b is kept as a state of `width` values: M b, or diag(gains) F' b.
+
+
+@inlined
+def add_row(blocks: Blocks, block: Record, i: int, amount: float, state: Floats) -> None:
+    """Bring the state up to date after b[i] has grown by `amount`."""
+    row = blocks.values[block.offset + i * block.width :]
+    if block.factored:
+        gains = blocks.gains[block.first_gain :]
+        for r in range(block.width):
+            state[r] += amount * gains[r] * row[r]
+    else:
+        for r in range(block.width):
+            state[r] += amount * row[r]
+
+
+@inlined
+def row_times(blocks: Blocks, block: Record, i: int, value: float, state: Floats) -> float:
+    """Entry i of the product, where b[i] is `value`."""
+    inner = 0.0
+    if block.factored:
+        row = blocks.values[block.offset + i * block.width :]
+        for r in range(block.width):
+            inner += row[r] * state[r]
+    elif block.width:
+        inner = state[i]
+    return block.ridge * value + block.scale * inner
+
+
+@inlined
+def entry(blocks: Blocks, block: Record, i: int, j: int) -> float:
+    row, inner = blocks.values[block.offset + i * block.width :], 0.0
+    if block.factored:
+        other = blocks.values[block.offset + j * block.width :]
+        gains = blocks.gains[block.first_gain :]
+        for r in range(block.width):
+            inner += row[r] * gains[r] * other[r]
+    elif block.width:
+        inner = row[j]
+    return block.ridge * (i == j) + block.scale * inner
+
+
+@lean
+def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> None:
+    """The state of the block's coefficients, which begin at `coef[0]`."""
+    state[: block.width] = 0.0
+    for i in range(block.count if block.width else 0):
+        if coef[i] != 0:
+            add_row(blocks, block, i, coef[i], state)
+
+
+@inlined
+def count_non_zeros(block: Record, coef: Floats) -> int:
+    """The block's, in all the rows of `coef`."""
+    count = 0
+    for row in range(len(coef)):
+        values = coef[row, block.start :]
+        for i in range(block.count):
+            count += values[i] != 0
+    return count
+
+
+@kernel
+def _sparse_times(blocks: Blocks, coef: Floats, product: Floats, left: Flags, large: float) -> bool:
+    """Multiply by the non-zeros alone. Blocks that BLAS would do sooner are marked as `left`."""
+    state, any_left = np.empty(coef.shape[1] + len(blocks.gains)), False
+    for k in range(len(left)):
+        block = blocks.records[k]
+        count = count_non_zeros(block, coef) if block.size else 0
+        reads = count / block.count + (len(coef) if count and block.factored else 0)
+        if reads >= _BLAS_READS and block.count * block.width >= large:
+            left[k] = any_left = True
+        elif count:
+            _block_times(blocks, block, coef, product, state)
+    return any_left
+
+
+@lean
+def _block_times(
+    blocks: Blocks, block: Record, coef: Floats, product: Floats, state: Floats
+) -> None:
+    for row in range(len(coef)):
+        values, target = coef[row, block.start :], product[row, block.start :]
+        fill_state(blocks, block, values, state)
+        for i in range(block.count):
+            target[i] = row_times(blocks, block, i, values[i], state)
+
+
+@kernel
+def diagonal(blocks: Blocks, size: int) -> Floats:
+    result = np.zeros(size)
+    for block in blocks.records:
+        for i in range(block.count):
+            result[block.start + i] = entry(blocks, block, i, i)
+    return result

@@ -1,0 +1,58 @@
+"""A group's matrix A_k, which charges each component the gap to the largest eigenvalue."""
+
+import numpy as np
+
+from ..._runtime.types import Floats, Name
+from ..eigen import Components, FullRank, GroupSpectrum
+from .base import WeightFunction
+from .blocks import Block
+
+
+def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) -> Block:
+    """A_k, with the weights e_1 - e_j unless `custom_weights` gave others."""
+    if isinstance(spectrum, FullRank) and custom is None:
+        return Block(spectrum.top[0], -1.0, spectrum.covariance, spectrum.top[0])
+    found = spectrum.components()
+    size, rank = found.vectors.shape
+    weights = component_weights(found, null_space, custom)
+    ridge = float(weights[rank]) if len(weights) > rank else 0.0
+    gains, largest = weights[:rank] - ridge, float(weights.max(initial=0))
+    if size <= 2 * rank:  # a row of the matrix is then cheaper than two passes over a factor's
+        return Block(ridge, 1.0, (found.vectors * gains) @ found.vectors.T, largest)
+    return Block(ridge, 1.0, found.vectors, largest, gains)
+
+
+def component_weights(found: Components, null_space: str, custom: Floats | None) -> Floats:
+    return found.top[0] - _penalised_eigenvalues(found, null_space) if custom is None else custom
+
+
+def _penalised_eigenvalues(found: Components, null_space: str) -> Floats:
+    size, rank = found.vectors.shape
+    return np.pad(found.values, (0, size - rank)) if null_space == "penalized" else found.values
+
+
+def custom_weights(
+    function: WeightFunction, found: Components, null_space: str, name: Name
+) -> Floats:
+    """The user's weight for each eigenvalue, zeros included when the null space is penalised."""
+    values, rank = _penalised_eigenvalues(found, null_space), len(found.values)
+    if rank == 0:
+        return np.zeros(len(values))
+    weights = np.array(function(values.copy()), dtype=float)
+    if weights.shape != values.shape:
+        raise ValueError(
+            f"quadratic_penalty must return one weight for each eigenvalue, but gave shape "
+            f"{weights.shape} for the {len(values)} eigenvalues of group {name!r}."
+        )
+    bad = ~(np.isfinite(weights) & (weights >= -1e-14 * values[0]))  # 0 can round to below it
+    if bad.any():
+        raise ValueError(
+            f"quadratic_penalty must return finite, non-negative weights, but gave "
+            f"{weights[bad][0]:g} for the eigenvalue {values[bad][0]:g} of group {name!r}."
+        )
+    if len(np.unique(weights[rank:])) > 1:
+        raise ValueError(
+            f"quadratic_penalty gave different weights to the zero eigenvalues of group {name!r}. "
+            "Their directions have no order, so they need one weight."
+        )
+    return np.maximum(weights, 0)

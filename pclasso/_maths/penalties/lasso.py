@@ -1,0 +1,105 @@
+"""The optimality conditions of the l1 term and the bounds, which both penalties have.
+
+Arrays are responses x memberships. A score is minus the gradient of the smooth terms, and a floor
+is its rounding level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import inlined, kernel
+from ..._runtime.types import Floats, Indices
+from ..design import Design
+
+
+class Limits(NamedTuple):
+    """Each membership's multiplier of lambda |b|, and its bounds."""
+
+    factor: Floats
+    lower: Floats
+    upper: Floats
+
+
+@inlined
+def violation(limits: Limits, j: int, coef: float, score: float, lam: float) -> float:
+    """The objective's steepest rate of descent along one coefficient. A negative one is slack."""
+    l1 = lam * limits.factor[j]
+    up = score - (l1 if coef >= 0 else -l1) if coef < limits.upper[j] else -np.inf
+    down = -score - (l1 if coef <= 0 else -l1) if coef > limits.lower[j] else -np.inf
+    return max(up, down)
+
+
+@kernel
+def screen(
+    limits: Limits,
+    coef: Floats,
+    score: Floats,
+    floor: Floats,
+    lam: float,
+    allowed: float,
+    cut: float,
+    urgency: Floats,
+) -> float:
+    """See `Penalty.screen`."""
+    worst = 0.0
+    for c in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            value, force, noise = coef[c, j], score[c, j], floor[c, j]
+            urgency[c, j] = -np.inf
+            if value == 0 and abs(force) + noise <= cut * limits.factor[j]:
+                continue
+            if value != 0 or violation(limits, j, 0.0, force, cut) > -noise:
+                excess = violation(limits, j, value, force, lam) / max(allowed, noise)
+                urgency[c, j] = np.inf if value != 0 else max(excess, -1e300)
+                worst = max(worst, excess)
+    return worst
+
+
+@kernel
+def audit(
+    limits: Limits,
+    coef: Floats,
+    score: Floats,
+    floor: Floats,
+    lam: float,
+    tol: float,
+    margin: float,
+    shrink: float,
+) -> tuple[float, float, float]:
+    """See `Penalty.audit`. The dual scaling is the largest up to `shrink` that is feasible."""
+    worst = 0.0
+    for c in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            value, force, l1 = coef[c, j], score[c, j], lam * limits.factor[j]
+            if value == 0 and abs(force) <= l1:
+                continue
+            if not np.isfinite(value + force):
+                return np.inf, 0.0, np.inf
+            unit = max(lam, margin * floor[c, j] / tol)
+            worst = max(worst, violation(limits, j, value, force, lam) / unit)
+            limit = limits.upper[j] if force > 0 else limits.lower[j]
+            if limits.factor[j] > 0 and np.isinf(limit) and shrink * abs(force) > l1:
+                shrink = l1 / abs(force)
+    gap = 0.0
+    for c in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            value, dual, l1 = coef[c, j], shrink * score[c, j], lam * limits.factor[j]
+            if (value != 0 or abs(dual) > l1) and limits.factor[j] > 0:
+                gap += l1 * abs(value) - dual * value
+                limit = limits.upper[j] if dual > 0 else limits.lower[j]
+                if np.isfinite(limit):
+                    gap += abs(limit) * max(abs(dual) - l1, 0.0)
+    return worst, shrink, gap
+
+
+def lambda_max(limits: Limits, score: Floats, floor: Floats) -> float:
+    force = np.maximum(score * (limits.upper > 0), -score * (limits.lower < 0))
+    entering = (limits.factor > 0) & (force > floor)
+    return float(np.divide(force, limits.factor, out=np.zeros(force.shape), where=entering).max())
+
+
+def scaled_limits(design: Design, columns: Indices, given: Limits) -> Limits:
+    """From the user's, for each column. A column that cannot enter the model is held at 0."""
+    bounds = (np.where(design.spread > 0, limit * design.scale, 0) for limit in given[1:])
+    return Limits(*(values[columns] for values in (given.factor, *bounds)))

@@ -1,0 +1,131 @@
+"""The guided sparse group lasso: (1 - a) sum_j f_j |b_j| + a sum_k m_k sqrt(b_k' R_k b_k).
+
+R_k is I - (1 - ratio) S_k / e_1, scaled to the trace p_k. With K responses, a group's norm spans
+them all, and is taken sqrt(K) times.
+"""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..._runtime.types import Floats, Indices
+from ..design import reciprocal
+from ..eigen import Components, GroupSpectrum
+from . import lasso, norm_conditions
+from .base import Form, Layout, Penalty, Strength
+from .blocks import diagonal, pack
+from .gaps import make_block
+from .lasso import Limits
+from .norm_entry import Norms
+
+
+class NormPenalty(Penalty):
+    separable = False
+
+    def __init__(
+        self,
+        form: Form,
+        layout: Layout,
+        parts: Sequence[GroupSpectrum],
+        group_weights: Floats | None,
+    ) -> None:
+        super().__init__(layout)
+        assert form.group_sparsity is not None and group_weights is not None
+        groups, share = self.groups, form.group_sparsity
+        self.group_weights = group_weights
+        self.norm_weights = share * np.sqrt(self.n_responses) * group_weights
+        in_group = groups.owners < len(groups.names)
+        self.limits = self.limits._replace(factor=self.limits.factor * (1 - share * in_group))
+        self._gaps = pack([make_block(part, "penalized", None) for part in parts], groups.starts)
+        self.blocks = self._gaps.affine(1.0, 0.0)
+        self._gap_diagonal = diagonal(self._gaps, len(groups.columns))
+        self.diagonal = np.ones(len(groups.columns))  # of the R_k
+
+    def strength(self, ratio: float) -> Strength:
+        return Strength(ratio, 0.0)
+
+    def at(self, strength: Strength, curvature: float) -> Self:
+        # Before scaling, R_k is ratio * I + (1 - ratio) * (e_1 I - S_k) / e_1.
+        ratio, records, owners = strength.ratio or 1.0, self._gaps.records, self.groups.owners
+        traces = np.bincount(owners, self._gap_diagonal)[: len(records)]
+        slope = (1 - ratio) * reciprocal(records["size"].copy())
+        scale = 1 / (ratio + slope * traces / records["count"])
+        other = copy.copy(self)
+        other.blocks = self._gaps.affine(ratio * scale, slope * scale)
+        other.diagonal = diagonal(other.blocks, len(owners))
+        return other
+
+    @property
+    def norms(self) -> Norms:
+        return Norms(self.blocks, self.diagonal, self.norm_weights, self.limits)
+
+    @cached_property
+    def _plain(self) -> Limits:
+        """The limits for the l1 term alone. They leave a member of a norm nowhere to move."""
+        pairs = zip((0, np.inf, -np.inf), self.limits, strict=True)
+        return Limits(*(np.where(self.normed, none, values) for none, values in pairs))
+
+    def within(self, lower: Floats, upper: Floats) -> Self:
+        other = super().within(lower, upper)
+        vars(other).pop("_plain", None)
+        return other
+
+    def size(self, coef: Floats) -> float:
+        return norm_conditions.size(self.norms, coef)
+
+    def pull(self, coef: Floats) -> Floats:
+        return np.zeros(coef.shape)
+
+    def lambda_max(self, score: Floats, floor: Floats) -> float:
+        alone = lasso.lambda_max(self._plain, score, floor)
+        return norm_conditions.lambda_max(self.norms, score * (np.abs(score) > floor), alone)
+
+    def screen(
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
+    ) -> tuple[float, Floats]:
+        state = coef, score, floor, lam, allowed, cut, np.empty(coef.shape)
+        alone = lasso.screen(self._plain, *state)
+        return max(alone, norm_conditions.screen(self.norms, *state)), state[-1]
+
+    def audit(
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
+    ) -> tuple[float, float, float]:
+        state = coef, score, floor, lam, tol, margin
+        worst, shrink, cost, gain = norm_conditions.audit(self.norms, *state)
+        alone, shrink, gap = lasso.audit(self._plain, *state, shrink)
+        return max(alone, worst), shrink, gap + cost - shrink * gain
+
+    def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
+        (product, per_length), owners = self._measured(coef), self.groups.owners
+        stiffness = lam * np.append(self.norm_weights, 0) * per_length
+        for k, places, members in self._by_block(chosen):
+            hessian[places, places] += stiffness[k] * self.blocks.submatrix(k, members)
+        owners, product = owners[chosen % len(owners)], product.ravel()[chosen]
+        # A norm is linear along the coefficients themselves.
+        radial = np.sqrt(stiffness[owners]) * per_length[owners] * product
+        for k in np.unique(owners[radial != 0]):
+            (own,) = np.nonzero(owners == k)
+            hessian[np.ix_(own, own)] -= np.outer(radial[own], radial[own])
+        return stiffness[owners] * product
+
+    def stiffness(self, coef: Floats, lam: float) -> Floats:
+        return (
+            lam
+            * np.append(self.norm_weights * self.blocks.records["size"], 0)
+            * self._measured(coef)[1]
+        )
+
+    def _measured(self, coef: Floats) -> tuple[Floats, Floats]:
+        """R b, and the reciprocal of each group's norm, with a last 0 for the columns in none."""
+        product, count = self.blocks.times(coef), len(self.norm_weights)
+        squares = np.bincount(self.groups.owners, (coef * product).sum(axis=0))[:count]
+        return product, reciprocal(np.append(np.sqrt(np.maximum(squares, 0)), 0))
+
+    def profile(self, k: int, found: Components) -> tuple[str, Floats]:
+        block = self.blocks.records[k]
+        gaps = 1 - found.values / (found.top[0] or 1)
+        costs = block["least"] + (block["size"] - block["least"]) * gaps
+        return "cost / that of no variance", np.sqrt(costs / block["size"])

@@ -1,0 +1,36 @@
+"""Find the coefficients that have no finite optimum, as when a covariate separates the classes.
+
+The solver follows them until the gradient vanishes in rounding. The objective's curvature has then
+vanished along with it, in every family, while at a true optimum it is like that of the empty model.
+"""
+
+import numpy as np
+
+from .._runtime.types import Indices
+from .newton import unit_hessian
+from .objective import Objective, Solution
+
+_VANISHED = 1e-8  # of the empty model's curvature
+_FLAT = 1e-6  # a direction with less than this of a column's curvature is a dependence among them
+_INVOLVED = 0.1  # of the largest entry of such a direction
+_MOST_COEFFICIENTS = 2000  # the test takes two eigendecompositions of this size
+
+
+def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
+    """For the solution at lambda = 0, or at any other when `solution` is the path's start."""
+    penalty, coef = objective.penalty, np.zeros(objective.size)
+    coef[solution.places] = solution.values
+    chosen = np.flatnonzero(penalty.free(objective.table(coef), 0.0) & (objective.table(coef) != 0))
+    if objective.family.quadratic or not 0 < len(chosen) <= _MOST_COEFFICIENTS:
+        return chosen[:0]
+    empty, scale, _ = unit_hessian(objective, coef, objective.null_eta, chosen, 0.0)
+    values, vectors = np.linalg.eigh(empty)
+    basis = vectors[:, values > _FLAT] / np.sqrt(values[values > _FLAT])
+    fitted, own_scale, _ = unit_hessian(
+        objective, coef, objective.fit([solution]).eta[0], chosen, 0.0
+    )
+    rescaled = basis * (own_scale / scale)[:, None]
+    values, vectors = np.linalg.eigh(rescaled.T @ fitted @ rescaled)
+    sizes = np.linalg.norm(basis @ vectors[:, values < _VANISHED], axis=1)
+    involved = chosen[sizes > _INVOLVED * sizes.max()]
+    return np.unique(penalty.groups.columns[involved % penalty.shape[1]])
