@@ -1,4 +1,4 @@
-"""Check the paper's statements numerically. docs/verification.md explains the table."""
+"""Check the paper's statements numerically. docs/theory.md explains the table."""
 
 import argparse
 import sys
@@ -18,13 +18,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.seed < 0 or options.instances < 0:
         parser.error("--seed and --instances must not be negative")
-    row = "| {:26} | {:>9} | {:>16} | {:19} |".format
-    print(row("Statement", "Instances", "Quantity / bound", "Verdict"))
-    print(row("-" * 26, "-" * 8 + ":", "-" * 15 + ":", "-" * 19))
+    row = "| {:28} | {:>9} | {:>16} | {:>7} | {:19} | {} |".format
+    print(row("Statement", "Instances", "Quantity / bound", "Ceiling", "Verdict", "Controls"))
+    print(row("-" * 28, "-" * 8 + ":", "-" * 15 + ":", "-" * 6 + ":", "-" * 19, "-" * 8))
     passed = True
     for name in [options.statement] if options.statement else STATEMENTS:
         finding = check(STATEMENTS[name], options.instances, options.seed)
-        print(row(name, finding.met, f"{finding.largest:.3g}", finding.verdict), flush=True)
+        ceiling = finding.statement.ceiling
+        figures = finding.met, f"{finding.largest:.3g}", f"{ceiling:g}" if ceiling else ""
+        controls = "; ".join(f"{label}: {ratio:.3g}" for label, ratio in finding.controls.items())
+        print(row(name, *figures, finding.verdict, controls), flush=True)
         passed &= finding.passed
     return 0 if passed else 1
 

@@ -1,6 +1,7 @@
 """The setting of the paper's Section 8: one group, centred X, and y = X b* + w."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,20 @@ from scipy.linalg import helmert
 
 import pclasso
 
-TOL = 1e-10
+TOL = 1e-10  # far below the rounding that a verdict allows
+
+
+def production(X: ndarray, y: ndarray, groups: Any = None, **options: Any) -> pclasso.Path:
+    """The library's solver, which must certify every solution."""
+    path = pclasso.fit(X, y, groups, **{"tol": TOL, "progress": False, **options})
+    if not path.converged.all():
+        raise ArithmeticError("The solver did not converge.")
+    return path
+
+
+def centred_basis(n: int, rank: int) -> ndarray:
+    """Orthogonal columns with mean 0 and variance 1."""
+    return np.sqrt(n) * helmert(n).T[:, :rank]
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,7 @@ class Instance:
     t: float
     lambda_excess: float  # lambda - 2 m / n
     direction: ndarray  # for the statements about all vectors
+    solver: Callable[..., pclasso.Path] = production  # a control puts a wrong one here
 
     @property
     def n(self) -> int:
@@ -54,8 +69,18 @@ class Instance:
         return self.d2[0] * np.eye(self.p) - self.X.T @ self.X
 
     @property
+    def score(self) -> ndarray:
+        """The negative gradient of the objective's smooth part at b*."""
+        return (self.X.T @ self.noise - self.t * self.A @ self.truth) / self.n
+
+    def with_score(self, score: ndarray) -> "Instance":
+        """The instance whose noise gives this score, or the nearest one that X's rank allows."""
+        target = self.n * score + self.t * self.A @ self.truth
+        return replace(self, noise=np.linalg.lstsq(self.X.T, target, rcond=1e-10)[0])
+
+    @property
     def m(self) -> float:
-        return np.abs(self.X.T @ self.noise - self.t * self.A @ self.truth).max()
+        return self.n * np.abs(self.score).max()
 
     @property
     def kappa(self) -> float:
@@ -75,13 +100,9 @@ class Instance:
         return 2 * self.m / self.n + self.lambda_excess
 
     def fit(self, lambdas: Any = None, **options: Any) -> pclasso.Path:
-        path = pclasso.fit(
-            self.X, self.y, theta=self.t, lambdas=lambdas, null_space="penalized", tol=TOL,
-            progress=False, **options,
-        )  # fmt: skip
-        if not path.converged.all():
-            raise ArithmeticError("The solver did not converge.")
-        return path
+        return self.solver(
+            self.X, self.y, theta=self.t, lambdas=lambdas, null_space="penalized", **options
+        )
 
     @cached_property
     def lagrangian_error(self) -> ndarray:
@@ -112,42 +133,3 @@ class Instance:
 
     def curvature(self, v: ndarray) -> float:
         return v @ (self.X.T @ self.X + self.t * self.A) @ v
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Free numbers that make an instance. The search for tight cases perturbs them."""
-
-    parts: dict[str, ndarray]
-    support: ndarray
-    n: int
-
-    @classmethod
-    def random(cls, rng: np.random.Generator) -> "Recipe":
-        p = int(rng.choice([1, 2, 2, 3, 4, 6, 12, 30]))
-        n = int(rng.choice([p // 2 + 3, p + 3, 100]))
-        flat = rng.random() < 0.4  # the bounds are tightest for nearly orthogonal designs
-        rank = min(n - 1, p)
-        parts = {
-            "rotation": np.eye(p, rank) + rng.choice([0, 3]) * rng.normal(size=(p, rank)),
-            "log_spread": rng.normal(size=rank) * (0.02 if flat else 0.7),
-            "truth": rng.normal(size=p),
-            "noise": rng.normal(size=rank),
-            "direction": rng.normal(size=p),
-            "log_sizes": rng.normal([-0.5, -1, -3], [2, 1.5, 2]),  # of t, noise and lambda's excess
-        }
-        return cls(parts, np.arange(p) < rng.integers(1, max(p // 2, 1) + 1), n)
-
-    def perturbed(self, rng: np.random.Generator) -> "Recipe":
-        size, chosen = 10 ** rng.uniform(-1.5, 0.3), rng.choice(list(self.parts), 2)
-        moves = {key: size * rng.normal(size=self.parts[key].shape) for key in chosen}
-        return Recipe({k: v + moves.get(k, 0) for k, v in self.parts.items()}, self.support, self.n)
-
-    def instance(self) -> Instance:
-        parts, n = self.parts, self.n
-        right = np.linalg.qr(parts["rotation"])[0]
-        left = helmert(n).T[:, : right.shape[1]]  # orthonormal, and centred
-        X = np.sqrt(n) * (left * np.exp(np.clip(parts["log_spread"], -3, 3))) @ right.T
-        t, noise, excess = np.exp(np.clip(parts["log_sizes"], -7, 4))
-        w = noise * np.sqrt(n) * left @ parts["noise"]  # the rest of w cannot reach the estimate
-        return Instance(X, parts["truth"] * self.support, w, t, excess, parts["direction"])

@@ -4,18 +4,16 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proofs_check import bounds
-from proofs_check.instance import Recipe
-from proofs_check.statements import STATEMENTS
+from proofs_check.sampling import random_instance
+from proofs_check.search import ROUNDING
+from proofs_check.statements import STATEMENTS, tightness
 
-BOUNDS = [s for s in STATEMENTS.values() if s.claim.__module__ == bounds.__name__ and not s.erratum]
+BOUNDS = [statement for statement in STATEMENTS.values() if statement.ceiling]
 
 
 @given(st.integers(0, 2**32))
-def test_bounds_hold(seed):
-    instance = Recipe.random(np.random.default_rng(seed)).instance()
-    verdicts = {s.name: verdict for s in BOUNDS if (verdict := s.claim(instance))}
-    assert "theorem-7" in verdicts
-    assert [
-        name for name, (value, bound) in verdicts.items() if not value <= bound * (1 + 1e-7)
-    ] == []
+def test_bounds_stay_below_their_ceilings(seed):
+    instance = random_instance(np.random.default_rng(seed))
+    shares = {s.name: tightness(s.claim(instance)) / s.ceiling for s in BOUNDS}
+    assert shares["theorem-7"] > 0
+    assert {name: share for name, share in shares.items() if share > 1 + ROUNDING} == {}
