@@ -88,7 +88,9 @@ ALIGNED_ESTIMATE = build(np.diag([1, 0.01]), [1, 1], [0, -1], 1)
 # Orthogonal columns, whose scores stand still until they enter.
 STEADY_ENTRY = _with_correlations(np.diag([1, 1.2, 4]), [0.9, 1, 0.3], 0.5)
 # Column 1's score gains 0.99 for each unit that lambda falls, and just reaches the second lambda.
-LATE_ENTRY = _with_correlations([[1, -0.99, 0], [-0.99, 1, 0], [0, 0, 4]], [1, 0.526, 0.3], 0.5)
+LATE_ENTRY = _with_correlations(
+    np.array([[1, -0.99, 0], [-0.99, 1, 0], [0, 0, 4]]), [1, 0.526, 0.3], 0.5
+)
 # Here it gains 2, so the strong rule discards a column that then enters.
 SUDDEN_ENTRY = _with_correlations([[1, -2, 0], [-2, 5, 0], [0, 0, 6]], [1, 0.4, 0.3], 0.5)
 
