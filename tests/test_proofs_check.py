@@ -79,7 +79,7 @@ def test_the_search_climbs_on_from_an_example(monkeypatch):
     monkeypatch.setattr(search, "_RANDOM_STARTS", 0)
     start = examples.cone_edge(1)  # at a third of the bound
     statement = STATEMENTS["lemma-11"]._replace(examples=(start,), controls=())
-    assert 0.45 < check(statement, instances=100, seed=0).largest <= 1
+    assert 0.65 < check(statement, instances=250, seed=0).largest <= 1
 
 
 def test_steps_keep_the_setting_of_the_theory():
