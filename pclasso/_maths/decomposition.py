@@ -1,15 +1,26 @@
 """Decompose every group."""
 
+import itertools
+
 import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.threads import in_parallel
-from .._runtime.types import Indices
+from .._runtime.types import Flags, Indices
 from .design import Design, make_design
-from .eigen import Components, GroupSpectrum, decompose_columns, is_truncated
+from .eigen import (
+    Components,
+    GroupSpectrum,
+    decompose_batch,
+    decompose_columns,
+    is_small,
+    is_truncated,
+)
 from .groups import Groups
 
-_THREADS_FROM = 4e4  # values in the average group; below this, threads wait for the interpreter
+_THREADS_FROM = 5e5  # values in all the groups; below this, threads wait for the interpreter
+_BATCH_VALUES = 5e5  # of the columns of one batch, so that they stay in the cache
+_PADDING = 1.1  # the largest group of a batch may be this many times the smallest
 
 
 def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
@@ -29,18 +40,40 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
         "Use smaller groups, or keep a few components of each with, say, rank=10.",
     )
 
-    def decompose_group(k: int) -> GroupSpectrum:
+    small = np.array([is_small(design.n_rows, len(m), rank) for m in groups.members], dtype=bool)
+    covariances = design.covariances_of(groups.columns[np.append(small, False)[groups.owners]])
+
+    def decompose_some(batch: list[int]) -> list[GroupSpectrum]:
+        members = [groups.members[k] for k in batch]
         try:
-            return decompose_columns(design, groups.members[k], rank)
+            if small[batch[0]]:
+                return decompose_batch(covariances(members), [len(m) for m in members], rank)
+            return [decompose_columns(design, members[0], rank)]
         except np.linalg.LinAlgError as error:
+            if len(batch) > 1:
+                return [part for k in batch for part in decompose_some([k])]
             raise ValueError(
-                f"No LAPACK driver could decompose group {groups.names[k]!r} ({error}). Try "
+                f"No LAPACK driver could decompose group {groups.names[batch[0]]!r} ({error}). Try "
                 "standardize=True, or leave the group out."
             ) from error
 
-    count = len(groups.names)
-    large = design.n_rows * groups.starts[-1] >= _THREADS_FROM * count
-    return tuple(in_parallel(decompose_group, range(count), large))
+    batches = _batches(np.diff(groups.starts), small, design.n_rows)
+    found = in_parallel(decompose_some, batches, design.n_rows * groups.starts[-1] >= _THREADS_FROM)
+    parts = dict(zip(itertools.chain(*batches), itertools.chain(*found), strict=True))
+    return tuple(parts[k] for k in range(len(parts)))
+
+
+def _batches(sizes: Indices, small: Flags, n_rows: int) -> list[list[int]]:
+    """Small groups of about one size together and the others alone, with the largest first."""
+    batches: list[list[int]] = []
+    room = least = 0.0
+    for k in np.argsort(-sizes, kind="stable").tolist():
+        if room < 1 or sizes[k] < least:
+            batches.append([])
+            room, least = small[k] * _BATCH_VALUES / (sizes[k] * n_rows), sizes[k] / _PADDING
+        batches[-1].append(k)
+        room -= 1
+    return batches
 
 
 def restricted(part: GroupSpectrum, source: Indices, members: Indices) -> GroupSpectrum:

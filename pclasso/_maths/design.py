@@ -1,5 +1,6 @@
 """The centred and scaled design matrix, as float64 operations on X that never write to it."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +16,9 @@ from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
 # that far from zero has almost no zeros, so it costs nothing to fill.
 _FAR_DENSE = 100.0
 _FAR_SPARSE = 4.0
-_THREADS_FROM = 2e6  # values
+_THREADS_FROM = 2e6  # values; packing fewer takes less time than starting a thread
+_MOST_GATHERED = 1e7  # values in a second copy of X's columns, which is 80 MB
+_FEW_USED = 8  # with under one column in this many in use, a product gathers them first
 _CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
 
 
@@ -73,8 +76,8 @@ class Design:
         """X @ b for each row b of `coef`."""
         raw = coef * self.inverse_scale
         used = np.flatnonzero(raw.any(axis=0))
-        if 16 * len(used) < self.n_columns:
-            product = raw[:, used] @ self.values[:, used].T
+        if _FEW_USED * len(used) < self.n_columns:
+            product = raw[:, used] @ take_columns(self.values, used).T
         else:
             product = raw @ self.values.T
         return product - (raw @ self.centre)[:, None]
@@ -82,7 +85,9 @@ class Design:
     def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
         """mix @ X, for all columns or some."""
         chosen = slice(None) if columns is None else columns
-        product = _dense(mix @ (self.values if columns is None else self.values[:, columns]))
+        product = _dense(
+            mix @ (self.values if columns is None else take_columns(self.values, columns))
+        )
         product -= np.outer(mix.sum(axis=1), self.centre[chosen])
         product *= self.inverse_scale[chosen]
         return product
@@ -91,9 +96,21 @@ class Design:
         """X' diag(weights) X on these columns."""
         raise NotImplementedError
 
-    def row_gram(self, columns: Indices) -> Floats:
-        """Z Z', where Z is these columns at unit spread with rows times root weights."""
+    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
+        """Z Z', where Z is these columns of `values` centred, times `scale` and root weights."""
         raise NotImplementedError
+
+    def covariances_of(self, memberships: Indices) -> Callable[[Sequence[Indices]], Floats]:
+        """A function from groups of these columns to their covariances, padded to one size."""
+
+        def covariances(groups: Sequence[Indices]) -> Floats:
+            size = max(map(len, groups))
+            stack = np.zeros((len(groups), size, size))
+            for target, columns in zip(stack, groups, strict=True):
+                target[: len(columns), : len(columns)] = self.gram(columns, self.weights)
+            return stack
+
+        return covariances
 
     @cached_property
     def sweep_columns(self) -> DenseColumns | SparseColumns:
@@ -119,7 +136,8 @@ class Design:
         return np.where(self.inverse_scale > 0, reciprocal(self.inverse_scale), 1)
 
     @cached_property
-    def _to_unit(self) -> Floats:
+    def to_unit(self) -> Floats:
+        """What scales each column of `values` to a spread of 1."""
         return self.inverse_scale * reciprocal(self.spread)
 
 
@@ -130,7 +148,7 @@ class DenseDesign(Design):
         if consecutive:
             block = self.values[:, columns[0] : columns[-1] + 1] - self.centre[columns]
         else:
-            block = _take_columns(self.values, columns)
+            block = take_columns(self.values, columns)
             block -= self.centre[columns]
         if weights.min() == weights.max():
             return block, weights[0]
@@ -144,16 +162,39 @@ class DenseDesign(Design):
         gram *= scale[:, None]
         return gram
 
-    def row_gram(self, columns: Indices) -> Floats:
+    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
         block, weight = self._block(columns, self.weights)
-        block *= self._to_unit[columns]
+        block *= scale
         return weight * (block @ block.T)
+
+    def covariances_of(self, memberships: Indices) -> Callable[[Sequence[Indices]], Floats]:
+        """The columns are first copied to rows, from which each group is quick to gather."""
+        used = np.flatnonzero(np.bincount(memberships))
+        if len(used) * self.n_rows > _MOST_GATHERED:
+            return super().covariances_of(memberships)
+        table = np.zeros((len(used) + 1, self.n_rows))  # the last row is the padding
+        place, step = np.full(self.n_columns + 1, len(used)), max(_CACHED_VALUES // self.n_rows, 1)
+        place[used] = np.arange(len(used))
+        for first in range(0, len(used), step):
+            columns = used[first : first + step]
+            block, weight = self._block(columns, self.weights)
+            block *= self.inverse_scale[columns] * np.sqrt(weight)
+            table[first : first + len(columns)] = block.T
+
+        def covariances(groups: Sequence[Indices]) -> Floats:
+            sizes = np.array([len(columns) for columns in groups])
+            padded = np.full((len(groups), sizes.max()), -1)
+            padded[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(groups)
+            blocks = table[place[padded]]
+            return blocks @ blocks.transpose(0, 2, 1)
+
+        return covariances
 
     @cached_property
     def sweep_columns(self) -> DenseColumns:
         height = -(-self.n_rows // PADDING) * PADDING
         packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
-        to_unit = self._to_unit
+        to_unit = self.to_unit
 
         def pack(place: tuple[slice, slice]) -> None:
             rows, columns = place
@@ -173,9 +214,9 @@ class SparseDesign(Design):
         half -= np.outer(sums - centre * weights.sum() / 2, centre)
         return (half + half.T) * np.outer(scale, scale)
 
-    def row_gram(self, columns: Indices) -> Floats:
-        block = self.values[:, columns] @ sparse.diags_array(self._to_unit[columns])
-        centre = (self.centre * self._to_unit)[columns]
+    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
+        block = self.values[:, columns] @ sparse.diags_array(scale)
+        centre = self.centre[columns] * scale
         cross = block @ centre - centre @ centre / 2
         root = np.sqrt(self.weights)
         return ((block @ block.T).toarray() - cross - cross[:, None]) * np.outer(root, root)
@@ -187,7 +228,7 @@ class SparseDesign(Design):
     @cached_property
     def sweep_columns(self) -> SparseColumns:
         X = self.values
-        values = X.data * np.repeat(self._to_unit, np.diff(X.indptr))
+        values = X.data * np.repeat(self.to_unit, np.diff(X.indptr))
         return SparseColumns(
             values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
         )
@@ -282,8 +323,9 @@ def _tiles(X: Floats) -> list[tuple[slice, slice]]:
     ]
 
 
-def _take_columns(X: Floats, columns: Indices) -> Floats:
-    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
+def take_columns(X: Matrix, columns: Indices) -> Matrix:
+    by_rows = isinstance(X, np.ndarray) and X.flags.c_contiguous
+    return X.take(columns, axis=1) if by_rows else X[:, columns]
 
 
 def _dense(matrix: Any) -> Floats:

@@ -1,17 +1,24 @@
 """As much of one group's eigendecomposition as the penalty needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
+from .._runtime.memory import require_memory
 from .._runtime.types import EPSILON, Floats, Indices
 from .design import Design, reciprocal
 
 _LANCZOS_FROM = 400  # columns; below this, LAPACK finds every eigenvalue sooner
 _TRUNCATED_FROM = 1000  # the smaller side of a group, from which `rank` avoids a Gram matrix
+_TRUNCATED_SHARE = 0.1  # of that side; for more components, Lanczos is no faster
+_WELL_CONDITIONED = 1e-5  # eigenvalues down to this share of the first survive squaring a factor
+_SIMILAR_SPREADS = 4  # columns this alike seldom need rescaling to show their rank
+_MOST_RESTARTS = 300
+# Lanczos's residuals. An eigenvalue's error is their square, and a vector's is like them.
+_FIRST_TOL, _SECOND_TOL, _VECTOR_TOL = 1e-8, 1e-7, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,27 +62,80 @@ GroupSpectrum = Components | FullRank
 
 def decompose_columns(design: Design, columns: Indices, rank: int | None) -> GroupSpectrum:
     if rank is not None and is_truncated(design.n_rows, len(columns), rank):
-        return _leading_components(design, columns, rank)
+        try:
+            return _leading_components(design, columns, rank)
+        except np.linalg.LinAlgError:
+            needed = 32 * len(columns) * min(len(columns), design.n_rows)
+            require_memory(
+                needed, "ARPACK did not converge, and a full decomposition", "Split the group."
+            )
     if len(columns) <= design.n_rows:
         return decompose_covariance(design.gram(columns, design.weights), rank)
-    values, vectors = _eigh(design.row_gram(columns))
-    kept = vectors[:, values > _rank_threshold(len(columns))]
-    found = _from_factor(design.combine_rows(kept.T * np.sqrt(design.weights), columns).T)
+    found = _from_rows(design, columns)
     return found if rank is None else found.truncated(rank)
 
 
+def _from_rows(design: Design, columns: Indices) -> Components:
+    """A wide group's components, from the products of its rows."""
+    spread, root = design.spread[columns], np.sqrt(design.weights)
+    least = spread[spread > 0].min(initial=np.inf)
+    if spread.max() <= _SIMILAR_SPREADS * least:
+        # With a clear gap between rounding and the rest, units cannot change the rank.
+        values, vectors = _eigh(design.row_gram(columns, design.inverse_scale[columns]))
+        kept = np.flatnonzero(values > _rank_threshold(len(columns)) * least**2)[::-1]
+        if len(kept) and values[kept[-1]] > _WELL_CONDITIONED * values[-1]:
+            mix = vectors[:, kept].T * root / np.sqrt(values[kept, None])
+            return Components(
+                _first_two(values[kept]), values[kept], design.combine_rows(mix, columns).T
+            )
+    values, vectors = _eigh(design.row_gram(columns, design.to_unit[columns]))
+    kept = np.flatnonzero(values > _rank_threshold(len(columns)))
+    return _from_factor(design.combine_rows(vectors[:, kept].T * root, columns).T)
+
+
+def is_small(n_rows: int, size: int, rank: int | None) -> bool:
+    """Whether a group is decomposed by LAPACK from its covariance, and so can be in a batch."""
+    truncated = rank is not None and is_truncated(n_rows, size, rank)
+    return size <= n_rows and size < _LANCZOS_FROM and not truncated
+
+
+def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> list[GroupSpectrum]:
+    """Covariances that are padded with zeros to one size.
+
+    Groups of full rank then take a few calls in all, during which other threads can run.
+    """
+    covariances = [matrix[:size, :size] for matrix, size in zip(stack, sizes, strict=True)]
+    shifted = _shifted_correlations(stack, np.array(sizes))
+    try:
+        np.linalg.cholesky(shifted)
+        tops = np.pad(np.linalg.eigvalsh(stack)[:, ::-1], ((0, 0), (0, 1)))[:, :2].clip(0).tolist()
+    except np.linalg.LinAlgError:
+        return [decompose_covariance(covariance.copy(), rank) for covariance in covariances]
+    found = [
+        FullRank((first, second), c) for (first, second), c in zip(tops, covariances, strict=True)
+    ]
+    return [part if rank is None else part.truncated(rank) for part in found]
+
+
+def _shifted_correlations(stack: Floats, sizes: Indices) -> Floats:
+    """Definite if the rank is full. Rank is judged on correlations, so units cannot change it."""
+    each = np.arange(stack.shape[1])
+    unit = reciprocal(np.sqrt(np.maximum(stack[:, each, each], 0)))
+    shifted = stack * unit[:, None, :]
+    shifted *= unit[:, :, None]
+    shifted[:, each, each] += np.where(
+        each < sizes[:, None], -_rank_threshold(1) * sizes[:, None], 1
+    )
+    return shifted
+
+
 def is_truncated(n_rows: int, size: int, rank: int) -> bool:
-    return min(n_rows, size) >= max(_TRUNCATED_FROM, 10 * rank)
+    return min(n_rows, size) >= max(_TRUNCATED_FROM, rank / _TRUNCATED_SHARE)
 
 
 def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
-    # Rank is judged on the correlations, so that units cannot change it.
-    size = len(covariance)
-    deviation = np.sqrt(np.maximum(np.diag(covariance), 0))
-    unit = reciprocal(deviation)
-    shifted = covariance * unit
-    shifted *= unit[:, None]
-    shifted.flat[:: size + 1] -= _rank_threshold(size)
+    size, deviation = len(covariance), np.sqrt(np.maximum(np.diag(covariance), 0))
+    (shifted,) = _shifted_correlations(covariance[None], np.array([size]))
     found: GroupSpectrum
     if _is_positive_definite(shifted):
         found = FullRank(_top_two(covariance), covariance)
@@ -105,7 +165,7 @@ def _from_factor(factor: Floats) -> Components:
     if factor.shape[1] == 0:
         return Components((0.0, 0.0), np.empty(0), factor)
     values, rotation = _eigh(factor.T @ factor)
-    if values[0] > 1e-5 * values[-1]:
+    if values[0] > _WELL_CONDITIONED * values[-1]:
         values = values[::-1].copy()
         vectors = factor @ (rotation[:, ::-1] / np.sqrt(values))
     else:  # squaring would cost the small components their digits
@@ -136,14 +196,13 @@ def _top_two(covariance: Floats) -> tuple[float, float]:
 def _top_two_by_lanczos(covariance: Floats) -> Floats:
     # One run can miss the second copy of a tied eigenvalue, so deflate and start afresh.
     size, scale = len(covariance), np.diag(covariance).max()
-    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, 1e-8, seed=0)
+    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, _FIRST_TOL, seed=0)
     leading = vectors[:, 0]
 
     def deflated(x: Floats) -> Floats:
         return covariance @ x / scale - first * (leading @ x) * leading
 
-    # An eigenvalue's error is the square of the residual that this tolerance bounds.
-    (second,), _ = _lanczos(deflated, size, 1, 1e-7, seed=1)
+    (second,), _ = _lanczos(deflated, size, 1, _SECOND_TOL, seed=1)
     return scale * np.array([first, min(first, second)])
 
 
@@ -158,7 +217,7 @@ def _leading_components(design: Design, columns: Indices, rank: int) -> Componen
         scores = design.weights * (block @ (scale * x) - centre @ (scale * x))
         return scale * (scores @ block - scores.sum() * centre)
 
-    values, vectors = _lanczos(covariance_times, len(columns), max(rank, 2), 1e-12, seed=0)
+    values, vectors = _lanczos(covariance_times, len(columns), max(rank, 2), _VECTOR_TOL, seed=0)
     order = np.argsort(-values)[: np.count_nonzero(values > _rank_threshold(len(columns)))]
     values = values[order] * size**2
     return Components(_first_two(values), values, vectors[:, order]).truncated(rank)
@@ -172,7 +231,7 @@ def _lanczos(
     operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
     start = np.random.default_rng(seed).standard_normal(size)
     try:
-        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=300)
+        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=_MOST_RESTARTS)
     except ArpackError as error:
         raise np.linalg.LinAlgError(str(error)) from error
 
