@@ -3,14 +3,23 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .._inputs.arrays import is_dask
-from .._inputs.columns import read_bounds, read_group_weights, read_penalty_factor
+import numpy as np
+
+from .._inputs.arrays import column_names
+from .._inputs.columns import (
+    leave_out,
+    read_bounds,
+    read_group_weights,
+    read_penalty_factor,
+    require_only_signs_on_shared_columns,
+)
+from .._inputs.containers import is_dask
 from .._inputs.groups import ColumnFinder, read_groups
 from .._inputs.options import Arguments, Options, read_options
 from .._inputs.rows import read_rows
 from .._maths.groups import Groups
 from .._maths.rows import Rows
-from .._results.spectrum import Spectrum, groups_of, match_spectrum
+from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.types import Classes, Floats, Name
 
@@ -43,22 +52,24 @@ def read_problem(
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
 
-        data, names, classes = (
-            read_dask_rows(X, y, given.sample_weight, given.offset, options.family),
-            None,
-            None,
-        )
+        data = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
+        names, classes = column_names(X), None
     else:
         data, names, classes = read_rows(X, y, given.sample_weight, given.offset, options.family)
     p, spectrum = data.X.shape[1], None
-    found = read_groups(groups, p, names)
-    if given.spectrum is not None:
-        spectrum = match_spectrum(
-            given.spectrum, None if groups is None else found, p, names, options
-        )
-        found = groups_of(spectrum)
+    if groups is None and given.spectrum is not None:
+        listed = groups_in(given.spectrum, p, names)
+    else:
+        listed = read_groups(groups, p, names)
     finder = ColumnFinder(p, names)
-    lower, upper = read_bounds(given.bounds, found, finder)
+    factors = read_penalty_factor(given.penalty_factor, finder)
+    excluded = np.isinf(factors)
+    found, factors, lower, upper = leave_out(
+        excluded, listed, factors, *read_bounds(given.bounds, finder)
+    )
+    require_only_signs_on_shared_columns(lower, upper, found, finder)
+    if given.spectrum is not None:
+        spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
     require_memory(
         options.n_lambdas * (12 * len(found.columns) + 64),
         f"A path of {options.n_lambdas:,} lambdas and {len(found.columns):,} coefficients",
@@ -71,10 +82,10 @@ def read_problem(
         groups=found,
         has_offset=given.offset is not None,
         has_weights=given.sample_weight is not None,
-        factors=read_penalty_factor(given.penalty_factor, finder),
+        factors=factors,
         lower=lower,
         upper=upper,
-        group_weights=read_group_weights(given.group_weights, found),
+        group_weights=read_group_weights(given.group_weights, found, listed),
         spectrum=spectrum,
     )
     return problem, data

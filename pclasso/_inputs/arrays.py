@@ -1,5 +1,6 @@
 """Turn users' arrays, frames and lists into checked float64 arrays."""
 
+import itertools
 import numbers
 import sys
 from collections import Counter
@@ -13,39 +14,28 @@ from scipy import sparse
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
 from .._runtime.types import LARGEST_VALUE, Floats, Matrix, Name
-
-
-def as_name(value: Any) -> Name:
-    """A label as a plain Python scalar; anything else becomes its text."""
-    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
-        value = value.item()
-    return value if type(value) in (str, int, float, bool) else str(value)
-
-
-def is_missing(value: Any) -> bool:
-    if value is None or value is np.ma.masked:
-        return True
-    try:
-        return bool(value != value)
-    except TypeError:  # pandas.NA has no truth value
-        return True
-
-
-def is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__")
-
-
-def is_pandas(value: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+from .containers import (
+    as_array,
+    as_name,
+    as_table,
+    is_dask,
+    is_frame,
+    is_missing,
+    is_pandas,
+    is_xarray,
+    row_labels,
+)
 
 
 def column_names(X: Any) -> tuple[Name, ...] | None:
     if hasattr(type(X), "collect"):
         raise TypeError("X is a lazy frame. Pass X.collect().")
-    if not hasattr(X, "columns") or is_dask(X):
+    if is_xarray(X) and X.ndim == 2 and X.dims[1] in X.indexes:
+        labels = X.indexes[X.dims[1]]
+    elif is_frame(X) and not is_dask(X):
+        labels = X.column_names if hasattr(type(X), "column_names") else X.columns  # Arrow tables
+    else:
         return None
-    labels = X.column_names if hasattr(type(X), "column_names") else X.columns  # Arrow tables
     names = tuple(as_name(label) for label in labels)
     if len(set(names)) < len(names):
         repeated = [name for name, count in Counter(names).items() if count > 1]
@@ -65,7 +55,7 @@ def read_features(
             "X is a Dask collection, which only Gaussian fit and cross_validate accept, as a "
             "Dask array. Pass X.compute(), or work block by block with X.map_blocks."
         )
-    names = column_names(X)
+    X, names = as_table(X), column_names(X)
     if names is not None:
         if wanted is not None and tuple(wanted) != names:
             X, names = _select(X, names, wanted), tuple(wanted)
@@ -105,8 +95,12 @@ def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
 
 def _frame_values(X: Any, names: Sequence[Name]) -> Any:
     if is_pandas(X):
-        if len(names) and hasattr(X, "sparse") and all(t.fill_value == 0 for t in X.dtypes):
-            return X.astype(sys.modules["pandas"].SparseDtype(float, 0)).sparse.to_coo()
+        pandas = sys.modules["pandas"]
+        fills = [t.fill_value for t in X.dtypes if isinstance(t, pandas.SparseDtype)]
+        if 0 < len(fills) == len(names) and all(not is_missing(v) and v == 0 for v in fills):
+            return X.astype(pandas.SparseDtype(float, 0)).sparse.to_coo()
+        if any(fill is pandas.NA for fill in fills):  # pandas cannot make floats of these
+            return X.astype(object).to_numpy()
         if all(dtype.kind in "biuf" for dtype in X.dtypes):
             return X.to_numpy(dtype=np.float64, na_value=np.nan)
         return X.to_numpy(dtype=object)
@@ -130,30 +124,6 @@ def _sparse_values(X: Any, place: Callable[[int, int], str]) -> Matrix:
         return place(int(X.indices[k]), int(np.searchsorted(X.indptr, k, side="right")) - 1)
 
     return sparse.csc_array((as_floats(X.data, "X", entry), X.indices, X.indptr), shape=X.shape)
-
-
-def as_array(value: Any, argument: str) -> Any:
-    """An ndarray of any dtype, in which masked entries are missing values."""
-    if sparse.issparse(value):
-        return value.toarray()
-    if np.ma.is_masked(value):
-        return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"The rows of {argument} must all have the same length.") from error
-    if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
-        return np.asarray(value, dtype=object)  # keep numbers apart from the text among them
-    return array
-
-
-def require_unmasked(**arguments: Any) -> None:
-    """For values on their way to code that would read what lies under a mask."""
-    for name, value in arguments.items():
-        if np.ma.is_masked(value):
-            row, *column = np.argwhere(np.ma.getmaskarray(value).T)[0][::-1]
-            where = "".join(f"column {j}, " for j in column)
-            raise ValueError(f"{name} has a masked value at {where}row {row}. Impute or drop it.")
 
 
 def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
@@ -199,7 +169,7 @@ def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
     remedy = {
         "X": "Turn categories into indicators, as pandas.get_dummies does, or leave them out.",
-        "y": "For two classes, pass family='binomial'.",
+        "y": "For two classes, pass family='binomial'." * isinstance(value, str),
     }.get(argument, "")
     return TypeError(
         f"{argument} has the {kind} value {as_name(value)!r} at {where}, where a real number is "
@@ -222,6 +192,13 @@ def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
         )
     require_rows(len(array), argument, n_rows)
     return array
+
+
+def require_present(labels: Any, complaint: str, remedy: str) -> None:
+    """Refuse a missing value in a one-dimensional array of any dtype."""
+    missing = [*map(is_missing, labels)] if labels.dtype == object else labels != labels
+    if np.any(missing):
+        raise ValueError(f"{complaint} at row {np.argmax(missing)}. {remedy}")
 
 
 def require_rows(length: int, argument: str, n_rows: int) -> None:
@@ -254,13 +231,41 @@ def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> N
 
 
 def require_aligned(**arguments: Any) -> None:
-    """Refuse pandas objects whose indexes hold the same rows in different orders."""
-    indexes = [(name, value.index) for name, value in arguments.items() if is_pandas(value)]
-    for name, index in indexes[1:]:
-        first, expected = indexes[0]
-        if not index.equals(expected) and Counter(index) == Counter(expected):
-            raise ValueError(
-                f"{first} and {name} have the same index in different orders. Use "
-                f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
-                "match them by position."
-            )
+    """Refuse arguments whose rows would be paired by position against what their labels say."""
+    labelled = [
+        (name, index)
+        for name, value in arguments.items()
+        if (index := row_labels(value)) is not None
+    ]
+    for (first, expected), (name, index) in itertools.combinations(labelled, 2):
+        if len(index) == len(expected) and not index.equals(expected):
+            _require_same_places(first, expected.to_flat_index(), name, index.to_flat_index())
+
+
+def _require_same_places(first: str, expected: Any, name: str, index: Any) -> None:
+    if (expected.inferred_type == "string") != (index.inferred_type == "string"):
+        expected, index = expected.astype(str), index.astype(str)  # ids read in two ways
+    ours, theirs = np.split(expected.append(index).factorize()[0], 2)
+    moved = (ours != theirs) & (np.isin(ours, theirs) | np.isin(theirs, ours))
+    if not moved.any():
+        return
+    if np.array_equal(np.sort(ours), np.sort(theirs)):
+        raise ValueError(
+            f"{first} and {name} have the same index in different orders. Use "
+            f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
+            "match them by position."
+        )
+    if not (_is_renumbered(expected) or _is_renumbered(index)):
+        row = int(moved.argmax())
+        raise ValueError(
+            f"{first} and {name} have the same labels in different places: row {row} is "
+            f"{as_name(expected[row])!r} in {first} but {as_name(index[row])!r} in {name}. Keep "
+            f"the rows that both have, as {first}.align({name}, join='inner', axis=0) does, or "
+            f"use {name}.to_numpy() to match rows by position."
+        )
+
+
+def _is_renumbered(index: Any) -> bool:
+    """Whether it is 0, 1, 2, ..., which says nothing of who the rows are."""
+    numbers = range(len(index))
+    return index.tolist() == list(map(str, numbers) if index.inferred_type == "string" else numbers)

@@ -7,16 +7,21 @@ import numpy as np
 
 from .._maths.groups import Groups
 from .._runtime.notices import listing
-from .._runtime.types import Floats, Name
-from .arrays import as_name, is_pandas
+from .._runtime.types import Flags, Floats
+from .containers import as_name, as_series, is_pandas
 from .groups import ColumnFinder, is_labelled
 from .values import read_choice, read_numbers, require_finite_non_negative
 
 
 def _per_column(value: Any, argument: str, default: float, finder: ColumnFinder) -> Floats:
     """One number, one for each column, or a mapping from some columns to theirs."""
-    values = np.full(finder.n_columns, default)
-    labelled = is_pandas(value) and finder.names is not None and is_labelled(value, finder.names)
+    values, value = np.full(finder.n_columns, default), as_series(value)
+    labelled = (
+        is_pandas(value)
+        and value.ndim == 1
+        and finder.names is not None
+        and is_labelled(value, finder.names)
+    )
     if labelled or isinstance(value, Mapping):
         for label, number in value.items():
             key = as_name(label)
@@ -41,10 +46,35 @@ def _per_column(value: Any, argument: str, default: float, finder: ColumnFinder)
 
 def read_penalty_factor(value: Any, finder: ColumnFinder) -> Floats:
     factors = _per_column(value, "penalty_factor", 1.0, finder)
-    return require_finite_non_negative(factors, "penalty_factor")
+    for j in np.flatnonzero(~(factors >= 0))[:1]:
+        raise ValueError(
+            f"penalty_factor must not be negative or missing, but column {finder.name(j)!r} has "
+            f"{factors[j]:g}. Use 0 for no l1 penalty, and inf to leave a column out."
+        )
+    return factors
 
 
-def read_bounds(bounds: Any, groups: Groups, finder: ColumnFinder) -> tuple[Floats, Floats]:
+def leave_out(
+    excluded: Flags, groups: Groups, factors: Floats, lower: Floats, upper: Floats
+) -> tuple[Groups, Floats, Floats, Floats]:
+    """Take columns out of their groups and hold them at 0, which is the fit without them."""
+    if not excluded.any():
+        return groups, factors, lower, upper
+    members = {
+        name: columns[~excluded[columns]]
+        for name, columns in zip(groups.names, groups.members, strict=True)
+    }
+    kept = {name: columns for name, columns in members.items() if len(columns)}
+    dropped = (*groups.dropped, *(name for name in members if name not in kept))
+    return (
+        Groups(tuple(kept), tuple(kept.values()), groups.n_columns, dropped),
+        np.where(excluded, 1.0, factors),
+        np.where(excluded, 0.0, lower),
+        np.where(excluded, 0.0, upper),
+    )
+
+
+def read_bounds(bounds: Any, finder: ColumnFinder) -> tuple[Floats, Floats]:
     """Lower and upper limits for each column, in the user's units."""
     pair = (None, None) if bounds is None else bounds
     if not isinstance(pair, tuple | list) or len(pair) != 2:
@@ -54,34 +84,42 @@ def read_bounds(bounds: Any, groups: Groups, finder: ColumnFinder) -> tuple[Floa
         )
     lower = _per_column(pair[0], "bounds[0]", -np.inf, finder)
     upper = _per_column(pair[1], "bounds[1]", np.inf, finder)
-
-    def describe(j: int) -> str:
-        name: Name = int(j) if finder.names is None else finder.names[j]
-        return f"column {name!r} has ({lower[j]:g}, {upper[j]:g})"
-
     for j in np.flatnonzero(~((lower <= 0) & (upper >= 0)))[:1]:
         raise ValueError(
-            f"bounds must include 0, where every path starts, but {describe(j)}. Use offset to "
-            "move a coefficient's origin."
-        )
-    capped = (np.isfinite(lower) & (lower != 0)) | (np.isfinite(upper) & (upper != 0))
-    for j in np.flatnonzero(capped & (np.bincount(groups.columns) > 1))[:1]:
-        raise ValueError(
-            f"In bounds, {describe(j)} and is in several groups. Its coefficient is a sum, on "
-            "which only a sign can be imposed. Use 0 or no limit, or keep it in one group."
+            f"bounds must include 0, where every path starts, but "
+            f"{_describe(j, lower, upper, finder)}. Use offset to move a coefficient's origin."
         )
     return lower, upper
 
 
-def read_group_weights(value: Any, groups: Groups) -> Floats | None:
-    """The g_k; None for 'equal_ratio', whose weights need the spectrum."""
-    count = len(groups.names)
+def _describe(j: int, lower: Floats, upper: Floats, finder: ColumnFinder) -> str:
+    return f"column {finder.name(j)!r} has ({lower[j]:g}, {upper[j]:g})"
+
+
+def require_only_signs_on_shared_columns(
+    lower: Floats, upper: Floats, groups: Groups, finder: ColumnFinder
+) -> None:
+    capped = (np.isfinite(lower) & (lower != 0)) | (np.isfinite(upper) & (upper != 0))
+    for j in np.flatnonzero(capped & (np.bincount(groups.columns) > 1))[:1]:
+        raise ValueError(
+            f"In bounds, {_describe(j, lower, upper, finder)} and is in several groups. Its "
+            "coefficient is a sum, on which only a sign can be imposed. Use 0 or no limit, or "
+            "keep it in one group."
+        )
+
+
+def read_group_weights(value: Any, groups: Groups, listed: Groups) -> Floats | None:
+    """The g_k; None for 'equal_ratio', whose weights need the spectrum.
+
+    `listed` are the groups before any column was left out. A sequence may follow either.
+    """
+    count, value = len(groups.names), as_series(value)
     if value is None:
         return np.ones(count)
     if isinstance(value, str):
         rule = read_choice(value, "group_weights", ("sqrt_size", "equal_ratio"))
         return np.sqrt(np.diff(groups.starts)) if rule == "sqrt_size" else None
-    if isinstance(value, Mapping) or (is_pandas(value) and is_labelled(value, groups.names)):
+    if isinstance(value, Mapping) or (is_pandas(value) and is_labelled(value, listed.names)):
         by_name = {as_name(name): weight for name, weight in value.items()}
         unknown = sorted(by_name.keys() - {*groups.names, *groups.dropped}, key=str)
         if unknown:
@@ -91,6 +129,9 @@ def read_group_weights(value: Any, groups: Groups) -> Floats | None:
             )
         value = [by_name.get(name, 1.0) for name in groups.names]
     weights = read_numbers(value, "group_weights")
+    if weights.shape == (len(listed.names),):
+        kept = set(groups.names)
+        weights = weights[[name in kept for name in listed.names]]
     if weights.shape != (count,):
         raise ValueError(
             f"group_weights has shape {weights.shape} but there are {count:,} groups that are not "

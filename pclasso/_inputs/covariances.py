@@ -10,8 +10,9 @@ from .._maths.eigen import GroupSpectrum, decompose_covariance
 from .._maths.groups import Groups
 from .._runtime.notices import listing
 from .._runtime.types import Floats, Name
-from .arrays import as_array, as_floats, as_name, column_names
-from .groups import read_groups
+from .arrays import as_floats, column_names
+from .containers import as_array, as_name, row_labels
+from .groups import read_groups, read_members
 
 
 def read_covariances(
@@ -47,7 +48,7 @@ def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any
             "groups must list, in order, the columns of each of the covariances "
             f"({listing(matrices)}), unless those are data frames with column names."
         )
-    lists = {name: [as_name(key) for key in members] for name, members in given.items()}
+    lists = {name: read_members(members, f"groups[{name!r}]") for name, members in given.items()}
     for name, label in labels.items():
         numbered = label is None or label == tuple(range(len(label)))
         if numbered and groups is None:
@@ -70,6 +71,10 @@ def _read_covariance(matrix: Any, name: Name, size: int, standardize: bool) -> F
     if values.shape != (size, size):
         raise ValueError(f"{argument} has shape {values.shape}, but the group has {size} members.")
     values = as_floats(values, argument, "column {1}, row {0}".format)
+    if (rows := row_labels(matrix)) is not None and (columns := column_names(matrix)):
+        position = {as_name(label): i for i, label in enumerate(rows)}
+        if position.keys() == set(columns) and list(position) != list(range(size)):
+            values = values[[position[label] for label in columns]]
     unit = reciprocal(np.sqrt(np.abs(np.diag(values))))
     scaled = values * np.outer(np.where(unit, unit, 1), np.where(unit, unit, 1))
     slack = 1e-6  # what storing a covariance in float32 can do to it

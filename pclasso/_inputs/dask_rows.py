@@ -13,14 +13,13 @@ from .._maths.moments import Moments, gather_moments
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
 from .arrays import (
-    as_array,
     as_floats,
-    is_dask,
     read_vector,
     require_aligned,
     require_non_negative,
     require_rows,
 )
+from .containers import as_array, is_dask, is_xarray
 from .folds import Folds
 
 _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
@@ -85,8 +84,8 @@ def read_dask_rows(
             f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
             "fit reads the rows many times. Pass X.compute(), or a sample of the rows."
         )
-    require_aligned(y=y, sample_weight=sample_weight, offset=offset)
-    X = _known_array(X, "X")
+    given, X = X, _known_array(X, "X")
+    require_aligned(X=given, y=y, sample_weight=sample_weight, offset=offset)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"X must be a table of rows and columns, but has shape {X.shape}.")
     if len(X.chunks[1]) > 1:
@@ -100,6 +99,7 @@ def read_dask_rows(
 
 
 def _known_array(value: Any, argument: str) -> Any:
+    value = value.data if is_xarray(value) else value
     if not isinstance(value, dask.array.Array):
         raise TypeError(
             f"{argument} is a Dask {type(value).__name__}, but only Dask arrays are accepted. "

@@ -12,7 +12,8 @@ from .._maths.families.base import Family
 from .._maths.rows import Rows
 from .._runtime.frozen import Frozen, read_only
 from .._runtime.types import Floats, Indices
-from .arrays import is_dask, is_missing, one_per_row, require_rows
+from .arrays import one_per_row, require_present, require_rows
+from .containers import as_array, as_series, is_dask, is_pandas
 from .values import Random, read_count, read_random_state
 
 Split = tuple[Indices, Indices]
@@ -53,7 +54,7 @@ class Folds(Frozen, Sequence[Split]):
 def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -> Folds:
     """`data` is Rows, or DaskRows, whose y and weights are not read here."""
     n, in_memory = data.X.shape[0], isinstance(data, Rows)
-    rng = read_random_state(random_state)
+    rng, folds = read_random_state(random_state), as_series(folds)
     if isinstance(folds, numbers.Number | str) or folds is None:
         count, usable = read_count(folds, "folds", 2), data.n_rows if in_memory else n
         if count > usable:
@@ -65,7 +66,7 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
     elif isinstance(folds, Folds) and folds.ids is not None:
         require_rows(len(folds.ids), "folds", n)
         found = folds
-    elif hasattr(folds, "split"):
+    elif is_splitter(folds):
         found = _from_splits(_split(folds, data, in_memory), n)
     elif not isinstance(folds, Iterable):
         raise TypeError(
@@ -73,14 +74,34 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
             f"(training rows, held-out rows), not {folds!r}."
         )
     else:
-        entries = folds if hasattr(folds, "dtype") else list(folds)
-        first = None if is_dask(folds) else next(iter(entries), ())
-        is_pair = isinstance(first, Iterable) and not isinstance(first, str | bytes)
-        is_column = getattr(folds, "shape", ())[1:] == (1,)
-        found = _from_splits(entries, n) if is_pair and not is_column else _from_ids(entries, n)
+        entries = folds if hasattr(type(folds), "shape") else list(folds)
+        found = _from_splits(entries, n) if _holds_pairs(entries) else _from_ids(entries, n)
     if in_memory:
         _require_fittable(found, data, family)
     return found
+
+
+def is_splitter(folds: Any) -> bool:
+    return hasattr(folds, "split") and not (is_pandas(folds) or isinstance(folds, str))
+
+
+def _holds_pairs(entries: Any) -> bool:
+    if is_dask(entries) or getattr(entries, "shape", ())[1:] == (1,):
+        return False
+    first = next(iter(entries), ())
+    is_scalar = isinstance(first, str | bytes) or first is np.ma.masked
+    return isinstance(first, Iterable) and not is_scalar
+
+
+@dataclass(frozen=True)
+class GroupedSplitter:
+    """A scikit-learn splitter, with the groups of rows that it is to keep together."""
+
+    splitter: Any
+    labels: Any
+
+    def split(self, X: Any, y: Any) -> Iterable[Split]:
+        return self.splitter.split(X, y, self.labels)
 
 
 def _strata(data: Rows, family: type[Family]) -> Floats:
@@ -107,15 +128,16 @@ def _split(splitter: Any, data: Any, in_memory: bool) -> list[Any]:
     try:
         return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
     except ValueError as error:
-        remedy = " Pass list(splitter.split(X, y, row_groups))." if "groups" in str(error) else ""
+        remedy = (
+            " Pass list(splitter.split(X, y, row_groups)), or give an estimator's fit "
+            "groups=row_groups."
+        ) * ("'groups'" in str(error))
         raise ValueError(f"folds could not split the rows: {error}{remedy}") from error
 
 
 def _from_ids(labels: Any, n: int) -> Folds:
     labels = one_per_row(labels, "folds", n)
-    missing = [*map(is_missing, labels)] if labels.dtype == object else labels != labels
-    if np.any(missing):
-        raise ValueError(f"folds has a missing id at row {np.argmax(missing)}. Give each row one.")
+    require_present(labels, "folds has a missing id", "Give each row one.")
     try:
         names, ids = np.unique(labels, return_inverse=True)
     except TypeError:  # numbers and text together have no order
@@ -147,7 +169,7 @@ def _from_splits(pairs: Iterable[Any], n: int) -> Folds:
 
 
 def _row_indices(rows: Any, k: int, n: int) -> Indices:
-    rows = np.asarray(rows)
+    rows = as_array(rows, f"folds[{k}]")
     if rows.dtype == bool and rows.shape == (n,):
         rows = np.flatnonzero(rows)
     whole = rows.ndim == 1 and rows.dtype.kind in "iu" and len(rows) > 0

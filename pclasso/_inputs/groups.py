@@ -1,6 +1,8 @@
 """Turn every form of `groups` into column indices."""
 
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,12 +11,16 @@ import numpy as np
 from .._maths.groups import Groups
 from .._runtime.notices import listing, warn
 from .._runtime.types import Indices, Name
-from .arrays import as_name, is_missing, is_pandas
+from .containers import as_array, as_name, as_series, is_dask, is_frame, is_missing, is_pandas
+
+_WHOLE_NUMBER = re.compile(r"\s*(\d{1,18})(?:\.0*)?\s*")
 
 
 def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
     if groups is None:
         return Groups(("all",), (np.arange(n_columns),), n_columns)
+    if not is_frame(groups) or len(groups) == n_columns:
+        groups = as_series(groups)
     if not _is_collection(groups):
         raise TypeError(
             "groups must be one label for each column, a sequence of collections of columns, or "
@@ -24,13 +30,13 @@ def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Gr
     if isinstance(groups, Mapping):
         return _from_collections(groups.items(), n_columns, names)
     if getattr(groups, "shape", ())[1:] == (1,) and len(groups) == n_columns:  # a column of labels
-        groups = groups.iloc[:, 0] if is_pandas(groups) else np.asarray(groups).ravel()
-    if hasattr(groups, "columns"):
+        groups = as_array(groups, "groups").ravel()
+    if is_frame(groups):
         raise TypeError(
             "groups cannot be a data frame. For a table of sets and members, pass a mapping such "
             "as table.groupby('set')['member'].agg(list)."
         )
-    entries = groups.tolist() if isinstance(groups, np.ndarray) else list(groups)
+    entries = _entries(groups)
     if not entries or any(_is_collection(entry) for entry in entries):
         pairs = groups.items() if is_pandas(groups) else enumerate(entries)
         return _from_collections(pairs, n_columns, names)
@@ -62,7 +68,43 @@ def is_labelled(series: Any, names: Sequence[Name]) -> bool:
 
 
 def _is_collection(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    is_scalar = isinstance(value, str | bytes) or getattr(value, "shape", None) == ()
+    return isinstance(value, Iterable) and not is_scalar
+
+
+def _entries(collection: Any) -> list[Any]:
+    if isinstance(collection, np.ndarray):
+        return collection.tolist()
+    return as_array(collection, "groups").tolist() if is_dask(collection) else list(collection)
+
+
+def read_members(collection: Any, where: str, names: Sequence[Name] | None = None) -> list[Name]:
+    """What a group lists, less the missing values that pad a short column of a sheet."""
+    collection = as_series(collection)
+    if isinstance(collection, np.ndarray) and collection.shape[1:] == (1,):
+        collection = collection.ravel()
+    if (
+        isinstance(collection, Mapping)
+        and names
+        and any(
+            isinstance(key, int)
+            and isinstance(value, str)
+            and value in names
+            and names.index(value) != key
+            for key, value in collection.items()
+        )
+    ):
+        raise ValueError(
+            f"{where} maps numbers to column names, so it is unclear which are its members. "
+            "Pass a list of either, as table.to_dict('list') gives."
+        )
+    is_mask = is_pandas(collection) and collection.ndim == 1 and collection.dtype.kind == "b"
+    if is_mask and names and is_labelled(collection, names):
+        collection = collection.index[collection]
+    members = [as_name(member) for member in _entries(collection) if not is_missing(member)]
+    if "" in members and "" not in (names or ()):
+        return [member for member in members if member != ""]
+    return members
 
 
 def _collect(labels: Iterable[Any], columns: Iterable[Any]) -> dict[Name, list[Any]]:
@@ -83,8 +125,10 @@ def _from_collections(
     found: dict[Name, Indices] = {}
     unknown: set[Name] = set()
     dropped: list[Name] = []
-    for label, collection in pairs:
-        name = as_name(label)
+    for label, given in pairs:
+        name, collection = as_name(label), as_series(given)
+        if not _is_collection(collection) and is_missing(collection):
+            collection = ()
         if not _is_collection(collection):
             raise TypeError(
                 f"groups[{name!r}] must be a collection of columns, not {collection!r}. "
@@ -93,15 +137,7 @@ def _from_collections(
         if name in found:
             raise ValueError(f"groups has two groups named {name!r}. Rename one.")
         where = f"groups[{name!r}]"
-        if (
-            is_pandas(collection)
-            and collection.dtype.kind == "b"
-            and names
-            and is_labelled(collection, names)
-        ):
-            collection = collection.index[collection]
-        plain = collection.tolist() if isinstance(collection, np.ndarray) else collection
-        members = [member if type(member) in (int, str) else as_name(member) for member in plain]
+        members = read_members(collection, where, names)
         if len(members) == n_columns and all(isinstance(member, bool) for member in members):
             columns: list[int | None] = [j for j, chosen in enumerate(members) if chosen]
         elif not by_name and _are_flags(members, n_columns):
@@ -144,6 +180,11 @@ def _are_flags(members: Sequence[Name], n_columns: int) -> bool:
     return len(members) == n_columns > 2 and set(members) <= {0, 1}
 
 
+def _composed(name: str) -> str:
+    """macOS stores an accent apart from its letter, and most other systems do not."""
+    return unicodedata.normalize("NFC", name)
+
+
 class ColumnFinder:
     """Looks columns up by 0-based index or by name, and never guesses between the two."""
 
@@ -152,6 +193,19 @@ class ColumnFinder:
         self.names = names
         self.position = {name: j for j, name in enumerate(names or ())}
         self.numeric_names = any(not isinstance(name, str) for name in self.position)
+        self.accented = {
+            _composed(name): j
+            for name, j in self.position.items()
+            if isinstance(name, str) and not name.isascii()
+        }
+        # The numbers that are, as text, the name of a column in another place.
+        self.misleading = {
+            int(match[1]): name
+            for name, j in self.position.items()
+            if isinstance(name, str)
+            and (match := _WHOLE_NUMBER.fullmatch(name))
+            and int(match[1]) != j
+        }
 
     def find(self, key: Name, where: str) -> int | None:
         """The column's index, or None for a name that X does not have."""
@@ -161,12 +215,19 @@ class ColumnFinder:
                     f"{where} names the column {key!r}, but X has no column names. Pass a data "
                     "frame, or use 0-based indices."
                 )
-            return self.position.get(key)
+            return self.position.get(key, self.accented.get(_composed(key)))
         if self.numeric_names and self.position.get(key) != key:
             raise ValueError(
                 f"{where} has the number {key!r}, which is ambiguous: X's column names are "
                 "numbers too, and it could be a name or a position (indices start at 0). Make "
                 "names and members text, as with X.rename(columns=str), or pass X as an array."
+            )
+        if key in self.misleading:
+            raise ValueError(
+                f"{where} has the number {key!r}, which is ambiguous: it could be a position "
+                f"(indices start at 0) or the column {self.misleading[int(key)]!r}, from which it "
+                "differs only by integer against text. Give names as text, or positions as "
+                "X.columns[positions]."
             )
         whole = isinstance(key, numbers.Real) and not isinstance(key, bool) and key % 1 == 0
         if not (whole and 0 <= key < self.n_columns):
@@ -176,10 +237,14 @@ class ColumnFinder:
             )
         return int(key)
 
+    def name(self, column: int) -> Name:
+        return int(column) if self.names is None else self.names[column]
+
     def are_indices(self, keys: Sequence[Any]) -> bool:
         """Whether `find` would return every key unchanged."""
         whole = not self.numeric_names and set(map(type, keys)) == {int}
-        return whole and min(keys) >= 0 and max(keys) < self.n_columns
+        in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
+        return in_range and self.misleading.keys().isdisjoint(keys)
 
     def hint(self, keys: Iterable[Name]) -> str:
         """Point out a column whose name differs from a key only in case, spaces or type."""

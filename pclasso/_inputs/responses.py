@@ -7,16 +7,9 @@ import numpy as np
 from .._maths.families.base import Family
 from .._runtime.notices import listing
 from .._runtime.types import Classes, Floats
-from .arrays import (
-    as_array,
-    as_floats,
-    as_name,
-    is_missing,
-    one_per_row,
-    read_vector,
-    require_non_negative,
-    require_rows,
-)
+from .arrays import one_per_row, read_vector, require_non_negative, require_present
+from .containers import as_name
+from .survival import read_survival
 
 
 def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Classes]:
@@ -33,10 +26,7 @@ def _read_binomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
     if labels.dtype.kind in "biufc":
         read_vector(labels, "y", n_rows)
     plain = [as_name(label) for label in labels.tolist()]
-    if labels.dtype.kind == "O":
-        for row, label in enumerate(labels):
-            if is_missing(label):
-                raise ValueError(f"y has a missing value at row {row}. Drop the row.")
+    require_present(labels, "y has a missing value", "Drop the row.")
     classes = sorted(set(plain), key=lambda label: (isinstance(label, str), label))
     if len(classes) != 2:
         count = "one class" if len(classes) == 1 else f"{len(classes):,} classes"
@@ -54,33 +44,7 @@ def _read_poisson(y: Any, n_rows: int) -> tuple[Floats, Classes]:
 
 
 def _read_cox(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    table = as_array(y, "y")
-    fields = table.dtype.names
-    if fields and len(fields) == 2:  # scikit-survival puts the boolean event first
-        first, second = (
-            4 * (table.dtype[name].kind == "b")
-            + any(word in name.lower() for word in ("event", "status"))
-            - 2 * ("time" in name.lower())
-            for name in fields
-        )
-        event_first = first > second
-        table = np.column_stack([table[f] for f in (fields[::-1] if event_first else fields)])
-    if table.ndim != 2 or table.shape[1] != 2:
-        raise ValueError(
-            "family='cox' needs y as two columns (time, event), or as a structured array of "
-            f"events and times, but y has shape {table.shape}."
-        )
-    require_rows(len(table), "y", n_rows)
-    table = as_floats(table, "y", "column {1}, row {0}".format)
-    require_non_negative(table[:, 0], "The time in y")
-    odd = np.flatnonzero((table[:, 1] != 0) & (table[:, 1] != 1))
-    if len(odd):
-        raise ValueError(
-            "The second column of y must be 1 for an event and 0 for a censored time, but is "
-            f"{table[odd[0], 1]:g} at row {odd[0]}. The order is (time, event), and R's "
-            "status of 1 and 2 needs 1 subtracted."
-        )
-    return table, None
+    return read_survival(y, n_rows), None
 
 
 _READERS = {

@@ -13,7 +13,8 @@ from .._maths.rows import Rows, is_tall
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
-from .arrays import as_array, read_features, read_vector, read_weights, require_aligned
+from .arrays import read_features, read_vector, read_weights, require_aligned
+from .containers import as_array, is_frame
 from .responses import read_response
 
 
@@ -23,7 +24,8 @@ def read_rows(
     require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
     shape: Any = getattr(X, "shape", ())
     if len(shape) == 2 and not sparse.issparse(X):
-        needed = (12 if getattr(X, "dtype", None) != np.float64 else 4) * shape[0] * shape[1]
+        is_float64 = hasattr(type(X), "dtype") and X.dtype == np.float64
+        needed = (4 if is_float64 else 12) * shape[0] * shape[1]
         if not (is_tall(*shape) and family is Gaussian):
             remedy = "Use fewer rows or columns, or a sparse X."
             require_memory(needed, f"Fitting {shape[0]:,} x {shape[1]:,} dense values", remedy)
@@ -45,11 +47,14 @@ def read_rows(
 def _warn_if_response_is_a_column(
     X: Matrix, names: Sequence[Name], y: Any, response: Floats
 ) -> None:
-    labels = y.columns if hasattr(y, "columns") else [getattr(y, "name", None)]
-    for label, values in zip(labels, np.atleast_2d(response.T), strict=False):
+    if is_frame(y):
+        labels = y.column_names if hasattr(type(y), "column_names") else y.columns
+    else:
+        labels = [getattr(y, "name", None)]
+    for label in labels:
         if isinstance(label, str) and label in names:
             column = as_array(X[:, [names.index(label)]], "X")[:, 0]
-            if np.array_equal(column, values):
+            if any(np.array_equal(column, values) for values in np.atleast_2d(response.T)):
                 warn(f"The response {label!r} is also a column of X. Drop it from X.")
 
 

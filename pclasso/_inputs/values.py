@@ -8,6 +8,7 @@ import numpy as np
 
 from .._runtime.notices import listing
 from .._runtime.types import Floats
+from .containers import as_array, is_missing
 
 T = TypeVar("T")
 Random = np.random.Generator | np.random.RandomState
@@ -50,7 +51,11 @@ def read_random_state(value: Any) -> Random:
 
 def read_numbers(value: Any, argument: str) -> Floats:
     try:
-        return np.array(value, dtype=float)
+        array = as_array(value, argument)
+        if array.dtype == object:
+            missing = np.reshape([*map(is_missing, array.flat)], array.shape)
+            array = np.where(missing, np.nan, array)
+        return np.array(array, dtype=float)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{argument} must hold numbers: {error}") from error
 

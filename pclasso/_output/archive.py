@@ -1,10 +1,13 @@
 """The container of saved results: a zip of one JSON manifest and NumPy arrays."""
 
 import contextlib
+import io
 import json
 import math
 import os
 import shutil
+import struct
+import tokenize
 import uuid
 import zipfile
 import zlib
@@ -26,6 +29,7 @@ _ALWAYS_ALLOWED = 64 << 20
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, SyntaxError),
     *(LookupError, TypeError, ValueError, OverflowError, AttributeError),
+    *(tokenize.TokenError, struct.error),
 )
 
 
@@ -89,16 +93,16 @@ class Archive:
 
     def read(self, name: str, kind: str, *shape: int | None) -> Any:
         """An array of this kind and shape, in which None stands for any length."""
-        with self._archive.open(f"{name}.npy") as entry:
-            np.lib.format.read_magic(entry)
-            found, fortran, dtype = np.lib.format.read_array_header_1_0(entry)
-            fits = all(want in (None, got) for want, got in zip(shape, found, strict=True))
-            if fortran or dtype != _TYPES[kind] or not fits:
-                raise ValueError(f"{name} has the wrong type or shape")
-            content = entry.read()
-        if len(content) != math.prod(found) * dtype.itemsize:
+        content = self._archive.read(f"{name}.npy")  # all of it, so the checksum is tested first
+        header = io.BytesIO(content)
+        np.lib.format.read_magic(header)
+        found, fortran, dtype = np.lib.format.read_array_header_1_0(header)
+        fits = all(want in (None, got) for want, got in zip(shape, found, strict=True))
+        if fortran or dtype != _TYPES[kind] or not fits:
+            raise ValueError(f"{name} has the wrong type or shape")
+        if len(content) - header.tell() != math.prod(found) * dtype.itemsize:
             raise ValueError(f"{name} has the wrong length")
-        return np.frombuffer(content, dtype).reshape(found)
+        return np.frombuffer(content, dtype, offset=header.tell()).reshape(found)
 
     def indices(self, name: str, limit: int, length: int | None = None) -> Indices:
         values = self.read(name, "i", length)

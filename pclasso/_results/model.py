@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import read_vector
+from .._inputs.arrays import one_per_row
+from .._inputs.containers import as_array
+from .._inputs.survival import read_times
 from .._inputs.values import read_count
 from .._output.archive import Archive, Contents
 from .._output.summaries import Summary, label, leading
@@ -100,11 +102,13 @@ class Model(Solutions):
     def predict_survival(self, X: Any, times: Any = None, *, offset: Any = None) -> Floats:
         """A Cox model's probability of surviving past each time, as rows x times.
 
-        It uses Breslow's baseline hazard. The default times are `event_times`.
+        It uses Breslow's baseline hazard. The default times are `event_times`. Durations count
+        in days, as they do in y.
         """
         steps, log_hazard = self._require_baseline()
-        times = steps if times is None else np.atleast_1d(times)
-        passed = np.searchsorted(steps, read_vector(times, "times", len(times)), "right")
+        times = steps if times is None else np.atleast_1d(as_array(times, "times"))
+        times = read_times(one_per_row(times, "times", len(times)), "times")
+        passed = np.searchsorted(steps, times, "right")
         eta = self.predict(X, "link", offset=offset)
         with np.errstate(over="ignore"):
             return np.exp(-np.exp(eta[:, None] + np.append(-np.inf, log_hazard[0])[passed]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.covariances import read_covariances
+from .._inputs.groups import ColumnFinder
 from .._inputs.options import Options
 from .._inputs.values import read_flag
 from .._maths.decomposition import restricted
@@ -18,7 +19,7 @@ from .._maths.eigen import (
 from .._maths.groups import Groups
 from .._output.archive import Archive, Contents
 from .._runtime.notices import listing
-from .._runtime.types import Floats, Indices, Name
+from .._runtime.types import Flags, Floats, Indices, Name
 from .files import Stored
 from .schema import read_columns, write_columns
 
@@ -107,16 +108,29 @@ class Spectrum(Stored):
         return cls(names, standardize, True, None, found, parts, False)
 
 
+def groups_in(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
+    """A user's spectrum's own groups, in the columns of X."""
+    located = _locate(spectrum, n_columns, names)
+    sources = tuple(located[members] for members in spectrum._groups.members)
+    if any((source < 0).any() for source in sources):
+        labels = spectrum.feature_names
+        absent = [labels[j] for j in np.unique(spectrum._groups.columns) if located[j] < 0]
+        raise ValueError(
+            f"spectrum has columns that X lacks: {listing(absent)}. "
+            "Pass groups as well, to use only the columns that X has."
+        )
+    return Groups(spectrum.group_names, sources, n_columns)
+
+
 def match_spectrum(
     spectrum: Any,
-    groups: Groups | None,
-    n_columns: int,
+    groups: Groups,
+    excluded: Flags,
     names: Sequence[Name] | None,
     options: Options,
 ) -> Spectrum:
-    """Restate a user's spectrum in the columns and groups of X. No groups means its own."""
-    if not isinstance(spectrum, Spectrum):
-        raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
+    """Restate a user's spectrum in the columns of X, and in groups that lack those `excluded`."""
+    located = _locate(spectrum, groups.n_columns, names)
     centred, rank = options.centred, options.rank
     for option, wanted in (("standardize", options.standardize), ("fit_intercept", centred)):
         if getattr(spectrum, option) != wanted and (
@@ -128,24 +142,21 @@ def match_spectrum(
             )
     if rank is not None and spectrum.rank is not None and rank > spectrum.rank:
         raise ValueError(f"rank={rank}, but spectrum keeps only {spectrum.rank} components.")
-    located = _locate(spectrum, n_columns, names)
     sources = [located[members] for members in spectrum._groups.members]
-    if groups is None:
-        if any((source < 0).any() for source in sources):
-            labels = spectrum.feature_names or ()
-            absent = [labels[j] for j in np.unique(spectrum._groups.columns) if located[j] < 0]
-            raise ValueError(
-                f"spectrum has columns that X lacks: {listing(absent)}. Pass groups as well, to "
-                "use only the columns that X has."
-            )
-        groups = Groups(spectrum.group_names, tuple(sources), n_columns)
-    by_members = {frozenset(source.tolist()): k for k, source in enumerate(sources)}
+    left_out = set(np.flatnonzero(excluded).tolist())
+    by_members = {frozenset(source.tolist()) - left_out: k for k, source in enumerate(sources)}
+    by_members |= {frozenset(source.tolist()): k for k, source in enumerate(sources)}
     by_name = {name: k for k, name in enumerate(spectrum.group_names)}
     parts = []
     for name, members in zip(groups.names, groups.members, strict=True):
         k = by_name.get(name)
         if k is None or not np.isin(members, sources[k]).all():
             k = by_members.get(frozenset(members.tolist()))
+        if k is not None and spectrum.rank is not None and left_out & set(sources[k].tolist()):
+            raise ValueError(
+                f"spectrum keeps only {spectrum.rank} components of group {name!r}, too few to "
+                "take a column out of it. Decompose the groups without the columns left out."
+            )
         if k is None or (spectrum.rank is not None and len(members) < len(sources[k])):
             raise ValueError(
                 f"spectrum has no group with the columns of group {name!r}. Decompose the same "
@@ -164,24 +175,28 @@ def match_spectrum(
     )
 
 
-def _locate(spectrum: Spectrum, n_columns: int, names: Sequence[Name] | None) -> Indices:
+def _locate(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indices:
     """Where each of the spectrum's columns is in X, or -1."""
+    if not isinstance(spectrum, Spectrum):
+        raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
     width = spectrum._groups.n_columns
     if spectrum.feature_names is not None and names is not None:
         position = {name: j for j, name in enumerate(names)}
         return np.array([position.get(name, -1) for name in spectrum.feature_names])
     if spectrum.feature_names is not None and not spectrum._from_table:
         raise ValueError("spectrum names its columns, but X has no names. Pass a data frame.")
+    if names is not None and not spectrum._from_table:  # its members were typed as numbers
+        finder = ColumnFinder(n_columns, names)
+        for members in spectrum._groups.members:
+            for member in members.tolist():
+                if member in finder.misleading or finder.position.get(member, member) != member:
+                    finder.find(member, "spectrum")
     if width > n_columns or (width < n_columns and spectrum._from_table):
         raise ValueError(
             f"spectrum is for {width:,} columns but X has {n_columns:,}. Use data frames for "
             "both, so that columns are matched by name."
         )
     return np.arange(width)
-
-
-def groups_of(spectrum: Spectrum) -> Groups:
-    return spectrum._groups
 
 
 def parts_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:

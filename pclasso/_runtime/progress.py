@@ -18,15 +18,20 @@ def _is_watched() -> bool:
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
-    return sys.stderr is not None and getattr(sys.stderr, "isatty", bool)()
+    return getattr(sys.stderr, "isatty", bool)()
+
+
+def _can_draw() -> bool:
+    """There is no stream under pythonw, and a daemon may have closed its own."""
+    return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
 
 
 class _CompilationNotice(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("pclasso.")
-        if ours and not _CompilationNotice.said:
+        module = started.data["dispatcher"].py_func.__module__ or ""  # generated code has none
+        if module.startswith("pclasso.") and not _CompilationNotice.said:
             _CompilationNotice.said = True
             print("pclasso: compiling the solver for this machine (once only)...", file=sys.stderr)
 
@@ -37,7 +42,7 @@ class _CompilationNotice(event.Listener):
 @contextlib.contextmanager
 def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Callable[..., object]]:
     """Yield the function to call after each solved lambda. Any thread may call it."""
-    if not (_is_watched() if progress == "auto" else progress):
+    if not _can_draw() or not (_is_watched() if progress == "auto" else progress):
         yield lambda count=1: None
         return
     with warnings.catch_warnings():  # without ipywidgets, tqdm complains and then draws text

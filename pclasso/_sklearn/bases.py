@@ -11,7 +11,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._inputs.arrays import column_names, read_weights, require_aligned, require_unmasked
+from .._inputs.arrays import column_names, read_weights, require_aligned, require_present
+from .._inputs.containers import as_array, as_table, require_unmasked
 from .._inputs.responses import read_response
 from .._inputs.values import read_choice
 from .._maths.concordance import Pairs
@@ -45,6 +46,13 @@ def _check_rows(**arguments: Any) -> None:
     require_unmasked(**arguments)
 
 
+def _require_labels(y: Any) -> None:
+    """scikit-learn takes some nulls for labels and stumbles over the others."""
+    values = as_array(y, "y")
+    if values.dtype == object and values.ndim and values.shape[1:] in ((), (1,)):
+        require_present(values.ravel(), "y has a missing value", "Drop the row.")
+
+
 class Estimator(BaseEstimator):
     """One subclass says what y is, and another how lambda and `ratio` are chosen."""
 
@@ -53,40 +61,54 @@ class Estimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model. The arguments are those of `pclasso.fit`."""
-        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        y = self._checked_y(y)
+        return self._fit_or_restore(X, y, sample_weight, offset, None)
+
+    def _fit_or_restore(self, *arguments: Any) -> Self:
+        """A fit that raises or is interrupted leaves every attribute as it was."""
+        before = vars(self).copy()
+        try:
+            self._fit(*arguments)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        return self
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any, row_groups: Any) -> None:
+        cv = getattr(self, "cv", None)
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset, groups=row_groups)
+        require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset, cv=cv)
+        X, y = as_table(X), self._checked_y(y)
         if column_names(X) is None:
             X = validate_data(self, X, **_CHECKS)
         else:  # pclasso's own errors name the column at fault
             validate_data(self, X, skip_check_array=True)
         options = {name: getattr(self, name) for name in _FIT_OPTIONS}
-        path = self._solve(
-            X, y, options | {"sample_weight": sample_weight, "offset": offset, "progress": False}
-        )
+        options |= {"sample_weight": sample_weight, "offset": offset, "progress": False}
+        path = self._solve(X, y, row_groups, options)
         self.model_ = path.at(path.lambdas[0])
         self.n_iter_ = max(int(path.n_iter[0]), 1)
         self.coef_, self.intercept_ = self._coefficients()
-        return self
 
     def _checked_y(self, y: Any) -> Any:
+        _require_labels(y)
         return validate_data(self, y=y)
 
-    def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
+    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
         """A path of one lambda."""
         raise NotImplementedError
 
     def _coefficients(self) -> tuple[Floats, Any]:
         return self.model_.coef.copy(), self.model_.intercept
 
-    def _features(self, X: Any) -> Any:
+    def _features(self, X: Any, offset: Any) -> Any:
         check_is_fitted(self)
+        require_aligned(X=X, offset=offset)
         require_unmasked(X=X)
         by_name = self.model_.feature_names is not None and column_names(X) is not None
         return X if by_name else validate_data(self, X, reset=False, **_CHECKS)
 
     def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
-        require_aligned(X=X, offset=offset)
-        X = self._features(X)
+        X = self._features(X, offset)
         return self.model_.predict(X, kind, offset=offset)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -115,21 +137,24 @@ class Regressor(RegressorMixin, Estimator):
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
         """The expected response, or a Cox model's risk score."""
-        return self._predict(X, "link" if self.family == "cox" else "response", offset)
+        check_is_fitted(self)
+        return self._predict(X, "link" if self.model_.family == "cox" else "response", offset)
 
     @available_if(lambda self: self.family == "cox")
     def predict_survival(self, X: Any, times: Any = None, offset: Any = None) -> Floats:
         """A Cox model's survival curves. See `Model.predict_survival`."""
-        X = self._features(X)
+        X = self._features(X, offset)
         return self.model_.predict_survival(X, times, offset=offset)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """R squared; the share of Poisson deviance explained; or a Cox model's concordance."""
-        _check_rows(X=X, y=y, sample_weight=sample_weight)
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
         predicted = self.predict(X, offset)
-        if self.family == "gaussian":
+        if self.model_.family != "cox":
+            _require_labels(y)
+        if self.model_.family == "gaussian":
             return r2_score(y, predicted, sample_weight=sample_weight)
-        if self.family == "poisson":
+        if self.model_.family == "poisson":
             return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
         n = len(predicted)
         pairs = Pairs(read_response(y, Cox, n)[0], read_weights(sample_weight, n))
@@ -180,7 +205,8 @@ class Classifier(ClassifierMixin, Estimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of rows that are classified correctly."""
-        _check_rows(X=X, y=y, sample_weight=sample_weight)
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
+        _require_labels(y)
         return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
 
     def __sklearn_tags__(self) -> Any:

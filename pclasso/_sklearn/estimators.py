@@ -1,12 +1,15 @@
 """The scikit-learn estimators, which are thin layers over `fit` and `cross_validate`."""
 
 import numbers
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
+from .._inputs.arrays import one_per_row, require_present
+from .._inputs.folds import GroupedSplitter, is_splitter
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
 from .._maths.penalties.base import WeightFunction
 from .._results.cross_validation import RULES
@@ -57,7 +60,7 @@ class _AtAlpha(Estimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
+    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
         ratio = _RATIO if self.ratio is None and self.theta is None else self.ratio
         return fit(X, y, lambdas=alpha, ratio=ratio, theta=self.theta, tol=self.tol, **options)
@@ -113,15 +116,47 @@ class _CrossValidated(Estimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, X: Any, y: Any, options: dict[str, Any]) -> Path:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
+    ) -> Self:
+        """Fit the model. The arguments are those of `pclasso.fit`, but for `groups`.
+
+        Here, as everywhere in scikit-learn, `groups` labels each *row*, for a `cv` such as
+        `GroupKFold`. The groups of columns are given to the constructor.
+        """
+        return self._fit_or_restore(X, y, sample_weight, offset, groups)
+
+    def get_metadata_routing(self) -> Any:
+        """Unless `set_fit_request` says otherwise, `fit` asks for `groups` when `cv` does."""
+        routing = get_routing_for_object(super().get_metadata_routing())
+        if routing.fit.requests.get("groups", False) is None:
+            split = getattr(get_routing_for_object(self.cv), "split", None)
+            wanted = split is not None and split.requests.get("groups")
+            routing.fit.add_request(param="groups", alias=wanted or False)
+        return routing
+
+    def _folds(self, row_groups: Any, n_rows: int) -> Any:
         if isinstance(self.cv, numbers.Number):
             read_count(self.cv, "cv", 2)
+        if row_groups is None:
+            return 10 if self.cv is None else self.cv
+        if not is_splitter(self.cv):
+            raise ValueError(
+                "The groups of fit are groups of rows, which need a splitter such as "
+                "cv=GroupKFold(5). Groups of columns are given to the constructor."
+            )
+        labels = one_per_row(row_groups, "groups (of rows, in fit)", n_rows)
+        require_present(labels, "groups has a missing label", "Give each row one.")
+        return GroupedSplitter(self.cv, labels)
+
+    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
+        folds = self._folds(row_groups, X.shape[0])
         tol, rule = read_number(self.tol, "tol", "(0, 1)"), read_choice(self.rule, "rule", RULES)
         self.cross_validation_ = cv = cross_validate(
             X,
             y,
             ratios=self.ratios,
-            folds=10 if self.cv is None else self.cv,
+            folds=folds,
             measure=cast(Measure, self.measure),
             share_spectrum=self.share_spectrum,
             n_jobs=self.n_jobs,
@@ -228,7 +263,7 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
     eps : float, optional
         `fit`'s `lambda_min_ratio`.
     cv : int, array, splitter or sequence of pairs
-        `cross_validate`'s `folds`.
+        `cross_validate`'s `folds`. One such as `GroupKFold` gets the `groups` of `fit`.
     rule : {"min", "1se"}
         See `CrossValidation.best`.
     cv_tol : float

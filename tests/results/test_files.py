@@ -127,6 +127,8 @@ class Trap:
         ({"manifest.json": '{"format": "other", "version": 1}'}, "not a result saved by pclasso"),
         ({"manifest.json": "[" * 10**5}, "not a result saved by pclasso"),
         ({"deviation.npy": npy(np.array([Trap()]))}, "wrong type"),
+        ({"deviation.npy": npy(np.ones(12)).replace(b"}", b" ")}, "damaged"),
+        ({"deviation.npy": npy(np.ones(12))[:9]}, "damaged"),
         ({"members.npy": npy(np.arange(1, 13))}, "out of range"),
         ({"0/intercept.npy": npy(np.zeros(4))}, "wrong type or shape"),
         (

@@ -1,0 +1,138 @@
+"""Tell containers apart, and take values and labels out of them with nothing lost.
+
+Attributes are looked up on a container's type, because pandas and xarray also answer to the names
+of their columns, rows and coordinates.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.types import Name
+
+
+def _is_from(library: str, value: Any, *kinds: str) -> bool:
+    module = sys.modules.get(library)
+    return module is not None and isinstance(value, tuple(getattr(module, k) for k in kinds))
+
+
+def is_pandas(value: Any) -> bool:
+    return _is_from("pandas", value, "Series", "DataFrame")
+
+
+def is_xarray(value: Any) -> bool:
+    return _is_from("xarray", value, "DataArray")
+
+
+def is_dask(value: Any) -> bool:
+    """Whether it is lazy. An xarray object has the method even when it is in memory."""
+    if is_xarray(value):
+        return value.chunks is not None
+    return hasattr(type(value), "__dask_graph__")
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(type(value), "columns")
+
+
+def _as_scalar(value: Any) -> Any:
+    if _is_from("pyarrow", value, "Scalar"):
+        return value.as_py()
+    return value.to_numpy()[()] if is_xarray(value) and not value.ndim else value
+
+
+def as_name(value: Any) -> Name:
+    """A label as a plain Python scalar; anything else becomes its text."""
+    if type(value) in (str, int, float, bool):
+        return value
+    value = _as_scalar(value)
+    if isinstance(value, np.generic) and value.dtype.kind in "biufU":
+        value = value.item()
+    return value if type(value) in (str, int, float, bool) else str(value)
+
+
+def is_missing(value: Any) -> bool:
+    if type(value) in (str, int):
+        return False
+    value = _as_scalar(value)
+    if value is None or value is np.ma.masked:
+        return True
+    try:
+        return bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def as_table(value: Any) -> Any:
+    """A table in a form that pandas or narwhals reads. Anything else is returned as it is."""
+    if _is_from("pyarrow", value, "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([value])
+    if is_xarray(value) and value.ndim == 2 and value.dims[1] in value.indexes:
+        return value.to_pandas()
+    return value
+
+
+def table_columns(table: Any) -> list[Any]:
+    """The columns of a pandas, polars or Arrow table, each in its own type."""
+    if is_pandas(table):
+        return [column for _, column in table.items()]
+    return table.columns if hasattr(table, "column_names") else table.get_columns()
+
+
+def as_series(value: Any) -> Any:
+    """One column of values as a pandas Series, if it has labels. Arrow's becomes an ndarray."""
+    if is_xarray(value) and value.ndim in (1, 2):
+        value = value.to_pandas()
+        value = value if value.shape[1:] in ((), (1,)) else value.to_numpy()
+    if is_frame(value) and not is_dask(value) and len(value.columns) == 1:
+        (value,) = table_columns(value)
+    return as_array(value, "") if _is_from("pyarrow", value, "Array", "ChunkedArray") else value
+
+
+def row_labels(value: Any) -> Any:
+    """The pandas Index that labels the rows, or None."""
+    if is_xarray(value):
+        return value.indexes.get(value.dims[0]) if value.ndim else None
+    if is_dask(value) and hasattr(type(value), "index"):
+        return value.index.compute()
+    return value.index if is_pandas(value) else None
+
+
+def as_array(value: Any, argument: str) -> Any:
+    """An ndarray of any dtype, in which masked entries and nulls are missing values."""
+    if is_dask(value):
+        value = value.compute()
+    if sparse.issparse(value):
+        return value.toarray()
+    if _is_from("pyarrow", value, "Array", "ChunkedArray") and value.null_count:
+        return np.fromiter(value.to_pylist(), dtype=object)
+    if _is_from("pyarrow", value, "Table", "RecordBatch") and value.num_columns == 1:
+        return as_array(value.column(0), argument)[:, None]
+    if isinstance(value, np.ma.MaskedArray) and not value.dtype.names and np.ma.is_masked(value):
+        missing = np.array("NaT", value.dtype) if value.dtype.kind in "mM" else np.array(None)
+        return np.where(np.ma.getmaskarray(value), missing, np.ma.getdata(value))
+    if isinstance(value, list | tuple) and len(value):
+        if _is_from("pyarrow", value[0], "Scalar"):
+            value = [_as_scalar(entry) for entry in value]
+        elif np.ma.MaskedArray in (kinds := set(map(type, value))) or type(np.ma.masked) in kinds:
+            value = [as_array(entry, argument).tolist() for entry in value]
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"The rows of {argument} must all have the same length.") from error
+    if array.dtype.kind in "US" and not isinstance(value, np.ndarray):
+        return np.asarray(value, dtype=object)  # keep numbers apart from the text among them
+    return array
+
+
+def require_unmasked(**arguments: Any) -> None:
+    """For values on their way to code that would read what lies under a mask."""
+    for name, value in arguments.items():
+        if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
+            value = np.ma.stack(value)
+        if np.ma.isMaskedArray(value) and not value.dtype.names and np.ma.is_masked(value):
+            row, *column = np.argwhere(np.ma.getmaskarray(value).T)[0][::-1]
+            where = "".join(f"column {j}, " for j in column)
+            raise ValueError(f"{name} has a masked value at {where}row {row}. Impute or drop it.")
