@@ -48,7 +48,7 @@ def read_penalty_factor(value: Any, finder: ColumnFinder) -> Floats:
     factors = _per_column(value, "penalty_factor", 1.0, finder)
     for j in np.flatnonzero(~(factors >= 0))[:1]:
         raise ValueError(
-            f"penalty_factor must not be negative or missing, but column {finder.name(j)!r} has "
+            f"penalty_factor must be present and not negative, but column {finder.name(j)!r} has "
             f"{factors[j]:g}. Use 0 for no l1 penalty, and inf to leave a column out."
         )
     return factors

@@ -1,15 +1,12 @@
 """The scikit-learn estimators, which are thin layers over `fit` and `cross_validate`."""
 
 import numbers
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
-from .._inputs.arrays import one_per_row, require_present
-from .._inputs.folds import GroupedSplitter, is_splitter
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
 from .._maths.penalties.base import WeightFunction
 from .._results.cross_validation import RULES
@@ -17,6 +14,7 @@ from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.threads import single_threaded_blas
 from .bases import Classifier, Estimator, Regressor
+from .splitting import Splitting
 
 # scikit-learn's checks compare the predictions of equivalent fits to seven digits.
 _TOL = 1e-9
@@ -66,7 +64,7 @@ class _AtAlpha(Estimator):
         return fit(X, y, lambdas=alpha, ratio=ratio, theta=self.theta, tol=self.tol, **options)
 
 
-class _CrossValidated(Estimator):
+class _CrossValidated(Splitting):
     def __init__(
         self,
         groups: Any = None,
@@ -115,39 +113,6 @@ class _CrossValidated(Estimator):
         self.spectrum = spectrum
         self.tol = tol
         self.max_iter = max_iter
-
-    def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
-    ) -> Self:
-        """Fit the model. The arguments are those of `pclasso.fit`, but for `groups`.
-
-        Here, as everywhere in scikit-learn, `groups` labels each *row*, for a `cv` such as
-        `GroupKFold`. The groups of columns are given to the constructor.
-        """
-        return self._fit_or_restore(X, y, sample_weight, offset, groups)
-
-    def get_metadata_routing(self) -> Any:
-        """Unless `set_fit_request` says otherwise, `fit` asks for `groups` when `cv` does."""
-        routing = get_routing_for_object(super().get_metadata_routing())
-        if routing.fit.requests.get("groups", False) is None:
-            split = getattr(get_routing_for_object(self.cv), "split", None)
-            wanted = split is not None and split.requests.get("groups")
-            routing.fit.add_request(param="groups", alias=wanted or False)
-        return routing
-
-    def _folds(self, row_groups: Any, n_rows: int) -> Any:
-        if isinstance(self.cv, numbers.Number):
-            read_count(self.cv, "cv", 2)
-        if row_groups is None:
-            return 10 if self.cv is None else self.cv
-        if not is_splitter(self.cv):
-            raise ValueError(
-                "The groups of fit are groups of rows, which need a splitter such as "
-                "cv=GroupKFold(5). Groups of columns are given to the constructor."
-            )
-        labels = one_per_row(row_groups, "groups (of rows, in fit)", n_rows)
-        require_present(labels, "groups has a missing label", "Give each row one.")
-        return GroupedSplitter(self.cv, labels)
 
     def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
         folds = self._folds(row_groups, X.shape[0])
