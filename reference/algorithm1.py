@@ -11,6 +11,8 @@ def solve_path(
     problem: Problem, lambdas: ndarray, tol: float = 1e-8, max_steps: int = 2000
 ) -> list[tuple[float, ndarray]]:
     """The intercept and coefficients for each lambda, each started from the one before."""
+    if problem.norms:
+        raise ValueError("Coordinate descent cannot solve the group norm. Use `proximal`.")
     b0, b, path = 0.0, np.zeros(problem.Z.shape[1]), []
     for lam in lambdas:
         for _ in range(max_steps):

@@ -18,6 +18,7 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[fl
     objective = (
         _loss(problem, b0 + problem.Z @ b + problem.offset)
         + lam * problem.factors @ cp.abs(b)
+        + lam * sum(norm.weight * cp.norm(norm.root @ b[norm.members]) for norm in problem.norms)
         + cp.sum_squares(root @ b) / 2
     )
     constraints = [b[j] >= problem.lower[j] for j in np.flatnonzero(np.isfinite(problem.lower))]

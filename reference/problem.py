@@ -1,13 +1,16 @@
-"""The objective, written out with copied columns and an explicit SVD:
+"""The objectives, written out with copied columns and an explicit SVD:
 
-loss(b0 + Z b + offset) + lambda * factors' |b| + b' Q b / 2,   lower <= b <= upper
+loss(b0 + Z b + offset) + lambda * (factors' |b| + norms) + b' Q b / 2,   lower <= b <= upper
 
-Z has a centred and scaled copy of a column for each group that it is in. Q is block diagonal,
-with c * theta * g_k * A_k for group k.
+Z has a centred and scaled copy of a column for each group that it is in. Without `group_sparsity`
+there are no norms, and Q is block diagonal, with c * theta * g_k * A_k for group k. With
+`group_sparsity=a`, Q is 0, group k has the norm a * m_k * sqrt(b_k' R_k b_k), and its members'
+factors are (1 - a) * f_j.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,10 @@ from numpy import ndarray
 from scipy.linalg import block_diag
 
 from . import losses
+from .norm import Norm, shape
+
+Intercept = float | ndarray
+Spectrum = tuple[ndarray, ndarray]  # the positive eigenvalues, and the kept eigenvectors
 
 
 @dataclass
@@ -27,6 +34,7 @@ class Problem:
     has_intercept: bool
     theta: float
     blocks: list[ndarray]  # of Q
+    norms: list[Norm]
     factors: ndarray
     lower: ndarray
     upper: ndarray
@@ -39,37 +47,58 @@ class Problem:
     def Q(self) -> ndarray:
         return block_diag(*self.blocks)
 
+    def zero(self) -> tuple[Intercept, ndarray]:
+        return 0.0, np.zeros(self.Z.shape[1])
+
     def pull(self, b: ndarray) -> ndarray:
         """Q b, without forming Q."""
-        parts = np.split(b, np.cumsum([len(block) for block in self.blocks])[:-1])
-        return np.concatenate([A @ part for A, part in zip(self.blocks, parts, strict=True)])
+        parts = np.split(b.T, np.cumsum([len(block) for block in self.blocks])[:-1])
+        return np.concatenate([A @ part for A, part in zip(self.blocks, parts, strict=True)]).T
 
-    def eta(self, b0: float, b: ndarray) -> ndarray:
-        return b0 + self.Z @ b + self.offset
+    def eta(self, b0: Intercept, b: ndarray) -> ndarray:
+        return b0 + self.Z @ b.T + self.offset
 
-    def objective(self, b0: float, b: ndarray, lam: float) -> float:
+    def objective(self, b0: Intercept, b: ndarray, lam: float) -> float:
         fit = losses.loss(self.family, self.y, self.w, self.eta(b0, b))
-        return fit + lam * self.factors @ np.abs(b) + b @ self.pull(b) / 2
+        norms = sum(norm.value(b[..., norm.members]) for norm in self.norms)
+        return fit + lam * (np.sum(self.factors * np.abs(b)) + norms) + np.vdot(b, self.pull(b)) / 2
 
-    def gradient(self, b0: float, b: ndarray) -> tuple[float, ndarray]:
+    def derivatives(self, b0: Intercept, b: ndarray) -> tuple[ndarray, ndarray]:
+        """Of the loss, in eta."""
+        return losses.derivatives(self.family, self.y, self.w, self.eta(b0, b))
+
+    def gradient(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
         """Of the smooth part, in the intercept and in b."""
-        slope, _ = losses.derivatives(self.family, self.y, self.w, self.eta(b0, b))
-        return slope.sum(), self.Z.T @ slope + self.pull(b)
+        slope, _ = self.derivatives(b0, b)
+        return slope.sum(axis=0), slope.T @ self.Z + self.pull(b)
 
-    def kkt_violation(self, b0: float, b: ndarray, lam: float) -> float:
-        """The largest distance from 0 to a coefficient's set of subgradients."""
+    def kkt_violation(self, b0: Intercept, b: ndarray, lam: float) -> float:
+        """The distance from 0 to the set of subgradients, in the largest coordinate."""
         in_intercept, gradient = self.gradient(b0, b)
         least = gradient + lam * self.factors * np.where(b > 0, 1, -1)
         most = gradient + lam * self.factors * np.where(b < 0, -1, 1)
         least[b <= self.lower], most[b >= self.upper] = -np.inf, np.inf
-        return max(least.max(), -most.min(), abs(in_intercept) if self.has_intercept else 0.0)
+        worst = np.abs(in_intercept).max() if self.has_intercept else 0.0
+        for norm in self.norms:
+            k = np.s_[..., norm.members]
+            if (push := norm.gradient(b[k])) is not None:
+                least[k], most[k] = least[k] + lam * push, most[k] + lam * push
+            else:
+                worst += norm.distance(least[k] - worst, most[k] + worst, lam)
+                least[k], most[k] = 0, 0
+        return max(least.max(), -most.min(), worst)
 
-    def from_user_units(self, intercept: float, expanded_coef: ndarray) -> tuple[float, ndarray]:
-        return intercept + self.centre @ expanded_coef, expanded_coef * self.scale
+    def from_user_units(
+        self, intercept: Intercept, expanded_coef: ndarray
+    ) -> tuple[Intercept, ndarray]:
+        return intercept + expanded_coef @ self.centre, expanded_coef * self.scale
 
-    def to_user_units(self, b0: float, b: ndarray) -> tuple[float, ndarray]:
+    def to_user_units(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
         """The intercept, and the sum of each column's coefficients."""
-        return b0 - self.centre @ (b / self.scale), np.bincount(self.columns, b / self.scale)
+        intercept = b0 - (b / self.scale) @ self.centre
+        return intercept, np.apply_along_axis(
+            partial(np.bincount, self.columns), -1, b / self.scale
+        )
 
 
 def make_problem(
@@ -79,6 +108,7 @@ def make_problem(
     *,
     ratio: float = 0.9,
     theta: float | None = None,
+    group_sparsity: float | None = None,
     family: str = "gaussian",
     sample_weight: ndarray | None = None,
     offset: ndarray | None = None,
@@ -88,8 +118,8 @@ def make_problem(
     bounds: tuple[Any, Any] = (-np.inf, np.inf),
     null_space: str = "free",
     rank: int | None = None,
-    group_weights: Any = 1.0,
-    quadratic_penalty: Callable[[ndarray], ndarray] = lambda e: e[:1] - e,
+    group_weights: Any = None,
+    quadratic_penalty: Callable[[ndarray], ndarray] | None = None,
     spectrum_rows: ndarray | None = None,
 ) -> Problem:
     """The arguments are those of `pclasso.fit`, as plain arrays."""
@@ -105,22 +135,20 @@ def make_problem(
         source = np.sqrt(equal[0]) * _standardised(spectrum_rows, equal, centred, standardize)[0]
 
     members = [list(range(p))] if groups is None else [list(group) for group in groups]
-    pairs = [_penalty(source[:, m], null_space, rank, quadratic_penalty) for m in members]
-    odds, g = np.array([odds for _, odds in pairs]), np.ones(len(members))
-    if isinstance(group_weights, str) and group_weights == "sqrt_size":
-        g = np.sqrt([len(m) for m in members])
-    elif isinstance(group_weights, str):  # "equal_ratio"
-        g = odds / odds[odds > 0].mean() if odds.any() else odds
-    else:
-        g = g * group_weights
-    if theta is None:
-        votes = (odds > 0) & (g > 0)
-        theta = (1 - ratio) / ratio * np.mean(odds[votes] / g[votes]) if votes.any() else 0.0
-
-    c = losses.penalty_scale(family, y, w)
     ungrouped = sorted(set(range(p)).difference(*members))
-    blocks = [c * theta * g_k * A for g_k, (A, _) in zip(g, pairs, strict=True)]
     columns = np.array([j for m in (*members, ungrouped) for j in m])
+    factors = (np.ones(p) * penalty_factor)[columns]
+    spectra = [_spectrum(source[:, m], rank) for m in members]
+    if group_sparsity is None:
+        weigh = quadratic_penalty or (lambda e: e[:1] - e)
+        theta, blocks = _quadratic(spectra, ratio, theta, group_weights, null_space, weigh)
+        blocks, norms = [losses.penalty_scale(family, y, w) * block for block in blocks], []
+    else:
+        if theta is not None or quadratic_penalty or str(group_weights) == "equal_ratio":
+            raise ValueError("With group_sparsity there is no quadratic penalty to set.")
+        theta, blocks = 0.0, [np.zeros((len(m), len(m))) for m in members]
+        norms = _norms(spectra, ratio, group_weights, group_sparsity)
+        factors[: len(columns) - len(ungrouped)] *= 1 - group_sparsity
     return Problem(
         family=family,
         Z=Z[:, columns],
@@ -130,7 +158,8 @@ def make_problem(
         has_intercept=fit_intercept and family != "cox",
         theta=theta,
         blocks=blocks + [np.zeros((1, 1))] * len(ungrouped),
-        factors=(np.ones(p) * penalty_factor)[columns],
+        norms=norms,
+        factors=factors,
         lower=np.where(Z.any(axis=0), bounds[0] * scale, 0)[columns],
         upper=np.where(Z.any(axis=0), bounds[1] * scale, 0)[columns],
         columns=columns,
@@ -151,23 +180,63 @@ def _standardised(
     return np.where(constant, 0, X - centre) / scale, centre, scale
 
 
-def _penalty(
-    rows: ndarray, null_space: str, rank: int | None, weigh: Callable[[ndarray], ndarray]
-) -> tuple[ndarray, float]:
-    """A_k for the covariance rows' rows, and the group's theta at ratio 1/2 (0 for no vote)."""
+def _spectrum(rows: ndarray, rank: int | None) -> Spectrum:
+    """Of the covariance rows' rows."""
     size, lengths = rows.shape[1], np.linalg.norm(rows, axis=0)
     positive = np.linalg.matrix_rank(rows / np.where(lengths > 0, lengths, 1), tol=1e-7)
     if positive == 0:
-        return np.zeros((size, size)), 0.0
+        return np.zeros(0), np.zeros((size, 0))
     order = np.argsort(-lengths)  # LAPACK is most accurate with the longest columns first
     _, d, Vt = np.linalg.svd(rows[:, order], full_matrices=False)
-    kept = min(positive, rank or positive)
-    e, V = d[:positive] ** 2, Vt[:kept, np.argsort(order)].T
+    return d[:positive] ** 2, Vt[: min(positive, rank or positive), np.argsort(order)].T
+
+
+def _norms(spectra: list[Spectrum], ratio: float, group_weights: Any, share: float) -> list[Norm]:
+    sizes = np.array([len(V) for _, V in spectra])
+    by_size = group_weights is None or isinstance(group_weights, str)
+    m = np.sqrt(sizes) if by_size else np.ones(len(sizes)) * group_weights
+    return [
+        Norm(slice(end - len(V), end), share * m_k, shape(e[: V.shape[1]], V, ratio))
+        for (e, V), m_k, end in zip(spectra, m, np.cumsum(sizes), strict=True)
+        if share * m_k > 0
+    ]
+
+
+def _quadratic(
+    spectra: list[Spectrum],
+    ratio: float,
+    theta: float | None,
+    group_weights: Any,
+    null_space: str,
+    weigh: Callable[[ndarray], ndarray],
+) -> tuple[float, list[ndarray]]:
+    """Theta, and theta * g_k * A_k for each group."""
+    pairs = [_penalty(e, V, null_space, weigh) for e, V in spectra]
+    odds, g = np.array([odds for _, odds in pairs]), np.ones(len(pairs))
+    if isinstance(group_weights, str) and group_weights == "sqrt_size":
+        g = np.sqrt([len(V) for _, V in spectra])
+    elif isinstance(group_weights, str):  # "equal_ratio"
+        g = odds / odds[odds > 0].mean() if odds.any() else odds
+    elif group_weights is not None:
+        g = g * group_weights
+    if theta is None:
+        votes = (odds > 0) & (g > 0)
+        theta = (1 - ratio) / ratio * np.mean(odds[votes] / g[votes]) if votes.any() else 0.0
+    return theta, [theta * g_k * A for g_k, (A, _) in zip(g, pairs, strict=True)]
+
+
+def _penalty(
+    e: ndarray, V: ndarray, null_space: str, weigh: Callable[[ndarray], ndarray]
+) -> tuple[ndarray, float]:
+    """A_k, and the group's theta at ratio 1/2 (0 for no vote)."""
+    size, kept = V.shape
+    if kept == 0:
+        return np.zeros((size, size)), 0.0
     if null_space == "free":
         A = V @ np.diag(weigh(e[:kept])) @ V.T
     else:
         weights = weigh(np.pad(e[:kept], (0, size - kept)))
         A = V @ np.diag(weights[:kept]) @ V.T
         A += weights[-1] * (np.eye(size) - V @ V.T) if kept < size else 0
-    second = weigh(e)[1] if positive > 1 else 0.0
+    second = weigh(e)[1] if len(e) > 1 else 0.0
     return A, e[1] / second if second > 1e-9 * weigh(np.append(e, 0)).max() else 0.0

@@ -1,0 +1,115 @@
+"""The oracles agree with each other, and with other people's programs."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from reference import algorithm1, convex, proximal
+from reference.problem import make_problem
+
+from .oracle import assert_close
+
+# Overlapping, nested and one-column groups. Column 6 is constant, and column 8 is in no group.
+GROUPS = [[0, 1, 2, 6], [4, 2, 3, 5], [3, 4], [7]]
+_rng = np.random.default_rng(0)
+X = (_rng.normal(size=(30, 9)) + _rng.normal(size=(30, 1))) * _rng.uniform(0.6, 1.6, 9) + 0.3
+X[:, 6] = 2
+ETA = X[:, [0, 1, 2, 8]] @ [0.8, -0.6, 0.5, -0.4]
+STOP = np.ceil(3 * _rng.exponential(np.exp(-ETA)))
+Y = {
+    "gaussian": ETA + _rng.normal(size=30) / 2,
+    "binomial": (ETA + _rng.logistic(size=30) / 2 > 0).astype(float),
+    "poisson": _rng.poisson(np.exp(ETA / 2)).astype(float),
+    "cox": np.column_stack([STOP, _rng.random(30) < 0.7]),
+}
+EXTRAS = {
+    "sample_weight": _rng.integers(4, size=30),
+    "penalty_factor": np.array([1, 0.5, 2, 0, 1, 1, 1, 3, 0.7]),
+    "bounds": (
+        np.array([-np.inf, -0.1, -np.inf, 0, -np.inf, 0, -1, -1, -np.inf]),
+        np.array([0.2, np.inf, np.inf, np.inf, 0, np.inf, 1, 1, np.inf]),
+    ),
+    "standardize": True,
+}
+
+
+def assert_solvers_agree(problem, solver, lam=0.04):
+    (solution,) = solver.solve_path(problem, [lam], tol=1e-6)
+    assert solution[1].any()
+    assert problem.kkt_violation(*solution, lam) <= 1e-6 * lam
+    other = problem.objective(*convex.solve(problem, lam), lam)
+    assert problem.objective(*solution, lam) == pytest.approx(other, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("gaussian", {"group_sparsity": 1, "ratio": 1e-3}),
+        ("gaussian", {"group_sparsity": 0.6, "ratio": 0.2, **EXTRAS}),
+        ("binomial", {"group_sparsity": 0.4, "ratio": 0.3, "rank": 1, "fit_intercept": False}),
+        ("poisson", {"group_sparsity": 0.7, "group_weights": [1, 0, 3, 2], "offset": ETA / 4}),
+        ("cox", {"group_sparsity": 1, "ratio": 0.5, "spectrum_rows": X[:3], **EXTRAS}),
+        ("binomial", {"ratio": 0.5, **EXTRAS}),
+    ],
+)
+def test_proximal_gradient_agrees_with_cvxpy(family, options):
+    assert_solvers_agree(make_problem(X, Y[family], GROUPS, family=family, **options), proximal)
+
+
+@pytest.mark.parametrize("ratio", [0, 0.3])
+def test_the_objective_is_the_formula(ratio):
+    b, factors = np.random.default_rng(1).normal(size=12), EXTRAS["penalty_factor"]
+    problem = make_problem(
+        X, Y["gaussian"], GROUPS[:3], group_sparsity=0.6, ratio=ratio, penalty_factor=factors
+    )
+    penalty = factors[7:] @ np.abs(b[10:])
+    for group, part in zip(GROUPS[:3], np.split(b[:10], [4, 8]), strict=True):
+        S = np.cov(X[:, group].T)
+        R = np.eye(len(S)) - (1 - ratio) * S / np.linalg.eigvalsh(S)[-1]
+        penalty += 0.4 * factors[group] @ np.abs(part)
+        penalty += 0.6 * len(S) * np.sqrt(part @ R @ part / np.trace(R))
+    assert problem.objective(0, b, 1) - problem.objective(0, b, 0) == pytest.approx(penalty)
+
+
+def test_ratio_0_is_refused_where_it_is_undefined():
+    with pytest.raises(ValueError, match="one column"):
+        make_problem(X, Y["gaussian"], GROUPS, group_sparsity=1, ratio=0)
+
+
+def least_subgradient(problem, b, lam):
+    """By CVXPY, where all groups are zero: the least largest entry of a subgradient."""
+    gradient = np.atleast_2d(problem.gradient(problem.zero()[0], b)[1]).T
+    signs, walls = cp.Variable(gradient.shape), cp.Variable(gradient.shape)
+    constraints = [cp.abs(signs) <= 1, walls[problem.lower < 0] >= 0, walls[problem.upper > 0] <= 0]
+    total = gradient + lam * np.diag(problem.factors) @ signs + walls
+    for norm in problem.norms:
+        v = cp.Variable(gradient[norm.members].shape)
+        constraints.append(cp.norm(v, "fro") <= lam * norm.weight)
+        total += np.eye(len(gradient))[:, norm.members] @ norm.root @ v
+    return cp.Problem(cp.Minimize(cp.max(cp.abs(total))), constraints).solve(cp.CLARABEL)
+
+
+@pytest.mark.parametrize(
+    ("family", "share", "ratio", "extras"),
+    [
+        ("gaussian", 1, 0.1, {}),
+        ("gaussian", 0.5, 0, {}),
+        ("binomial", 0.7, 1e-3, EXTRAS),
+        ("cox", 1, 0.3, EXTRAS),
+    ],
+)
+def test_a_zero_groups_violation_is_the_true_distance(family, share, ratio, extras):
+    options = {"family": family, "group_sparsity": share, "ratio": ratio, "fit_intercept": False}
+    problem = make_problem(X, Y[family], [[0, 1, 2, 6, 8], [4, 2, 3, 5, 7]], **options, **extras)
+    b0, b = problem.zero()
+    found = [problem.kkt_violation(b0, b, lam) for lam in (0.02, 0.1, 50)]
+    assert found[0] > 0
+    expected = [least_subgradient(problem, b, lam) for lam in (0.02, 0.1, 50)]
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_no_group_sparsity_is_the_lasso():
+    norm = make_problem(X, Y["gaussian"], GROUPS, group_sparsity=0, ratio=0.3)
+    lasso = make_problem(X, Y["gaussian"], GROUPS, ratio=1)
+    (ours,), (theirs,) = proximal.solve_path(norm, [0.05]), algorithm1.solve_path(lasso, [0.05])
+    assert_close(norm.eta(*ours), lasso.eta(*theirs))
