@@ -7,26 +7,31 @@ import cvxpy as cp
 import numpy as np
 from numpy import ndarray
 
-from .problem import Problem
+from . import losses
+from .problem import Intercept, Problem
 
 
-def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[float, ndarray]:
+def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[Intercept, ndarray]:
     """The intercept and coefficients. A `radius` adds the constraint |b|_1 <= radius."""
-    b0, b = cp.Variable(), cp.Variable(problem.Z.shape[1])
+    # Here b has a column for each class, and one column in the other families.
+    offset = problem.offset.reshape(len(problem.Z), -1)
+    b0, b = cp.Variable((1, offset.shape[1])), cp.Variable((problem.Z.shape[1], offset.shape[1]))
     values, vectors = np.linalg.eigh(problem.Q)
     root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    norms = sum(norm.weight * cp.norm(norm.root @ b[norm.members], "fro") for norm in problem.norms)
     objective = (
-        _loss(problem, b0 + problem.Z @ b + problem.offset)
-        + lam * problem.factors @ cp.abs(b)
-        + lam * sum(norm.weight * cp.norm(norm.root @ b[norm.members]) for norm in problem.norms)
+        _loss(problem, np.ones((len(offset), 1)) @ b0 + problem.Z @ b + offset)
+        + lam * (cp.sum(problem.factors @ cp.abs(b)) + norms)
         + cp.sum_squares(root @ b) / 2
     )
     constraints = [b[j] >= problem.lower[j] for j in np.flatnonzero(np.isfinite(problem.lower))]
     constraints += [b[j] <= problem.upper[j] for j in np.flatnonzero(np.isfinite(problem.upper))]
+    if problem.family == "multinomial":
+        constraints.append(cp.sum(b0) == 0)
     if not problem.has_intercept:
         constraints.append(b0 == 0)
     if radius is not None:
-        constraints.append(cp.norm1(b) <= radius)
+        constraints.append(cp.sum(cp.abs(b)) <= radius)
     model = cp.Problem(cp.Minimize(objective), constraints)
     with warnings.catch_warnings():  # callers judge the accuracy themselves, by the objective
         warnings.simplefilter("ignore")
@@ -34,18 +39,24 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[fl
             model.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
         except cp.SolverError:
             model.solve(cp.SCS, eps=1e-9)
-    return float(b0.value) * problem.has_intercept, np.clip(b.value, problem.lower, problem.upper)
+    intercept = b0.value[0] * problem.has_intercept
+    coef = np.clip(b.value.T, problem.lower, problem.upper)
+    return (intercept, coef) if problem.family == "multinomial" else (float(intercept[0]), coef[0])
 
 
 def _loss(problem: Problem, eta: Any) -> Any:
     y, w = problem.y, problem.w
+    if problem.family == "multinomial":
+        return w @ (cp.log_sum_exp(eta, axis=1) - eta[np.arange(len(y)), y.astype(int)])
+    eta = eta[:, 0]
     if problem.family == "gaussian":
         return w @ cp.square(y - eta) / 2
     if problem.family == "binomial":
         return w @ cp.logistic(eta) - (w * y) @ eta
     if problem.family == "poisson":
         return w @ cp.exp(eta) - (w * y) @ eta
-    time, risk = y[:, 0], eta + np.log(w)
-    return sum(
-        w[i] * (cp.log_sum_exp(risk[time >= time[i]]) - eta[i]) for i in np.flatnonzero(y[:, 1])
+    terms = zip(*losses.risk_sets(y, w, problem.ties, problem.strata), strict=True)
+    return -(w * y[:, -1]) @ eta + sum(
+        weight * cp.log_sum_exp(eta[shares > -np.inf] + shares[shares > -np.inf])
+        for weight, shares in terms
     )

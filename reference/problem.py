@@ -6,6 +6,9 @@ Z has a centred and scaled copy of a column for each group that it is in. Withou
 there are no norms, and Q is block diagonal, with c * theta * g_k * A_k for group k. With
 `group_sparsity=a`, Q is 0, group k has the norm a * m_k * sqrt(b_k' R_k b_k), and its members'
 factors are (1 - a) * f_j.
+
+For K classes, b0 has K entries, b has K rows, the penalties sum over them, and each norm is
+a * m_k * sqrt(K * sum of b_k' R_k b_k).
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +33,9 @@ class Problem:
     Z: ndarray
     y: ndarray
     w: ndarray
-    offset: ndarray
+    offset: ndarray  # shaped as eta is
+    ties: str
+    strata: ndarray | None
     has_intercept: bool
     theta: float
     blocks: list[ndarray]  # of Q
@@ -48,7 +53,8 @@ class Problem:
         return block_diag(*self.blocks)
 
     def zero(self) -> tuple[Intercept, ndarray]:
-        return 0.0, np.zeros(self.Z.shape[1])
+        b = np.zeros((*self.offset.shape[1:], self.Z.shape[1]))
+        return b.sum(axis=-1), b
 
     def pull(self, b: ndarray) -> ndarray:
         """Q b, without forming Q."""
@@ -59,13 +65,15 @@ class Problem:
         return b0 + self.Z @ b.T + self.offset
 
     def objective(self, b0: Intercept, b: ndarray, lam: float) -> float:
-        fit = losses.loss(self.family, self.y, self.w, self.eta(b0, b))
+        fit = losses.loss(self.family, self.y, self.w, self.eta(b0, b), self.ties, self.strata)
         norms = sum(norm.value(b[..., norm.members]) for norm in self.norms)
         return fit + lam * (np.sum(self.factors * np.abs(b)) + norms) + np.vdot(b, self.pull(b)) / 2
 
     def derivatives(self, b0: Intercept, b: ndarray) -> tuple[ndarray, ndarray]:
         """Of the loss, in eta."""
-        return losses.derivatives(self.family, self.y, self.w, self.eta(b0, b))
+        return losses.derivatives(
+            self.family, self.y, self.w, self.eta(b0, b), self.ties, self.strata
+        )
 
     def gradient(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
         """Of the smooth part, in the intercept and in b."""
@@ -96,6 +104,8 @@ class Problem:
     def to_user_units(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
         """The intercept, and the sum of each column's coefficients."""
         intercept = b0 - (b / self.scale) @ self.centre
+        if self.family == "multinomial":
+            intercept = intercept - np.mean(intercept)
         return intercept, np.apply_along_axis(
             partial(np.bincount, self.columns), -1, b / self.scale
         )
@@ -110,6 +120,9 @@ def make_problem(
     theta: float | None = None,
     group_sparsity: float | None = None,
     family: str = "gaussian",
+    ties: str = "breslow",
+    strata: Any = None,
+    trials: Any = None,
     sample_weight: ndarray | None = None,
     offset: ndarray | None = None,
     standardize: bool = False,
@@ -122,10 +135,15 @@ def make_problem(
     quadratic_penalty: Callable[[ndarray], ndarray] | None = None,
     spectrum_rows: ndarray | None = None,
 ) -> Problem:
-    """The arguments are those of `pclasso.fit`, as plain arrays."""
+    """The arguments are those of `pclasso.fit`, as plain arrays. Classes are 0, 1, 2, ..."""
     n, p = X.shape
     w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-    offset = np.zeros(n) if offset is None else offset
+    if trials is not None:  # a row weighs what its trials do, and y is their mean
+        y, w = y / np.maximum(trials, 1), w * trials
+    n_classes = int(y.max()) + 1 if family == "multinomial" else 1
+    if offset is None:
+        offset = np.zeros((n, n_classes) if family == "multinomial" else n)
+    strata = None if strata is None else np.asarray(strata)[w > 0]
     X, y, offset, w = X[w > 0], y[w > 0], offset[w > 0], w[w > 0] / w.sum()
     centred = fit_intercept or family == "cox"
     Z, centre, scale = _standardised(X, w, centred, standardize)
@@ -147,7 +165,7 @@ def make_problem(
         if theta is not None or quadratic_penalty or str(group_weights) == "equal_ratio":
             raise ValueError("With group_sparsity there is no quadratic penalty to set.")
         theta, blocks = 0.0, [np.zeros((len(m), len(m))) for m in members]
-        norms = _norms(spectra, ratio, group_weights, group_sparsity)
+        norms = _norms(spectra, ratio, group_weights, group_sparsity * np.sqrt(n_classes))
         factors[: len(columns) - len(ungrouped)] *= 1 - group_sparsity
     return Problem(
         family=family,
@@ -155,6 +173,8 @@ def make_problem(
         y=y,
         w=w,
         offset=offset,
+        ties=ties,
+        strata=strata,
         has_intercept=fit_intercept and family != "cox",
         theta=theta,
         blocks=blocks + [np.zeros((1, 1))] * len(ungrouped),

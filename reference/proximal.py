@@ -78,7 +78,7 @@ def _group_prox(
     for _ in range(1000):
         b = _shrink(z - v @ norm.root, threshold, lower, upper)
         before, v = v, v + b @ norm.root / norm.largest
-        v *= radius / max(radius, np.linalg.norm(v))
+        v *= radius / np.maximum(radius, np.linalg.norm(v))
         if np.abs(v - before).max() <= tol / 100 * min(lam, np.abs(b).max()):
             break
     return b

@@ -21,7 +21,10 @@ Y = {
     "binomial": (ETA + _rng.logistic(size=30) / 2 > 0).astype(float),
     "poisson": _rng.poisson(np.exp(ETA / 2)).astype(float),
     "cox": np.column_stack([STOP, _rng.random(30) < 0.7]),
+    "multinomial": np.argmax(np.outer(ETA, [1, -1, 0.2]) + _rng.gumbel(size=(30, 3)), axis=1),
 }
+INTERVALS = np.column_stack([np.floor(STOP * _rng.random(30)), Y["cox"]])
+STRATA = _rng.choice(["north", "south"], 30)
 EXTRAS = {
     "sample_weight": _rng.integers(4, size=30),
     "penalty_factor": np.array([1, 0.5, 2, 0, 1, 1, 1, 3, 0.7]),
@@ -96,6 +99,7 @@ def least_subgradient(problem, b, lam):
         ("gaussian", 0.5, 0, {}),
         ("binomial", 0.7, 1e-3, EXTRAS),
         ("cox", 1, 0.3, EXTRAS),
+        ("multinomial", 0.6, 0.2, EXTRAS),
     ],
 )
 def test_a_zero_groups_violation_is_the_true_distance(family, share, ratio, extras):
@@ -113,3 +117,55 @@ def test_no_group_sparsity_is_the_lasso():
     lasso = make_problem(X, Y["gaussian"], GROUPS, ratio=1)
     (ours,), (theirs,) = proximal.solve_path(norm, [0.05]), algorithm1.solve_path(lasso, [0.05])
     assert_close(norm.eta(*ours), lasso.eta(*theirs))
+
+
+@pytest.mark.parametrize(("solver", "share"), [(algorithm1, None), (proximal, 0.6)])
+@pytest.mark.parametrize(
+    ("y", "options"),
+    [
+        (Y["multinomial"], {"family": "multinomial", "offset": X[:, 3:6] / 5}),
+        (INTERVALS, {"family": "cox", "ties": "efron", "strata": STRATA}),
+    ],
+)
+def test_solvers_agree_on_classes_and_intervals(y, options, solver, share):
+    problem = make_problem(X, y, GROUPS, ratio=0.4, group_sparsity=share, **options, **EXTRAS)
+    assert_solvers_agree(problem, solver)
+
+
+def assert_same_problem(one, other):
+    b = np.random.default_rng(1).normal(size=one.Z.shape[1])
+    assert one.objective(0.3, b, 0.1) == pytest.approx(other.objective(0.3, b, 0.1))
+    assert_close(one.gradient(0.3, b)[1], other.gradient(0.3, b)[1], 1e-10)
+
+
+@pytest.mark.parametrize("share", [None, 0.6])
+def test_two_classes_are_binomial(share):
+    two, one = (
+        make_problem(X, Y["binomial"], GROUPS, family=family, ratio=0.4, group_sparsity=share)
+        for family in ("multinomial", "binomial")
+    )
+    b, halves = np.random.default_rng(1).normal(size=12), np.array([-0.5, 0.5])
+    value = two.objective(0.3 * halves, np.outer(halves, b), 0.1)
+    assert value == pytest.approx(one.objective(0.3, b, 0.1))
+
+
+def test_counts_are_one_row_a_trial():
+    trials, options = EXTRAS["sample_weight"], {"family": "binomial", "standardize": True}
+    successes, rows = np.random.default_rng(1).binomial(trials, 0.4), np.repeat(range(30), trials)
+    each = np.concatenate([np.arange(t) < s for s, t in zip(successes, trials, strict=True)])
+    assert_same_problem(
+        make_problem(X, successes, GROUPS, trials=trials, sample_weight=STOP, **options),
+        make_problem(X[rows], each * 1.0, GROUPS, sample_weight=STOP[rows], **options),
+    )
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_splitting_intervals_leaves_the_likelihood(ties):
+    start, stop, event = INTERVALS.T
+    cut = np.where(stop - start > 1, start + 1, start + 0.5)
+    halves = np.vstack([np.c_[start, cut, 0 * event], np.c_[cut, stop, event]])
+    options = {"family": "cox", "ties": ties, "ratio": 1}
+    whole = make_problem(X, INTERVALS, strata=STRATA, **options)
+    split = make_problem(np.vstack([X, X]), halves, strata=np.tile(STRATA, 2), **options)
+    b = np.random.default_rng(1).normal(size=9)
+    assert_close(2 * split.gradient(0, b)[1], whole.gradient(0, b)[1], 1e-10)  # twice the weight
