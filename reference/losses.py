@@ -63,6 +63,16 @@ def penalty_scale(family: str, y: ndarray, w: ndarray) -> float:
     return {"gaussian": 1.0, "binomial": 0.25, "poisson": w @ y}[family]
 
 
+def hazard_steps(
+    y: ndarray, w: ndarray, eta: ndarray, ties: str = "breslow", strata: ndarray | None = None
+) -> ndarray:
+    """What each row's death adds to its stratum's cumulative hazard at eta = 0, at its stop."""
+    weights, log_shares = risk_sets(y, w, ties, strata)
+    steps = np.zeros(len(y))
+    steps[w * y[:, -1] > 0] = weights / np.exp(log_shares + eta).sum(axis=1)
+    return steps
+
+
 def risk_sets(y: ndarray, w: ndarray, ties: str, strata: ndarray | None) -> tuple[ndarray, ndarray]:
     """Each death's weight, and the log of the weight that each row has in that death's risk set.
 

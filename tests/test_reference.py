@@ -4,9 +4,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from reference import algorithm1, convex, proximal
+from reference import algorithm1, convex, losses, proximal
 from reference.problem import make_problem
 
+from . import outside
 from .oracle import assert_close
 
 # Overlapping, nested and one-column groups. Column 6 is constant, and column 8 is in no group.
@@ -169,3 +170,41 @@ def test_splitting_intervals_leaves_the_likelihood(ties):
     split = make_problem(np.vstack([X, X]), halves, strata=np.tile(STRATA, 2), **options)
     b = np.random.default_rng(1).normal(size=9)
     assert_close(2 * split.gradient(0, b)[1], whole.gradient(0, b)[1], 1e-10)  # twice the weight
+
+
+@pytest.mark.parametrize(
+    ("load", "name"),
+    [(outside.glmnet, name) for name in outside.GLMNET]
+    + [(outside.adelie, name) for name in outside.ADELIE],
+)
+def test_paths_match_glmnet_and_adelie(load, name):
+    X, y, options, expected = load(name)
+    lambdas = options.pop("lambdas")
+    problem = make_problem(X, y, **options)
+    path = [problem.to_user_units(*found) for found in proximal.solve_path(problem, lambdas, 1e-6)]
+    assert_close([coef for _, coef in path], expected["coef"], 1e-5)
+    if problem.has_intercept:
+        assert_close([intercept for intercept, _ in path], expected["intercept"], 1e-5)
+
+
+def assert_matches_coxph(X, y, options, expected):
+    del options["lambdas"]
+    problem, coef = make_problem(X, y, **options), expected["coef"]
+    assert problem.kkt_violation(0, coef, 0) < 1e-9
+    steps = losses.hazard_steps(
+        y, problem.w, X @ coef + problem.offset, problem.ties, problem.strata
+    )
+    together = expected.get("strata", np.zeros(3))[:, None] == options.get("strata", 0)
+    hazard = (together * steps) @ (y[:, -2, None] <= expected["times"])
+    risk = np.exp(expected["X"] @ coef + expected.get("offset", 0))
+    assert_close(np.exp(-risk[:, None] * hazard), expected["survival"], 1e-9)
+
+
+@pytest.mark.parametrize("name", outside.COXPH)
+def test_coefficients_and_curves_match_coxph(name):
+    assert_matches_coxph(*outside.coxph(name))
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_real_intervals_match_coxph(real_file, ties):
+    assert_matches_coxph(*outside.cgd(real_file("cgd.csv.gz"), ties))

@@ -1,0 +1,114 @@
+"""What other programs give on the synthetic rows.csv. The `make` scripts wrote these files.
+
+A loader takes a name from its list, and `pclasso.fit(case.X, case.y, **case.options)` should then
+give `case.expected`.
+"""
+
+import csv
+import gzip
+import json
+import pathlib
+from typing import NamedTuple
+
+import numpy as np
+
+HERE = pathlib.Path(__file__).parent
+_GLMNET, _COXPH, _ADELIE = (
+    json.loads((HERE / f"{name}.json").read_text()) for name in ("glmnet", "coxph", "adelie")
+)
+GLMNET, ADELIE = list(_GLMNET), list(_ADELIE)
+COXPH = [name for name in _COXPH if not name.endswith("cgd")]
+
+
+class Case(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    options: dict
+    expected: dict
+
+
+def _rows():
+    rows = np.genfromtxt(HERE / "rows.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    return rows, _columns(rows, "x1", "x2", "x3", "x4", "x5", "x6")
+
+
+def _columns(rows, *names):
+    return np.column_stack([rows[name] for name in names]).astype(float)
+
+
+def _arrays(values):
+    return {key: np.array(value) for key, value in values.items()}
+
+
+def _survival(rows, intervals):
+    return _columns(rows, "start", "stop", "event")[:, 0 if intervals else 1 :]
+
+
+def glmnet(name):
+    """A lasso path. Expected: `coef` and `intercept`."""
+    (rows, X), expected = _rows(), _arrays(_GLMNET[name])
+    options = {"ratio": 1, "lambdas": expected.pop("lambdas")}
+    if name.startswith("multinomial"):
+        y, offset = rows["class"].copy(), _columns(rows, "offset1", "offset2", "offset3")
+        options["family"] = "multinomial"
+    else:
+        y, offset = _survival(rows, "intervals" in name), rows["offset1"]
+        options |= {"family": "cox"} | ({"strata": rows["centre"]} if "strata" in name else {})
+    if name.endswith("extras"):
+        options |= {
+            "standardize": True,
+            "sample_weight": rows["weight"],
+            "offset": offset,
+            "penalty_factor": np.array([1, 0.5, 1.75, 0.25, 1, 1.5]),
+            "bounds": (
+                np.array([-np.inf, -0.2, -np.inf, -np.inf, 0, -np.inf]),
+                np.array([0.3, np.inf, np.inf, np.inf, np.inf, 0]),
+            ),
+        }
+    return Case(X, y, options, expected)
+
+
+def adelie(name):
+    """A group lasso path; the extras overlap. Expected: `coef` and `intercept`."""
+    (rows, X), saved, (family, variant) = _rows(), _ADELIE[name], name.split("_")
+    options = {"family": family, "group_sparsity": 1, "ratio": 1, "groups": saved["groups"]}
+    options["lambdas"] = np.array(saved["lambdas"])
+    if variant == "extras":
+        options |= {"sample_weight": rows["weight"], "offset": rows["offset1"]}
+        options["group_weights"] = np.array(saved["group_weights"])
+    y = rows["outcome" if family == "gaussian" else "success"].astype(float)
+    return Case(X, y, options, {key: np.array(saved[key]) for key in ("coef", "intercept")})
+
+
+def _unpenalised(ties):
+    return {"family": "cox", "ties": ties, "ratio": 1, "lambdas": np.zeros(1)}
+
+
+def coxph(name):
+    """A fit at lambda 0. Expected: `coef`, and `survival` (new rows x `times`).
+
+    The new rows have the expected `X`, and `strata` and `offset` if the fit has them.
+    """
+    (rows, X), (ties, variant) = _rows(), name.split("_")
+    choices = {
+        "weights": {"sample_weight": rows["weight"]},
+        "offset": {"offset": rows["offset1"]},
+        "strata": {"strata": rows["centre"]},
+    }
+    options = _unpenalised(ties)
+    for key, choice in choices.items():
+        options |= choice if variant in (key, "everything") else {}
+    y = _survival(rows, variant in ("intervals", "everything"))
+    return Case(X, y, options, _arrays(_COXPH[name]))
+
+
+def cgd(file, ties):
+    """As `coxph`, on cgd.csv.gz (Fleming and Harrington 1991). New rows are invented."""
+    with gzip.open(file, "rt") as stream:
+        header, *lines = csv.reader(stream)
+    rows = dict(zip(header, np.array(lines).T, strict=True))
+    flags = rows["treat"] == "rIFN-g", rows["inherit"] == "autosomal"
+    X = np.column_stack([*flags, _columns(rows, "age", "steroids")])
+    options = _unpenalised(ties) | {"strata": rows["hos.cat"]}
+    y = _columns(rows, "tstart", "tstop", "status")
+    return Case(X, y, options, _arrays(_COXPH[f"{ties}_cgd"]))
