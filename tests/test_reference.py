@@ -3,11 +3,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 
 from reference import algorithm1, convex, losses, proximal
 from reference.problem import make_problem
 
 from . import outside
+from .benchmarks.kkt import Checker
+from .benchmarks.workloads import Data
 from .oracle import assert_close
 
 # Overlapping, nested and one-column groups. Column 6 is constant, and column 8 is in no group.
@@ -208,3 +211,40 @@ def test_coefficients_and_curves_match_coxph(name):
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 def test_real_intervals_match_coxph(real_file, ties):
     assert_matches_coxph(*outside.cgd(real_file("cgd.csv.gz"), ties))
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        {"ratio": 0.4},
+        {"ratio": 0.4, "null_space": "penalized"},
+        {"group_sparsity": 1, "ratio": 1},
+        {"group_sparsity": 0.6, "ratio": 0.1},
+    ],
+)
+@pytest.mark.parametrize(
+    "data",
+    [
+        Data(X[:3], Y["gaussian"][:3], GROUPS),  # groups wider than there are rows
+        Data(sparse.csc_array(X * (X > 0)), Y["binomial"], GROUPS, "binomial", standardize=True),
+        Data(X, Y["multinomial"], GROUPS, "multinomial", standardize=True),
+        Data(X, Y["cox"], GROUPS, "cox"),
+        Data(X, INTERVALS, GROUPS, "cox", strata=STRATA, ties="efron"),
+    ],
+)
+def test_the_benchmarks_checker_agrees_with_the_reference(data, objective):
+    options = {key: value for key, value in data.options().items() if key != "ungrouped"}
+    problem = make_problem(
+        sparse.csc_array(data.X).toarray(), data.y, GROUPS, **options, **objective
+    )
+    lambdas, checker = np.array([0.2, 0.05, 0.02]), Checker(data)
+    # Three faults: the wrong lambda, a lost group, and a lost column that is in no group.
+    solutions = proximal.solve_path(problem, [0.3, 0.05, 0.02], tol=1e-2)
+    solutions[1][1][..., :4] = solutions[2][1][..., -1] = 0
+    pairs = list(zip(solutions, lambdas, strict=True))
+    expected = np.array([problem.kkt_violation(*found, lam) / lam for found, lam in pairs])
+    coef = np.array([b / problem.scale for _, b in solutions])
+    intercept = np.array([b0 for b0, _ in solutions]) - coef @ problem.centre
+    for k in ([0], [1], [2], [0, 1, 2]):
+        given = lambdas[k], intercept[k], coef[k], data.memberships(), problem.theta
+        assert checker.violation(*given, **objective) == pytest.approx(expected[k].max(), abs=1e-7)

@@ -1,26 +1,38 @@
-"""The benchmark. It prints Markdown tables; docs/speed.md explains them."""
+"""The benchmark. It prints a Markdown table for each section; docs/speed.md explains them."""
 
 import argparse
+import json
+import pathlib
+import time
 
-from . import scale, speed
+from . import norms, responses, rows, scale, speed
+
+SECTIONS = {
+    section.__name__: section
+    for module in (speed, norms, responses, scale)
+    for section in module.SECTIONS
+}
 
 
 def main():
-    names = [section.__name__ for module in (speed, scale) for section in module.SECTIONS]
     parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes only")
-    parser.add_argument("--only", nargs="+", choices=names, default=names, help="these sections")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="sections")
+    parser.add_argument("--json", type=pathlib.Path, metavar="FILE", help="append JSON lines")
     options = parser.parse_args()
-    for module in (speed, scale):
-        sections = [section for section in module.SECTIONS if section.__name__ in options.only]
-        if sections:
-            print("\n|", " | ".join(module.HEADER), "|\n" + "|---" * len(module.HEADER) + "|")
-        for section in sections:
-            try:
-                for row in section(options.quick):
-                    print("|", " | ".join(row), "|", flush=True)
-            except FileNotFoundError as error:
-                print(f"| {section.__name__}: skipped, as {error} |")
+    for name in options.only:
+        start = time.perf_counter()
+        print(f"\n## {name}\n\n{rows.HEADER}")
+        try:
+            for row in SECTIONS[name](options.quick):
+                print(row.markdown(), flush=True)
+                if options.json:
+                    with options.json.open("a") as stream:
+                        record = {"section": name, "quick": options.quick} | row.record()
+                        print(json.dumps(record, allow_nan=False), file=stream)
+        except FileNotFoundError as error:
+            print(f"\nThe rest is skipped, as {error}.")
+        print(f"\nThis section took {time.perf_counter() - start:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,11 @@ x <- if (job$sparse == "True") {
   matrix(read("x"), shape[1])
 }
 y <- read("y")
-if (job$family == "cox") y <- matrix(y, ncol = 2, dimnames = list(NULL, c("time", "status")))
+if (job$family == "multinomial") y <- factor(y)
+if (job$family == "cox") {
+  y <- do.call(survival::Surv, unname(as.list(data.frame(matrix(y, shape[1])))))
+  if (file.exists(file.path(folder, "strata"))) y <- stratifySurv(y, read("strata"))
+}
 glmnet.control(fdev = 0, devmax = 1)
 arguments <- list(
   x = quote(x), y = quote(y), family = job$family, lambda = read("lambdas"),
@@ -22,14 +26,17 @@ arguments <- list(
 if (job$tol != "None") arguments <- c(arguments, thresh = as.numeric(job$tol), maxit = 1e7)
 solve <- if (job$cv == "True") "cv.glmnet" else "glmnet"
 invisible(glmnet(matrix(rnorm(40), 10), rnorm(10))) # loads the libraries
-seconds <- numeric(as.integer(job$repeats))
-for (i in seq_along(seconds)) {
+seconds <- numeric(0)
+repeats <- 1
+while (length(seconds) < repeats) {
   invisible(gc())
   start <- Sys.time()
   fit <- do.call(solve, arguments)
-  seconds[i] <- as.numeric(Sys.time() - start, units = "secs")
+  seconds <- c(seconds, as.numeric(Sys.time() - start, units = "secs"))
+  if (seconds[1] <= as.numeric(job$long)) repeats <- if (seconds[1] > as.numeric(job$brief)) 3 else 9
 }
 if (job$cv == "True") fit <- fit$glmnet.fit
+beta <- if (is.list(fit$beta)) do.call(rbind, fit$beta) else fit$beta
 writeBin(seconds, file.path(folder, "seconds"))
-writeBin(as.vector(as.matrix(fit$beta)), file.path(folder, "coef"))
-writeBin(if (is.null(fit$a0)) 0 * fit$lambda else unname(fit$a0), file.path(folder, "intercept"))
+writeBin(as.vector(as.matrix(beta)), file.path(folder, "coef"))
+writeBin(if (is.null(fit$a0)) 0 * fit$lambda else as.vector(fit$a0), file.path(folder, "intercept"))

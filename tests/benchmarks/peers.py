@@ -1,17 +1,18 @@
-"""Run the other lasso solvers on our data and lambdas."""
+"""Run the other solvers on our data and lambdas."""
 
 import functools
 import os
 import pathlib
-import statistics
 import subprocess
 import tempfile
-import time
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+
+from . import timing
 
 HERE = pathlib.Path(__file__).parent
 
@@ -20,20 +21,18 @@ class Run(NamedTuple):
     seconds: float
     coef: np.ndarray
     intercept: np.ndarray
+    objective: dict  # what `Checker.violation` must know of it
+
+
+class Peer(NamedTuple):
+    name: str
+    solve: Callable[..., Run]  # of the data, the lambdas, a tolerance or None, and `repeated`
+    digits: int = 7  # its default tolerance is 10 ** -digits
+    rate: int = 2  # the digits of tolerance that gain one digit of KKT violation
 
 
 class MissingPeer(Exception):
     pass
-
-
-def timed(call, repeats):
-    """The median time of `repeats` calls, and the last result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = call()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), result
 
 
 @functools.cache
@@ -44,12 +43,16 @@ def _works(*command):
         return False
 
 
-def _in_subprocess(command, data, lambdas, **job):
+def _in_subprocess(command, data, arrays, repeated, **job):
+    """The seconds, coefficients and intercepts. A script repeats its run as `timing` would."""
     is_sparse = sparse.issparse(data.X)
-    arrays = {"shape": data.X.shape, "y": data.y, "lambdas": lambdas, "x": data.X}
+    arrays |= {"shape": data.X.shape, "y": data.y, "x": data.X}
     if is_sparse:
         arrays |= {"x": data.X.data, "rows": data.X.indices, "starts": data.X.indptr}
+    if data.strata is not None:
+        arrays["strata"] = data.strata
     job |= {"family": data.family, "standardize": data.standardize, "sparse": is_sparse}
+    job |= {"long": timing.LONG * repeated, "brief": timing.BRIEF}
     with tempfile.TemporaryDirectory() as name:
         folder = pathlib.Path(name)
         for key, values in arrays.items():
@@ -59,25 +62,37 @@ def _in_subprocess(command, data, lambdas, **job):
         seconds, coef, intercept = (
             np.fromfile(folder / key) for key in ("seconds", "coef", "intercept")
         )
-    return Run(float(np.median(seconds)), coef.reshape(len(intercept), -1), intercept)
+    if data.family == "multinomial":
+        intercept = intercept.reshape(-1, int(data.y.max()) + 1)
+    return float(np.median(seconds)), coef.reshape(*intercept.shape, -1), intercept
 
 
-def glmnet(data, lambdas, repeats, tol=None, cv=False):
+def _glmnet(data, lambdas, tol, repeated, cv=False, expanded=False):
     if not _works("Rscript", "-e", "library(glmnet)"):
         raise MissingPeer("needs R with glmnet")
-    command = ["Rscript", HERE / "peer_glmnet.R"]
-    return _in_subprocess(command, data, lambdas, repeats=repeats, tol=tol, cv=cv)
+    command, objective = ["Rscript", HERE / "peer_glmnet.R"], {}
+    if expanded:
+        objective["columns"] = data.memberships()
+        data = data._replace(X=data.X[:, objective["columns"]])
+    found = _in_subprocess(command, data, {"lambdas": lambdas}, repeated, tol=tol, cv=cv)
+    return Run(*found, objective)
 
 
-def adelie(data, lambdas, repeats, tol=None):
+def _adelie(data, lambdas, tol, repeated, grouped=False):
     python = os.environ.get("ADELIE_PYTHON", "")
     if not _works(python, "-c", "import adelie"):
         raise MissingPeer("set ADELIE_PYTHON to a Python that has it")
-    command = [python, HERE / "peer_adelie.py"]
-    return _in_subprocess(command, data, lambdas, repeats=repeats, tol=tol, threads=1)
+    columns = np.arange(data.X.shape[1])
+    sizes, objective = np.ones_like(columns), {}
+    if grouped:
+        columns, sizes = np.concatenate(data.groups), [len(group) for group in data.groups]
+        objective = {"columns": columns, "group_sparsity": 1, "ratio": 1}
+    arrays = {"lambdas": lambdas, "columns": columns, "sizes": sizes}
+    found = _in_subprocess([python, HERE / "peer_adelie.py"], data, arrays, repeated, tol=tol)
+    return Run(*found, objective)
 
 
-def scikit_learn(data, lambdas, repeats, tol=None):
+def _scikit_learn(data, lambdas, tol, repeated):
     from sklearn.linear_model import lasso_path
 
     options = {} if tol is None else {"tol": tol, "max_iter": 10**6}
@@ -90,5 +105,13 @@ def scikit_learn(data, lambdas, repeats, tol=None):
 
     with warnings.catch_warnings():  # the KKT violation beside its time says how far it got
         warnings.simplefilter("ignore")
-        seconds, solution = timed(solve, repeats)
-    return Run(seconds, *solution)
+        seconds, *_, solution = timing.measured(solve) if repeated else timing.once(solve)
+    return Run(seconds, *solution, {})
+
+
+GLMNET = Peer("glmnet", _glmnet)
+GLMNET_EXPANDED = Peer("glmnet, expanded", functools.partial(_glmnet, expanded=True))
+CV_GLMNET = Peer("cv.glmnet", functools.partial(_glmnet, cv=True))
+ADELIE = Peer("adelie", _adelie)
+ADELIE_GROUPS = Peer("adelie's group lasso", functools.partial(_adelie, grouped=True))
+SCIKIT_LEARN = Peer("scikit-learn", _scikit_learn, digits=4, rate=1)

@@ -1,6 +1,7 @@
 """The data that the benchmark times every solver on."""
 
 import csv
+import functools
 import gzip
 import os
 import pathlib
@@ -20,6 +21,23 @@ class Data(NamedTuple):
     groups: list | None
     family: str = "gaussian"
     standardize: bool = False
+    strata: np.ndarray | None = None
+    ties: str = "breslow"
+    real: bool = False
+
+    def memberships(self):
+        """The column of each coefficient: the groups' members, then the columns in no group."""
+        members = np.concatenate(self.groups or [np.arange(self.X.shape[1])])
+        return np.append(members, np.setdiff1d(np.arange(self.X.shape[1]), members))
+
+    def options(self):
+        """For `pclasso.fit`."""
+        options = {"family": self.family, "standardize": self.standardize}
+        if self.strata is not None:
+            options |= {"strata": self.strata, "ties": self.ties}
+        if self.groups and len(self.memberships()) > sum(map(len, self.groups)):
+            options["ungrouped"] = "lasso"
+        return options
 
 
 def grouped(n, p, rho, family="gaussian", n_groups=10):
@@ -47,6 +65,47 @@ def _respond(signal, family, rng):
     return np.column_stack([np.minimum(death, censoring), death <= censoring])
 
 
+def classes(n, p, count):
+    """Each class's log odds are a mixture of the first three groups' means."""
+    data, rng = grouped(n, p, 0.3), np.random.default_rng(1)
+    means = np.column_stack([data.X[:, group].mean(axis=1) for group in data.groups[:3]])
+    eta = means / means.std(axis=0) @ rng.standard_normal((3, count))
+    y = np.argmax(eta + rng.gumbel(size=eta.shape), axis=1)
+    y[: 2 * count] = np.arange(2 * count) % count  # glmnet needs two rows of each class
+    return data._replace(y=y, family="multinomial")
+
+
+def intervals(n, p, ties):
+    """Survival in five strata, in whole days so that there are ties. Half the rows enter late."""
+    data, rng = grouped(n, p, 0.3, "cox"), np.random.default_rng(1)
+    strata = rng.integers(5, size=n)
+    stop = np.ceil(100 * (1 + strata) * data.y[:, 0])
+    start = np.floor(stop * rng.random(n)) * (rng.random(n) < 0.5)
+    return data._replace(y=np.column_stack([start, stop, data.y[:, 1]]), strata=strata, ties=ties)
+
+
+def single_cell(n, p, density=0.05):
+    """Sparse counts for KEGG's genes and others. Each cell has one of ten programmes turned up."""
+    rng, sets = np.random.default_rng(0), pclasso.read_gmt(data_file("kegg.gmt.gz")).values()
+    genes = sorted(set().union(*sets))
+    place = dict(zip(genes, rng.permutation(p)[: len(genes)], strict=True))
+    groups = [np.array([place[gene] for gene in members]) for members in sets]
+    programme, depth, level = rng.integers(10, size=n), rng.gamma(8, size=n), rng.gamma(2, size=p)
+    boost = np.ones((p, 10))
+    for k in range(10):
+        boost[groups[k], k] = 3
+    depth *= density / (depth.mean() * level.mean())
+    blocks = []
+    for block in np.array_split(np.arange(p), 1 + p // 200):
+        chance = level[block, None] * boost[block][:, programme] * depth
+        blocks.append(sparse.csr_array(rng.random(chance.shape) < chance))
+    X = sparse.csc_array(sparse.vstack(blocks).T, dtype=float)
+    X.data += rng.poisson(0.7, X.nnz)
+    signal = X[:, groups[0]].sum(axis=1) - X[:, groups[1]].sum(axis=1)
+    y = _respond(signal - signal.mean(), "binomial", rng)
+    return Data(X, y, groups, "binomial", standardize=True)
+
+
 def scattered(n, p, density=1e-3, size=100):
     """A sparse X, with the signal on the columns of its first group."""
     rng = np.random.default_rng(0)
@@ -66,6 +125,13 @@ def regrouped(data, uneven):
     return data._replace(X=np.ascontiguousarray(data.X[:, order]), groups=np.split(place, cuts))
 
 
+def members_only(data):
+    """Without the columns that are in no group."""
+    kept = np.unique(np.concatenate(data.groups))
+    groups = [np.searchsorted(kept, group) for group in data.groups]
+    return data._replace(X=data.X.take(kept, axis=1), groups=groups)
+
+
 def data_file(name):
     file = pathlib.Path(os.environ.get("PCLASSO_DATA", "../shared/data")) / name
     if not file.exists():
@@ -73,17 +139,38 @@ def data_file(name):
     return file
 
 
-def p53():
-    with gzip.open(data_file("p53.csv.gz"), "rt") as stream:
-        genes = next(csv.reader(stream))[1:]
-        table = np.loadtxt(stream, delimiter=",")
+@functools.cache
+def _table(name):
+    with gzip.open(data_file(name), "rt") as stream:
+        return next(csv.reader(stream)), np.loadtxt(stream, delimiter=",")
+
+
+def _groups(name, genes):
+    """Every set that has a member among the genes."""
     place = {gene: j for j, gene in enumerate(genes)}
-    sets = pclasso.read_gmt(data_file("p53.gmt")).values()
-    groups = [[place[gene] for gene in members if gene in place] for members in sets]
-    return Data(table[:, 1:].copy(), table[:, 0].copy(), groups, "binomial", standardize=True)
+    sets = pclasso.read_gmt(data_file(name)).values()
+    groups = ([place[gene] for gene in members if gene in place] for members in sets)
+    return [group for group in groups if group]
+
+
+def p53():
+    header, table = _table("p53.csv.gz")
+    X, y, groups = table[:, 1:].copy(), table[:, 0].copy(), _groups("p53.gmt", header[1:])
+    return Data(X, y, groups, "binomial", standardize=True, real=True)
+
+
+def hsmm(collection, quick=False, response="pseudotime"):
+    """A name and the data, with "KEGG" or "GO". `quick` keeps one gene in twenty."""
+    (header, table), genes = _table("hsmm.csv.gz"), slice(2, None, 20 if quick else 1)
+    groups = _groups({"KEGG": "kegg.gmt.gz", "GO": "go_bp.gmt.gz"}[collection], header[genes])
+    y, family = table[:, header.index(response)].copy(), "gaussian"
+    if response == "hours":
+        y, family = np.unique(y, return_inverse=True)[1], "multinomial"
+    name = f"HSMM {response}, {collection}" + ", one gene in twenty" * quick
+    return name, Data(table[:, genes].copy(), y, groups, family, standardize=True, real=True)
 
 
 def blog():
     with zipfile.ZipFile(data_file("BlogFeedback.zip")) as archive:
         table = np.loadtxt(archive.open("blogData_train.csv"), delimiter=",")
-    return Data(table[:, :-1].copy(), table[:, -1].copy(), None, standardize=True)
+    return Data(table[:, :-1].copy(), table[:, -1].copy(), None, standardize=True, real=True)
