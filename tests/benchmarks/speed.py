@@ -49,8 +49,10 @@ def sparse(quick):
 
 def single_cell(quick):
     n, p = (500, 6000) if quick else (20000, 20000)
-    name = f"Simulated counts, {n} x {p} at 5%, KEGG, binomial"
-    yield within_memory(_against_glmnet(name, workloads.single_cell(n, p), 0.7, ratio=0.9), 2000)
+    trial = Trial(f"Simulated counts, {n} x {p} at 5%, KEGG, binomial", workloads.single_cell(n, p))
+    # The default for a wide X. With n = p, the default goes on to 1e-4, and takes minutes.
+    row = trial.fit(ratio=0.9, lambda_min_ratio=0.01)
+    yield within_memory(trial.beside(row, peers.GLMNET, 0.7), 2000)
 
 
 def cross_validation(quick):
