@@ -24,11 +24,12 @@ from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas, thread_budget
 from .._runtime.types import Floats
-from .fit import arguments_of, warn_unless_converged
+from .fit import arguments_of
 from .fitter import Fitter
 from .fold_fits import FoldJob, Outcome, run_folds
 from .problem import Problem, read_problem
 from .tally import Tally
+from .warnings import warn_if_unbounded, warn_unless_converged
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
 _THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
@@ -101,7 +102,9 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    require_aligned(X=X, folds=folds)
+    require_aligned(
+        X=X, y=y, sample_weight=arguments.sample_weight, offset=arguments.offset, folds=folds
+    )
     problem, data = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, data if isinstance(data, Rows) else None
@@ -119,7 +122,7 @@ def cross_validate(
     ):
         moments = _fold_moments(data, splits, family, workers)
         whole = rows or functools.reduce(Moments.__add__, moments or ())
-        paths = _fit_all_rows(problem, whole, ratios, workers, advance)
+        paths, unbounded = _fit_all_rows(problem, whole, ratios, workers, advance)
         job = FoldJob(
             problem=dataclasses.replace(
                 problem,
@@ -133,10 +136,12 @@ def cross_validate(
             lambdas=np.array([path.lambdas for path in paths]),
             measure=measure,
             pooled=pooled,
+            unbounded=unbounded,
         )
         for k, outcome in enumerate(run_folds(job, n_jobs, workers, advance)):
             tally.add(k, outcome)
     warn_unless_converged(_violations(paths, tally.outcomes), options.tol)
+    warn_if_unbounded(problem, unbounded, {j for outcome in tally.outcomes for j in outcome.held})
     scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
     worst = np.max([outcome.violations for outcome in tally.outcomes], axis=0)
     return CrossValidation(
@@ -157,13 +162,16 @@ def _fit_all_rows(
     ratios: list[float],
     workers: Workers,
     advance: Callable[[], object],
-) -> list[Path]:
+) -> tuple[list[Path], set[int]]:
+    """The paths, and the columns that have no finite optimum."""
     fitter = Fitter(problem, data, guided=min(ratios) < 1)
 
     def solve(strength: Strength) -> Path:
         return fitter.path(strength, problem.options.lambdas, workers.check_in, advance)
 
-    return workers.map(solve, [fitter.penalty.strength(ratio) for ratio in ratios])
+    return workers.map(
+        solve, [fitter.penalty.strength(ratio) for ratio in ratios]
+    ), fitter.unbounded
 
 
 def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[str, Floats, Floats]]:

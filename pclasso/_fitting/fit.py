@@ -3,24 +3,21 @@
 import dataclasses
 import difflib
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
-
-import numpy as np
 
 from .._inputs.options import Arguments, without_meaning
 from .._inputs.values import read_number
+from .._maths.penalties import penalty_kind
 from .._maths.penalties.base import Strength, WeightFunction
 from .._maths.rows import Rows
 from .._results.path import Path
 from .._results.spectrum import Spectrum
-from .._runtime.notices import warn
 from .._runtime.progress import progress_bar
-from .._runtime.types import Floats
 from .fitter import Fitter
 from .problem import read_problem
+from .warnings import warn_if_unbounded, warn_unless_converged
 
-_DEFAULT_RATIO = 0.9  # mild, since the signal need not follow the components
 MAX_ITER = 100_000
 
 
@@ -58,22 +55,34 @@ def fit(
         sum_i w_i loss(y_i, eta_i) + lambda |b|_1 + (c theta / 2) sum_k g_k b_k' A_k b_k
 
     where A_k charges each principal component of group k the gap between its eigenvalue and the
-    largest, and c keeps `ratio` comparable across families.
+    largest, and c keeps `ratio` comparable across families. With ``group_sparsity=a`` the two
+    penalties become one that selects whole groups ::
+
+        lambda [(1 - a) |b|_1 + a sum_k g_k sqrt(b_k' R_k b_k)]
+
+    where R_k makes the group's leading components the cheapest.
 
     Parameters
     ----------
     X : array, sparse matrix, data frame or Dask array, rows x columns
+        Rows are paired with y by position, and labels that contradict that are an error.
     y : array
         Numbers; two classes of any kind for "binomial"; for "cox", two columns (time, event) or
-        scikit-survival's structured array.
+        scikit-survival's structured array. Either order serves if only one column can be the
+        event, and durations count in days.
     groups : optional
         One label for each column, a sequence of collections of 0-based indices or column names, or
         a mapping from group names to such collections. Groups may overlap, and a column in none
         gets the l1 penalty alone. The default is one group, or the groups of `spectrum`.
-    ratio : float in (0, 1], default 0.9
-        The factor by which a group's second component is shrunk. 1 is the lasso.
+    ratio : float in (0, 1], optional
+        The factor by which a group's second component is shrunk: 1 is the lasso, and the default
+        is 0.9. With `group_sparsity` it is the squared cost of the first component against a
+        direction with no variance: 1 is the sparse group lasso, and the default is 0.5.
     theta : float, optional
         The weight of the quadratic penalty itself, in place of `ratio`.
+    group_sparsity : float in [0, 1], optional
+        Select whole groups. 1 keeps or drops all of a group's members, less selects among them
+        too, and 0 is the lasso. The default, None, is the quadratic penalty.
     family : {"gaussian", "binomial", "poisson", "cox"}
     sample_weight : array, optional
         Integer weights act as repeated rows, and 0 drops a row.
@@ -91,17 +100,19 @@ def fit(
         By default 0.01 with fewer rows than columns, otherwise 1e-4.
     penalty_factor : array or mapping from columns, optional
         Multiplies each column's l1 penalty, and is not rescaled. A column with factor 0 that is
-        in no group is an unpenalised covariate.
+        in no group is an unpenalised covariate. inf leaves a column out of the fit and its groups.
     bounds : (lower, upper), optional
         Each is None, a number, an array or a mapping from columns, and they must include 0. A
         column that is in several groups can be limited in sign only.
     null_space : {"free", "penalized"}
-        Whether directions with no variance, or beyond `rank`, cost nothing or the most.
+        Whether directions with no variance, or beyond `rank`, cost nothing or the most. With
+        `group_sparsity` they always cost the most.
     rank : int, optional
         Keep only this many components of each group.
     group_weights : array, mapping, "sqrt_size" or "equal_ratio", optional
         The g_k. An array follows the order in which the groups first appear, not sorted order.
-        "equal_ratio" makes `ratio` hold in every group, not just on average.
+        "equal_ratio" makes `ratio` hold in every group, not just on average. The default is 1,
+        or "sqrt_size" with `group_sparsity`.
     quadratic_penalty : callable, optional
         Maps a group's decreasing eigenvalues e to non-negative weights, in place of ``e[0] - e``.
     spectrum : Spectrum, optional
@@ -121,6 +132,8 @@ def fit(
     -----
     sklearn.exceptions.ConvergenceWarning
         If a solution could not be certified. `Path.converged` says which.
+    UserWarning
+        If an unpenalised coefficient has no finite optimum.
 
     Examples
     --------
@@ -133,12 +146,13 @@ def fit(
     """
     if theta is not None and group_sparsity is not None:
         raise without_meaning("theta")
-    if theta is None:
-        ratio = _DEFAULT_RATIO if ratio is None else read_number(ratio, "ratio", "(0, 1]")
-    elif ratio is None:
+    if ratio is not None and theta is not None:
+        raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
+    if theta is not None:
         theta = read_number(theta, "theta", "[0, inf)")
     else:
-        raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
+        default = penalty_kind(group_sparsity).default_ratio
+        ratio = default if ratio is None else read_number(ratio, "ratio", "(0, 1]")
     arguments = Arguments(
         family=family,
         group_sparsity=group_sparsity,
@@ -169,26 +183,8 @@ def fit(
         strength = strength if ratio is None else fitter.penalty.strength(ratio)
         path = fitter.path(strength, options.lambdas, advance=advance)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
+    warn_if_unbounded(problem, fitter.unbounded)
     return path
-
-
-def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: float) -> None:
-    """Warn once, given each path's description, lambdas and KKT violations."""
-    failures = [
-        (violations[i], lambdas[i], where)
-        for where, lambdas, violations in paths
-        for i in np.flatnonzero(~(violations <= tol))
-    ]
-    if failures:
-        from sklearn.exceptions import ConvergenceWarning
-
-        violation, lam, where = max(failures)
-        warn(
-            f"{len(failures):,} of the solutions did not converge. The worst, at lambda={lam:.4g}"
-            f"{where}, has a KKT violation of {violation:.2g} times lambda, above tol={tol:g}. "
-            "Raise max_iter, or try standardize=True.",
-            ConvergenceWarning,
-        )
 
 
 def arguments_of(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:

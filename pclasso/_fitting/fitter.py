@@ -1,6 +1,6 @@
 """Run a checked problem: decompose, solve, and return to the user's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import cached_property
 
@@ -44,7 +44,9 @@ class Fitter:
     def __init__(self, problem: Problem, data: Rows | Moments, guided: bool) -> None:
         """Unless it is `guided`, no path needs the groups' components, and they are not found."""
         self.problem, self.options, self.data = problem, problem.options, data
-        options, groups = problem.options, problem.groups
+        options, groups, used = problem.options, problem.used_groups, problem.used
+        if groups is not problem.groups:
+            data = data.with_columns(used)
         self.prepared = prepare(
             data, options.family, centred=options.centred, standardize=options.standardize
         )
@@ -57,7 +59,7 @@ class Fitter:
                 for part, name in zip(components, groups.names, strict=True)
             )
         self.form = Form(options.group_sparsity, options.null_space, custom)
-        given = Limits(problem.factors, problem.lower, problem.upper)
+        given = Limits(problem.factors[used], problem.lower[used], problem.upper[used])
         limits = scaled_limits(self.prepared.design, groups.columns, given)
         layout = Layout(groups, limits, self.prepared.family.n_responses)
         self.penalty = make_penalty(self.form, layout, parts, problem.group_weights)
@@ -65,7 +67,7 @@ class Fitter:
 
     def _decompose(self) -> Spectrum:
         problem = self.problem
-        parts = decompose_design(self.prepared.design, problem.groups, self.options.rank)
+        parts = decompose_design(self.prepared.design, problem.used_groups, self.options.rank)
         return Spectrum(
             feature_names=problem.feature_names,
             standardize=self.options.standardize,
@@ -74,6 +76,27 @@ class Fitter:
             _groups=problem.groups,
             _parts=parts,
         )
+
+    def _objective(self, strength: Strength) -> Objective:
+        prepared, family = self.prepared, self.prepared.family
+        penalty = self.penalty.at(strength, family.penalty_scale())
+        return Objective(
+            prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
+        )
+
+    @interruptible()
+    def unbounded_at_start(
+        self, strengths: Sequence[Strength], check_in: Callable[[], None]
+    ) -> set[int]:
+        """The columns that have no finite optimum at any lambda."""
+        if not (self.penalty.penalised.all() or self.prepared.family.quadratic):
+            objective = self._objective(min(strengths, key=lambda strength: strength.theta))
+            start = find_start(objective, self.options.max_iter, check_in)
+            self._note_unbounded(objective, start.point.solution())
+        return self.unbounded
+
+    def _note_unbounded(self, objective: Objective, solution: Solution) -> None:
+        self.unbounded.update(self.problem.used[unbounded_columns(objective, solution)].tolist())
 
     @interruptible()
     def path(
@@ -84,10 +107,8 @@ class Fitter:
         advance: Callable[[], object] = lambda: None,
     ) -> Path:
         options, prepared, family = self.options, self.prepared, self.prepared.family
-        penalty = self.penalty.at(strength, family.penalty_scale())
-        objective = Objective(
-            prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
-        )
+        objective = self._objective(strength)
+        penalty = objective.penalty
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
         solutions, hazards, checks = [], [], []
@@ -100,8 +121,7 @@ class Fitter:
                 checks.append((batch.kkt_violation, batch.duality_gap, batch.deviance))
                 if isinstance(family, Cox):
                     hazards.append(family.log_baseline(batch.eta))
-        free = start.point.solution() if lambdas[-1] else solutions[-1]
-        self.unbounded.update(unbounded_columns(objective, free).tolist())
+        self._note_unbounded(objective, start.point.solution() if lambdas[-1] else solutions[-1])
         violation, gap, deviance = map(np.concatenate, zip(*checks, strict=True))
         coef, origin = self._in_user_units(solutions, penalty.limits)
         intercept = (
@@ -131,7 +151,7 @@ class Fitter:
         )
 
     def _default_lambdas(self, lambda_max: float) -> Floats:
-        wide = self.data.n_rows < self.problem.groups.n_columns
+        wide = self.data.n_rows < len(self.problem.used)
         lowest = self.options.lambda_min_ratio or (_LOWEST_IF_WIDE if wide else _LOWEST_IF_TALL)
         # When nothing can enter, every lambda gives the same model and any grid will do.
         return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, self.options.n_lambdas)
@@ -148,14 +168,17 @@ class Fitter:
         kept = np.flatnonzero(scaled != 0)
         rows, places, scaled = rows[kept], places[kept], scaled[kept]
         responses, memberships = np.divmod(places, width)
-        columns = problem.groups.columns[memberships]
+        columns, everyone = problem.used_groups.columns[memberships], problem.groups.columns
         raw = scaled * design.inverse_scale[columns]
         for limit, given in ((limits.lower, problem.lower), (limits.upper, problem.upper)):
             if np.isfinite(given).any():  # a coefficient at its bound stays exactly there
-                raw = np.where(scaled == limit[memberships], given[columns], raw)
+                raw = np.where(scaled == limit[memberships], given[problem.used[columns]], raw)
         origin = np.bincount(
             rows * count + responses, raw * design.origin[columns], len(solutions) * count
         )
+        if width < len(everyone):  # the memberships of unused columns lie among the last ones
+            memberships = np.flatnonzero(np.isin(everyone, problem.used))[memberships]
+            places, width = responses * len(everyone) + memberships, len(everyone)
         index = np.int32 if max(len(raw), count * width) < 2**31 else np.int64
         starts = np.searchsorted(rows, np.arange(len(solutions) + 1)).astype(index)
         coef = sparse.csr_array(
@@ -165,14 +188,16 @@ class Fitter:
 
     @cached_property
     def _schema(self) -> Schema:
-        problem = self.problem
+        problem, deviation = self.problem, np.zeros(self.problem.groups.n_columns)
+        deviation[problem.used] = self.prepared.design.deviation
         return Schema(
             family=self.options.family.name,
             classes=problem.classes,
             feature_names=problem.feature_names,
             groups=problem.groups,
             has_offset=problem.has_offset,
-            deviation=self.prepared.design.deviation,
+            deviation=deviation,
+            group_sparsity=self.form.group_sparsity,
         )
 
     @cached_property
@@ -184,7 +209,6 @@ class Fitter:
             centred=self.options.centred,
             null_space=self.options.null_space,
             custom_weights=self.form.custom,
-            group_sparsity=self.form.group_sparsity,
             factors=problem.factors,
             lower=problem.lower,
             upper=problem.upper,

@@ -3,7 +3,7 @@
 import functools
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
     scores: Floats | None = None
     eta: Floats | None = None  # for the held-out rows
     centred_eta: Floats | None = None  # less the training rows' mean, when folds are pooled
+    held: Collection[int] = ()  # the columns that had no finite optimum in this fold alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class FoldJob:
     lambdas: Floats
     measure: str
     pooled: bool
+    unbounded: set[int]  # the columns that have no finite optimum on all rows
 
     def __len__(self) -> int:
         return len(self.folds or self.moments or ())
@@ -57,22 +59,32 @@ class FoldJob:
         advance: Callable[[], object] = lambda: None,
     ) -> Outcome:
         with single_threaded_blas():
-            fitter = Fitter(
-                self.problem, self._training_data(k), any(s.is_guided for s in self.strengths)
-            )
+            problem, data = self.problem, self._training_data(k)
+            guided, held = any(strength.is_guided for strength in self.strengths), set[int]()
+            while True:
+                fitter = Fitter(problem, data, guided)
+                if not (
+                    new := fitter.unbounded_at_start(self.strengths, check_in) - self.unbounded
+                ):
+                    break
+                # An infinite coefficient would let a few held-out rows decide every score.
+                problem, held = problem.holding(new), held | new
             paths = [
                 fitter.path(strength, lambdas, check_in, advance)
                 for strength, lambdas in zip(self.strengths, self.lambdas, strict=True)
             ]
-            del fitter
-            violations = np.array([path.kkt_violation for path in paths])
-            if self.rows is not None and self.folds is not None:
-                return self._score_rows(paths, violations, self.rows, self.folds[k])
-            assert self.moments is not None
-            if not (held_out := self.moments[k]).n_rows:
-                return Outcome(violations, 0.0)
-            errors = [held_out.squared_error(path.coef, path.intercept) for path in paths]
-            return Outcome(violations, held_out.weight, np.array(errors))
+            del fitter, data
+            return self._score(k, paths)._replace(held=held)
+
+    def _score(self, k: int, paths: list[Path]) -> Outcome:
+        violations = np.array([path.kkt_violation for path in paths])
+        if self.rows is not None and self.folds is not None:
+            return self._score_rows(paths, violations, self.rows, self.folds[k])
+        assert self.moments is not None
+        if not (held_out := self.moments[k]).n_rows:
+            return Outcome(violations, 0.0)
+        errors = [held_out.squared_error(path.coef, path.intercept) for path in paths]
+        return Outcome(violations, held_out.weight, np.array(errors))
 
     def _training_data(self, k: int) -> Rows | Moments:
         if self.moments is not None:

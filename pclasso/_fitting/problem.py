@@ -1,6 +1,9 @@
 """Check everything that `fit` was told against the data."""
 
+import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +24,7 @@ from .._maths.groups import Groups
 from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
-from .._runtime.types import Classes, Floats, Name
+from .._runtime.types import Classes, Floats, Indices, Name
 
 if TYPE_CHECKING:
     from .._inputs.dask_rows import DaskRows
@@ -42,6 +45,23 @@ class Problem:
     upper: Floats
     group_weights: Floats | None  # None stands for "equal_ratio"
     spectrum: Spectrum | None
+
+    @cached_property
+    def used(self) -> Indices:
+        """The columns that a fit must read: all but those that are in no group and held at 0."""
+        used = self.lower < self.upper
+        used[self.groups.columns[: self.groups.starts[-1]]] = True
+        return np.flatnonzero(used if used.any() else ~used)
+
+    @cached_property
+    def used_groups(self) -> Groups:
+        return self.groups.among(self.used)
+
+    def holding(self, columns: Iterable[int]) -> "Problem":
+        """With these columns held at 0."""
+        free = ~np.isin(np.arange(self.groups.n_columns), list(columns))
+        lower, upper = (np.where(free, limit, 0) for limit in (self.lower, self.upper))
+        return dataclasses.replace(self, lower=lower, upper=upper)
 
 
 def read_problem(
@@ -85,7 +105,9 @@ def read_problem(
         factors=factors,
         lower=lower,
         upper=upper,
-        group_weights=read_group_weights(given.group_weights, found, listed),
+        group_weights=read_group_weights(
+            given.group_weights, found, listed, options.penalty.size_power
+        ),
         spectrum=spectrum,
     )
     return problem, data

@@ -108,14 +108,17 @@ def require_only_signs_on_shared_columns(
         )
 
 
-def read_group_weights(value: Any, groups: Groups, listed: Groups) -> Floats | None:
+def read_group_weights(
+    value: Any, groups: Groups, listed: Groups, size_power: float
+) -> Floats | None:
     """The g_k; None for 'equal_ratio', whose weights need the spectrum.
 
     `listed` are the groups before any column was left out. A sequence may follow either.
     """
     count, value = len(groups.names), as_series(value)
+    defaults = np.diff(groups.starts) ** size_power
     if value is None:
-        return np.ones(count)
+        return defaults
     if isinstance(value, str):
         rule = read_choice(value, "group_weights", ("sqrt_size", "equal_ratio"))
         return np.sqrt(np.diff(groups.starts)) if rule == "sqrt_size" else None
@@ -127,7 +130,7 @@ def read_group_weights(value: Any, groups: Groups, listed: Groups) -> Floats | N
                 f"group_weights names {listing(unknown)}, but the groups are "
                 f"{listing(groups.names)}."
             )
-        value = [by_name.get(name, 1.0) for name in groups.names]
+        value = list(map(by_name.get, groups.names, defaults))
     weights = read_numbers(value, "group_weights")
     if weights.shape == (len(listed.names),):
         kept = set(groups.names)

@@ -5,7 +5,8 @@ from typing import Any
 
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
-from .._maths.penalties.base import WeightFunction
+from .._maths.penalties import penalty_kind
+from .._maths.penalties.base import Penalty, WeightFunction
 from .._runtime.types import Floats
 from .values import read_choice, read_count, read_flag, read_lambdas, read_number
 
@@ -53,6 +54,10 @@ class Options:
     tol: float
     max_iter: int
     progress: bool | str
+
+    @property
+    def penalty(self) -> type[Penalty]:
+        return penalty_kind(self.group_sparsity)
 
 
 def read_options(given: Arguments) -> Options:

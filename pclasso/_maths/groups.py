@@ -52,3 +52,10 @@ class Groups:
         return sparse.csr_array(
             (np.ones(size), self.columns, np.arange(size + 1)), shape=(size, self.n_columns)
         )
+
+    def among(self, columns: Indices) -> "Groups":
+        """The same groups in a table of only these sorted columns, which has all their members."""
+        if len(columns) == self.n_columns:
+            return self
+        members = np.split(np.searchsorted(columns, self.columns), self.starts[1:])[:-1]
+        return Groups(self.names, tuple(members), len(columns))

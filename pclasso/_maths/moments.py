@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._runtime.types import EPSILON, Floats
+from .._runtime.types import EPSILON, Floats, Indices
 from .design import DenseDesign, Design, reciprocal
 
 _BLOCK_VALUES = 1 << 21
@@ -40,6 +40,11 @@ class Moments:
         scatter = self.scatter + other.scatter + self.weight * share * np.outer(gap, gap)
         excess = self.excess + share * gap
         return Moments(self.n_rows + other.n_rows, weight, self.anchor, excess, scatter)
+
+    def with_columns(self, columns: Indices) -> "Moments":
+        kept = np.append(columns, -1)
+        scatter = self.scatter[np.ix_(kept, kept)]
+        return Moments(self.n_rows, self.weight, self.anchor[kept], self.excess[kept], scatter)
 
     def as_rows(self, *, centred: bool, standardize: bool) -> tuple[Design, Floats]:
         """A design and y of at most p + 1 rows, with the same squared error for every b.

@@ -1,13 +1,14 @@
 """Training rows, and the arrays that the solver gets from them."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._runtime.types import Floats, Matrix
-from .design import Design, make_design
+from .._runtime.types import Floats, Indices, Matrix
+from .design import Design, make_design, take_columns
 from .families.base import Family
 from .families.gaussian import Gaussian
 from .moments import Moments, gather_moments
@@ -32,6 +33,9 @@ class Rows:
 
     def take(self, rows: Any) -> "Rows":
         return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
+
+    def with_columns(self, columns: Indices) -> "Rows":
+        return dataclasses.replace(self, X=take_columns(self.X, columns))
 
     def reducible(self, family: type[Family]) -> bool:
         """Whether their moments should stand in for these rows."""

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._inputs.values import read_count, read_number
 from .._maths.degrees_of_freedom import degrees_of_freedom
 from .._maths.penalties import make_penalty
-from .._maths.penalties.base import Layout, Penalty, Strength
+from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
 from .._output.archive import Archive, Contents
 from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
@@ -54,11 +54,12 @@ class Path(Solutions):
     ratio : float or None
         None if the fit was given `theta`.
     group_weights : array
-        Each group's multiplier of `theta`.
+        Each group's multiplier of `theta`, or of its norm.
     deviance_ratio : array
         The share of the intercept-only model's deviance that is explained.
     kkt_violation : array
-        The largest violation of the optimality conditions, relative to lambda.
+        The largest violation of the optimality conditions, relative to lambda. For a group that
+        `group_sparsity` holds at 0, it is an upper bound.
     duality_gap : array
         A bound on the objective's distance from its minimum.
     converged : array of bool
@@ -66,7 +67,7 @@ class Path(Solutions):
     n_iter : array of int
         The iterations spent on each lambda, as `max_iter` counts them.
     spectrum : Spectrum or None
-        None for a plain lasso, which needs no decomposition.
+        None at ratio 1, which needs no decomposition.
     """
 
     lambdas: Floats
@@ -153,7 +154,8 @@ class Path(Solutions):
 
     def _penalty(self, limits: Limits) -> Penalty:
         layout, parts = Layout(self._schema.groups, limits), parts_of(self.spectrum)
-        penalty = make_penalty(self._setup.form, layout, parts, self.group_weights)
+        form = Form(self.group_sparsity, self._setup.null_space, self._setup.custom_weights)
+        penalty = make_penalty(form, layout, parts, self.group_weights)
         return penalty.at(Strength(self.ratio, self.theta), 1.0)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
@@ -183,9 +185,7 @@ class Path(Solutions):
         from .._output import plots
 
         if self.spectrum is None or not self.group_names:
-            raise ValueError(
-                "This path is a plain lasso, with no spectrum. Fit with a ratio below 1."
-            )
+            raise ValueError("This path has no spectrum. Fit with groups and a ratio below 1.")
         k = [*self._ranked_groups(), 0][0] if group is None else self._schema.groups.index(group)
         found, columns = parts_of(self.spectrum)[k].components(), self._schema.groups.columns
         limits = Limits(*(values[columns] for values in self._setup.limits))

@@ -33,7 +33,8 @@ class Schema:
     feature_names: tuple[Name, ...] | None
     groups: Groups
     has_offset: bool
-    deviation: Floats  # each column's standard deviation
+    deviation: Floats  # each column's standard deviation, or 0 if it was left out
+    group_sparsity: float | None = None
 
     @property
     def size(self) -> str:
@@ -87,6 +88,7 @@ class Schema:
             "family": self.family,
             "classes": self.classes,
             "has_offset": self.has_offset,
+            "group_sparsity": self.group_sparsity,
         }
         contents.arrays["deviation"] = self.deviation
 
@@ -97,6 +99,7 @@ class Schema:
             archive.read("deviation", "f", None),
         )
         feature_names, groups = read_columns(archive, len(deviation))
+        sparsity = archive.manifest.get("group_sparsity")
         return cls(
             family=family,
             classes=archive.names("classes", 2) if family == "binomial" else None,
@@ -104,6 +107,7 @@ class Schema:
             groups=groups,
             has_offset=bool(archive.manifest["has_offset"]),
             deviation=deviation,
+            group_sparsity=None if sparsity is None else float(sparsity),
         )
 
 

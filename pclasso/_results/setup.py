@@ -8,7 +8,6 @@ import numpy as np
 from .._inputs.rows import read_design
 from .._maths.design import Design
 from .._maths.groups import Groups
-from .._maths.penalties.base import Form
 from .._maths.penalties.lasso import Limits
 from .._output.archive import Archive, Contents
 from .._runtime.types import Floats
@@ -30,11 +29,6 @@ class Setup:
     lower: Floats
     upper: Floats
     sample_weight: Floats | None
-    group_sparsity: float | None = None
-
-    @property
-    def form(self) -> Form:
-        return Form(self.group_sparsity, self.null_space, self.custom_weights)
 
     @property
     def limits(self) -> Limits:
@@ -45,7 +39,6 @@ class Setup:
             "standardize": self.standardize,
             "fit_intercept": self.centred,
             "null_space": self.null_space,
-            "group_sparsity": self.group_sparsity,
         }
         contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
         if self.sample_weight is not None:
@@ -63,7 +56,6 @@ class Setup:
             centred=bool(manifest["fit_intercept"]),
             null_space=str(manifest["null_space"]),
             custom_weights=custom,
-            group_sparsity=None if (a := manifest.get("group_sparsity")) is None else float(a),
             sample_weight=archive.optional("sample_weight", None),
             **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
         )
@@ -74,7 +66,8 @@ class Setup:
             design, _ = read_design(
                 values, self.sample_weight, centred=self.centred, standardize=self.standardize
             )
-            if np.allclose(design.deviation, schema.deviation, rtol=_SAME_ROWS, atol=0):
+            same = np.isclose(design.deviation, schema.deviation, rtol=_SAME_ROWS, atol=0)
+            if (same | (self.lower == self.upper)).all():
                 return design
         raise ValueError(
             "degrees_of_freedom needs the X that the path was fitted to, but this X has other "

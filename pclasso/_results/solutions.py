@@ -41,9 +41,17 @@ class Solutions(Result):
         return self._schema.groups.names
 
     @property
+    def group_sparsity(self) -> float | None:
+        """The groups' share of the penalty, or None for the quadratic penalty."""
+        return self._schema.group_sparsity
+
+    @property
     def _strength(self) -> str:
-        theta = f"theta={self.theta:.4g}"
-        return theta if self.ratio is None else f"ratio={self.ratio:g}, {theta}"
+        theta = None if self.group_sparsity is not None else self.theta
+        terms = {"ratio": self.ratio, "theta": theta, "group_sparsity": self.group_sparsity}
+        return ", ".join(
+            f"{name}={value:.4g}" for name, value in terms.items() if value is not None
+        )
 
     def _write_solutions(self, prefix: str, contents: Contents) -> None:
         for part in ("data", "indices", "indptr"):

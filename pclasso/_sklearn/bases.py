@@ -27,6 +27,7 @@ _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
 _FIT_OPTIONS = (
     "family",
     "groups",
+    "group_sparsity",
     "standardize",
     "fit_intercept",
     "penalty_factor",

@@ -30,6 +30,7 @@ class _AtAlpha(Estimator):
         alpha: float = 0.01,
         ratio: float | None = None,
         theta: float | None = None,
+        group_sparsity: float | None = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -46,6 +47,7 @@ class _AtAlpha(Estimator):
         self.alpha = alpha
         self.ratio = ratio
         self.theta = theta
+        self.group_sparsity = group_sparsity
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.penalty_factor = penalty_factor
@@ -60,7 +62,8 @@ class _AtAlpha(Estimator):
 
     def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
-        ratio = _RATIO if self.ratio is None and self.theta is None else self.ratio
+        unset = self.ratio is None and self.theta is None and self.group_sparsity is None
+        ratio = _RATIO if unset else self.ratio
         return fit(X, y, lambdas=alpha, ratio=ratio, theta=self.theta, tol=self.tol, **options)
 
 
@@ -79,6 +82,7 @@ class _CrossValidated(Splitting):
         cv_tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        group_sparsity: float | None = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -102,6 +106,7 @@ class _CrossValidated(Splitting):
         self.cv_tol = cv_tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.group_sparsity = group_sparsity
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.penalty_factor = penalty_factor
@@ -153,7 +158,8 @@ class PCLassoRegressor(_AtAlpha, Regressor):
         Lambda, on the scale of scikit-learn's `Lasso`.
     family : {"gaussian", "poisson", "cox"}
     ratio, theta : float, optional
-        Give at most one. The default is ratio 0.95, which is milder than that of `fit`.
+        Give at most one. The default is ratio 0.95, which is milder than that of `fit`. With
+        `group_sparsity` it is that of `fit`.
     groups, and the rest
         As for `fit`. `tol` is tighter by default, since there is only one solution to find.
 
@@ -178,6 +184,7 @@ class PCLassoRegressor(_AtAlpha, Regressor):
         ratio: float | None = None,
         theta: float | None = None,
         family: str = "gaussian",
+        group_sparsity: float | None = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -195,6 +202,7 @@ class PCLassoRegressor(_AtAlpha, Regressor):
             alpha=alpha,
             ratio=ratio,
             theta=theta,
+            group_sparsity=group_sparsity,
             standardize=standardize,
             fit_intercept=fit_intercept,
             penalty_factor=penalty_factor,
@@ -260,6 +268,7 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
         n_jobs: int | None = None,
         random_state: Any = 0,
         family: str = "gaussian",
+        group_sparsity: float | None = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -284,6 +293,7 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
             cv_tol=cv_tol,
             n_jobs=n_jobs,
             random_state=random_state,
+            group_sparsity=group_sparsity,
             standardize=standardize,
             fit_intercept=fit_intercept,
             penalty_factor=penalty_factor,

@@ -59,7 +59,7 @@ def test_classes_come_back_in_the_users_labels(data, responses, labels):
         ("poisson", np.arange(40) - 1, "not be negative"),
         ("poisson", np.zeros(40), "no count above zero"),
         ("cox", np.ones(40), "two columns"),
-        ("cox", np.column_stack([np.ones(40), np.arange(40)]), r"order is \(time, event\)"),
+        ("cox", np.column_stack([np.arange(40), np.arange(40) % 3]), r"order is \(time, event\)"),
         ("cox", np.column_stack([np.ones(40), np.zeros(40)]), "no event"),
     ],
 )

@@ -9,9 +9,12 @@ from .norm import NormPenalty
 from .quadratic import QuadraticPenalty
 
 
+def penalty_kind(group_sparsity: float | None) -> type[QuadraticPenalty | NormPenalty]:
+    return QuadraticPenalty if group_sparsity is None else NormPenalty
+
+
 def make_penalty(
     form: Form, layout: Layout, parts: Sequence[GroupSpectrum], group_weights: Floats | None
 ) -> Penalty:
     """`parts` may be empty if no path needs the groups' components."""
-    kind = QuadraticPenalty if form.group_sparsity is None else NormPenalty
-    return kind(form, layout, parts, group_weights)
+    return penalty_kind(form.group_sparsity)(form, layout, parts, group_weights)

@@ -53,6 +53,9 @@ class Penalty(ABC):
 
     # Whether its kinks all lie along single coefficients, and it is quadratic between them.
     separable: ClassVar[bool]
+    default_ratio: ClassVar[float]
+    auto_ratios: ClassVar[tuple[float, ...]]  # they cover the range in which the fit changes
+    size_power: ClassVar[float]  # a group's default weight is its size to this power
 
     group_weights: Floats
     limits: Limits

@@ -55,7 +55,7 @@ class Blocks(NamedTuple):
         """The product with each row of `coef`."""
         product, left = np.zeros(coef.shape), np.zeros(len(self.records), dtype=np.bool_)
         if _sparse_times(self, coef, product, left, _BLAS_VALUES):
-            for k in np.flatnonzero(left):
+            for k in np.flatnonzero(left).tolist():
                 block, (matrix, gains) = self.records[k], self.matrix(k)
                 span = slice(block["start"], block["start"] + block["count"])
                 inner = coef[:, span] @ matrix

@@ -24,6 +24,9 @@ from .norm_entry import Norms
 
 class NormPenalty(Penalty):
     separable = False
+    default_ratio = 0.5
+    auto_ratios = (0.05, 0.25, 1)
+    size_power = 0.5  # the norm of a gradient that is noise grows so
 
     def __init__(
         self,

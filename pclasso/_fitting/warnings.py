@@ -1,0 +1,51 @@
+"""What a fit must tell its user, once for a whole call."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from .._runtime.notices import listing, warn
+from .._runtime.types import Floats
+from .problem import Problem
+
+
+def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: float) -> None:
+    """Warn once, given each path's description, lambdas and KKT violations."""
+    failures = [
+        (violations[i], lambdas[i], where)
+        for where, lambdas, violations in paths
+        for i in np.flatnonzero(~(violations <= tol))
+    ]
+    if failures:
+        from sklearn.exceptions import ConvergenceWarning
+
+        violation, lam, where = max(failures)
+        warn(
+            f"{len(failures):,} of the solutions did not converge. The worst, at lambda={lam:.4g}"
+            f"{where}, has a KKT violation of {violation:.2g} times lambda, above tol={tol:g}. "
+            "Raise max_iter, or try standardize=True.",
+            ConvergenceWarning,
+        )
+
+
+def warn_if_unbounded(
+    problem: Problem, everywhere: Collection[int], in_parts: Collection[int] = ()
+) -> None:
+    """Name the columns with no finite optimum on all rows, and those with none on some part."""
+
+    def named(columns: Collection[int]) -> str:
+        names = problem.feature_names or range(problem.groups.n_columns)
+        return f"column{'s' * (len(columns) > 1)} {listing(names[j] for j in sorted(columns))}"
+
+    remedy = "Give a small positive penalty_factor (and lambda), or bounds, or leave them out."
+    if everywhere:
+        warn(
+            f"There is no finite optimum for the unpenalised {named(everywhere)}: the fit improves "
+            "without limit as their coefficients grow, as when a covariate separates the "
+            f"outcomes. The size of those coefficients means nothing. {remedy}"
+        )
+    if in_parts:
+        warn(
+            f"On some of the training sets there is no finite optimum for the unpenalised "
+            f"{named(in_parts)}, so those sets were fitted without them. {remedy}"
+        )
