@@ -12,9 +12,8 @@ import numpy as np
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
 from .._inputs.values import read_choice, read_flag, read_number
-from .._maths.concordance import Pairs
 from .._maths.families.base import Family
-from .._maths.measures import RANKINGS
+from .._maths.measures import RANKINGS, pairs_of
 from .._maths.moments import Moments
 from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
@@ -65,8 +64,9 @@ def cross_validate(
         A count of random folds, which are balanced in classes, events or non-zero counts; one fold
         id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
     measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
-        "misclassification" and "auc" are for binomial fits. Cox fits take "deviance" or
-        "concordance". If some fold has no pair of rows to compare, "auc" and "concordance" are
+        "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
+        against the rest. Cox fits take "deviance" or "concordance".
+        If some fold has no pair of rows to compare, "auc" and "concordance" are
         computed once on all held-out rows, after taking each fold's training mean from its linear
         predictor, and have jackknife standard errors.
     share_spectrum : bool
@@ -111,8 +111,8 @@ def cross_validate(
     is_small = len(problem.groups.columns) * (data.X.shape[0] + _VISIT_COST) < _THREADS_FROM
     n_jobs = _read_n_jobs(n_jobs, 1 if is_small else thread_budget())
     _check_measure(measure, family, in_memory=rows is not None)
-    splits = read_folds(folds, data, family, random_state)
-    pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, measure)
+    splits = read_folds(folds, data, family, problem.classes, random_state)
+    pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
     with (
@@ -209,16 +209,16 @@ def _check_measure(measure: Any, family: type[Family], in_memory: bool) -> None:
         )
 
 
-def _must_pool(rows: Rows, folds: Folds, measure: str) -> bool:
+def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> bool:
     """Whether some fold that counts has no pair of rows to compare."""
     tests = [test for _, test in folds if rows.weights[test].any()]
     everyone = np.concatenate(tests)
-    if not Pairs(rows.y[everyone], rows.weights[everyone]).total:
+    if not pairs_of(family, rows.y[everyone], rows.weights[everyone]).total:
         raise ValueError(
             f"measure={measure!r} compares pairs of held-out rows, but no two have outcomes that "
             "can be ordered. Choose other folds, or measure='deviance'."
         )
-    return not all(Pairs(rows.y[test], rows.weights[test]).total for test in tests)
+    return not all(pairs_of(family, rows.y[test], rows.weights[test]).total for test in tests)
 
 
 def _fold_moments(

@@ -29,7 +29,7 @@ def fit(
     ratio: float | None = None,
     theta: float | None = None,
     group_sparsity: float | None = None,
-    family: Literal["gaussian", "binomial", "poisson", "cox"] = "gaussian",
+    family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
     sample_weight: Any = None,
     offset: Any = None,
     standardize: bool = False,
@@ -67,9 +67,9 @@ def fit(
     X : array, sparse matrix, data frame or Dask array, rows x columns
         Rows are paired with y by position, and labels that contradict that are an error.
     y : array
-        Numbers; two classes of any kind for "binomial"; for "cox", two columns (time, event) or
-        scikit-survival's structured array. Either order serves if only one column can be the
-        event, and durations count in days.
+        Numbers; labels of any kind for "binomial" and "multinomial"; for "cox", two columns
+        (time, event) or scikit-survival's structured array. Either order serves if only one column
+        can be the event, and durations count in days.
     groups : optional
         One label for each column, a sequence of collections of 0-based indices or column names, or
         a mapping from group names to such collections. Groups may overlap, and a column in none
@@ -83,11 +83,12 @@ def fit(
     group_sparsity : float in [0, 1], optional
         Select whole groups. 1 keeps or drops all of a group's members, less selects among them
         too, and 0 is the lasso. The default, None, is the quadratic penalty.
-    family : {"gaussian", "binomial", "poisson", "cox"}
+    family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}
     sample_weight : array, optional
         Integer weights act as repeated rows, and 0 drops a row.
     offset : array, optional
-        A known term of the linear predictor. Predictions then need one too.
+        A known term of the linear predictor. Predictions then need one too. For "multinomial" it
+        is rows x classes.
     standardize : bool
         Penalise the columns as if each had unit variance. Coefficients stay in X's units.
     fit_intercept : bool

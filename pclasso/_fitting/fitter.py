@@ -127,12 +127,17 @@ class Fitter:
         intercept = (
             np.array([solution.intercept for solution in solutions]) - origin + prepared.y_origin
         )
+        intercept = (
+            intercept - intercept.mean(axis=1, keepdims=True)
+            if family.by_class
+            else intercept[:, 0]
+        )
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
         return Path(
             lambdas=lambdas.copy(),
             lambda_max=start.lambda_max,
-            intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercept[:, 0],
+            intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercept,
             theta=strength.theta,
             ratio=strength.ratio,
             group_weights=penalty.group_weights.copy(),

@@ -118,12 +118,16 @@ def _mean_row(rows: Rows, chosen: Indices) -> Floats:
 
 
 def _link(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
-    """Ratios x lambdas x rows. An `origin` is the row whose link is 0, in place of intercepts."""
-    eta = np.empty((len(paths), len(paths[0].lambdas), len(rows.y)))
+    """Ratios x lambdas (x classes) x rows. An `origin` is the row whose link is 0."""
+    eta = np.empty((len(paths), len(paths[0].lambdas), *rows.offset.T.shape))
     for target, path in zip(eta, paths, strict=True):
         coef = column_coef(path)
-        intercept = path.intercept if origin is None else -(coef @ origin)
-        np.add(linear_predictor(rows.X, coef, intercept).T, rows.offset, out=target)
+        intercept = path.intercept.ravel() if origin is None else -(coef @ origin)
+        np.add(
+            linear_predictor(rows.X, coef, intercept).T.reshape(target.shape),
+            rows.offset.T,
+            out=target,
+        )
     return eta
 
 

@@ -90,9 +90,10 @@ def read_problem(
     require_only_signs_on_shared_columns(lower, upper, found, finder)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
+    size = len(found.columns) * (len(classes) if classes and options.family.by_class else 1)
     require_memory(
-        options.n_lambdas * (12 * len(found.columns) + 64),
-        f"A path of {options.n_lambdas:,} lambdas and {len(found.columns):,} coefficients",
+        options.n_lambdas * (12 * size + 64),
+        f"A path of {options.n_lambdas:,} lambdas and {size:,} coefficients",
         "Ask for fewer lambdas.",
     )
     problem = Problem(

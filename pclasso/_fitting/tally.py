@@ -1,14 +1,15 @@
 """Turn the folds' outcomes into scores and held-out predictions."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._maths.concordance import Pairs
+from .._maths.concordance import jackknife_error
 from .._maths.families.base import Family
-from .._maths.measures import mean_and_error
+from .._maths.measures import mean_and_error, pairs_of
 from .._maths.rows import Rows
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats
@@ -24,25 +25,26 @@ class Tally:
         self.rows, self.folds, self.family = rows, folds, family
         self.outcomes: list[Outcome] = []
         n = 0 if rows is None else len(rows.y)
+        shape = grid[0], *((0,) if rows is None else rows.offset.shape), grid[1]
         require_memory(
-            8 * grid[0] * grid[1] * n,
+            8 * math.prod(shape),
             f"Keeping the held-out predictions of {n:,} rows",
             "Use fewer ratios or lambdas, or pass a Gaussian X as a Dask array.",
         )
-        self.sums, self.counts = np.zeros((grid[0], n, grid[1])), np.zeros(n)
+        self.sums, self.counts = np.zeros(shape), np.zeros(n)
 
     def add(self, k: int, outcome: Outcome) -> None:
         self.outcomes.append(outcome._replace(eta=None))
         if outcome.eta is not None:
             test = self.folds[k][1]
-            self.sums[:, test] += self.family.mean(outcome.eta).transpose(0, 2, 1)
+            self.sums[:, test] += np.swapaxes(self.family.mean(outcome.eta), 1, -1)
             self.counts[test] += 1
 
     def predictions(self) -> Floats | None:
         if self.rows is None:
             return None
         if (self.counts != 1).any():
-            self.sums /= np.where(self.counts > 0, self.counts, np.nan)[:, None]
+            np.swapaxes(self.sums, 1, -1)[...] /= np.where(self.counts > 0, self.counts, np.nan)
         return self.sums
 
     @property
@@ -60,5 +62,7 @@ class Tally:
         counted = self.rows.weights[everyone] > 0
         links: Iterable[Any] = (outcome.centred_eta for outcome in self.outcomes)
         eta, everyone = np.concatenate(list(links), axis=-1)[..., counted], everyone[counted]
-        pairs = Pairs(self.rows.y[everyone], self.rows.weights[everyone])
-        return pairs.concordance(eta), pairs.standard_error(eta) * np.sqrt(self._passes)
+        pairs = pairs_of(self.family, self.rows.y[everyone], self.rows.weights[everyone])
+        return pairs.concordance(eta), jackknife_error(pairs.without_each_row(eta)) * np.sqrt(
+            self._passes
+        )

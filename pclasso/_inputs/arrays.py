@@ -169,7 +169,7 @@ def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
     remedy = {
         "X": "Turn categories into indicators, as pandas.get_dummies does, or leave them out.",
-        "y": "For two classes, pass family='binomial'." * isinstance(value, str),
+        "y": "For classes, pass family='binomial' or 'multinomial'." * isinstance(value, str),
     }.get(argument, "")
     return TypeError(
         f"{argument} has the {kind} value {as_name(value)!r} at {where}, where a real number is "

@@ -11,7 +11,7 @@ import numpy as np
 from .._maths.families.base import Family
 from .._maths.rows import Rows
 from .._runtime.frozen import Frozen, read_only
-from .._runtime.types import Floats, Indices
+from .._runtime.types import Classes, Floats, Indices
 from .arrays import one_per_row, require_present, require_rows
 from .containers import as_array, as_series, is_dask, is_pandas
 from .values import Random, read_count, read_random_state
@@ -51,7 +51,9 @@ class Folds(Frozen, Sequence[Split]):
         )
 
 
-def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -> Folds:
+def read_folds(
+    folds: Any, data: Any, family: type[Family], classes: Classes, random_state: Any
+) -> Folds:
     """`data` is Rows, or DaskRows, whose y and weights are not read here."""
     n, in_memory = data.X.shape[0], isinstance(data, Rows)
     rng, folds = read_random_state(random_state), as_series(folds)
@@ -67,7 +69,7 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
         require_rows(len(folds.ids), "folds", n)
         found = folds
     elif is_splitter(folds):
-        found = _from_splits(_split(folds, data, in_memory), n)
+        found = _from_splits(_split(folds, data, family), n)
     elif not isinstance(folds, Iterable):
         raise TypeError(
             "folds must be a count, one id for each row, a scikit-learn splitter or a list of "
@@ -77,7 +79,7 @@ def read_folds(folds: Any, data: Any, family: type[Family], random_state: Any) -
         entries = folds if hasattr(type(folds), "shape") else list(folds)
         found = _from_splits(entries, n) if _holds_pairs(entries) else _from_ids(entries, n)
     if in_memory:
-        _require_fittable(found, data, family)
+        _require_fittable(found, data, family, classes)
     return found
 
 
@@ -123,8 +125,14 @@ def _dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
     return ids
 
 
-def _split(splitter: Any, data: Any, in_memory: bool) -> list[Any]:
-    y = None if not in_memory else data.y if data.y.ndim == 1 else data.y[:, 1]
+def _split(splitter: Any, data: Any, family: type[Family]) -> list[Any]:
+    y = (
+        None
+        if not isinstance(data, Rows)
+        else data.y
+        if data.y.ndim == 1
+        else family.balance(data.y)
+    )
     try:
         return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
     except ValueError as error:
@@ -181,13 +189,13 @@ def _row_indices(rows: Any, k: int, n: int) -> Indices:
     return read_only(rows.astype(np.intp))
 
 
-def _require_fittable(folds: Folds, data: Rows, family: type[Family]) -> None:
+def _require_fittable(folds: Folds, data: Rows, family: type[Family], classes: Classes) -> None:
     for k, (train, _) in enumerate(folds):
         y = data.y[train[data.weights[train] > 0]]
         try:
             if not len(y):
                 raise ValueError("none has a positive weight.")
-            family.require_fittable(y)
+            family.require_fittable(y, classes)
         except ValueError as error:
             raise ValueError(
                 f"The training rows of fold {k} cannot be fitted: {error} Choose other folds. A "

@@ -13,9 +13,9 @@ from .._maths.rows import Rows, is_tall
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
-from .arrays import read_features, read_vector, read_weights, require_aligned
+from .arrays import read_features, read_weights, require_aligned
 from .containers import as_array, is_frame
-from .responses import read_response
+from .responses import read_offset, read_response
 
 
 def read_rows(
@@ -39,8 +39,8 @@ def read_rows(
     response, classes = read_response(y, family, n)
     _warn_if_response_is_a_column(values, names or (), y, response)
     weights = read_weights(sample_weight, n)
-    shift = np.zeros(n) if offset is None else read_vector(offset, "offset", n)
-    family.require_fittable(response[weights > 0])
+    shift = read_offset(offset, family, classes, n)
+    family.require_fittable(response[weights > 0], classes)
     return Rows(values, response, weights, shift), names, classes
 
 

@@ -3,10 +3,15 @@
 AUC is the case in which every row of the second class is an event that precedes all other rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import log_softmax
 
 from .._runtime.jit import interruptible, kernel
 from .._runtime.types import Floats, Indices
+
+_NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
 
 
 class Pairs:
@@ -30,13 +35,36 @@ class Pairs:
         """One value for each vector on the last axis of `scores`. A tie counts for half."""
         return np.apply_along_axis(self._as_earlier, -1, scores).sum(axis=-1) / self.total
 
-    def standard_error(self, scores: Floats) -> Floats:
-        """The jackknife estimate, from leaving out each row in turn."""
+    def without_each_row(self, scores: Floats) -> Floats:
         right = np.apply_along_axis(self._by_row, -1, scores)
         remaining = self.total - 2 * self._by_row(np.zeros(len(self.weights)))
-        remaining[remaining <= 1e-12 * self.total] = np.nan
-        without = (right.sum(axis=-1, keepdims=True) / 2 - right) / remaining
-        return np.sqrt((len(self.weights) - 1) * without.var(axis=-1))
+        remaining[remaining <= _NO_PAIRS * self.total] = np.nan
+        return (right.sum(axis=-1, keepdims=True) / 2 - right) / remaining
+
+
+class OneAgainstRest:
+    """The mean over classes of each one's AUC against all others, as `Pairs` gives it.
+
+    `y` is rows x classes, and scores are linear predictors with the classes before the rows.
+    """
+
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        self.each = [Pairs(column, weights) for column in y.T]
+        self.total = min(pairs.total for pairs in self.each)
+
+    def _mean(self, measure: Callable[[Pairs, Floats], Floats], eta: Floats) -> Floats:
+        logs = np.moveaxis(log_softmax(eta, axis=-2), -2, 0)
+        return np.mean(list(map(measure, self.each, logs)), axis=0)
+
+    def concordance(self, eta: Floats) -> Floats:
+        return self._mean(Pairs.concordance, eta)
+
+    def without_each_row(self, eta: Floats) -> Floats:
+        return self._mean(Pairs.without_each_row, eta)
+
+
+def jackknife_error(without_each_row: Floats) -> Floats:
+    return np.sqrt((without_each_row.shape[-1] - 1) * without_each_row.var(axis=-1))
 
 
 @interruptible()

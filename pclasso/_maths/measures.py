@@ -1,11 +1,11 @@
-"""How held-out rows are scored. Linear predictors have rows on their last axis."""
+"""How held-out rows are scored. Linear predictors are solutions x rows, or x classes x rows."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._runtime.types import Floats, Indices
-from .concordance import Pairs
+from .concordance import OneAgainstRest, Pairs
 from .families.base import Family
 from .families.cox import Cox
 
@@ -13,18 +13,22 @@ from .families.cox import Cox
 RANKINGS = ("auc", "concordance")
 
 
+def pairs_of(family: type[Family], y: Floats, weights: Floats) -> Pairs | OneAgainstRest:
+    return (OneAgainstRest if family.by_class else Pairs)(y, weights)
+
+
 def score_rows(
     measure: str, family: type[Family], y: Floats, weights: Floats, eta: Floats
 ) -> Floats:
     shares = weights / weights.sum()
     if measure in RANKINGS:
-        return Pairs(y, shares).concordance(eta)
+        return pairs_of(family, y, shares).concordance(eta)
     if measure == "deviance":
-        return family(y, shares).deviance(eta)
+        return family(y, shares).deviance(eta.reshape(len(eta), -1))
     if measure == "misclassification":
-        return ((eta > 0) != y) @ shares
-    error = np.abs(y - family.mean(eta))
-    return (error if measure == "mae" else error**2) @ shares
+        return (family.likeliest(eta) != family.balance(y)) @ shares
+    error = np.abs(y.T - family.mean(eta)).reshape(len(eta), -1, len(y))
+    return (error if measure == "mae" else error**2).sum(axis=1) @ shares
 
 
 def added_partial_deviance(

@@ -81,7 +81,7 @@ def prepare(
         origin = data.mean[-1] if centred else 0.0
         return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, origin)
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
-    y, offset, origin = data.y, data.offset, 0.0
+    y, offset, origin = data.y, data.offset.T.ravel(), 0.0
     if gaussian:
         y, offset = y - offset, np.zeros(len(y))
         if centred:  # in two moves, so that a constant y becomes exactly 0

@@ -43,7 +43,7 @@ class CrossValidation(Result):
         Whether the fit to all rows and every fold's fit are certified.
     folds : sequence of (training rows, held-out rows)
         It can be passed back as `folds`.
-    held_out_predictions : array, ratios x rows x lambdas
+    held_out_predictions : array, ratios x rows (x classes) x lambdas
         On the scale of ``predict(kind="response")``. A row that was held out several times has its
         mean, and one that never was has NaN. None if X was a Dask array. Cox relative risks
         have no common baseline, so compare them only within a fold.
@@ -160,7 +160,9 @@ class CrossValidation(Result):
             standard_errors=archive.read("standard_errors", "f", *grid),
             converged=archive.read("converged", "b", *grid),
             folds=_saved_folds(archive),
-            held_out_predictions=archive.optional("held_out_predictions", grid[0], None, grid[1]),
+            held_out_predictions=archive.optional(
+                "held_out_predictions", grid[0], None, *schema_of(paths[0]).class_axis, grid[1]
+            ),
         )
 
 

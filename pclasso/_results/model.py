@@ -34,10 +34,11 @@ class Model(Solutions):
     ratio : float or None
         None if the fit was given `theta`.
     intercept : float
+        Multinomial: an array, with one for each class.
     """
 
     lam: float
-    intercept: float
+    intercept: Any
     theta: float
     ratio: float | None
     _coef: sparse.csr_array  # a sparse row, with an entry for each membership
@@ -46,12 +47,15 @@ class Model(Solutions):
 
     @cached_property
     def coef(self) -> Floats:
-        """One coefficient for each column, in the units of X."""
-        return read_only(column_coef(self).toarray()[0])
+        """One coefficient for each column, in the units of X. Multinomial: classes x columns."""
+        return read_only(column_coef(self).toarray().reshape(*self._schema.class_axis, -1))
 
     @property
-    def selected_features(self) -> dict[Name, float]:
-        """The non-zero coefficients by column name or index, largest standardised effect first."""
+    def selected_features(self) -> dict[Name, Any]:
+        """The non-zero coefficients by column name or index, largest standardised effect first.
+
+        In a multinomial model each is a dict from every class to its coefficient.
+        """
         return self._by_name(self.coef)
 
     @property
@@ -61,25 +65,31 @@ class Model(Solutions):
         A contribution is the sum of the group's absolute standardised coefficients.
         """
         groups, sizes = self._schema.groups, self._schema.contributions(self._coef)[0]
-        chosen = np.setdiff1d(groups.owners[self._coef.indices], len(groups.names))
+        chosen = np.setdiff1d(
+            groups.owners[self._coef.indices % len(groups.owners)], len(groups.names)
+        )
         order = chosen[np.argsort(-sizes[chosen], kind="stable")]
         return {groups.names[k]: float(sizes[k]) for k in order}
 
-    def selected_members(self, group: Name) -> dict[Name, float]:
+    def selected_members(self, group: Name) -> dict[Name, Any]:
         """One group's non-zero coefficients, as in `selected_features`.
 
         A column that is in several groups has only this group's share of its coefficient.
         """
         groups = self._schema.groups
-        k, coef = groups.index(group), np.zeros(groups.n_columns)
-        coef[groups.members[k]] = self._coef.toarray()[0, groups.starts[k] : groups.starts[k + 1]]
+        k, coef = groups.index(group), np.zeros(self.coef.shape)
+        expanded = self._coef.toarray().reshape(*self._schema.class_axis, -1)
+        coef[..., groups.members[k]] = expanded[..., groups.starts[k] : groups.starts[k + 1]]
         return self._by_name(coef)
 
-    def _by_name(self, coef: Floats) -> dict[Name, float]:
-        columns = np.flatnonzero(coef)
-        effects = np.abs(coef * self._schema.deviation)[columns]
-        names = self.feature_names or range(len(coef))
-        return {names[j]: float(coef[j]) for j in columns[np.argsort(-effects, kind="stable")]}
+    def _by_name(self, coef: Floats) -> dict[Name, Any]:
+        sizes = np.abs(np.atleast_2d(coef)).sum(axis=0)
+        columns = np.flatnonzero(sizes)
+        columns = columns[np.argsort(-(sizes * self._schema.deviation)[columns], kind="stable")]
+        names, values = self.feature_names or range(len(sizes)), coef[..., columns].T.tolist()
+        if self.classes and self._schema.class_axis:
+            values = [dict(zip(self.classes, row, strict=True)) for row in values]
+        return {names[j]: value for j, value in zip(columns, values, strict=True)}
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
         """Predict for each row of X. A data frame's columns are matched by name.
@@ -88,11 +98,12 @@ class Model(Solutions):
         ----------
         kind : {"response", "link", "class"}
             The mean (a probability for binomial, a relative risk for Cox), the linear predictor
-            (Cox's risk score), or the more likely class in the labels of y.
+            (Cox's risk score), or the more likely class in the labels of y. For a multinomial
+            model the first two are rows x classes.
         offset : array
             Needed if, and only if, the fit had one.
         """
-        return self._schema.predict(X, self._coef, np.array([self.intercept]), kind, offset)[:, 0]
+        return self._schema.predict(X, self._coef, np.array([self.intercept]), kind, offset)[..., 0]
 
     @property
     def event_times(self) -> Floats:
@@ -154,12 +165,14 @@ class Model(Solutions):
     def _write(self, contents: Contents) -> None:
         self._schema.write(contents)
         self._write_solutions("", contents)
-        contents.manifest |= {
-            key: getattr(self, key) for key in ("lam", "intercept", "theta", "ratio")
-        }
+        contents.manifest |= {key: getattr(self, key) for key in ("lam", "theta", "ratio")}
+        contents.manifest["intercept"] = np.asarray(self.intercept).tolist()
 
     @classmethod
     def _read(cls, archive: Archive) -> "Model":
-        entry = archive.manifest
-        solutions = read_solutions(archive, "", entry, Schema.read(archive), 1)
-        return cls(float(entry["lam"]), float(entry["intercept"]), **solutions)
+        entry, schema = archive.manifest, Schema.read(archive)
+        intercept = np.array(entry["intercept"], dtype=float).reshape(schema.class_axis)
+        solutions = read_solutions(archive, "", entry, schema, 1)
+        return cls(
+            float(entry["lam"]), intercept if intercept.ndim else float(intercept), **solutions
+        )

@@ -1,5 +1,6 @@
 """A fitted regularisation path."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
 _PER_LAMBDA = {
     "lambdas": "f",
-    "intercept": "f",
     "deviance_ratio": "f",
     "kkt_violation": "f",
     "duality_gap": "f",
@@ -50,6 +50,7 @@ class Path(Solutions):
     lambda_max : float
         The smallest lambda at which every penalised coefficient is 0.
     intercept : array
+        Multinomial: lambdas x classes, summing to 0 over the classes.
     theta : float
     ratio : float or None
         None if the fit was given `theta`.
@@ -89,29 +90,40 @@ class Path(Solutions):
 
     @cached_property
     def coef(self) -> Floats:
-        """Lambdas x columns, in the units of X."""
-        return read_only(column_coef(self).toarray())
+        """Lambdas x columns, in the units of X. Multinomial: lambdas x classes x columns."""
+        return read_only(column_coef(self).toarray().reshape(*self.intercept.shape, -1))
 
     @property
     def expanded_coef(self) -> Floats:
         """Lambdas x memberships: groups and members in the order given, ungrouped columns last."""
-        return read_only(self._coef.toarray())
+        return read_only(self._coef.toarray().reshape(*self.intercept.shape, -1))
 
     @cached_property
     def n_nonzero(self) -> Indices:
         """The number of columns in the model at each lambda."""
-        return read_only(np.diff(column_coef(self).indptr))
+        coef = sparse.coo_array(column_coef(self))
+        rows = coef.row // math.prod(self._schema.class_axis)
+        return read_only(
+            np.diff(
+                sparse.csr_array(
+                    (np.ones(coef.nnz), (rows, coef.col)), (len(self.lambdas), coef.shape[1])
+                ).indptr
+            )
+        )
 
     @cached_property
     def n_groups_selected(self) -> Indices:
         """The number of groups with a non-zero coefficient at each lambda."""
         groups, rows = self._schema.groups, np.split(self._coef.indices, self._coef.indptr[1:-1])
         count = len(groups.names)
-        sizes = [np.bincount(groups.owners[row], minlength=count)[:count] for row in rows]
+        sizes = [
+            np.bincount(groups.owners[row % len(groups.owners)], minlength=count)[:count]
+            for row in rows
+        ]
         return read_only(np.count_nonzero(sizes, axis=1))
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
-        """Predict at every lambda, as rows x lambdas. See `Model.predict`."""
+        """Predict at every lambda, as rows (x classes) x lambdas. See `Model.predict`."""
         return self._schema.predict(X, self._coef, self.intercept, kind, offset)
 
     def at(self, lam: float) -> Model:
@@ -132,7 +144,8 @@ class Path(Solutions):
         if baseline is not None:
             baseline = Baseline(baseline.times, shares[None, :] @ baseline.log_hazard[rows])
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
-        intercept = float(shares @ self.intercept[rows])
+        mixed = shares @ self.intercept[rows]
+        intercept = mixed if self._schema.class_axis else float(mixed)
         return Model(lam, intercept, self.theta, self.ratio, coef, baseline, self._schema)
 
     def degrees_of_freedom(self, X: Any) -> Floats:
@@ -164,12 +177,13 @@ class Path(Solutions):
 
         groups, used = self._schema.groups, np.unique(self._coef.indices)
         standardised = self._setup.standardize
-        scale = self._schema.deviation[groups.columns[used]] if standardised else 1.0
+        memberships = used % len(groups.columns)
+        scale = self._schema.deviation[groups.columns[memberships]] if standardised else 1.0
         return plots.plot_coefficients(
             ax,
             self.lambdas,
             curves=(self._coef[:, used].toarray() * scale).T,
-            owners=groups.owners[used],
+            owners=groups.owners[memberships],
             leading={
                 k: groups.names[k] for k in self._ranked_groups()[: read_count(top, "top", 0)]
             },
@@ -239,7 +253,9 @@ def write_paths(paths: Sequence[Path], contents: Contents) -> None:
         {"theta": path.theta, "ratio": path.ratio, "lambda_max": path.lambda_max} for path in paths
     ]
     for r, path in enumerate(paths):
-        contents.arrays |= {f"{r}/{name}": getattr(path, name) for name in _PER_LAMBDA}
+        contents.arrays |= {
+            f"{r}/{name}": getattr(path, name) for name in (*_PER_LAMBDA, "intercept")
+        }
         path._write_solutions(f"{r}/", contents)
 
 
@@ -256,6 +272,7 @@ def read_paths(archive: Archive) -> tuple[Path, ...]:
     return tuple(
         Path(
             lambda_max=float(entry["lambda_max"]),
+            intercept=archive.read(f"{r}/intercept", "f", count, *schema.class_axis),
             **{
                 name: archive.read(f"{r}/{name}", kind, count) for name, kind in _PER_LAMBDA.items()
             },

@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import read_features, read_vector, require_aligned
+from .._inputs.arrays import read_features, require_aligned
+from .._inputs.responses import read_offset
 from .._inputs.values import read_choice
 from .._maths.families import FAMILIES
 from .._maths.groups import Groups
@@ -41,6 +42,28 @@ class Schema:
         groups = self.groups
         return f"{counted(groups.n_columns, 'column')}, {counted(len(groups.names), 'group')}"
 
+    @property
+    def class_axis(self) -> tuple[int, ...]:
+        """The axis that coefficients and predictions have for the classes, if they have one."""
+        return (len(self.classes),) if self.classes and FAMILIES[self.family].by_class else ()
+
+    def by_column(self, coef: sparse.csr_array) -> sparse.csr_array:
+        """A row for each solution and class, in which each column's coefficients are added up."""
+        if self.class_axis:
+            coef = sparse.csr_array(coef.reshape(-1, len(self.groups.columns)))
+        return coef @ self.groups.summation
+
+    def magnitudes(self, coef: sparse.csr_array) -> sparse.csr_array:
+        """Solutions x memberships: |coefficient| x standard deviation, summed over the classes."""
+        columns = self.groups.columns
+        memberships = coef.indices % len(columns)
+        sizes = np.abs(coef.data) * self.deviation[columns[memberships]]
+        summed = sparse.csr_array(
+            (sizes, memberships, coef.indptr.copy()), (coef.shape[0], len(columns))
+        )
+        summed.sum_duplicates()
+        return summed
+
     def features(self, X: Any) -> Matrix:
         values, _ = read_features(X, self.feature_names)
         if values.shape[1] != self.groups.n_columns:
@@ -53,10 +76,10 @@ class Schema:
     def predict(
         self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
     ) -> Any:
-        """Rows x solutions, from a sparse row of memberships' coefficients for each solution."""
+        """Rows (x classes) x solutions, from a sparse row of coefficients for each solution."""
         read_choice(kind, "kind", ("response", "link", "class"))
         if kind == "class" and self.classes is None:
-            raise ValueError(f"kind='class' needs a binomial model, but this is {self.family}.")
+            raise ValueError(f"kind='class' needs a model of classes, but this is {self.family}.")
         if self.has_offset and offset is None:
             raise ValueError(
                 "This model was fitted with an offset, so it needs one to predict. Pass offset, "
@@ -65,22 +88,23 @@ class Schema:
         if offset is not None and not self.has_offset:
             raise ValueError("This model was fitted without an offset, so leave offset out.")
         require_aligned(X=X, offset=offset)
-        eta = linear_predictor(self.features(X), coef @ self.groups.summation, intercept)
+        family, values = FAMILIES[self.family], self.features(X)
+        eta = linear_predictor(values, self.by_column(coef), intercept.ravel()).T
+        eta = eta.reshape(*intercept.shape, -1)
         if offset is not None:
-            eta += read_vector(offset, "offset", len(eta))[:, None]
+            eta += read_offset(offset, family, self.classes, values.shape[0]).T
         if self.classes is not None and kind == "class":
-            mixed = type(self.classes[0]) is not type(self.classes[1])
-            return np.array(self.classes, dtype=object if mixed else None)[(eta > 0).astype(int)]
-        return eta if kind == "link" else FAMILIES[self.family].mean(eta)
+            mixed = len(set(map(type, self.classes))) > 1
+            return np.array(self.classes, dtype=object if mixed else None)[family.likeliest(eta).T]
+        return (eta if kind == "link" else family.mean(eta)).T
 
     def contributions(self, coef: sparse.csr_array) -> Floats:
         """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
-        groups = self.groups
-        size, count = len(groups.columns), len(groups.names)
+        size, count = len(self.groups.columns), len(self.groups.names)
         totals = sparse.csr_array(
-            (self.deviation[groups.columns], groups.owners, np.arange(size + 1)), (size, count + 1)
+            (np.ones(size), self.groups.owners, np.arange(size + 1)), (size, count + 1)
         )
-        return (abs(coef) @ totals).toarray()[:, :count]
+        return (self.magnitudes(coef) @ totals).toarray()[:, :count]
 
     def write(self, contents: Contents) -> None:
         write_columns(self.feature_names, self.groups, contents)
@@ -99,10 +123,13 @@ class Schema:
             archive.read("deviation", "f", None),
         )
         feature_names, groups = read_columns(archive, len(deviation))
+        classes = archive.names("classes", 2) if family == "binomial" else None
+        if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:
+            raise ValueError("it has too few classes")
         sparsity = archive.manifest.get("group_sparsity")
         return cls(
             family=family,
-            classes=archive.names("classes", 2) if family == "binomial" else None,
+            classes=classes,
             feature_names=feature_names,
             groups=groups,
             has_offset=bool(archive.manifest["has_offset"]),

@@ -1,5 +1,6 @@
 """What paths and models share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ class Solutions(Result):
 
     theta: float
     ratio: float | None
-    _coef: sparse.csr_array  # solutions x memberships
+    _coef: sparse.csr_array  # solutions x memberships, with any classes end to end
     _baseline: Baseline | None
     _schema: Schema
 
@@ -27,7 +28,7 @@ class Solutions(Result):
 
     @property
     def classes(self) -> Classes:
-        """A binomial model's two labels. Its probabilities are those of the second."""
+        """The labels of y, in sorted order. A binomial probability is that of the second."""
         return self._schema.classes
 
     @property
@@ -65,7 +66,8 @@ def read_solutions(
     archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema, count: int
 ) -> dict[str, Any]:
     """The fields of `Solutions`. `entry` is their part of the manifest."""
-    data, width = archive.read(f"{prefix}coef_data", "f", None), len(schema.groups.columns)
+    data = archive.read(f"{prefix}coef_data", "f", None)
+    width = math.prod((*schema.class_axis, len(schema.groups.columns)))
     indices = archive.indices(f"{prefix}coef_indices", width, len(data))
     starts = archive.indices(f"{prefix}coef_indptr", len(data) + 1, count + 1)
     if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
@@ -88,5 +90,5 @@ def schema_of(solutions: Solutions) -> Schema:
 
 
 def column_coef(solutions: Solutions) -> sparse.csr_array:
-    """Solutions x columns."""
-    return solutions._coef @ solutions._schema.groups.summation
+    """See `Schema.by_column`."""
+    return solutions._schema.by_column(solutions._coef)

@@ -4,7 +4,7 @@ import inspect
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.special import log_expit, log_softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.metrics import accuracy_score, d2_tweedie_score, r2_score
 from sklearn.utils.metaestimators import available_if
@@ -16,6 +16,7 @@ from .._inputs.containers import as_array, as_table, require_unmasked
 from .._inputs.responses import read_response
 from .._inputs.values import read_choice
 from .._maths.concordance import Pairs
+from .._maths.families import FAMILIES
 from .._maths.families.cox import Cox
 from .._results.model import Model
 from .._results.path import Path
@@ -170,35 +171,33 @@ class Regressor(RegressorMixin, Estimator):
 
 
 class Classifier(ClassifierMixin, Estimator):
-    family = "binomial"
+    @property
+    def family(self) -> str:
+        """It is "binomial", or "multinomial" after a fit to more than two classes."""
+        return "multinomial" if len(getattr(self, "classes_", ())) > 2 else "binomial"
 
     def _checked_y(self, y: Any) -> Any:
         y = super()._checked_y(y)
         check_classification_targets(y)
-        classes = np.unique(y)
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {len(classes):,} classes: wrap "
-                "the estimator in OneVsRestClassifier."
-            )
-        self.classes_ = classes
+        self.classes_ = np.unique(y)
         return y
 
     def _coefficients(self) -> tuple[Floats, Any]:
-        return self.model_.coef[None, :].copy(), np.array([self.model_.intercept])
+        return np.atleast_2d(self.model_.coef).copy(), np.array(self.model_.intercept, ndmin=1)
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
-        """The log-odds of the second class."""
+        """The log-odds of the second of two classes, or each class's linear predictor."""
         return self._predict(X, "link", offset)
 
     def predict(self, X: Any, offset: Any = None) -> Any:
-        """The more likely class."""
-        second = self.decision_function(X, offset) > 0
-        return self.classes_[second.astype(int)]
+        """The most likely class."""
+        link = self.decision_function(X, offset)
+        return self.classes_[FAMILIES[self.family].likeliest(link.T)]
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
         """The log of `predict_proba`."""
-        return log_expit(np.outer(self.decision_function(X, offset), [-1, 1]))
+        link = self.decision_function(X, offset)
+        return log_softmax(link, axis=1) if link.ndim == 2 else log_expit(np.outer(link, [-1, 1]))
 
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
         """Each class's probability, as rows x `classes_`."""
@@ -209,8 +208,3 @@ class Classifier(ClassifierMixin, Estimator):
         _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
         _require_labels(y)
         return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags

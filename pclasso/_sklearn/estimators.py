@@ -219,10 +219,10 @@ class PCLassoRegressor(_AtAlpha, Regressor):
 
 
 class PCLassoClassifier(_AtAlpha, Classifier):
-    """Logistic pcLasso for two classes, at one lambda.
+    """Logistic pcLasso for two classes or more, at one lambda.
 
     It has the parameters and attributes of `PCLassoRegressor`, except `family`, and `classes_`.
-    As in `LogisticRegression`, `coef_` has one row.
+    As in `LogisticRegression`, `coef_` has one row for two classes, and otherwise one for each.
     """
 
 

@@ -55,10 +55,15 @@ _Stretch = Pending[list[Solution]]
 
 
 class Start(NamedTuple):
-    """The solution for every lambda from `lambda_max` up."""
+    """The solution at `lam`, from which a path goes down. At first that is `lambda_max`."""
 
     point: Point
+    lam: float
     lambda_max: float
+
+    def moved_to(self, objective: Objective, solution: Solution, lam: float) -> "Start":
+        """The start for a path that goes on below this solution."""
+        return Start(objective.evaluate(solution), min(lam, self.lambda_max), self.lambda_max)
 
 
 def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
@@ -73,7 +78,8 @@ def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]
         bounds = (np.where(penalised, 0, limit) for limit in penalty.limits[1:])
         pinned = Stepper(dataclasses.replace(objective, penalty=penalty.within(*bounds)), check_in)
         point = objective.evaluate(_certified(pinned, [zero], np.zeros(1), _START_TOL).solutions[0])
-    return Start(point, penalty.lambda_max(*objective.tables(point)[1:]))
+    lambda_max = penalty.lambda_max(*objective.tables(point)[1:])
+    return Start(point, lambda_max, lambda_max)
 
 
 def solve_path(
@@ -118,8 +124,8 @@ class _Walk:
     def __init__(self, stepper: Stepper, start: Start, control: Control) -> None:
         self.stepper, self.advance = stepper, control.advance
         self.tol, self.max_iter = control.tol, control.max_iter
-        self.stop = _Stop(*start)
-        self.lambda_max = self.refreshed = start.lambda_max
+        self.stop = _Stop(start.point, start.lam)
+        self.lambda_max, self.refreshed = start.lambda_max, start.lam
         self.may_lockstep = self.max_iter >= lockstep.MAX_PASSES and lockstep.suits(
             stepper.objective
         )

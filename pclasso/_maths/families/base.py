@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import Classes, Floats, Indices
 from ..design import Design
 
 _UNCOUPLED = np.empty((0, 0))
@@ -25,6 +25,8 @@ class Family:
     quadratic: ClassVar[bool] = False
     # Whether adding a constant to eta leaves the loss unchanged.
     shift_invariant: ClassVar[bool] = False
+    # Whether each class has a response of its own, and so an axis in the results.
+    by_class: ClassVar[bool] = False
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.y = y
@@ -34,7 +36,7 @@ class Family:
         self.link_unit = 1.0  # the usual size of eta
 
     @classmethod
-    def require_fittable(cls, y: Floats) -> None:
+    def require_fittable(cls, y: Floats, classes: Classes) -> None:
         """Raise ValueError if these rows admit no finite solution."""
 
     @classmethod
@@ -45,6 +47,11 @@ class Family:
     @staticmethod
     def mean(eta: Floats) -> Floats:
         """The inverse link."""
+        raise NotImplementedError
+
+    @staticmethod
+    def likeliest(eta: Floats) -> Indices:
+        """For a family with classes, the index of each row's most likely one."""
         raise NotImplementedError
 
     def penalty_scale(self) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, xlogy
 
-from ..._runtime.types import Floats
+from ..._runtime.types import Classes, Floats, Indices
 from .base import Family
 
 _MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
@@ -15,7 +15,7 @@ class Binomial(Family):
     measures = (*Family.measures, "misclassification", "auc")
 
     @classmethod
-    def require_fittable(cls, y: Floats) -> None:
+    def require_fittable(cls, y: Floats, classes: Classes) -> None:
         if y.min() == y.max():
             raise ValueError("y has only one class in the rows with positive weight.")
 
@@ -26,6 +26,10 @@ class Binomial(Family):
     @staticmethod
     def mean(eta: Floats) -> Floats:
         return expit(eta)
+
+    @staticmethod
+    def likeliest(eta: Floats) -> Indices:
+        return (eta > 0).astype(int)
 
     def penalty_scale(self) -> float:
         return 0.25

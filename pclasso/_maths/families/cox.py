@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._runtime.types import Floats
+from ..._runtime.types import Classes, Floats
 from .base import Family
 
 
@@ -30,7 +30,7 @@ class Cox(Family):
         self.log_weights = np.log(weights)
 
     @classmethod
-    def require_fittable(cls, y: Floats) -> None:
+    def require_fittable(cls, y: Floats, classes: Classes) -> None:
         if not y[:, 1].any():
             raise ValueError("y has no event in the rows with positive weight.")
 

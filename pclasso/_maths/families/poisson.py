@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from ..._runtime.types import Floats
+from ..._runtime.types import Classes, Floats
 from .base import Family
 
 _LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite
@@ -17,7 +17,7 @@ class Poisson(Family):
         self.residual_unit = float(np.sqrt(weights @ y**2))
 
     @classmethod
-    def require_fittable(cls, y: Floats) -> None:
+    def require_fittable(cls, y: Floats, classes: Classes) -> None:
         if not y.any():
             raise ValueError("y has no count above zero in the rows with positive weight.")
 

@@ -1,0 +1,126 @@
+"""Several classes, in the symmetric form: each class has its own linear predictor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.special import xlogy
+
+from ..._runtime.notices import listing
+from ..._runtime.types import Classes, Floats, Indices
+from ..design import Design
+from .base import Family
+
+_MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
+_LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
+_RIDGE = 1e-14  # of the intercepts' curvature, for a class whose own has vanished
+
+
+class Multinomial(Family):
+    """y is rows x classes, with a 1 in each row's class."""
+
+    name = "multinomial"
+    measures = (*Family.measures, "misclassification", "auc")
+    by_class = True
+
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        super().__init__(y, weights)
+        self.n_responses, self._chosen = y.shape[1], np.ascontiguousarray(y.T)
+        self._others = 1 - np.eye(self.n_responses)
+
+    @classmethod
+    def require_fittable(cls, y: Floats, classes: Classes) -> None:
+        absent = [name for k, name in enumerate(classes or ()) if not y[:, k].any()]
+        if absent:
+            raise ValueError(f"y has no row of class {listing(absent)} with positive weight.")
+
+    @classmethod
+    def balance(cls, y: Floats) -> Floats:
+        return y.argmax(axis=1).astype(float)
+
+    @staticmethod
+    def mean(eta: Floats) -> Floats:
+        """For an eta with the classes on its last axis but one."""
+        shares = np.exp(eta - eta.max(axis=-2, keepdims=True))
+        return shares / shares.sum(axis=-2, keepdims=True)
+
+    @staticmethod
+    def likeliest(eta: Floats) -> Indices:
+        return eta.argmax(axis=-2)
+
+    def penalty_scale(self) -> float:
+        return 1 / self.n_responses
+
+    def _split(self, eta: Floats) -> Floats:
+        return eta.reshape(*eta.shape[:-1], *self._chosen.shape)
+
+    def shares(self, eta: Floats) -> Floats:
+        return self.mean(self._split(eta))
+
+    def _log_shares(self, eta: Floats) -> Floats:
+        gaps = self._split(eta)
+        gaps = gaps - gaps.max(axis=-2, keepdims=True)
+        # Apart from the largest term, which is 1, the sum keeps its digits when classes separate.
+        rest = np.where(gaps < 0, np.exp(gaps), 0).sum(axis=-2) + ((gaps == 0).sum(axis=-2) - 1)
+        return gaps - np.log1p(rest)[..., None, :]
+
+    def deviance(self, eta: Floats) -> Floats:
+        return -2 * (self._log_shares(eta) * self._chosen).sum(axis=-2) @ self.weights
+
+    def residual(self, eta: Floats) -> Floats:
+        return self._residual(self.shares(eta)).reshape(eta.shape)
+
+    def _residual(self, shares: Floats) -> Floats:
+        wrong = shares * (1 - self._chosen)  # their sum is 1 - p without cancellation
+        return self.weights * (self._chosen * wrong.sum(axis=-2, keepdims=True) - wrong)
+
+    def curvature(self, eta: Floats) -> Floats:
+        shares = self.shares(eta)
+        return (self.weights * shares * (self._others @ shares)).reshape(eta.shape)
+
+    def _among_intercepts(self, shares: Floats) -> Floats:
+        """Their Hessian, made definite along the common shift, which changes nothing."""
+        pairs = (shares * self.weights) @ np.swapaxes(shares, -1, -2) * self._others
+        total = pairs.sum(axis=(-1, -2), keepdims=True) + 1e-300
+        own = pairs.sum(axis=-1, keepdims=True) + _RIDGE * total
+        return own * np.eye(self.n_responses) - pairs + total / self.n_responses**2
+
+    def best_shift(self, eta: Floats) -> Floats:
+        eta = self._split(eta)
+        shift = np.zeros((*eta.shape[:-1], 1))
+        for _ in range(_MOST_STEPS):
+            shares = self.mean(eta + shift)
+            slope = self._residual(shares).sum(axis=-1, keepdims=True)
+            step = np.linalg.solve(self._among_intercepts(shares), slope)
+            # The curvature changes by at most exp(range), so this damped step cannot overshoot.
+            size = np.ptp(step, axis=-2, keepdims=True) + 1e-300
+            shift += step * (np.log1p(size) / size)
+            if size.max() < _LAST_STEP:
+                break
+        return shift[..., 0]
+
+    def hessian(
+        self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
+    ) -> tuple[Floats, Floats]:
+        shares, curvature = self.shares(eta), self._split(self.curvature(eta))
+        ends = np.cumsum([len(some) for some in columns])
+        spans = [slice(end - len(some), end) for some, end in zip(columns, ends, strict=True)]
+        roots = [sparse.diags_array(np.sqrt(self.weights) * p, format="csr") for p in shares]
+        coupling = np.hstack(list(map(design.combine_rows, roots, columns)))
+        hessian, with_intercepts = -coupling.T @ coupling, np.empty((self.n_responses, ends[-1]))
+        for c, span in enumerate(spans):
+            hessian[span, span] = design.gram(columns[c], curvature[c])
+            mix = -self.weights * shares[c] * shares
+            mix[c] = curvature[c]
+            with_intercepts[:, span] = design.combine_rows(mix, columns[c])
+        gross = hessian.diagonal().copy()
+        if has_shift:
+            hessian -= with_intercepts.T @ np.linalg.solve(
+                self._among_intercepts(shares), with_intercepts
+            )
+        return hessian, gross
+
+    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
+        logs = self._log_shares(eta)
+        response = self._chosen + shrink[:, None, None] * (np.exp(logs) - self._chosen)
+        return (xlogy(response, response) - response * logs).sum(axis=-2) @ self.weights
