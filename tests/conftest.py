@@ -39,6 +39,7 @@ def responses(data):
     return {
         "gaussian": data.y,
         "binomial": (eta + rng.normal(size=40) > 0).astype(float),
+        "multinomial": np.digitize(eta + np.sin(np.arange(40)), [-0.7, 0.2]),
         "poisson": rng.poisson(np.exp(eta)).astype(float),
         "cox": np.column_stack([time, rng.random(40) < 0.7]),
     }

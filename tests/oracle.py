@@ -2,7 +2,8 @@
 
 import numpy as np
 
-FAMILIES = ["gaussian", "binomial", "poisson", "cox"]
+FAMILIES = ["gaussian", "binomial", "poisson", "cox"]  # those with one response
+ALL_FAMILIES = [*FAMILIES, "multinomial"]
 
 
 def solutions(path, problem):

@@ -20,6 +20,7 @@ _THREADS_FROM = 2e6  # values; packing fewer takes less time than starting a thr
 _MOST_GATHERED = 1e7  # values in a second copy of X's columns, which is 80 MB
 _FEW_USED = 8  # with under one column in this many in use, a product gathers them first
 _CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
+_LEAST_TILE_HEIGHT = 256  # rows; lower tiles of a wide X would write to too many cache lines
 
 
 class DenseColumns(NamedTuple):
@@ -314,7 +315,7 @@ def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Flo
 
 def _tiles(X: Floats) -> list[tuple[slice, slice]]:
     n, p = X.shape
-    height = min(n, max(256, _CACHED_VALUES // p))
+    height = min(n, max(_LEAST_TILE_HEIGHT, _CACHED_VALUES // p))
     width = _CACHED_VALUES // height
     return [
         (slice(i, i + height), slice(j, j + width))

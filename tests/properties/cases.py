@@ -9,7 +9,9 @@ from scipy import sparse
 
 import pclasso
 from reference.problem import make_problem
-from tests.oracle import FAMILIES
+from tests.oracle import ALL_FAMILIES
+
+from .routes import DRAWN, forced
 
 TIGHT = 1e-8
 
@@ -22,19 +24,20 @@ class Case:
     options: dict
     is_sparse: bool
     seed: int
+    routes: tuple = ()
 
     def fit(self, **more):
         X = sparse.csr_array(self.X) if self.is_sparse else self.X
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
-        if (rows := options.pop("spectrum_rows", None)) is not None:
-            options["spectrum"] = pclasso.decompose(
-                rows,
-                self.groups,
-                standardize=options["standardize"],
-                fit_intercept=options["fit_intercept"] or options["family"] == "cox",
-            )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The two largest eigenvalues")
+        with warnings.catch_warnings(), forced(*self.routes):
+            warnings.filterwarnings("ignore", "The two largest eigenvalues|.*in no group")
+            if (rows := options.pop("spectrum_rows", None)) is not None:
+                options["spectrum"] = pclasso.decompose(
+                    rows,
+                    self.groups,
+                    standardize=options["standardize"],
+                    fit_intercept=options["fit_intercept"] or options["family"] == "cox",
+                )
             return pclasso.fit(X, self.y, self.groups, **options)
 
     def problem(self):
@@ -76,6 +79,11 @@ def _response(rng, X, family):
     eta /= eta.std() + 1e-6
     if family == "gaussian":
         return eta + rng.normal(size=n) + rng.choice([0, 5])
+    if family == "multinomial":
+        count = min(n, rng.integers(2, 5))
+        y = np.argmax(np.outer(eta, np.arange(count)) + rng.gumbel(size=(n, count)), axis=1)
+        y[:count] = np.arange(count)
+        return y
     if family == "cox":
         y = np.column_stack([np.ceil(4 * rng.exponential(np.exp(-eta))), rng.random(n) < 0.7])
         y[0] = 0.5, 1
@@ -86,7 +94,10 @@ def _response(rng, X, family):
 
 
 def _groups(draw, rng, p):
-    kind = draw(st.sampled_from(["one", "partition", "overlapping"]))
+    kind = draw(st.sampled_from(["one", "partition", "overlapping", "nested"]))
+    if kind == "nested":  # with two identical sets, and one of a single column
+        order = rng.permutation(p).tolist()
+        return [order[: p // 2 + 1], order[:1], order[: p // 2 + 1][::-1], order[: p - p // 4]]
     if kind == "partition":
         labels = rng.integers(1 + p // 3, size=p)
         return [rng.permutation(np.flatnonzero(labels == k)).tolist() for k in np.unique(labels)]
@@ -104,8 +115,11 @@ EXTRAS = (
 
 
 @st.composite
-def cases(draw, families=FAMILIES, extras=EXTRAS, wild=True, largest=24):
-    """`wild` adds near collinearity, huge theta and units over many orders of magnitude."""
+def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, norm=None):
+    """`wild` adds near collinearity, huge theta and units over many orders of magnitude.
+
+    `norm` says whether to use `group_sparsity`; by default both objectives are drawn.
+    """
     seed = draw(st.integers(0, 2**32))
     rng, family = np.random.default_rng(seed), draw(st.sampled_from(families))
     n, p = draw(st.integers(2, 3 * largest)), draw(st.integers(1, largest))
@@ -124,16 +138,22 @@ def cases(draw, families=FAMILIES, extras=EXTRAS, wild=True, largest=24):
         "fit_intercept": draw(st.sampled_from([True, True, False])),
         "null_space": draw(st.sampled_from(["free", "penalized"])),
     }
-    if draw(st.booleans()):
+    norm = draw(st.booleans()) if norm is None else norm
+    if norm:
+        options["group_sparsity"] = draw(st.sampled_from([1, 0.5, 1, 0.95, 0.1]))
+        options["ratio"] = draw(st.sampled_from([0.25, 1, 0.03, *([1e-3] * wild)]))
+    elif draw(st.booleans()):
         options["ratio"] = draw(st.sampled_from([0.9, 0.5, 1, 0.1]))
     else:
         options["theta"] = draw(st.sampled_from([0.3, 0, 1e-3, 1, 5, *([1000] * wild)]))
     chosen = draw(st.sets(st.sampled_from(extras), max_size=4)) if extras else ()
     y_unit = np.abs(y).max() / 3 if family == "gaussian" else 1
     if "sample_weight" in chosen:
-        options["sample_weight"] = np.append([1, 2], rng.integers(4, size=n - 2))
+        options["sample_weight"] = whole_weights(rng, n)
     if "offset" in chosen:
-        options["offset"] = y_unit * rng.normal(size=n) / 2
+        options["offset"] = (
+            y_unit * rng.normal(size=(n, y.max() + 1) if family == "multinomial" else n) / 2
+        )
     if "penalty_factor" in chosen:
         options["penalty_factor"] = rng.choice([0.3, 1, 4], size=p)
         # With no penalty, another family's optimum can be at infinity.
@@ -146,13 +166,21 @@ def cases(draw, families=FAMILIES, extras=EXTRAS, wild=True, largest=24):
     if "rank" in chosen:
         options["rank"] = int(rng.integers(1, 4))
     if "group_weights" in chosen:
-        given = rng.choice([0, 0.5, 3], size=len(groups))
-        options["group_weights"] = draw(st.sampled_from(["sqrt_size", "equal_ratio", given]))
-    if "quadratic_penalty" in chosen and "rank" not in chosen:
+        # With no penalty, another family's optimum can be at infinity.
+        given = rng.choice([0.02 * (norm and family != "gaussian"), 0.5, 3], size=len(groups))
+        rules = ["sqrt_size", *["equal_ratio"] * (not norm)]
+        options["group_weights"] = draw(st.sampled_from([given, *rules]))
+    if "quadratic_penalty" in chosen and "rank" not in chosen and not norm:
         options["quadratic_penalty"] = draw(st.sampled_from([_flat, _concave]))
     if "spectrum_rows" in chosen:
         options["spectrum_rows"] = _features(draw, rng, rng.integers(2, 40), p, False) * units
-    return Case(X * units, y, groups, options, draw(st.booleans()), seed)
+    routes = tuple(name for name in DRAWN if rng.random() < 0.3)
+    return Case(X * units, y, groups, options, draw(st.booleans()), seed, routes)
+
+
+def whole_weights(rng, n):
+    """The first rows, which hold every class and an event, are never dropped."""
+    return np.append([1, 2, 1, 3], rng.integers(4, size=n))[:n]
 
 
 def _flat(e):

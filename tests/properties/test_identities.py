@@ -3,16 +3,17 @@
 import warnings
 
 import numpy as np
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from sklearn.linear_model import ElasticNet, Lasso
 
 from tests.oracle import solutions
 
-from .cases import TIGHT, cases
+from .cases import EXTRAS, TIGHT, cases
+from .test_invariances import assert_equivalent
 from .test_optimality import assert_same_optimum
 
-GAUSSIAN = {"families": ["gaussian"], "wild": False, "largest": 12}
+GAUSSIAN = {"families": ["gaussian"], "wild": False, "largest": 12, "norm": False}
 
 
 def least_squares_form(problem):
@@ -103,6 +104,24 @@ def test_degrees_of_freedom_are_the_divergence(case):
     up, down = ([(fitted(i, s) - centre[i]) / s for i in range(len(case.y))] for s in (h, -h))
     smooth = np.abs(np.subtract(up, down)).max(axis=0) < 1e-4  # no kink within the step
     divergence = np.sum(up, axis=0)
+    assume(smooth.any() and base.coef[smooth].any())
     np.testing.assert_allclose(
         base.degrees_of_freedom(case.X)[smooth], divergence[smooth], atol=2e-3
+    )
+
+
+@given(cases(norm=True, extras=("sample_weight", "offset", "penalty_factor", "bounds", "rank")))
+def test_group_sparsity_zero_is_the_lasso(case):
+    lasso = case.but(options={"group_sparsity": None, "ratio": 1})
+    assert_equivalent(lasso, case.but(options={"group_sparsity": 0}))
+
+
+@given(cases(["binomial"], extras=[e for e in EXTRAS if e not in ("offset", "bounds")], wild=False))
+def test_two_classes_are_binomial(case):
+    binomial = case.fit(tol=TIGHT)
+    both = case.fit(tol=TIGHT, family="multinomial")
+    np.testing.assert_allclose(both.lambda_max, binomial.lambda_max, rtol=1e-6, atol=1e-12)
+    counted = case.options.get("sample_weight", np.ones(len(case.y))) > 0
+    np.testing.assert_allclose(
+        both.predict(case.X[counted])[:, 1], binomial.predict(case.X[counted]), atol=1e-4
     )

@@ -1,15 +1,14 @@
 """Changes to the input that must not change the answer."""
 
-from unittest import mock
-
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.oracle import solutions
 
-from .cases import EXTRAS, TIGHT, cases
-from .test_optimality import slack
+from .cases import EXTRAS, TIGHT, cases, whole_weights
+from .routes import DRAWN
+from .test_optimality import penalised, slack
 
 
 def assert_equivalent(case, other, lambda_unit=1.0, objective_unit=1.0):
@@ -52,7 +51,7 @@ def test_order_of_columns_and_groups(case):
 @given(cases())
 def test_integer_weights_are_repeated_rows(case):
     n = len(case.y)
-    case.options["sample_weight"] = counts = np.append([1, 2], case.rng().integers(4, size=n - 2))
+    case.options["sample_weight"] = counts = whole_weights(case.rng(), n)
     repeated = case.take_rows(np.arange(n).repeat(counts))
     del repeated.options["sample_weight"]
     assert_equivalent(case, repeated)
@@ -81,25 +80,19 @@ def test_units(case, unit):
     assert_equivalent(case, other, y_unit * (1 if standardize else unit), y_unit**2)
 
 
-class Unscreened:
-    """A case that is fitted with the strong rule switched off."""
-
-    def __init__(self, case):
-        self.case, self.problem = case, case.problem
-
-    def fit(self, **options):
-        with mock.patch("pclasso._solver.path._SCREENING", False):
-            return self.case.fit(**options)
+@given(cases())
+def test_screening_loses_no_column_and_no_group(case):
+    unscreened, problem = case.but(routes=(*case.routes, "unscreened")), case.problem()
+    dense_grid = case.fit(n_lambdas=25)
+    assert_equivalent(case, unscreened)
+    everything = unscreened.fit(lambdas=dense_grid.lambdas)
+    pairs = zip(solutions(dense_grid, problem), solutions(everything, problem), strict=True)
+    allowed = dense_grid.duality_gap + everything.duality_gap + slack(problem)
+    if penalised(problem).all():
+        for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
+            assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
 
 
 @given(cases())
-def test_screening_does_not_change_the_path(case):
-    dense_grid = case.fit(n_lambdas=25)
-    assert_equivalent(case, Unscreened(case))
-    unscreened = Unscreened(case).fit(lambdas=dense_grid.lambdas)
-    problem = case.problem()
-    pairs = zip(solutions(dense_grid, problem), solutions(unscreened, problem), strict=True)
-    allowed = dense_grid.duality_gap + unscreened.duality_gap + slack(problem)
-    if np.all(problem.factors):
-        for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
-            assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
+def test_every_route_gives_the_same_path(case):
+    assert_equivalent(case.but(routes=()), case.but(routes=tuple(set(DRAWN) - set(case.routes))))

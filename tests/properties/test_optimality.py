@@ -1,63 +1,100 @@
 """The production solver solves the objective, and tells the truth about how well."""
 
+import warnings
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reference import algorithm1, convex, losses
+from reference import algorithm1, convex, losses, proximal
 from tests.oracle import solutions
 
 from .cases import TIGHT, cases
+
+MANY = settings(max_examples=4 * settings().max_examples)
 
 
 def rounding(problem, b0, b):
     """A generous bound on float64's error in a gradient."""
     size = np.abs(problem.Z) + np.abs(problem.centre / problem.scale)
-    eta = abs(b0) + size @ np.abs(b) + np.abs(problem.offset)
-    y = 1 if problem.family == "cox" else np.abs(problem.y)
+    eta = (np.abs(b0) + size @ np.abs(b).T + np.abs(problem.offset)).T
+    y = np.abs(problem.y) if problem.family in ("gaussian", "poisson") else 1
     terms = (1 + y) * (1 + eta) if problem.family != "gaussian" else y + eta
     reach = max(size.max(), problem.has_intercept)
     # The two decompositions of a nearly singular group agree to fewer digits.
     return 1e-13 * reach * terms.max() + 1e-11 * np.abs(problem.Q).max() * np.abs(b).sum()
 
 
+def penalised(problem):
+    held = problem.factors > 0
+    for norm in problem.norms:
+        held[norm.members] |= norm.weight > 0
+    return held
+
+
+def at_limits(problem, b):
+    """A coefficient at its bound in the user's units is within rounding of it in these."""
+    near = np.isclose(b, problem.lower, 1e-12, 0), np.isclose(b, problem.upper, 1e-12, 0)
+    return np.select(near, [problem.lower, problem.upper], b)
+
+
 def slack(problem, b=None):
     """What an objective may be off by: a small share of its value at 0, and its rounding at b."""
-    at_zero = abs(problem.objective(0, 0 * problem.factors, 0)) + (problem.family != "gaussian")
+    at_zero = abs(problem.objective(*problem.zero(), 0)) + (problem.family != "gaussian")
     # Along a leading component the terms of b'Qb cancel, and they can be 1e9 times the objective.
-    cancelling = 0 if b is None else np.abs(b) @ np.abs(problem.Q) @ np.abs(b)
+    cancelling = 0 if b is None else np.vdot(np.abs(b) @ np.abs(problem.Q), np.abs(b))
     return 1e-8 * at_zero + np.finfo(float).eps * cancelling
 
 
+@MANY
 @given(cases(), st.sampled_from([1e-3, 1e-6, 0.05]))
 def test_kkt_conditions_hold_and_are_reported_truly(case, tol):
     path, problem = case.fit(tol=tol), case.problem()
     assert path.theta == pytest.approx(problem.theta, rel=1e-6)
     assert path.converged.all()
     for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
-        at_limit = np.isclose(b, problem.lower, 1e-12, 0), np.isclose(b, problem.upper, 1e-12, 0)
-        b = np.select(at_limit, [problem.lower, problem.upper], b)
+        b = at_limits(problem, b)
         assert (problem.lower <= b).all() and (b <= problem.upper).all()
         violation, noise = problem.kkt_violation(b0, b, lam), rounding(problem, b0, b)
-        assert violation <= tol * lam + noise
-        assert abs(violation - reported * lam) <= noise
+        noise += 1e-9 * lam * bool(problem.norms)  # R has a condition number of up to 1,000
+        assert violation <= reported * lam + noise and reported <= tol
+        # For a zero group the certificate exhibits one subgradient, which need not be the best.
+        if all(b[..., norm.members].any() for norm in problem.norms):
+            assert reported * lam <= violation + noise
+
+
+@given(cases(), st.sampled_from([1e-2, 1e-4]), st.integers(1, 4))
+def test_diagnostics_are_true_far_from_the_optimum_too(case, tol, max_iter):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        path, problem = case.fit(tol=tol, max_iter=max_iter), case.problem()
+    np.testing.assert_array_equal(path.converged, path.kkt_violation <= tol)
+    assert any("did not converge" in str(w.message) for w in caught) != path.converged.all()
+    for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
+        noise = rounding(problem, b0, b) + 1e-9 * lam
+        assert problem.kkt_violation(b0, at_limits(problem, b), lam) <= reported * lam + noise
+    assert_gap_is_a_bound(case, path)
+
+
+def assert_gap_is_a_bound(case, path):
+    problem, exact = case.problem(), case.fit(tol=TIGHT, lambdas=path.lambdas)
+    if penalised(problem).all():  # otherwise the gap is conditional
+        pairs = zip(solutions(path, problem), solutions(exact, problem), strict=True)
+        for gap, ((lam, *ours), (_, *best)) in zip(path.duality_gap, pairs, strict=True):
+            excess = problem.objective(*ours, lam) - problem.objective(*best, lam)
+            assert excess <= gap + slack(problem, best[1])
+    assert exact.duality_gap.max() <= 1e3 * slack(problem)
 
 
 @given(cases(), st.sampled_from([1e-3, 0.3]))
 def test_duality_gap_bounds_the_distance_from_the_optimum(case, tol):
-    if not np.all(case.options.get("penalty_factor", 1)):  # the gap is then conditional
-        case.options.pop("penalty_factor")
-    path, problem = case.fit(tol=tol), case.problem()
-    exact = case.fit(tol=TIGHT, lambdas=path.lambdas)
-    pairs = zip(solutions(path, problem), solutions(exact, problem), strict=True)
-    for gap, ((lam, *ours), (_, *best)) in zip(path.duality_gap, pairs, strict=True):
-        excess = problem.objective(*ours, lam) - problem.objective(*best, lam)
-        assert excess <= gap + slack(problem, best[1])
-    assert exact.duality_gap.max() <= 1e3 * slack(problem)
+    assert_gap_is_a_bound(case, case.fit(tol=tol))
 
 
-@given(cases(["gaussian"], extras=("sample_weight", "rank", "group_weights"), wild=False))
+@given(
+    cases(["gaussian"], extras=("sample_weight", "rank", "group_weights"), wild=False, norm=False)
+)
 def test_duality_gap_is_that_of_the_augmented_lasso(case):
     path, problem = case.fit(tol=0.2), case.problem()
     w, y = problem.w, problem.y - problem.has_intercept * (problem.w @ problem.y)
@@ -77,7 +114,7 @@ def assert_same_optimum(problem, lam, ours, theirs, accuracy):
         assert problem.w @ difference**2 / 2 <= (accuracy + 1) * slack(problem)
 
 
-@given(cases(wild=False, largest=8))
+@given(cases(wild=False, largest=8, norm=False))
 def test_agrees_with_algorithm_1(case):
     path, problem = case.fit(tol=TIGHT, n_lambdas=3, lambda_min_ratio=0.1), case.problem()
     plain = algorithm1.solve_path(problem, path.lambdas, tol=1e-6)
@@ -85,6 +122,15 @@ def test_agrees_with_algorithm_1(case):
         # Plain coordinate descent can crawl, and is then only an upper bound.
         converged = problem.kkt_violation(*theirs, lam) <= 1e-6 * lam
         assert_same_optimum(problem, lam, ours, theirs, 1e3 if converged else np.inf)
+
+
+@given(cases(wild=False, largest=6, norm=True))
+def test_agrees_with_proximal_gradient(case):
+    path, problem = case.fit(tol=TIGHT, n_lambdas=2, lambda_min_ratio=0.3), case.problem()
+    lam, *ours = list(solutions(path, problem))[1]
+    (theirs,) = proximal.solve_path(problem, [lam], tol=1e-5, max_steps=500)
+    converged = problem.kkt_violation(*theirs, lam) <= 1e-5 * lam
+    assert_same_optimum(problem, lam, ours, theirs, 1e3 if converged else np.inf)
 
 
 @given(cases(wild=False, largest=12))
@@ -97,13 +143,13 @@ def test_agrees_with_cvxpy(case):
 @given(cases())
 def test_lambda_max_is_where_the_first_coefficient_enters(case):
     top, problem = case.fit(n_lambdas=1), case.problem()
-    penalised = problem.factors > 0
+    held = penalised(problem)
     ((_, b0, b),) = solutions(top, problem)
-    assert not b[penalised].any()
-    if top.lambda_max * problem.factors[penalised].min(initial=1) > 1e5 * rounding(problem, b0, b):
+    assert not b[..., held].any()
+    if top.lambda_max > 1e7 * rounding(problem, b0, b):
         assert top.lambdas[0] == top.lambda_max
-        around = case.fit(lambdas=top.lambda_max * np.array([1.0001, 0.9999]), tol=1e-6)
-        assert around.expanded_coef[:, penalised].any(axis=1).tolist() == [False, True]
+        around = case.fit(lambdas=top.lambda_max * np.array([1.00001, 0.99999]), tol=1e-7)
+        assert [coef[..., held].any() for coef in around.expanded_coef] == [False, True]
 
 
 @given(cases(extras=("sample_weight", "bounds"), wild=False))
