@@ -8,12 +8,11 @@ import numba
 import numpy as np
 
 from .cache import keep_on_disk
+from .subroutines import F, subroutine
 from .types import Floats
 
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-# Counting references to a tuple of arrays would take longer than the arithmetic of a short loop.
-_UNCOUNTED = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
 
 
@@ -40,14 +39,22 @@ def _refuse(*arguments: object, **keywords: object) -> None:
     )
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: F) -> F:
     """A helper that becomes part of the kernels that call it. It cannot allocate."""
-    return numba.njit(forceinline=True, **_UNCOUNTED)(function)
+    return subroutine(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
-def lean(function: Callable[..., Any]) -> Any:
-    """A step that only kernels call. It cannot allocate."""
-    return numba.njit(**_UNCOUNTED)(function)
+def lean(function: F) -> F:
+    """A step that only kernels call. It cannot allocate, and so need not count references.
+
+    Counting them for a tuple of arrays would take longer than the arithmetic of a short loop.
+    """
+    return subroutine(function, _OPTIONS | {"_nrt": False})
+
+
+def allocating(function: F) -> F:
+    """A step that only kernels call, and that makes arrays."""
+    return subroutine(function, _OPTIONS)
 
 
 def by_storage(function: Callable[..., Any]) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._maths.penalties.blocks import add_row, fill_state, row_times
 from .._maths.penalties.norm_entry import Entry, Norms, examine_zero, extrapolate, make_entry
-from .._runtime.jit import inlined, kernel, lean
+from .._runtime.jit import allocating, inlined, kernel, lean
 from .._runtime.types import Floats, Indices, Records
 from .loss_model import (
     Frame,
@@ -90,7 +90,7 @@ def descend(
     return coef, model.shift, eta_change, np.zeros(len(coef)), sweeps, visits, left <= 1
 
 
-@kernel
+@allocating
 def _make_sweep(frame: Frame, units: Units, task: Task, model: Model) -> _Sweep:
     (count, n_responses), blocks = units.firsts.shape, units.norms.blocks
     starts = np.zeros(count + 1, dtype=np.int64)

@@ -15,7 +15,6 @@ from .._runtime.jit import PADDING, aligned_zeros, kernel
 from .._runtime.threads import Workers
 from .._runtime.types import Flags, Floats, Indices
 from .lanes import load, repeated, summed
-from .loss_model import padded_zeros
 from .objective import Objective, Point
 
 # Measured points from which this beats the sweeps. Theta is taken times the group's weight.
@@ -47,7 +46,7 @@ def float32_blocks(objective: Objective) -> list[Floats]:
     blocks, matrices = objective.penalty.blocks, []
     for k, block in enumerate(blocks.records):
         count = int(block["count"])
-        matrix = padded_zeros(count, count)
+        matrix = aligned_zeros(count * -(-count // PADDING) * PADDING).reshape(count, -1)
         np.multiply(
             blocks.matrix(k)[0],
             block["scale"] / block["size"],

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._maths.design import DenseColumns, SparseColumns
 from .._maths.penalties.norm_entry import extrapolate
-from .._runtime.jit import PADDING, inlined, kernel, lean
+from .._runtime.jit import PADDING, allocating, inlined, lean
 from .._runtime.types import Floats, Indices, Records
 from .lanes import load, repeated, store
 from .visits import add, moments
@@ -94,7 +94,7 @@ class Model(NamedTuple):
     top: float
 
 
-@kernel
+@allocating
 def padded_zeros(count: int, size: int) -> Floats:
     """Rows of float32 zeros, padded and aligned for the processor's vector instructions."""
     padded = -(-size // PADDING) * PADDING
@@ -103,7 +103,7 @@ def padded_zeros(count: int, size: int) -> Floats:
     return room[start : start + count * padded].reshape(count, padded)
 
 
-@kernel
+@allocating
 def make_model(frame: Frame, task: Task) -> Model:
     count = len(frame.edges) - 1
     n, top, sums = len(task.lag) // count, 1e-300, np.zeros((3, count))
@@ -149,7 +149,7 @@ def _fill(model: Model, frame: Frame, task: Task, n: int) -> None:
             model.per_rest[c, i] = curvature[i] * per_top / (weights[i] * max(rest, _LEAST_REST))
 
 
-@kernel
+@allocating
 def make_slots(frame: Frame, task: Task, model: Model) -> Records:
     slots = np.empty(len(frame.members), dtype=_SLOT)
     _fill_slots(slots, frame, task, model)
@@ -218,7 +218,7 @@ def spill(model: Model, c: int, target: Floats) -> None:
                 row[i] -= model.spare[i] * (per_rest[i] * shares[i])
 
 
-@kernel
+@allocating
 def outcome(frame: Frame, task: Task, model: Model, slots: Records) -> tuple[Floats, Floats]:
     """The new coefficients, and the change in eta."""
     coef, change = np.empty(len(slots)), np.empty(len(task.lag))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel, lean
+from ..._runtime.jit import allocating, inlined, lean
 from ..._runtime.types import Floats, Record
 from .blocks import Blocks, add_row, row_times
 from .lasso import Limits
@@ -42,7 +42,7 @@ class Entry(NamedTuple):
     previous_state: Floats
 
 
-@kernel
+@allocating
 def make_entry(blocks: Blocks, n_responses: int) -> Entry:
     most = 1
     for block in blocks.records:
