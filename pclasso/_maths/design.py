@@ -89,8 +89,8 @@ class Design:
         product = _dense(
             mix @ (self.values if columns is None else take_columns(self.values, columns))
         )
-        product -= np.outer(mix.sum(axis=1), self.centre[chosen])
-        product *= self.inverse_scale[chosen]
+        product = np.ascontiguousarray(product)
+        _centre_and_scale(product, mix.sum(axis=1), self.centre[chosen], self.inverse_scale[chosen])
         return product
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
@@ -233,6 +233,13 @@ class SparseDesign(Design):
         return SparseColumns(
             values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
         )
+
+
+@kernel
+def _centre_and_scale(product: Floats, sums: Floats, centre: Floats, scale: Floats) -> None:
+    for i in range(len(sums)):
+        for j in range(len(scale)):
+            product[i, j] = (product[i, j] - sums[i] * centre[j]) * scale[j]
 
 
 @kernel

@@ -74,7 +74,7 @@ def descend(
     states_before, order, seed = sweep.states.copy(), np.arange(count), np.uint64(count)
     sweeps, visits, streak, worst, left, goal = 0, 0, 0, np.inf, np.inf, 1.0
     while left > goal and may_go_on(task, sweeps, visits):
-        momentum, last, worst = momentum_after(streak), worst, 0.0
+        momentum, last, worst = momentum_after(task, streak), worst, 0.0
         everyone = sweeps < _FIRST_SWEEPS or sweeps % _EVERY == 0 or last <= _NEAR_THE_END * goal
         carry_model_on(model, momentum)
         extrapolate(sweep.states, states_before, len(states_before), momentum)

@@ -27,11 +27,21 @@ MEMBER = np.dtype(
     align=True,
 )
 # What one call adds to that. `previous` is the coefficient one sweep earlier, and `base` its score
-# at the start. `mean` and `diagonal` are the column's, under the model's weights.
+# at the start. `mean` and `diagonal` are the column's under the model's weights, and `square` is
+# the weighted sum of squares of its stored values.
 _SLOT = np.dtype(
     [
         (name, "f8")
-        for name in ("coef", "previous", "base", "mean", "diagonal", "per_diagonal", "per_allowed")
+        for name in (
+            "coef",
+            "previous",
+            "base",
+            "mean",
+            "diagonal",
+            "square",
+            "per_diagonal",
+            "per_allowed",
+        )
     ]
 )
 _LEAST_WEIGHT = 1e-12  # of the largest; a row's change in eta is recovered by dividing by it
@@ -72,6 +82,7 @@ class Task(NamedTuple):
     allowed: float
     max_sweeps: int
     max_visits: float
+    hurried: bool  # whether to use momentum; without it, no sweep can raise the model
 
 
 class Model(NamedTuple):
@@ -164,10 +175,11 @@ def _fill_slots(slots: Records, frame: Frame, task: Task, model: Model) -> None:
             slot.coef = slot.previous = task.origin[a]
             slot.base, slot.per_allowed = task.score[a], 1 / max(task.allowed, task.floor[a])
             slot.mean, slot.diagonal = member.mean, member.spread**2
+            slot.square = model.total[c] * (1 + (member.mean / max(member.spread, 1e-300)) ** 2)
             if not frame.quadratic:
                 first, second = moments(frame.columns, member.column, model.weights[c])
                 mean = first / model.total[c] if frame.has_shift else 0.0
-                slot.mean = mean * member.spread
+                slot.mean, slot.square = mean * member.spread, second
                 slot.diagonal *= model.top * max(second - first * mean, _LEAST_VARIANCE * second)
 
 
@@ -249,9 +261,9 @@ def _eta_change(frame: Frame, task: Task, model: Model, coef: Floats, change: Fl
 
 
 @inlined
-def momentum_after(streak: int) -> float:
+def momentum_after(task: Task, streak: int) -> float:
     """After this many sweeps in a row that went downhill."""
-    return max(streak - 1, 0) / (streak + 2)
+    return task.hurried * max(streak - 1, 0) / (streak + 2)
 
 
 @inlined

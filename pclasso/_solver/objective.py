@@ -18,7 +18,7 @@ from .._maths.penalties.base import Penalty
 from .._runtime.jit import kernel
 from .._runtime.types import ROUNDING, Floats, Indices, Records
 
-_CHUNK_VALUES = 3e5  # coefficients that are evaluated together, so that they stay in the cache
+_CHUNK_VALUES = 6e5  # coefficients that are evaluated together, so that they stay in the cache
 
 
 class Solution(NamedTuple):
@@ -166,7 +166,7 @@ class Objective:
         """Each solution's exact point. One product with X serves them all."""
         design, (count, width) = self.design, self.penalty.shape
         gradients = design.combine_rows(fits.residual.reshape(-1, design.n_rows))
-        gradients = np.ascontiguousarray(gradients).reshape(len(solutions), count, -1)
+        gradients = gradients.reshape(len(solutions), count, -1)
         frame = self.penalty.groups.columns, design.reach, self.penalty.blocks.records
         step = max(int(_CHUNK_VALUES / self.size), 1)
         for first in range(0, len(solutions), step):

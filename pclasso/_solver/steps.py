@@ -37,6 +37,7 @@ _NO_RISE = 1e-14  # a rise by this share of the objective is rounding
 # methods that reach the same certificate.
 _CALL_COST = 5e5
 _PASSES_IN_NEWTON = 20  # the float64 passes and the Python of one step, in float32 passes over X
+_CHEAP = 10  # a working set is swept again before a pass over X that costs this many of its sweeps
 _COST_PER_CALL = 2e9  # about 0.3 s, after which the sweeps return so that Ctrl-C is seen
 
 
@@ -79,6 +80,8 @@ class Stepper:
                 moved, settled = self._sweep_step(
                     working, point.restricted(places), lam, target, budget, effort
                 )
+                if complete and _CHEAP * len(places) * working.visit_cost < self.pass_cost:
+                    moved, settled = self._sweep_step(working, moved, lam, target, budget, effort)
                 point = self._caught_up(point, working, moved)
                 effort.spent += self.pass_cost
                 aim = _AIM / 2 if settled and complete else aim
@@ -134,6 +137,7 @@ class Stepper:
             allowed=allowed,
             max_sweeps=min(effort.left, _LONGEST_RUN),
             max_visits=budget / working.visit_cost,
+            hurried=effort.spent < np.inf,
         )
         coef, shift, eta_change, pull_change, done, visits, settled = working.descend(task)
         effort.left -= done
@@ -161,7 +165,7 @@ class Stepper:
     def _if_better(
         self, working: WorkingSet, point: Point, coef: Floats, lam: float, effort: Effort
     ) -> Point:
-        """The exact point of `coef`. If that is no better, the sweeps have had their turn."""
+        """The exact point of `coef`. If that is no better, momentum has had its turn."""
         objective, places = self.objective, working.places
         best = objective.evaluate(Solution(places, point.coef, point.intercept))
         if np.abs(coef).max() < _RUNAWAY:

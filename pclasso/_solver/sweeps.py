@@ -36,10 +36,16 @@ _MARGIN = 2.0  # a zero is left alone once its slack is this many times what is 
 
 
 class Rows(NamedTuple):
-    """The working set's part of each A_k / size, in float32, and the signs of its factors."""
+    """The working set's part of each A_k / size, in float32, and the signs of its factors.
+
+    `sequence` lists the members so that those of one response and column are together, and
+    `bundles` numbers those runs.
+    """
 
     values: Floats
     signs: Floats
+    sequence: Indices
+    bundles: Indices
 
 
 class _Sweep(NamedTuple):
@@ -64,16 +70,20 @@ def descend(
     slots, states = make_slots(frame, task, model), padded_zeros(2, len(rows.signs))
     sweep = _Sweep(rows, states[0], slots, np.zeros(count, dtype=np.bool_))
     _add_penalty(frame.members, slots)
-    active, edges = np.arange(count), frame.edges.copy()
-    order, runs, seed = np.arange(count), np.arange(count), np.uint64(count)
+    active, edges = rows.sequence.copy(), frame.edges.copy()
+    order, room, seed = (
+        np.empty(count, dtype=np.int64),
+        np.empty((3, count + 1), dtype=np.int64),
+        np.uint64(count),
+    )
     sweeps, visits, streak, worst, left, goal = 0, 0, 0, np.inf, np.inf, 1.0
     while left > goal and may_go_on(task, sweeps, visits):
-        momentum, last, worst, downhill = momentum_after(streak), worst, 0.0, 0.0
+        momentum, last, worst, downhill = momentum_after(task, streak), worst, 0.0, 0.0
         carry_model_on(model, momentum)
         carry_on(sweep.state, states[1], momentum)
         for c in range(len(edges) - 1):
             chosen = active[edges[c] : edges[c + 1]]
-            seed = _visiting_order(chosen, order, runs, seed)
+            seed = _visiting_order(chosen, rows.bundles, order, room, seed)
             found = _visit(frame, model, sweep, c, order[: len(chosen)], task.lam, momentum, last)
             worst, downhill = max(worst, found[0]), downhill + found[1]
         sweeps, visits = sweeps + 1, visits + edges[-1]
@@ -97,22 +107,35 @@ def _add_penalty(members: Records, slots: Records) -> None:
 
 
 @lean
-def _visiting_order(active: Indices, order: Indices, runs: Indices, seed: np.uint64) -> np.uint64:
-    """Fill `order` with `active`: short runs in random order, each one shuffled.
+def _visiting_order(
+    active: Indices, bundles: Indices, order: Indices, room: Indices, seed: np.uint64
+) -> np.uint64:
+    """Fill `order` with `active`: short runs of bundles in random order, each run shuffled.
 
     On correlated columns a fixed order needs many times the sweeps of a random one.
     """
-    n_runs = (len(active) + _RUN - 1) // _RUN
+    starts, shuffled, runs, count, last = room[0], room[1], room[2], 0, -1
+    for i in range(len(active)):
+        bundle = bundles[np.uint64(active[i])]
+        starts[np.uint64(count)], shuffled[np.uint64(count)] = i, count
+        count, last = count + (bundle != last), bundle
+    starts[count], n_runs = len(active), (count + _RUN - 1) // _RUN
     for run in range(n_runs):
         runs[run] = run
-    seed = shuffle(runs, np.int64(0), n_runs, seed)
-    filled = np.int64(0)
+    seed, filled = shuffle(runs, 0, n_runs, seed), np.uint64(0)
     for run in runs[:n_runs]:
-        start = filled
-        for i in range(run * _RUN, min(len(active), (run + 1) * _RUN)):
-            order[filled] = active[i]
-            filled += 1
-        seed = shuffle(order, start, filled, seed)
+        first, end = run * _RUN, min(count, (run + 1) * _RUN)
+        seed = shuffle(shuffled, first, end, seed)
+        for bundle in shuffled[first:end]:
+            if count == len(active):
+                order[filled] = active[np.uint64(bundle)]
+                filled += np.uint64(1)
+                continue
+            start = np.int64(filled)
+            for i in range(np.uint64(starts[bundle]), np.uint64(starts[bundle + 1])):
+                order[filled] = active[i]
+                filled += np.uint64(1)
+            seed = shuffle(order, start, np.int64(filled), seed)
     return seed
 
 
@@ -129,7 +152,12 @@ def _visit(
 ) -> tuple[float, float]:
     """Update each of one response's coefficients. Returns the worst violation and the progress."""
     columns, members, slots, state = frame.columns, frame.members, sweep.slots, sweep.state
-    weights, moved, (rows, signs) = model.weights[c], model.moved[c], sweep.rows
+    weights, moved, rows, signs = (
+        model.weights[c],
+        model.moved[c],
+        sweep.rows.values,
+        sweep.rows.signs,
+    )
     if len(model.total) > 1:
         enter(model, frame, c)
     per_link, per_coef = 1 / frame.link_unit, 1 / frame.coef_unit
@@ -139,7 +167,8 @@ def _visit(
         model.shift[c],
     )
     worst, downhill, end = 0.0, 0.0, len(order) - 1
-    waiting, amount = np.int64(0), np.float32(0)  # the last move, not yet added to `moved`
+    # The last column's move is not yet added to `moved`, so its other memberships cost no pass.
+    waiting, amount, before = np.int64(-1), 0.0, 0.0
     for i in range(len(order)):
         # Records are prefetched far ahead, so that they can say what to prefetch near ahead.
         far = np.uint64(order[np.uint64(min(i + _FAR, end))])
@@ -149,21 +178,27 @@ def _visit(
         prefetch_penalty(later, rows, state)
         place = np.uint64(order[i])
         slot, member = slots[place], members[place]
-        if amount:
-            fit = add_dot(columns, waiting, amount, weights, moved, member.column, later.column)
-        else:
-            fit = dot(columns, member.column, moved, later.column)
+        if member.column != waiting:
+            if amount:
+                size = np.float32(amount)
+                before = add_dot(
+                    columns, waiting, size, weights, moved, member.column, later.column
+                )
+            else:
+                before = dot(columns, member.column, moved, later.column)
+            waiting, amount = member.column, 0.0
         coef = slot.coef + momentum * (slot.coef - slot.previous)
         force = slot.base + coef * (slot.diagonal - member.strength * (member.ridge + _DAMPING))
         if member.width:
             force -= member.strength * frame.coef_unit * penalty_dot(member, rows, state)
         force -= per_shift * slot.mean * shift
-        force -= per_fit * member.spread * fit
+        force -= per_fit * member.spread * slot.square * amount
+        force -= per_fit * member.spread * before
         excess = abs(force) - lam * member.factor
         new = np.copysign(max(excess, 0.0), force) * slot.per_diagonal
         new = min(max(new, member.lower), member.upper)
         step = new - coef
-        waiting, amount = member.column, np.float32(step * member.spread * per_link)
+        amount += step * (member.spread * per_link)
         if step:
             penalty_add(member, np.float32(step * per_coef), rows, signs, state)
             shift -= step * slot.mean
@@ -173,7 +208,8 @@ def _visit(
             new == 0 and slot.coef == 0 and excess * slot.per_allowed < -_MARGIN * last
         )
         slot.coef, slot.previous = new, slot.coef
-    add(columns, waiting, amount, weights, moved)
+    if amount:
+        add(columns, waiting, np.float32(amount), weights, moved)
     model.shift[c] = shift
     if len(model.total) > 1:
         leave(model, frame, c)

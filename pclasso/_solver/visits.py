@@ -50,13 +50,21 @@ def _choose_dot(columns: Any, j: Any, vector: Any, later: Any) -> Any:
         return summed(total)
 
     def compressed(columns: Any, j: Any, vector: Any, later: Any) -> Any:
-        start, total = columns.starts[np.uint64(later)], np.float32(0)
+        start = columns.starts[np.uint64(later)]
         for k in range(0, _OF_SPARSE_COLUMN, PADDING):
             prefetch(columns.values, start + k)
             prefetch(columns.rows, start + k)
-        for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            total += columns.values[k] * vector[columns.rows[k]]
-        return total
+        first, end = columns.starts[j], columns.starts[j + 1]
+        values, rows, rest = columns.values, columns.rows, end - (end - first) % 4
+        a = b = c = d = np.float32(0)  # four sums, so that none waits for the last addition
+        for k in range(first, rest, 4):
+            a += values[np.uint64(k)] * vector[rows[np.uint64(k)]]
+            b += values[np.uint64(k + 1)] * vector[rows[np.uint64(k + 1)]]
+            c += values[np.uint64(k + 2)] * vector[rows[np.uint64(k + 2)]]
+            d += values[np.uint64(k + 3)] * vector[rows[np.uint64(k + 3)]]
+        for k in range(rest, end):
+            a += values[np.uint64(k)] * vector[rows[np.uint64(k)]]
+        return (a + b) + (c + d)
 
     return dense if columns.instance_class is DenseColumns else compressed
 
@@ -70,7 +78,8 @@ def _choose_add(columns: Any, j: Any, amount: Any, weights: Any, vector: Any) ->
 
     def compressed(columns: Any, j: Any, amount: Any, weights: Any, vector: Any) -> None:
         for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            vector[columns.rows[k]] += amount * weights[columns.rows[k]] * columns.values[k]
+            row = columns.rows[k]
+            vector[row] += amount * weights[row] * columns.values[k]
 
     return dense if columns.instance_class is DenseColumns else compressed
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maths.design import DenseColumns, Design, SparseColumns
+from .._maths.groups import Groups
 from .._maths.penalties.blocks import Blocks, entry
 from .._maths.penalties.lasso import Limits
 from .._maths.penalties.norm import NormPenalty
@@ -70,11 +71,19 @@ class WorkingSet:
             )
         else:
             rows = _gather(members, memberships, self.frame.edges, groups.owners, penalty.blocks)
-            self._kernel, self._layout = sweeps, sweeps.Rows(*rows)
+            self._kernel, self._layout = sweeps, sweeps.Rows(*rows, *self._bundled(groups))
             self.visit_cost += len(rows[0]) / max(len(places), 1)
 
     def descend(self, task: Task) -> Step:
         return Step(*self._kernel.descend(self.frame, self._layout, task))
+
+    def _bundled(self, groups: Groups) -> tuple[Indices, Indices]:
+        """See `sweeps.Rows`. Without overlap, members stay in the order of their groups."""
+        if len(groups.columns) == groups.n_columns:
+            return np.arange(len(self.places)), self.places
+        responses = self.places // len(groups.columns)
+        bundles = responses * groups.n_columns + self.frame.members["column"]
+        return np.argsort(bundles, kind="stable"), bundles
 
     def spread_out(self, values: Floats) -> Floats:
         """With zeros for all other coefficients."""
