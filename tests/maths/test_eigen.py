@@ -1,0 +1,63 @@
+"""Every way to a group's eigenvalues gives those of its weighted covariance."""
+
+import numpy as np
+import pytest
+import scipy.sparse.linalg
+from scipy import sparse
+
+import pclasso
+from tests.oracle import assert_close
+from tests.properties.routes import forced
+
+ROUTES = ["tiles", "threads", "no second copy", "one batch", "lanczos", "truncated"]
+
+
+def assert_components(spectrum, X, weights, groups, rank):
+    for k, members in enumerate(groups):
+        e, V = np.linalg.eigh(np.atleast_2d(np.cov(X[:, members].T, aweights=weights, ddof=0)))
+        kept = np.flatnonzero(e > 1e-10)[::-1][:rank]
+        values, vectors = spectrum.eigenvalues(k), spectrum.eigenvectors(k)
+        assert_close(values, e[kept], 1e-11)
+        assert_close(vectors * values @ vectors.T, V[:, kept] * e[kept] @ V[:, kept].T, 1e-9)
+
+
+@pytest.fixture
+def table():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(70, 150)) * rng.uniform(1, 1.2, 150) + rng.normal(size=150)
+    groups = [rng.permutation(150)[:size] for size in (7, 60, 1, 120, 8, 55, 7, 2)]
+    return X, rng.uniform(0.1, 3, 70), groups
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("rank", [None, 3])
+@pytest.mark.parametrize("routes", [[], *([name] for name in ROUTES), ROUTES[:3]], ids=str)
+def test_every_route(table, store, rank, routes):
+    X, weights, groups = table
+    with forced(*routes):
+        spectrum = pclasso.decompose(store(X), groups, sample_weight=weights, rank=rank)
+    assert_components(spectrum, X, weights, groups, rank)
+    # theta rests on the first two eigenvalues alone, which some routes find by other means.
+    tops = [
+        np.linalg.eigvalsh(np.cov(X[:, m].T, aweights=weights))[-2:] for m in groups if len(m) > 1
+    ]
+    path = pclasso.fit(
+        X, X[:, 0], ratio=0.5, spectrum=spectrum, group_weights="equal_ratio", n_lambdas=1
+    )
+    assert_close(
+        path.theta * np.delete(path.group_weights, 2), [e2 / (e1 - e2) for e2, e1 in tops], 1e-9
+    )
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+def test_when_arpack_fails_lapack_takes_over(table, monkeypatch, rank):
+    def fail(*arguments, **options):
+        calls.append(None)
+        raise scipy.sparse.linalg.ArpackNoConvergence("no convergence", [], [])
+
+    (X, weights, groups), calls = table, []
+    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", fail)
+    with forced("lanczos", "truncated"):
+        spectrum = pclasso.decompose(X, groups, sample_weight=weights, rank=rank)
+    assert calls
+    assert_components(spectrum, X, weights, groups, rank)
