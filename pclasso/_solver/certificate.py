@@ -36,14 +36,13 @@ def certify(
         objective.null_deviance + _NEGLIGIBLE_DEVIANCE * family.residual_unit * family.link_unit
     )
     points = objective.points(solutions, fits)
-    for point, solution, lam, loss in zip(points, solutions, lambdas, deviance / 2, strict=True):
-        coef, score, floor = objective.tables(point)
-        quadratic = solution.values @ point.pull[solution.places] / 2
-        margin = (
-            _MARGIN if loss + quadratic + lam * penalty.size(coef) <= ceiling else _RUNAWAY_MARGIN
-        )
-        rows.append((*penalty.audit(coef, score, floor, lam, tol, margin), quadratic, margin))
-    violation, shrink, gap, quadratic, margins = np.array(rows).T
+    for point, lam, loss in zip(points, lambdas.tolist(), (deviance / 2).tolist(), strict=True):
+        tables, quadratic = objective.tables(point), point.coef @ point.pull / 2
+        found, margin = penalty.audit(*tables, lam, tol, _MARGIN), _MARGIN
+        if not loss + quadratic + found[2] <= ceiling:
+            found, margin = penalty.audit(*tables, lam, tol, _RUNAWAY_MARGIN), _RUNAWAY_MARGIN
+        rows.append((*found, quadratic, margin))
+    violation, shrink, _, gap, quadratic, margins = np.array(rows).T
     if objective.fit_intercept:
         slopes = fits.residual.reshape(len(lambdas), family.n_responses, -1).sum(axis=2)
         unit = np.maximum(lambdas, margins * fits.level / tol)

@@ -289,5 +289,6 @@ def shuffle(order: Indices, start: int, stop: int, seed: np.uint64) -> np.uint64
     for i in range(start + 1, stop):
         seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         k = start + np.int64(((seed >> np.uint64(32)) * np.uint64(i - start + 1)) >> np.uint64(32))
-        order[i], order[k] = order[k], order[i]
+        here, there = np.uint64(i), np.uint64(k)
+        order[here], order[there] = order[there], order[here]
     return seed

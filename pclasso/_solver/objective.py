@@ -47,15 +47,15 @@ class Point:
 
     def towards(self, other: "Point", share: float) -> "Point":
         """The point that share of the way to `other`. Between two solutions, it is nearly one."""
-        return Point(
-            _blend(self.coef, other.coef, share),
-            _blend(self.intercept, other.intercept, share),
-            _blend(self.eta, other.eta, share),
-            _blend(self.residual, other.residual, share),
-            _blend(self.pull, other.pull, share),
-            _blend(self.score, other.score, share),
-            other.floor,
+        near, far = (
+            (point.coef, point.intercept, point.eta, point.residual, point.pull, point.score)
+            for point in (self, other)
         )
+        coef, intercept, eta, residual, pull, score = blend = tuple(
+            [values.copy() for values in near]
+        )
+        _move_towards(blend, far, share)
+        return Point(coef, intercept, eta, residual, pull, score, other.floor)
 
     def restricted(self, places: Indices) -> "Point":
         coef, pull, score, floor = (
@@ -65,16 +65,16 @@ class Point:
 
     def solution(self, left: int = 0) -> Solution:
         """For a point of all the coefficients."""
-        places = np.flatnonzero(self.coef != 0)
+        places = (self.coef != 0).nonzero()[0]
         return Solution(places, self.coef[places], self.intercept, left)
 
 
 @kernel
-def _blend(first: Floats, second: Floats, share: float) -> Floats:
-    result = np.empty(len(first))
-    for i in range(len(first)):
-        result[i] = first[i] + share * (second[i] - first[i])
-    return result
+def _move_towards(vectors: tuple[Floats, ...], targets: tuple[Floats, ...], share: float) -> None:
+    for k in range(len(vectors)):
+        vector, target = vectors[k], targets[k]
+        for i in range(len(vector)):
+            vector[i] += share * (target[i] - vector[i])
 
 
 class Fits(NamedTuple):
@@ -112,6 +112,10 @@ class Objective:
         return np.tile(self.family.weights, self.family.n_responses)
 
     @cached_property
+    def _offset_size(self) -> float:
+        return float(np.sqrt(self.weights @ self.offset**2))
+
+    @cached_property
     def null_eta(self) -> Floats:
         return self.shifted(self.offset)[0]
 
@@ -143,10 +147,9 @@ class Objective:
         """X b for each solution, and the size of the terms that it sums."""
         design, shape = self.design, (len(solutions), self.family.n_responses)
         coef, terms = np.zeros((*shape, design.n_columns)), np.empty(len(solutions))
-        for i, (places, values, _, _) in enumerate(solutions):
-            terms[i] = _sum_by_column(
-                places, values, self.penalty.groups.columns, design.reach, coef[i]
-            )
+        places, values, *_ = zip(*solutions, strict=True)
+        entries = np.concatenate(places), np.concatenate(values), np.cumsum([0, *map(len, places)])
+        _sum_by_column(entries, self.penalty.groups.columns, design.reach, coef, terms)
         return design.times(coef.reshape(-1, design.n_columns)).reshape(len(solutions), -1), terms
 
     def fit(self, solutions: Sequence[Solution]) -> Fits:
@@ -157,7 +160,7 @@ class Objective:
             products + intercept.repeat(self.design.n_rows, axis=1) + self.offset
         )
         eta, intercept = np.ascontiguousarray(eta), intercept + shift
-        terms += np.abs(intercept).max(axis=1) + np.sqrt(self.weights @ self.offset**2)
+        terms += np.abs(intercept).max(axis=1) + self._offset_size
         sensitivity = np.sqrt((family.curvature(eta) ** 2 / self.weights).sum(axis=-1))
         level = ROUNDING * (family.residual_unit + sensitivity * terms)
         return Fits(intercept, eta, np.ascontiguousarray(family.residual(eta)), level)
@@ -189,17 +192,23 @@ class Objective:
 
 @kernel
 def _sum_by_column(
-    places: Indices, values: Floats, columns: Indices, reach: Floats, coef: Floats
-) -> float:
-    """Add to `coef`, which is responses x columns. Returns the size of the terms of X b."""
-    terms, response = 0.0, 0
-    for i, place in enumerate(places):
-        while place >= (response + 1) * len(columns):
-            response += 1
-        column = columns[place - response * len(columns)]
-        coef[response, column] += values[i]
-        terms += abs(values[i]) * reach[column]
-    return terms
+    entries: tuple[Indices, Floats, Indices],
+    columns: Indices,
+    reach: Floats,
+    coef: Floats,
+    terms: Floats,
+) -> None:
+    """Add to `coef`, which is solutions x responses x columns, and set the size of X b's terms."""
+    places, values, starts = entries
+    for i in range(len(coef)):
+        total, response = 0.0, 0
+        for k in range(starts[i], starts[i + 1]):
+            while places[k] >= (response + 1) * len(columns):
+                response += 1
+            column = np.uint64(columns[places[k] - response * len(columns)])
+            coef[i, response, column] += values[k]
+            total += abs(values[k]) * reach[column]
+        terms[i] = total
 
 
 @kernel

@@ -37,6 +37,7 @@ _NO_RISE = 1e-14  # a rise by this share of the objective is rounding
 # methods that reach the same certificate.
 _CALL_COST = 5e5
 _PASSES_IN_NEWTON = 20  # the float64 passes and the Python of one step, in float32 passes over X
+_SURELY_SMALL = 500  # coefficients, whose first sweeps need no closer look at the budget
 _CHEAP = 10  # a working set is swept again before a pass over X that costs this many of its sweeps
 _COST_PER_CALL = 2e9  # about 0.3 s, after which the sweeps return so that Ctrl-C is seen
 
@@ -80,7 +81,11 @@ class Stepper:
                 moved, settled = self._sweep_step(
                     working, point.restricted(places), lam, target, budget, effort
                 )
-                if complete and _CHEAP * len(places) * working.visit_cost < self.pass_cost:
+                if (
+                    complete
+                    and _CHEAP * (_CALL_COST / 2 + len(places) * working.visit_cost)
+                    < self.pass_cost
+                ):
                     moved, settled = self._sweep_step(working, moved, lam, target, budget, effort)
                 point = self._caught_up(point, working, moved)
                 effort.spent += self.pass_cost
@@ -108,6 +113,8 @@ class Stepper:
 
     def _sweep_budget(self, point: Point, effort: Effort) -> float:
         """Sweep until that has cost what a Newton step would: at worst twice the better choice."""
+        if not effort.spent and len(point.coef) <= _SURELY_SMALL:
+            return _PASSES_IN_NEWTON * self.pass_cost
         size = int(np.count_nonzero(point.coef != 0))
         if size > _MAX_NEWTON_SIZE:
             return _COST_PER_CALL
@@ -248,7 +255,9 @@ class _Line(NamedTuple):
 
 def _most_urgent(urgency: Floats, least: int, share: float) -> tuple[Indices, bool]:
     """The model's places with its most urgent newcomers, and whether no violator is left."""
-    places = np.flatnonzero(urgency > -np.inf)
+    places = (urgency > -np.inf).nonzero()[0]
+    if len(places) <= least:
+        return places, True
     urgency = urgency[places]
     most = int(least + (1 + share) * np.count_nonzero(urgency == np.inf))
     if len(places) <= most:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import kernel, lean
+from .._runtime.jit import inlined, kernel, lean
 from .._runtime.types import Flags, Floats, Indices, Records
 from .lanes import prefetch
 from .loss_model import (
@@ -39,7 +39,7 @@ class Rows(NamedTuple):
     """The working set's part of each A_k / size, in float32, and the signs of its factors.
 
     `sequence` lists the members so that those of one response and column are together, and
-    `bundles` numbers those runs.
+    `bundles` numbers those runs. It is empty if no column is repeated.
     """
 
     values: Floats
@@ -114,29 +114,40 @@ def _visiting_order(
 
     On correlated columns a fixed order needs many times the sweeps of a random one.
     """
-    starts, shuffled, runs, count, last = room[0], room[1], room[2], 0, -1
-    for i in range(len(active)):
-        bundle = bundles[np.uint64(active[i])]
-        starts[np.uint64(count)], shuffled[np.uint64(count)] = i, count
-        count, last = count + (bundle != last), bundle
-    starts[count], n_runs = len(active), (count + _RUN - 1) // _RUN
+    starts, shuffled, runs = room[0], room[1], room[2]
+    count = _find_bundles(active, bundles, starts) if len(bundles) else len(active)
+    n_runs, filled = (count + _RUN - 1) // _RUN, 0
     for run in range(n_runs):
         runs[run] = run
-    seed, filled = shuffle(runs, 0, n_runs, seed), np.uint64(0)
+    seed = shuffle(runs, 0, n_runs, seed)
     for run in runs[:n_runs]:
-        first, end = run * _RUN, min(count, (run + 1) * _RUN)
-        seed = shuffle(shuffled, first, end, seed)
-        for bundle in shuffled[first:end]:
-            if count == len(active):
-                order[filled] = active[np.uint64(bundle)]
-                filled += np.uint64(1)
-                continue
-            start = np.int64(filled)
-            for i in range(np.uint64(starts[bundle]), np.uint64(starts[bundle + 1])):
-                order[filled] = active[i]
-                filled += np.uint64(1)
-            seed = shuffle(order, start, np.int64(filled), seed)
+        first, size = run * _RUN, min(count - run * _RUN, _RUN)
+        target = order[filled:] if count == len(active) else shuffled
+        for i in range(size):
+            target[i] = active[first + i] if count == len(active) else first + i
+        seed = shuffle(target, 0, size, seed)
+        if count == len(active):
+            filled += size
+            continue
+        for bundle in shuffled[:size]:
+            start = filled
+            for a in active[starts[bundle] : starts[bundle + 1]]:
+                order[np.uint64(filled)] = a
+                filled += 1
+            seed = shuffle(order, start, filled, seed)  # momentum is unstable with a fixed order
     return seed
+
+
+@inlined
+def _find_bundles(active: Indices, bundles: Indices, starts: Indices) -> int:
+    """Set where each begins in `active`, and where the last ends. Returns their number."""
+    count, last = 0, -1
+    for i in range(len(active)):
+        bundle = bundles[np.uint64(active[i])]
+        starts[np.uint64(count)] = i
+        count, last = count + (bundle != last), bundle
+    starts[count] = len(active)
+    return count
 
 
 @lean

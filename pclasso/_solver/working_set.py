@@ -24,6 +24,8 @@ from .visits import dot
 _FEW_MEMBERS = 48  # for up to this many, multiplying a factor out takes less than a few sweeps do
 _VISIT_COST = 200  # in the time that a sweep takes to read one value
 
+_NO_ROWS = np.empty(0, dtype=np.float32), np.empty(0, dtype=np.float32)
+
 
 class Step(NamedTuple):
     """What a run of sweeps did. It is `settled` if it reached what was allowed."""
@@ -52,7 +54,7 @@ class WorkingSet:
         self.frame = Frame(
             columns=design.sweep_columns,
             members=members,
-            edges=np.searchsorted(places, origins),
+            edges=places.searchsorted(origins),
             has_shift=objective.has_shift,
             quadratic=family.quadratic,
             link_unit=family.link_unit,
@@ -70,7 +72,11 @@ class WorkingSet:
                 group_sweeps.Units(penalty.norms, owners, firsts, ends),
             )
         else:
-            rows = _gather(members, memberships, self.frame.edges, groups.owners, penalty.blocks)
+            rows = _NO_ROWS
+            if penalty.blocks.values.size:
+                rows = _gather(
+                    members, memberships, self.frame.edges, groups.owners, penalty.blocks
+                )
             self._kernel, self._layout = sweeps, sweeps.Rows(*rows, *self._bundled(groups))
             self.visit_cost += len(rows[0]) / max(len(places), 1)
 
@@ -80,7 +86,7 @@ class WorkingSet:
     def _bundled(self, groups: Groups) -> tuple[Indices, Indices]:
         """See `sweeps.Rows`. Without overlap, members stay in the order of their groups."""
         if len(groups.columns) == groups.n_columns:
-            return np.arange(len(self.places)), self.places
+            return np.arange(len(self.places)), self.places[:0]
         responses = self.places // len(groups.columns)
         bundles = responses * groups.n_columns + self.frame.members["column"]
         return np.argsort(bundles, kind="stable"), bundles

@@ -100,8 +100,8 @@ class Penalty(ABC):
     @abstractmethod
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float]:
-        """The KKT violation relative to lambda, the dual scaling, and `size`'s share of the gap.
+    ) -> tuple[float, float, float, float]:
+        """The relative KKT violation, the dual scaling, lambda times `size`, and its duality gap.
 
         The dual point is the residual times the scaling. Floors count `margin` times.
         """

@@ -66,7 +66,7 @@ def audit(
     tol: float,
     margin: float,
     shrink: float,
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     """See `Penalty.audit`. The dual scaling is the largest up to `shrink` that is feasible."""
     worst = 0.0
     for c in range(coef.shape[0]):
@@ -75,22 +75,22 @@ def audit(
             if value == 0 and abs(force) <= l1:
                 continue
             if not np.isfinite(value + force):
-                return np.inf, 0.0, np.inf
+                return np.inf, 0.0, np.inf, np.inf
             unit = max(lam, margin * floor[c, j] / tol)
             worst = max(worst, violation(limits, j, value, force, lam) / unit)
             limit = limits.upper[j] if force > 0 else limits.lower[j]
             if limits.factor[j] > 0 and np.isinf(limit) and shrink * abs(force) > l1:
                 shrink = l1 / abs(force)
-    gap = 0.0
+    cost = gap = 0.0
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             value, dual, l1 = coef[c, j], shrink * score[c, j], lam * limits.factor[j]
             if (value != 0 or abs(dual) > l1) and limits.factor[j] > 0:
-                gap += l1 * abs(value) - dual * value
+                cost, gap = cost + l1 * abs(value), gap + (l1 * abs(value) - dual * value)
                 limit = limits.upper[j] if dual > 0 else limits.lower[j]
                 if np.isfinite(limit):
                     gap += abs(limit) * max(abs(dual) - l1, 0.0)
-    return worst, shrink, gap
+    return worst, shrink, cost, gap
 
 
 def lambda_max(limits: Limits, score: Floats, floor: Floats) -> float:

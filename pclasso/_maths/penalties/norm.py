@@ -95,11 +95,11 @@ class NormPenalty(Penalty):
 
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float]:
+    ) -> tuple[float, float, float, float]:
         state = coef, score, floor, lam, tol, margin
         worst, shrink, cost, gain = norm_conditions.audit(self.norms, *state)
-        alone, shrink, gap = lasso.audit(self._plain, *state, shrink)
-        return max(alone, worst), shrink, gap + cost - shrink * gain
+        alone, shrink, l1, gap = lasso.audit(self._plain, *state, shrink)
+        return max(alone, worst), shrink, l1 + cost, gap + cost - shrink * gain
 
     def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
         (product, per_length), owners = self._measured(coef), self.groups.owners

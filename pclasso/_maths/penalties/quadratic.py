@@ -92,7 +92,7 @@ class QuadraticPenalty(Penalty):
 
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float]:
+    ) -> tuple[float, float, float, float]:
         return lasso.audit(self.limits, coef, score, floor, lam, tol, margin, 1.0)
 
     def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
