@@ -79,9 +79,9 @@ def descend(
         carry_model_on(model, momentum)
         extrapolate(sweep.states, states_before, len(states_before), momentum)
         _carry_slots_on(sweep, momentum)
-        seed = shuffle(order, np.int64(0), count, seed)
+        seed = shuffle(order, 0, count, seed)
         for u in order:
-            found, made, seed = _update(frame, model, units, sweep, u, task, everyone, seed)
+            found, made, seed = _update(frame, model, units, sweep, int(u), task, everyone, seed)
             worst, visits = max(worst, found), visits + made
         sweeps, streak = sweeps + 1, streak + 1 if _progress(sweep) > 0 else 0
         left = left_after(worst, last) if everyone else np.inf

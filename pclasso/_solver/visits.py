@@ -142,7 +142,9 @@ def penalty_dot(member: Record, rows: Floats, state: Floats) -> Any:
 
 
 @inlined
-def penalty_add(member: Record, amount: float, rows: Floats, signs: Floats, state: Floats) -> None:
+def penalty_add(
+    member: Record, amount: np.float32, rows: Floats, signs: Floats, state: Floats
+) -> None:
     for i in range(0, member.width, PADDING):
         place = member.state + i
         row = load(rows, member.row + i) * load(signs, place)
