@@ -18,7 +18,7 @@ _BLOCK = np.dtype(
     ]
 )
 # BLAS multiplies a block of this many values, if row by row it would be read this many times.
-_BLAS_VALUES, _BLAS_READS = 4096, 4
+_BLAS_VALUES, _BLAS_READS = 4096, 8
 
 
 class Block(NamedTuple):
@@ -139,7 +139,7 @@ def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> No
     """The state of the block's coefficients, which begin at `coef[0]`."""
     state[: block.width] = 0.0
     for i in range(block.count if block.width else 0):
-        if coef[i] != 0:
+        if coef[np.uint64(i)] != 0:
             add_row(blocks, block, i, coef[i], state)
 
 
@@ -157,7 +157,10 @@ def count_non_zeros(block: Record, coef: Floats) -> int:
 @kernel
 def _sparse_times(blocks: Blocks, coef: Floats, product: Floats, left: Flags, large: float) -> bool:
     """Multiply by the non-zeros alone. Blocks that BLAS would do sooner are marked as `left`."""
-    state, any_left = np.empty(coef.shape[1] + len(blocks.gains)), False
+    any_left, widest = False, 0
+    for block in blocks.records:
+        widest = max(widest, block.width)
+    states = np.empty((len(coef), widest))
     for k in range(len(left)):
         block = blocks.records[k]
         count = count_non_zeros(block, coef) if block.size else 0
@@ -165,19 +168,26 @@ def _sparse_times(blocks: Blocks, coef: Floats, product: Floats, left: Flags, la
         if reads >= _BLAS_READS and block.count * block.width >= large:
             left[k] = any_left = True
         elif count:
-            _block_times(blocks, block, coef, product, state)
+            _block_times(blocks, block, coef, product, states)
     return any_left
 
 
 @lean
 def _block_times(
-    blocks: Blocks, block: Record, coef: Floats, product: Floats, state: Floats
+    blocks: Blocks, block: Record, coef: Floats, product: Floats, states: Floats
 ) -> None:
     for row in range(len(coef)):
-        values, target = coef[row, block.start :], product[row, block.start :]
+        values, target, state = coef[row, block.start :], product[row, block.start :], states[row]
         fill_state(blocks, block, values, state)
-        for i in range(block.count):
-            target[i] = row_times(blocks, block, i, values[i], state)
+        ridge, scale = block.ridge, block.scale
+        if block.width and not block.factored:
+            for i in range(block.count):
+                target[i] = ridge * values[i] + scale * state[i]
+    if block.factored or not block.width:
+        for i in range(block.count):  # outermost, so that a large factor is read only once
+            for row in range(len(coef)):
+                value = coef[row, block.start + i]
+                product[row, block.start + i] = row_times(blocks, block, i, value, states[row])
 
 
 @kernel
