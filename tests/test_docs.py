@@ -74,8 +74,40 @@ def test_the_simulation_study_resumes(tmp_path):
     ("script", "file"), [("p53", "p53.gmt"), ("blog_feedback", "BlogFeedback.zip")]
 )
 def test_real_data_examples(tmp_path, real_file, script, file):
-    require("skglm")
+    require()
     output = run(
         tmp_path, EXAMPLES / f"{script}.py", "--quick", PCLASSO_DATA=str(real_file(file).parent)
     )
     assert "ratio 0.5" in output and (tmp_path / "results" / f"{script}.png").exists()
+
+
+def table(output, title):
+    """The means in a printed table, by row and column."""
+    header, _, *rows = output.split(f"\n{title}\n")[1].split("\n\n")[0].splitlines()
+    cells = [re.split(r"\s{2,}", line.strip()) for line in (header, *rows)]
+    return {
+        name: {
+            method: float(cell.split()[0]) for method, cell in zip(cells[0][1:], row, strict=True)
+        }
+        for name, *row in cells[1:]
+    }
+
+
+def test_the_norm_wins_on_whole_groups_and_loses_on_single_columns(tmp_path):
+    require()
+    output = run(tmp_path, EXAMPLES / "group_selection.py", "--quick")
+    home, single = table(output, "Test error over the lasso's").values()
+    assert home["guided 1"] < home["group lasso"] < home["lasso"] == 1 < single["group lasso"]
+    assert table(output, "True groups found, min rule")["home, correlated"]["guided 1"] == 2
+    false = table(output, "False groups kept, min rule")["home, correlated"]
+    assert false["guided 1"] < false["pcLasso"] <= 28
+
+
+def test_planted_pathways_are_found(tmp_path, real_file):
+    require()
+    real_file("kegg.gmt.gz")
+    folder = str(real_file("hsmm.csv.gz").parent)
+    output = run(tmp_path, EXAMPLES / "planted_pathways.py", "--quick", PCLASSO_DATA=folder)
+    errors = table(output, "Test error over the lasso's")["first components"]
+    assert errors["guided 1"] < errors["group lasso"] < 1
+    assert table(output, "True groups found, min rule")["first components"]["guided 1"] == 2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _common import data_file, read_options, run_all, save
-from _group_lasso import GroupLassoPath
+from _objectives import GUIDED_RATIOS, NORM_RATIOS, grids, tune
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold
@@ -14,101 +14,135 @@ from sklearn.model_selection import StratifiedKFold
 import pclasso
 
 ORIGINAL = "The data (Subramanian et al. 2005) are pathway.dat in the R package grpregOverlap."
-SHARES = np.geomspace(1, 0.01, 25)  # of the largest lambda
-RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
+ASSIGNMENTS, N_LAMBDAS, SMALLEST = 5, 13, 0.1  # every method's AUC peaks early in its path
+QUADRATIC_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
+OBJECTIVES = {"quadratic": (None, QUADRATIC_RATIOS), "norm": (1, NORM_RATIOS)}
+# Each method's objective, and the ratios that it is tuned over.
+METHODS = {
+    "lasso": ("quadratic", (1,)),
+    **{f"pcLasso, ratio {ratio}": ("quadratic", (ratio,)) for ratio in QUADRATIC_RATIOS[-2::-1]},
+    "pcLasso, ratio tuned": ("quadratic", QUADRATIC_RATIOS),
+    "group lasso": ("norm", (1,)),
+    **{f"guided norm, ratio {ratio}": ("norm", (ratio,)) for ratio in NORM_RATIOS[-2::-1]},
+    "guided norm, ratio tuned": ("norm", GUIDED_RATIOS),
+}
+DRAWN = ("pcLasso, ratio 0.25", "pcLasso, ratio 0.9", "lasso", "group lasso")
 
 
 @functools.cache
-def read(quick: bool) -> tuple[np.ndarray, np.ndarray, list[list[int]]]:
-    table = pd.read_csv(data_file("p53.csv.gz", ORIGINAL))
-    y, pathways = (
-        table.pop("mutation"),
-        list(pclasso.read_gmt(data_file("p53.gmt", ORIGINAL)).values()),
-    )
-    if quick:
-        pathways = pathways[:5]
-        table = table[table.columns.intersection([gene for genes in pathways for gene in genes])]
-    groups = [[j for j in table.columns.get_indexer(genes) if j >= 0] for genes in pathways]
+def read(quick: bool) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    pathways = pclasso.read_gmt(data_file("p53.gmt", ORIGINAL))
+    names = list(pathways)[: 5 if quick else None]
+    wanted = {"mutation", *(gene for name in names for gene in pathways[name])}
+    table = pd.read_csv(data_file("p53.csv.gz", ORIGINAL), usecols=lambda gene: gene in wanted)
+    y = table.pop("mutation")
+    groups = {name: np.flatnonzero(table.columns.isin(pathways[name])) for name in names}
     return table.to_numpy(), y.to_numpy(), groups
 
 
-def aucs(y: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    return np.array([roc_auc_score(y, column) for column in scores.T])
+def split(y: np.ndarray, count: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    return list(StratifiedKFold(count, shuffle=True, random_state=seed).split(y, y))
 
 
-def curves(X: Any, y: Any, groups: Any, count: int, seed: int) -> dict[str, tuple[Any, np.ndarray]]:
-    """Each method's path on these rows, and its mean AUC over the folds."""
-    folds = list(StratifiedKFold(count, shuffle=True, random_state=seed).split(X, y))
-    cv = pclasso.cross_validate(
-        X, y, groups, ratios=RATIOS, folds=folds, measure="auc", family="binomial",
-        standardize=True, n_lambdas=len(SHARES), lambda_min_ratio=SHARES[-1], progress=False,
-    )  # fmt: skip
-    names = [f"ratio {ratio}" if ratio < 1 else "lasso" for ratio in RATIOS]
-    found: dict[str, Any] = dict(zip(names, zip(cv.paths, cv.scores, strict=True), strict=True))
-    held_out = [
-        aucs(y[test], GroupLassoPath(X[train], y[train], groups, SHARES).predict(X[test]))
-        for train, test in folds
-    ]
-    return found | {
-        "group lasso": (GroupLassoPath(X, y, groups, SHARES), np.mean(held_out, axis=0))
-    }
-
-
-def one_run(seed: int, outer: int | None, quick: bool) -> list[dict[str, Any]]:
+def one_run(objective: str, seed: int, outer: int | None, quick: bool) -> list[dict[str, Any]]:
     """The curves on all rows, or the AUC in one outer fold of models tuned without it."""
     (X, y, groups), count = read(quick), 2 if quick else 10
-    if outer is None:
-        return [
-            {
-                "method": name,
-                "step": i,
-                "auc": auc,
-                "genes": int(path.n_nonzero[i]),
-                "pathways": int(path.n_groups_selected[i]),
-            }
-            for name, (path, scores) in curves(X, y, groups, count, seed).items()
-            for i, auc in enumerate(scores)
-        ]
-    train, test = list(StratifiedKFold(count, shuffle=True, random_state=seed).split(X, y))[outer]
-    inner = curves(X[train], y[train], groups, min(count, 5), seed)
-    tuned = max((name for name in inner if name != "group lasso"), key=lambda m: inner[m][1].max())
-    return [
-        {"method": name, "auc": aucs(y[test], path.predict(X[test]))[scores.argmax()]}
-        for name, (path, scores) in (inner | {"pcLasso, ratio tuned": inner[tuned]}).items()
-    ]
+    train, test = (np.arange(len(y)), None) if outer is None else split(y, count, seed)[outer]
+    sparsity, ratios = OBJECTIVES[objective]
+    cv = pclasso.cross_validate(
+        X[train],
+        y[train],
+        groups,
+        group_sparsity=sparsity,
+        ratios=ratios,
+        folds=split(y[train], count if test is None else min(count, 5), seed),
+        measure="auc",
+        family="binomial",
+        standardize=True,
+        n_lambdas=4 if quick else N_LAMBDAS,
+        lambda_min_ratio=SMALLEST,
+        n_jobs=1,
+        progress=False,
+    )
+    rows = []
+    for path, scores in zip(cv.paths, cv.scores, strict=True):
+        for step in range(len(scores)) if test is None else [int(scores.argmax())]:
+            model = path.at(path.lambdas[step])
+            auc = scores[step] if test is None else roc_auc_score(y[test], model.predict(X[test]))
+            rows.append(
+                {
+                    "ratio": path.ratio,
+                    "step": step,
+                    "loss": 1 - scores[step],
+                    "auc": auc,
+                    "genes": int(path.n_nonzero[step]),
+                    "pathways": int(path.n_groups_selected[step]),
+                    "first": next(iter(model.selected_groups), None),
+                }
+            )
+    return rows
+
+
+def choices(runs: pd.DataFrame, methods: dict[str, Any], keys: list[str]) -> pd.DataFrame:
+    return pd.concat(
+        tune(runs[runs.objective == objective], ratios, keys).assign(method=method)
+        for method, (objective, ratios) in methods.items()
+    )
+
+
+def by_assignment(chosen: pd.DataFrame) -> pd.DataFrame:
+    return chosen.pivot_table("auc", "method", "seed", sort=False)
 
 
 def draw(flat: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    means = flat[flat.step > 0].groupby(["method", "step"])[["auc", "genes", "pathways"]].mean()
-    for method in ("ratio 0.25", "ratio 0.5", "ratio 0.9", "lasso", "group lasso"):
-        left.plot("genes", "pathways", ".-", data=means.loc[method], label=method)
-        right.plot("genes", "auc", ".-", data=means.loc[method])
+    points = flat[flat.step > 0].groupby(["objective", "ratio", "step"])
+    means = points[["auc", "genes", "pathways"]].mean()
+    for method in (*DRAWN, "guided norm, ratio 0.25"):
+        objective, (ratio,) = METHODS[method]
+        left.plot("genes", "pathways", ".-", data=means.loc[objective, ratio], label=method)
+        right.plot("genes", "auc", ".-", data=means.loc[objective, ratio])
     left.set(xscale="log", xlabel="genes selected", ylabel="pathways selected")
     right.set(xscale="log", xlabel="genes selected", ylabel="cross-validated AUC")
     left.legend(frameon=False)
     return figure
 
 
+def report(flat: pd.DataFrame, nested: pd.DataFrame) -> None:
+    best, tuned = choices(flat, METHODS, ["seed"]), choices(nested, METHODS, ["seed", "outer"])
+    aucs, spread = by_assignment(tuned), ["mean", "min", "max"]
+    summary = {
+        "best of curve": by_assignment(best).agg(spread, axis=1),
+        "nested": aucs.agg(spread, axis=1),
+        "nested, less the lasso's": (aucs - aucs.loc["lasso"]).agg(["mean", "sem"], axis=1),
+        "nested, median": tuned.groupby("method")[["genes", "pathways"]].median(),
+    }
+    offered = {name: ("norm", grid) for name, grid in grids().items()}
+    by_grid = by_assignment(choices(nested, offered, ["seed", "outer"]))
+    tables = {
+        "AUC over the fold assignments": pd.concat(summary, axis=1),
+        "The norm's nested AUC, by the ratios offered": by_grid.agg(["mean", "sem"], axis=1),
+        "The pathway that most often leads a tuned model": tuned.groupby("method")[
+            "first"
+        ].describe(),
+    }
+    for title, table in tables.items():
+        print(f"\n{title}\n{table.round(2).to_string()}")
+
+
 def main() -> None:
     options = read_options(__doc__)
     read(options.quick)
     tasks = [
-        {"seed": seed, "outer": outer, "quick": options.quick}
-        for seed in range(1 if options.quick else 5)
+        {"objective": objective, "seed": seed, "outer": outer, "quick": options.quick}
+        for seed in range(1 if options.quick else ASSIGNMENTS)
         for outer in (None, *range(1 if options.quick else 10))
+        for objective in OBJECTIVES
     ]
     runs = run_all(one_run, tasks, "p53", options)
-    flat, nested = runs[runs.outer.isna()], runs[runs.outer.notna()]
-    best = flat.groupby(["method", "seed"]).auc.max().unstack()
-    best.loc["pcLasso, ratio tuned"] = best.drop("group lasso").max()
-    estimates = {
-        "best of curve": best,
-        "nested": nested.groupby(["method", "seed"]).auc.mean().unstack(),
-    }
-    summary = {name: table.agg(["mean", "min", "max"], axis=1) for name, table in estimates.items()}
-    print(f"\nAUC over the fold assignments\n{pd.concat(summary, axis=1).round(2).to_string()}")
+    flat = runs[runs.outer.isna()]
+    report(flat, runs[runs.outer.notna()])
     save(draw(flat), "p53", options)
 
 
