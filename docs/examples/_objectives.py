@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 NORM_RATIOS = (0.01, 0.05, 0.25, 0.5, 1)
-GUIDED_RATIOS = (0.05, 0.25, 1)  # what the guided norm is tuned over
+GUIDED_RATIOS = (0.01, 0.05, 0.5, 1)  # what the guided norm is tuned over
 
 
 def tune(runs: pd.DataFrame, ratios: Sequence[float], keys: list[str]) -> pd.DataFrame:

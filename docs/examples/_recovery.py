@@ -15,7 +15,7 @@ SEARCHES: dict[float | None, dict[float, int]] = {
     0.5: dict.fromkeys(NORM_RATIOS, 12),
     1: dict.fromkeys(NORM_RATIOS, 12),
 }
-QUICK_SEARCH, STEP = {0.25: 8, 1: 8}, 0.72  # a lambda is STEP times the one before
+QUICK_SEARCH, STEP = {0.5: 8, 1: 8}, 0.72  # a lambda is STEP times the one before
 # Each method's objective, and the ratios that it is tuned over.
 METHODS = {
     "lasso": ("quadratic", (1,)),

@@ -26,7 +26,13 @@ METHODS = {
     **{f"guided norm, ratio {ratio}": ("norm", (ratio,)) for ratio in NORM_RATIOS[-2::-1]},
     "guided norm, ratio tuned": ("norm", GUIDED_RATIOS),
 }
-DRAWN = ("pcLasso, ratio 0.25", "pcLasso, ratio 0.9", "lasso", "group lasso")
+DRAWN = (
+    "pcLasso, ratio 0.25",
+    "pcLasso, ratio 0.9",
+    "lasso",
+    "group lasso",
+    "guided norm, ratio 0.5",
+)
 
 
 @functools.cache
@@ -99,7 +105,7 @@ def draw(flat: pd.DataFrame) -> Figure:
     left, right = figure.subplots(1, 2)
     points = flat[flat.step > 0].groupby(["objective", "ratio", "step"])
     means = points[["auc", "genes", "pathways"]].mean()
-    for method in (*DRAWN, "guided norm, ratio 0.25"):
+    for method in DRAWN:
         objective, (ratio,) = METHODS[method]
         left.plot("genes", "pathways", ".-", data=means.loc[objective, ratio], label=method)
         right.plot("genes", "auc", ".-", data=means.loc[objective, ratio])
