@@ -18,6 +18,6 @@ def tune(runs: pd.DataFrame, ratios: Sequence[float], keys: list[str]) -> pd.Dat
 def grids() -> dict[str, tuple[float, ...]]:
     """Each of the norm's ratios alone, every choice of three or four with 1, and all of them."""
     guided = NORM_RATIOS[:-1]
-    found = [(ratio,) for ratio in NORM_RATIOS]
+    found: list[tuple[float, ...]] = [(ratio,) for ratio in NORM_RATIOS]
     found += [(*some, 1) for size in (2, 3, 4) for some in itertools.combinations(guided, size)]
     return {", ".join(map(str, grid)): grid for grid in found}

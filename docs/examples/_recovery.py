@@ -107,7 +107,8 @@ def report(runs: pd.DataFrame) -> None:
         tables[title] = _relative(tuned.div(tuned["1"], axis=0)).T
     print("\nMeans over the repetitions, geometric for errors, with their standard errors")
     for title, table in tables.items():
-        print(f"\n{title}\n{table.to_string()}")
+        widths = [len(name) + 1 for name in table]
+        print(f"\n{title}\n{table.to_string(col_space=widths)}")
 
 
 def _relative(quotients: pd.DataFrame) -> pd.DataFrame:
