@@ -24,8 +24,8 @@ from .norm_entry import Norms
 
 class NormPenalty(Penalty):
     separable = False
-    default_ratio = 0.5
-    auto_ratios = (0.05, 0.25, 1)
+    default_ratio = 0.5  # as good as lower ones on average, and the safest; see when-it-helps.md
+    auto_ratios = (0.01, 0.05, 0.5, 1)
     size_power = 0.5  # the norm of a gradient that is noise grows so
 
     def __init__(
