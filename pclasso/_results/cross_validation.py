@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._inputs.values import read_choice
+from .._inputs.values import read_number
 from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
 from .._output.archive import Archive, Contents
 from .._output.summaries import Summary, Table, verdict
-from .._runtime.notices import counted, warn
+from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Flags, Floats, Indices
+from .choice import RULES, Rule, choose
 from .files import Result
 from .model import Model
 from .path import Path, read_paths, write_paths
@@ -23,8 +24,7 @@ from .solutions import schema_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Rule = Literal["min", "1se"]
-RULES: tuple[Rule, ...] = ("min", "1se")
+_SAME_RATIO = 1e-9  # a ratio that was computed, and then typed, still matches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,29 +57,29 @@ class CrossValidation(Result):
     converged: Flags
     folds: Sequence[tuple[Indices, Indices]]
     held_out_predictions: Floats | None
+    _deviance: Floats | None = None  # held out, ratios x lambdas; format 1 has none
 
     def _choices(self, rule: Rule) -> tuple[int, Indices]:
         """The index of the winning ratio, and of each ratio's lambda."""
-        read_choice(rule, "rule", RULES)
-        loss = -self.scores if self.measure in RANKINGS else self.scores
-        loss, each = np.nan_to_num(loss, nan=np.inf), np.arange(len(loss))
-        # Equal scores that differ by rounding go to the larger lambda.
-        lowest = loss.min(axis=1, keepdims=True)
-        chosen = np.argmax(loss <= lowest + 1e-12 * np.abs(lowest), axis=1)
-        if rule == "1se":
-            errors = self.standard_errors[each, chosen]
-            if np.isnan(errors).any():
-                raise ValueError("One held-out set gives no standard error. Use rule='min'.")
-            chosen = np.argmax(loss <= (loss[each, chosen] + errors)[:, None], axis=1)
-        return int(np.argmin(loss[each, chosen])), chosen
+        return choose(self.scores, self.standard_errors, self._deviance, self.measure, rule)
 
-    def best(self, rule: Rule = "min") -> Model:
+    def _index_of(self, ratio: float) -> int:
+        distances = np.abs(self.ratios - read_number(ratio, "ratio", "(0, 1]"))
+        if distances.min() > _SAME_RATIO:
+            tried = listing(self.ratios.tolist(), len(self.ratios))
+            raise ValueError(f"ratio must be one of those tried, {tried}, not {ratio!r}.")
+        return int(np.argmin(distances))
+
+    def best(self, rule: Rule = "min", *, ratio: float | None = None) -> Model:
         """The chosen model, as fitted to all rows.
 
         "min" takes the best score. "1se" gives each ratio the largest lambda whose score is within
-        one standard error of that ratio's best, and takes the ratio that scores best there.
+        one standard error of that ratio's best, and takes the ratio that scores best there. Under
+        both, the held-out deviance decides among models that tie for the best "auc",
+        "concordance" or "misclassification". Give one of `ratios` to choose only the lambda.
         """
-        r, chosen = self._choices(rule)
+        winner, chosen = self._choices(rule)
+        r = winner if ratio is None else self._index_of(ratio)
         path, i = self.paths[r], chosen[r]
         if self.measure in RANKINGS and not path.n_nonzero[i] and self.scores[r, i] > 0.5:
             warn(
@@ -143,6 +143,8 @@ class CrossValidation(Result):
         for name in ("scores", "standard_errors", "converged", "held_out_predictions"):
             if getattr(self, name) is not None:
                 contents.arrays[name] = getattr(self, name)
+        if self._deviance is not None:
+            contents.arrays["deviance"] = self._deviance
         if isinstance(self.folds, Folds) and self.folds.ids is not None:
             contents.arrays["fold_ids"] = self.folds.ids
         else:
@@ -163,6 +165,7 @@ class CrossValidation(Result):
             held_out_predictions=archive.optional(
                 "held_out_predictions", grid[0], None, *schema_of(paths[0]).class_axis, grid[1]
             ),
+            _deviance=archive.optional("deviance", *grid),
         )
 
 

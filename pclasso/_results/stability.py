@@ -1,0 +1,101 @@
+"""The result of stability selection."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.values import read_count, read_number
+from .._output.archive import Archive, Contents
+from .._output.summaries import SHOWN_ROWS, Summary, Table, label
+from .._runtime.notices import counted, warn
+from .._runtime.types import EPSILON, Flags, Name
+from .files import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Result):
+    """How often each group is chosen in half of the rows, from `stability_selection`.
+
+    Attributes
+    ----------
+    group_names : tuple
+        The groups that could be chosen, in the order given.
+    votes : array of bool, subsamples x groups
+    n_groups : int
+        The most groups that one subsample votes for.
+    """
+
+    group_names: tuple[Name, ...]
+    votes: Flags
+    n_groups: int
+
+    @property
+    def frequencies(self) -> dict[Name, float]:
+        """The share of the subsamples that voted for each group, largest first."""
+        shares = self.votes.mean(axis=0)
+        return {self.group_names[k]: float(shares[k]) for k in np.argsort(-shares, kind="stable")}
+
+    def threshold(self, max_false: float = 1) -> float:
+        """The frequency from which at most `max_false` false groups are expected.
+
+        This is the bound of Meinshausen and Buhlmann (2010), which takes the false groups to be
+        exchangeable. It exceeds 1 if `n_groups` is too large for the number of groups.
+        """
+        max_false = read_number(max_false, "max_false", "(0, inf)")
+        return 0.5 + self.n_groups**2 / (2 * len(self.group_names) * max_false)
+
+    def selected_groups(self, max_false: float = 1) -> dict[Name, float]:
+        """The groups that reach ``threshold(max_false)``, with their frequencies.
+
+        It warns if the threshold is above 1, since then no group can.
+        """
+        if self.threshold(max_false) > 1:
+            warn(self._out_of_reach(max_false))
+        return self._reaching(max_false)
+
+    def _reaching(self, max_false: float) -> dict[Name, float]:
+        least = self.threshold(max_false) - 2 * EPSILON  # equal fractions can round apart
+        return {name: share for name, share in self.frequencies.items() if share >= least}
+
+    def _out_of_reach(self, max_false: float) -> str:
+        count = len(self.group_names)
+        fewer = math.floor(math.sqrt(count * max_false))
+        enough = math.ceil(self.n_groups**2 / count)
+        rerun = f", or run again with n_groups={fewer} or fewer" if fewer else ""
+        return (
+            f"No group can reach the threshold of {self.threshold(max_false):.3g}, because "
+            f"{counted(self.n_groups, 'vote')} among {counted(count, 'group')} are too many for "
+            f"max_false={max_false:g}. Allow max_false={enough}{rerun}."
+        )
+
+    def _summary(self) -> Summary:
+        stable, threshold = self._reaching(1), self.threshold()
+        voted = [(name, share) for name, share in self.frequencies.items() if share]
+        lines = [
+            f"Stability: {counted(len(self.votes), 'subsample')}, each voting for up to "
+            f"{self.n_groups:,} of {counted(len(self.group_names), 'group')}",
+            self._out_of_reach(1)
+            if threshold > 1
+            else f"Stable (*): {counted(len(stable), 'group')} at a frequency of {threshold:.3g} "
+            "or more, for max_false=1.",
+        ]
+        rows = [
+            [label(name), f"{share:.2f}", "*" * (name in stable)]
+            for name, share in voted[:SHOWN_ROWS]
+        ]
+        hidden = len(voted) - len(rows)
+        footer = f"... and {hidden:,} more with votes in .frequencies" if hidden else ""
+        return Summary(lines, [Table(["group", "frequency", ""], rows, footer, named=True)])
+
+    def _write(self, contents: Contents) -> None:
+        contents.manifest |= {"group_names": self.group_names, "n_groups": int(self.n_groups)}
+        contents.arrays["votes"] = self.votes
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Stability":
+        names = archive.names("group_names")
+        votes = archive.read("votes", "b", None, len(names))
+        if not votes.size:
+            raise ValueError("it has no votes")
+        return cls(names, votes, read_count(archive.manifest["n_groups"], "n_groups"))
