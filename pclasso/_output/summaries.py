@@ -1,38 +1,51 @@
 """Results as short tables, in text and in HTML."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.types import Flags, Name
+from .._runtime.types import Flags
+from .wording import wrapped
 
 SHOWN_ROWS = 10  # a summary then fits on one screen
-_NAME_WIDTH = 60  # a table then fits in 80 characters
+_LINE_WIDTH = 100
+_NARROWEST = 12  # a column of names is not wrapped to fewer characters
+_GAP, _INDENT = "  ", " "
 
 
 class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     footer: str = ""
-    named: bool = False  # whether the first column holds names, which are aligned left
+    words: Collection[int] = ()  # the columns that are aligned left, and wrapped if need be
 
     def text(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        aligned = [
-            "  ".join(
-                cell.ljust(width) if self.named and not i else cell.rjust(width)
-                for i, (cell, width) in enumerate(zip(line, widths, strict=True))
-            )
-            for line in lines
-        ]
-        return "\n".join(filter(None, [*aligned, self.footer]))
+        widths, lines = self._widths(), []
+        for row in (self.header, *self.rows):
+            for line in zip_longest(*map(_cell_lines, row, widths), fillvalue=""):
+                cells = [
+                    cell.ljust(width) if i in self.words else cell.rjust(width)
+                    for i, (cell, width) in enumerate(zip(line, widths, strict=True))
+                ]
+                lines.append(_GAP.join(cells).rstrip())
+        return "\n".join(filter(None, [*lines, self.footer]))
+
+    def _widths(self) -> list[int]:
+        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        while self.words and sum(widths) + len(_GAP) * (len(widths) - 1) > _LINE_WIDTH:
+            # The first column names the row, so it may be twice as wide as the others.
+            widest = max(self.words, key=lambda i: (widths[i] - _NARROWEST) * (2 if i else 1))
+            if widths[widest] <= _NARROWEST:
+                break
+            widths[widest] -= 1
+        return widths
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            sides = ["left" if self.named else "right", *["right"] * (len(cells) - 1)]
+            sides = ["left" if i in self.words else "right" for i in range(len(cells))]
             return "<tr>{}</tr>".format(
                 "".join(
                     f'<{tag} style="text-align: {side}">{_escaped(cell)}</{tag}>'
@@ -65,11 +78,11 @@ def _escaped(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def label(name: Name, width: int = _NAME_WIDTH) -> str:
-    """A user's name on one line of at most `width` characters, without control codes."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
-    tail = (width - 3) // 3
-    return text if len(text) <= width else f"{text[: width - 3 - tail]}...{text[-tail:]}"
+def _cell_lines(cell: str, width: int) -> list[str]:
+    if len(cell) <= width:
+        return [cell]
+    first, *rest = wrapped(cell, width - len(_INDENT))
+    return [first, *(_INDENT + line for line in rest)]
 
 
 def verdict(converged: Flags) -> str:
@@ -77,7 +90,6 @@ def verdict(converged: Flags) -> str:
     return f"{failed:,} solutions did NOT converge" if failed else "Every solution is certified"
 
 
-def leading(header: list[str], values: Mapping[Name, float], attribute: str) -> Table:
-    rows = [[label(name), f"{value:#.4g}"] for name, value in list(values.items())[:SHOWN_ROWS]]
-    hidden = len(values) - len(rows)
-    return Table(header, rows, f"... and {hidden:,} more in .{attribute}" if hidden else "", True)
+def remainder(count: int, where: str) -> str:
+    """The footer of a table that shows the first `SHOWN_ROWS` of `count` rows."""
+    return f"... and {count - SHOWN_ROWS:,} more in {where}" if count > SHOWN_ROWS else ""

@@ -1,7 +1,7 @@
 """The result of cross-validation, and the rules that choose a model from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from .._inputs.values import read_number
 from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
 from .._output.archive import Archive, Contents
+from .._output.frames import Backend, make_frame
 from .._output.summaries import Summary, Table, verdict
 from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Flags, Floats, Indices
 from .choice import RULES, Rule, choose
 from .files import Result
 from .model import Model
-from .path import Path, read_paths, write_paths
+from .path import Path, read_paths, size_cells, size_columns, write_paths
 from .schema import Kind
 from .solutions import schema_of
 
@@ -95,25 +96,60 @@ class CrossValidation(Result):
         """Predict with ``best(rule)``. See `Model.predict`."""
         return self.best(rule).predict(X, kind, offset=offset)
 
+    def to_frame(self, *, backend: Backend = "pandas") -> Any:
+        """A data frame with a row for each `ratio` and `lambda`. `backend` is as for a model.
+
+        Its other columns are `n_nonzero`, `n_groups_selected` and `ungrouped_share`, as in
+        `Path.to_frame`; `score`, `standard_error` and `converged`; and `best_min` and `best_1se`,
+        which mark the row that each rule chooses.
+        """
+        sizes = [size_columns(path) for path in self.paths]
+        marks = {rule: np.zeros(self.scores.shape, bool) for rule in RULES}
+        for rule in self._rules:
+            winner, chosen = self._choices(rule)
+            marks[rule][winner, chosen[winner]] = True
+        columns = {
+            "ratio": self.ratios.repeat(self.scores.shape[1]),
+            **{key: [size[key] for size in sizes] for key in sizes[0]},
+            "score": self.scores,
+            "standard_error": self.standard_errors,
+            "converged": self.converged,
+            **{f"best_{rule}": marked for rule, marked in marks.items()},
+        }
+        return make_frame({key: np.ravel(values) for key, values in columns.items()}, backend)
+
+    @property
+    def _rules(self) -> tuple[Rule, ...]:
+        return RULES if np.isfinite(self.standard_errors).any() else RULES[:1]
+
     def plot(self, ax: "Axes | None" = None, *, rule: Rule = "min") -> "Axes":
-        """Draw each ratio's scores with standard errors, mark the choice, and return the axes."""
-        from .._output import plots
+        """Draw each ratio's scores with standard errors, mark the choice, and return the axes.
+
+        The numbers along the top count the non-zero columns at the chosen ratio.
+        """
+        from .._output.plots.scores import plot_scores
 
         winner, chosen = self._choices(rule)
-        return plots.plot_scores(
+        path, i = self.paths[winner], int(chosen[winner])
+        share, sparsity = size_cells(path, i).get("in no group"), path.group_sparsity
+        kind = "" if not sparsity else "group " if sparsity == 1 else "sparse group "
+        return plot_scores(
             ax,
             ratios=self.ratios,
             lambdas=np.array([path.lambdas for path in self.paths]),
             scores=self.scores,
             errors=self.standard_errors,
-            choice=(rule, winner, int(chosen[winner])),
+            choice=(rule, winner, i),
+            unguided=f"{kind}lasso",
+            n_nonzero=path.n_nonzero,
+            note=f"Columns in no group carry {share} of the chosen model." if share else "",
             measure=self.measure,
             n_folds=len(self.folds),
         )
 
     def _summary(self) -> Summary:
         rows = []
-        for rule in RULES if np.isfinite(self.standard_errors).any() else RULES[:1]:
+        for rule in self._rules:
             winner, chosen = self._choices(rule)
             rows += [
                 [
@@ -122,20 +158,25 @@ class CrossValidation(Result):
                     f"{path.lambdas[i]:#.4g}",
                     f"{self.scores[r, i]:#.4g}",
                     f"{self.standard_errors[r, i]:#.3g}",
-                    f"{path.n_nonzero[i]:,}",
-                    f"{path.n_groups_selected[i]:,}",
+                    *size_cells(path, i).values(),
                 ]
                 for r, (path, i) in enumerate(zip(self.paths, chosen, strict=True))
             ]
         first = self.paths[0]
         folds = counted(len(self.folds), "fold")
-        title = f"CrossValidation: {first.family}, {folds}, {schema_of(first).size}"
-        header = ["rule", "ratio", "lambda", self.measure, "standard error", "non-zeros", "groups"]
+        sparsity = (
+            "" if first.group_sparsity is None else f"group_sparsity={first.group_sparsity:g}, "
+        )
+        title = f"CrossValidation: {first.family}, {sparsity}{folds}, {schema_of(first).size}"
+        header = ["rule", "ratio", "lambda", self.measure, "standard error", *size_cells(first, 0)]
         footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
         if 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."
-        table = Table(header, rows, footer, named=True)
+        table = Table(header, rows, footer, words=[0])
         return Summary([title, f"{verdict(self.converged)}, folds included."], [table])
+
+    def _without_spectrum(self) -> "CrossValidation":
+        return replace(self, paths=tuple(path._without_spectrum() for path in self.paths))
 
     def _write(self, contents: Contents) -> None:
         write_paths(self.paths, contents)

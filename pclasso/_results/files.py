@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from typing import IO, Any
 
+from .._inputs.values import read_flag
 from .._output.archive import Archive, Contents, reading_archive, replacing
 from .._output.summaries import Summary
 from .._runtime.frozen import Frozen
@@ -49,10 +50,19 @@ class Result(Stored):
     def _repr_html_(self) -> str:
         return self._summary().html()
 
-    def save(self, file: File) -> None:
-        """Write to one file that `load` reads. An existing file is replaced only on success."""
+    def _without_spectrum(self) -> "Result":
+        return self
+
+    def save(self, file: File, *, spectrum: bool = True) -> None:
+        """Write to one file that `load` reads. An existing file is replaced only on success.
+
+        With ``spectrum=False`` a path or a cross-validation leaves out the groups' components,
+        which can be most of the file. Only `Path.spectrum`, `Path.plot_spectrum` and
+        `Path.degrees_of_freedom` use them.
+        """
+        result = self if read_flag(spectrum, "spectrum") else self._without_spectrum()
         with replacing(file) as stream:
-            self._contents().write(stream)
+            result._contents().write(stream)
 
 
 def load(file: File | IO[bytes]) -> Any:

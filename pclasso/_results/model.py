@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +10,16 @@ from scipy import sparse
 from .._inputs.arrays import one_per_row
 from .._inputs.containers import as_array
 from .._inputs.survival import read_times
-from .._inputs.values import read_count
+from .._inputs.values import read_choice, read_count
 from .._output.archive import Archive, Contents
-from .._output.summaries import Summary, label, leading
+from .._output.frames import Backend, make_frame
+from .._output.summaries import SHOWN_ROWS, Summary
+from .._output.wording import label
 from .._runtime.frozen import read_only
 from .._runtime.notices import counted
-from .._runtime.types import Floats, Name
+from .._runtime.types import Floats, Indices, Name
+from . import model_figures, model_tables
+from .effects import Effects
 from .schema import Baseline, Kind, Schema
 from .solutions import Solutions, column_coef, read_solutions
 
@@ -44,6 +48,7 @@ class Model(Solutions):
     _coef: sparse.csr_array  # a sparse row, with an entry for each membership
     _baseline: Baseline | None
     _schema: Schema
+    _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
 
     @cached_property
     def coef(self) -> Floats:
@@ -129,50 +134,101 @@ class Model(Solutions):
             raise ValueError(f"Survival curves need family='cox', but this is {self.family}.")
         return self._baseline
 
-    def plot(self, ax: "Axes | None" = None, *, top: int = 15) -> "Axes":
-        """Draw the `top` groups by contribution, and return the axes.
+    @property
+    def _effects(self) -> Effects:
+        return Effects(self._schema, self._coef, self._unpenalised)
 
-        A model that has only one group shows its columns instead.
+    def to_frame(
+        self, table: Literal["groups", "features"] = "groups", *, backend: Backend = "pandas"
+    ) -> Any:
+        """The selected groups or features as a data frame, largest first.
+
+        Parameters
+        ----------
+        table : {"groups", "features"}
+            "groups" has the columns `group`, `size`, `n_selected`, `contribution`, `share`,
+            `direction` and `top_features`. Selected columns that are in no group, covariates
+            included, are the row "(no group)", so `share` sums to 1. `direction` is the sum of
+            the standardised coefficients over `contribution`: 1 if all are positive, -1 if all are
+            negative. "features" has `feature`, `coef`, `standardized_coef`, and the `groups` that
+            give it a coefficient. A multinomial model has a row for each `class` in both.
+        backend : {"pandas", "polars", "pyarrow"}
+            Names of mixed types become text, except in pandas.
         """
-        from .._output import plots
+        if read_choice(table, "table", ("groups", "features")) == "groups":
+            return make_frame(model_tables.group_columns(self._effects), backend)
+        return make_frame(model_tables.feature_columns(self._effects, self.coef), backend)
 
+    def plot(self, ax: "Axes | None" = None, *, top: int = 15) -> "Axes":
+        """Draw the `top` groups' shares, directions and leading columns, and return the axes.
+
+        The columns in no group get a bar too. A model that has only one group shows its columns.
+        """
         top = read_count(top, "top")
         if len(self.group_names) > 1:
-            return plots.plot_groups(ax, self.selected_groups, top)
-        effects = self.coef * self._schema.deviation
-        by_name = dict(zip(self.feature_names or range(len(effects)), effects, strict=True))
-        return plots.plot_columns(ax, {name: by_name[name] for name in self.selected_features}, top)
+            return model_figures.draw_groups(ax, self._effects, top)
+        return model_figures.draw_columns(ax, self._effects, self.coef, top)
+
+    def plot_members(
+        self, ax: "Axes | None" = None, *, top: int = 10, n_features: int = 30
+    ) -> "Axes":
+        """Draw the `top` groups against their `n_features` leading columns, and return the axes.
+
+        It shows which columns drive which groups, and where groups overlap. In a multinomial
+        model a row is a group and a class.
+        """
+        top, n_features = read_count(top, "top"), read_count(n_features, "n_features")
+        return model_figures.draw_members(ax, self._effects, top, n_features)
+
+    def plot_coefficients(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the standardised coefficients in the order of the columns, and return the axes.
+
+        Column names that are rising or falling numbers, such as 902.5 or "900nm", make the axis.
+        """
+        return model_figures.draw_positions(ax, self._effects, self.coef)
 
     def _summary(self) -> Summary:
-        groups, features = self.selected_groups, self.selected_features
+        effects, coef = self._effects, np.atleast_2d(self.coef)
+        n_columns, n_groups = coef.any(axis=0).sum(), effects.counts[:-1].any(axis=1).sum()
         lines = [
             f"Model: {self.family}, lambda={self.lam:.4g}, {self._strength}",
-            f"Selected: {len(features):,} of {counted(len(self.coef), 'column')} and "
-            f"{len(groups):,} of {counted(len(self.group_names), 'group')}."
-            + f" The intercept is {self.intercept:.4g}."
-            * (self.family != "cox"),
+            f"Selected: {n_columns:,} of {counted(coef.shape[1], 'column')} and "
+            f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
-        if self.classes is not None:
+        if classes := self._schema.class_names:
+            pairs = zip(classes[:SHOWN_ROWS], self.intercept, strict=False)
+            listed = ", ".join(f"{value:.4g} for {label(name)}" for name, value in pairs)
+            more = ", ..." * (len(classes) > SHOWN_ROWS)
+            lines.append(f"It predicts {len(classes)} classes, with intercepts {listed}{more}.")
+        elif self.family != "cox":
+            lines[-1] += f" The intercept is {self.intercept:.4g}."
+        if self.classes and not classes:
             lines.append(
                 "It predicts the probability of {1} against {0}.".format(*map(label, self.classes))
             )
-        tables = [
-            leading(["group", "contribution"], groups, "selected_groups"),
-            leading(["feature", "coefficient"], features, "selected_features"),
-        ]
-        return Summary(lines, [table for table in tables if table.rows])
+        lines.append(effects.ungrouped_note)
+        if not (self.theta or self.group_sparsity) and effects.overlapping:
+            lines.append(
+                "This is a lasso: which of a column's groups gets its credit is arbitrary."
+            )
+        tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
+        return Summary([line for line in lines if line], [table for table in tables if table.rows])
 
     def _write(self, contents: Contents) -> None:
         self._schema.write(contents)
         self._write_solutions("", contents)
         contents.manifest |= {key: getattr(self, key) for key in ("lam", "theta", "ratio")}
         contents.manifest["intercept"] = np.asarray(self.intercept).tolist()
+        if self._unpenalised is not None:
+            contents.arrays["unpenalised"] = self._unpenalised
 
     @classmethod
     def _read(cls, archive: Archive) -> "Model":
         entry, schema = archive.manifest, Schema.read(archive)
         intercept = np.array(entry["intercept"], dtype=float).reshape(schema.class_axis)
         solutions = read_solutions(archive, "", entry, schema, 1)
+        if "unpenalised" in archive:
+            solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
         return cls(
             float(entry["lam"]), intercept if intercept.ndim else float(intercept), **solutions
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +15,14 @@ from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
 from .._output.archive import Archive, Contents
+from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
+from .._output.wording import percent
 from .._runtime.frozen import read_only
 from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
 from .model import Model
+from .path_figures import draw_paths, ranked_groups, ungrouped_note
 from .schema import Baseline, Kind, Schema
 from .setup import Setup
 from .solutions import Solutions, column_coef, read_solutions
@@ -29,6 +32,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_LEFT_OUT = (
+    "needs the groups' components, but this path was saved with spectrum=False. Fit it again, or "
+    "load a file that was saved whole."
+)
 _PER_LAMBDA = {
     "lambdas": "f",
     "deviance_ratio": "f",
@@ -146,7 +153,8 @@ class Path(Solutions):
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
         mixed = shares @ self.intercept[rows]
         intercept = mixed if self._schema.class_axis else float(mixed)
-        return Model(lam, intercept, self.theta, self.ratio, coef, baseline, self._schema)
+        free = np.flatnonzero(self._setup.factors == 0)
+        return Model(lam, intercept, self.theta, self.ratio, coef, baseline, self._schema, free)
 
     def degrees_of_freedom(self, X: Any) -> Floats:
         """An unbiased estimate of a Gaussian fit's degrees of freedom, at each lambda.
@@ -159,6 +167,8 @@ class Path(Solutions):
                 f"degrees_of_freedom is defined for family='gaussian' only, not {self.family!r}. "
                 "Use cross_validate to choose among these models."
             )
+        if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
+            raise ValueError(f"degrees_of_freedom {_LEFT_OUT}")
         setup, groups = self._setup, self._schema.groups
         design = setup.training_design(X, self._schema)
         penalty = self._penalty(scaled_limits(design, groups.columns, setup.limits))
@@ -171,66 +181,70 @@ class Path(Solutions):
         penalty = make_penalty(form, layout, parts, self.group_weights)
         return penalty.at(Strength(self.ratio, self.theta), 1.0)
 
+    def to_frame(self, *, backend: Backend = "pandas") -> Any:
+        """A data frame with a row for each `lambda`. See `Model.to_frame` for `backend`.
+
+        Its other columns are `n_nonzero`, `n_groups_selected`, `ungrouped_share` (the share of the
+        model that is in no group), `deviance_ratio`, `kkt_violation` and `converged`.
+        """
+        checks = ("deviance_ratio", "kkt_violation", "converged")
+        return make_frame(size_columns(self) | {key: getattr(self, key) for key in checks}, backend)
+
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
         """Draw the coefficient paths with the `top` groups in colour, and return the axes."""
-        from .._output import plots
-
-        groups, used = self._schema.groups, np.unique(self._coef.indices)
-        standardised = self._setup.standardize
-        memberships = used % len(groups.columns)
-        scale = self._schema.deviation[groups.columns[memberships]] if standardised else 1.0
-        return plots.plot_coefficients(
+        return draw_paths(
             ax,
-            self.lambdas,
-            curves=(self._coef[:, used].toarray() * scale).T,
-            owners=groups.owners[memberships],
-            leading={
-                k: groups.names[k] for k in self._ranked_groups()[: read_count(top, "top", 0)]
-            },
-            standardised=standardised,
+            self._schema,
+            self._coef,
+            lambdas=self.lambdas,
+            n_nonzero=self.n_nonzero,
+            top=read_count(top, "top", 0),
+            standardised=self._setup.standardize,
             strength=self._strength,
         )
 
     def plot_spectrum(self, group: Name | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw a group's eigenvalues and shrinkage factors, and return the axes.
+        """Draw a group's eigenvalues and what the penalty does to each, and return the axes.
 
         The default is the group that contributes most along the path.
         """
-        from .._output import plots
+        from .._output.plots.spectrum import plot_spectrum
 
+        if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
+            raise ValueError(f"plot_spectrum {_LEFT_OUT}")
         if self.spectrum is None or not self.group_names:
             raise ValueError("This path has no spectrum. Fit with groups and a ratio below 1.")
-        k = [*self._ranked_groups(), 0][0] if group is None else self._schema.groups.index(group)
-        found, columns = parts_of(self.spectrum)[k].components(), self._schema.groups.columns
+        schema = self._schema
+        k = (
+            [*ranked_groups(schema, self._coef), 0][0]
+            if group is None
+            else schema.groups.index(group)
+        )
+        found, columns = parts_of(self.spectrum)[k].components(), schema.groups.columns
         limits = Limits(*(values[columns] for values in self._setup.limits))
         effect, factors = self._penalty(limits).profile(k, found)
         shares = found.values / (found.top[0] or 1)
-        return plots.plot_spectrum(ax, shares, factors, effect, self.group_names[k], self._strength)
-
-    def _ranked_groups(self) -> Indices:
-        """The selected groups, by their share of the model, summed along the path."""
-        sizes = self._schema.contributions(self._coef)
-        shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
-        return np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+        note = f"{self._strength}. {ungrouped_note(schema, self._coef)}"
+        return plot_spectrum(
+            ax, shares, factors, effect=effect, group=self.group_names[k], note=note
+        )
 
     def _summary(self) -> Summary:
         count = len(self.lambdas)
+        shown = np.linspace(0, count - 1, min(count, SHOWN_ROWS)).round().astype(int)
         rows = [
-            [
-                str(i),
-                f"{self.lambdas[i]:#.4g}",
-                f"{self.n_nonzero[i]:,}",
-                f"{self.n_groups_selected[i]:,}",
-                f"{self.deviance_ratio[i]:z.1%}",
-            ]
-            for i in np.linspace(0, count - 1, min(count, SHOWN_ROWS)).round().astype(int)
+            [str(i), f"{self.lambdas[i]:#.4g}", *size_cells(self, i).values(), f"{explained:z.1%}"]
+            for i, explained in zip(shown, self.deviance_ratio[shown], strict=True)
         ]
         size = f"{counted(count, 'lambda')}, {self._schema.size}"
         title = f"Path: {self.family}, {self._strength}, {size}"
         worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of lambda"
         check = f"{verdict(self.converged)}: {worst}."
-        header = ["", "lambda", "non-zeros", "groups", "deviance explained"]
+        header = ["", "lambda", *size_cells(self, 0), "deviance explained"]
         return Summary([title, check], [Table(header, rows)])
+
+    def _without_spectrum(self) -> "Path":
+        return replace(self, spectrum=None, _setup=replace(self._setup, custom_weights=None))
 
     def _write(self, contents: Contents) -> None:
         write_paths([self], contents)
@@ -239,6 +253,24 @@ class Path(Solutions):
     def _read(cls, archive: Archive) -> "Path":
         (path,) = read_paths(archive)
         return path
+
+
+def size_columns(path: Path) -> dict[str, Any]:
+    """How large the model is at each lambda, for a data frame."""
+    return {
+        "lambda": path.lambdas,
+        "n_nonzero": path.n_nonzero,
+        "n_groups_selected": path.n_groups_selected,
+        "ungrouped_share": path._schema.ungrouped_shares(path._coef),
+    }
+
+
+def size_cells(path: Path, i: int) -> dict[str, str]:
+    """How large the model is at one lambda, for a printed table."""
+    cells = {"non-zeros": f"{path.n_nonzero[i]:,}", "groups": f"{path.n_groups_selected[i]:,}"}
+    if path._schema.has_ungrouped:
+        cells["in no group"] = percent(path._schema.ungrouped_shares(path._coef[[i]])[0])
+    return cells
 
 
 def write_paths(paths: Sequence[Path], contents: Contents) -> None:

@@ -47,6 +47,21 @@ class Schema:
         """The axis that coefficients and predictions have for the classes, if they have one."""
         return (len(self.classes),) if self.classes and FAMILIES[self.family].by_class else ()
 
+    @property
+    def class_names(self) -> tuple[Name, ...]:
+        """The classes along that axis."""
+        return self.classes if self.classes and self.class_axis else ()
+
+    @property
+    def has_ungrouped(self) -> bool:
+        return bool(self.groups.starts[-1] < len(self.groups.columns))
+
+    def ungrouped_shares(self, coef: sparse.csr_array) -> Floats:
+        """The share of each solution's `magnitudes` that is in no group; 0 if it is empty."""
+        loose = self.groups.owners == len(self.groups.names)
+        outside, inside = (self.magnitudes(coef) @ np.column_stack([loose, ~loose])).T
+        return outside / np.where(outside > 0, outside + inside, 1)
+
     def by_column(self, coef: sparse.csr_array) -> sparse.csr_array:
         """A row for each solution and class, in which each column's coefficients are added up."""
         if self.class_axis:

@@ -18,6 +18,7 @@ from .._maths.eigen import (
 )
 from .._maths.groups import Groups
 from .._output.archive import Archive, Contents
+from .._output.frames import Backend, Column, make_frame
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats, Indices, Name
 from .files import Stored
@@ -61,6 +62,20 @@ class Spectrum(Stored):
     def eigenvectors(self, group: Name) -> Floats:
         """The group's principal directions, as a members x components matrix."""
         return self._parts[self._groups.index(group)].components().vectors.copy()
+
+    def to_frame(self, *, backend: Backend = "pandas") -> Any:
+        """A data frame of each `group`, `component` (from 1) and `eigenvalue`.
+
+        See `Model.to_frame` for `backend`.
+        """
+        values = [part.components().values for part in self._parts]
+        pairs = zip(self.group_names, values, strict=True)
+        columns: dict[str, Column] = {
+            "group": [name for name, found in pairs for _ in found],
+            "component": np.array([i + 1 for found in values for i in range(len(found))], int),
+            "eigenvalue": np.concatenate([np.empty(0), *values]),
+        }
+        return make_frame(columns, backend)
 
     def __repr__(self) -> str:
         return (

@@ -2,15 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._inputs.values import read_count, read_number
 from .._output.archive import Archive, Contents
-from .._output.summaries import SHOWN_ROWS, Summary, Table, label
+from .._output.frames import Backend, Column, make_frame
+from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
+from .._output.wording import label
 from .._runtime.notices import counted, warn
 from .._runtime.types import EPSILON, Flags, Name
 from .files import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +60,42 @@ class Stability(Result):
             warn(self._out_of_reach(max_false))
         return self._reaching(max_false)
 
+    def to_frame(self, *, max_false: float = 1, backend: Backend = "pandas") -> Any:
+        """A data frame of every `group`, its `frequency` and whether it is `selected`.
+
+        The largest frequency is first. See `Model.to_frame` for `backend`.
+        """
+        frequencies, selected = self.frequencies, self.selected_groups(max_false)
+        columns: dict[str, Column] = {
+            "group": list(frequencies),
+            "frequency": np.array(list(frequencies.values())),
+            "selected": np.array([name in selected for name in frequencies]),
+        }
+        return make_frame(columns, backend)
+
+    def plot(self, ax: "Axes | None" = None, *, top: int = 15, max_false: float = 1) -> "Axes":
+        """Draw the `top` frequencies against ``threshold(max_false)``, and return the axes."""
+        from .._output.plots.frequencies import plot_frequencies
+
+        threshold, stable = self.threshold(max_false), self._reaching(max_false)
+        shown = dict(list(self._voted.items())[: read_count(top, "top")])
+        return plot_frequencies(
+            ax,
+            list(shown),
+            np.array(list(shown.values())),
+            stable=np.array([name in stable for name in shown]),
+            threshold=threshold,
+            title=f"{counted(len(stable), 'stable group')} of {len(self.group_names):,}",
+            note=self._out_of_reach(max_false)
+            if threshold > 1
+            else f"{counted(len(self.votes), 'subsample')}. The line is the threshold of "
+            f"{threshold:.3g}, for max_false={max_false:g}.",
+        )
+
+    @property
+    def _voted(self) -> dict[Name, float]:
+        return {name: share for name, share in self.frequencies.items() if share}
+
     def _reaching(self, max_false: float) -> dict[Name, float]:
         least = self.threshold(max_false) - 2 * EPSILON  # equal fractions can round apart
         return {name: share for name, share in self.frequencies.items() if share >= least}
@@ -71,7 +113,7 @@ class Stability(Result):
 
     def _summary(self) -> Summary:
         stable, threshold = self._reaching(1), self.threshold()
-        voted = [(name, share) for name, share in self.frequencies.items() if share]
+        voted = list(self._voted.items())
         lines = [
             f"Stability: {counted(len(self.votes), 'subsample')}, each voting for up to "
             f"{self.n_groups:,} of {counted(len(self.group_names), 'group')}",
@@ -84,9 +126,9 @@ class Stability(Result):
             [label(name), f"{share:.2f}", "*" * (name in stable)]
             for name, share in voted[:SHOWN_ROWS]
         ]
-        hidden = len(voted) - len(rows)
-        footer = f"... and {hidden:,} more with votes in .frequencies" if hidden else ""
-        return Summary(lines, [Table(["group", "frequency", ""], rows, footer, named=True)])
+        footer = remainder(len(voted), ".to_frame()")
+        table = Table(["group", "frequency", ""], rows, footer, words=[0])
+        return Summary(lines, [table] if rows else [])
 
     def _write(self, contents: Contents) -> None:
         contents.manifest |= {"group_names": self.group_names, "n_groups": int(self.n_groups)}

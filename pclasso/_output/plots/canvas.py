@@ -1,0 +1,108 @@
+"""What the figures share: axes, colours, headings and rows of names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, rcParams
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from ..._runtime.types import Floats, Name
+from ..wording import label, wrapped
+
+GREY, DARK_GREY = "0.8", "0.35"
+RED, BLUE = "#c2403a", "#3274ad"  # readers with any common colour blindness tell them apart
+BESIDE: dict[str, Any] = {
+    "loc": "upper left",
+    "bbox_to_anchor": (1.01, 1),
+    "frameon": False,
+    "fontsize": "small",
+}
+NAME_WIDTH = 44  # in characters; all of Hallmark's names then take one line
+_PALETTE = [to_hex(colormaps["tab10"](k)) for k in range(10) if k != 7]  # the eighth is grey
+_FONT, _LEADING = 8.5, 1.25  # a name's size in points, and a line's height as a multiple of it
+_ROW_GAP = 0.7  # in lines
+_TALLEST = 60  # in inches; beyond it the names shrink
+
+
+def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colours(count: int) -> list[str]:
+    if count <= len(_PALETTE):
+        return _PALETTE[:count]
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics, nor leave out of a legend."""
+    text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+    return f" {text}" if text.startswith("_") else text
+
+
+def name_text(name: Name, width: int = NAME_WIDTH) -> str:
+    return literal("\n".join(wrapped(label(name), width)))
+
+
+def heading(ax: Axes, title: str, note: str = "", raised: float = 0) -> None:
+    """A title over a note in smaller type, which starts `raised` points above the axes."""
+    raised += 5
+    if note:
+        lines = wrapped(note, max(int(_size(ax)[0] / 4.6), 60))
+        ax.annotate(
+            literal("\n".join(lines)),
+            (0.5, 1),
+            (0, raised),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            fontsize=_FONT,
+            color=DARK_GREY,
+        )
+        raised += len(lines) * _FONT * _LEADING + 5
+    ax.set_title(title, pad=raised, y=1)
+
+
+def say_empty(ax: Axes, message: str = "No column is selected.") -> None:
+    ax.text(0.5, 0.6, message, transform=ax.transAxes, ha="center", color=DARK_GREY)
+
+
+def _size(ax: Axes) -> Floats:
+    """The axes' width and height in points."""
+    assert ax.figure is not None
+    return ax.bbox.size * 72 / ax.figure.dpi
+
+
+def room_for(ax: Axes, points: float) -> int:
+    """How many labels of this width fit along the x axis, once a legend has taken its part."""
+    return max(int(0.7 * _size(ax)[0] / points), 2)
+
+
+class NamedRows:
+    """Axes with a row for each name, from the top, each as tall as its wrapped name needs."""
+
+    def __init__(
+        self, ax: Axes | None, names: Sequence[Name], width: float, margin: float, lines: int = 1
+    ) -> None:
+        """New axes have this `width`, and `margin` beyond the rows' height, in inches."""
+        texts = [name_text(name) for name in names]
+        heights = np.array([max(text.count("\n") + 1, lines) + _ROW_GAP for text in texts])
+        total = max(heights.sum(), 3)
+        needed = total * _FONT * _LEADING / 72
+        self.ax = axes(ax, width, min(max(needed, 1) + margin, _TALLEST))
+        fitting = (
+            _FONT if ax is None and needed < _TALLEST else _size(self.ax)[1] / total / _LEADING
+        )
+        self.font = float(np.clip(fitting, 1, _FONT))
+        self.places = heights.cumsum() - heights / 2 + (total - heights.sum()) / 2
+        self.ax.set_yticks(self.places, texts, fontsize=self.font)
+        self.ax.tick_params(axis="y", length=0)
+        self.ax.set_ylim(total, 0)

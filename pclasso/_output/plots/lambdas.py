@@ -1,0 +1,50 @@
+"""The lambda axis, with the size of the model along its top."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ..._runtime.types import Floats, Indices
+from .canvas import room_for
+
+COUNTS_HEIGHT = 12  # in points
+_TICK_WIDTH = 45  # in points, with the space around a label
+
+
+def lambda_axis(ax: Axes, lambdas: Floats) -> None:
+    positive, room = lambdas[lambdas > 0], room_for(ax, _TICK_WIDTH)
+    if len(positive) == lambdas.size:
+        ax.set_xscale("log")
+        decades = np.log10(positive.max() / positive.min())
+        if 0 < decades < 0.8:  # too short to be sure of two round numbers
+            ax.xaxis.set_major_locator(MaxNLocator(min(room, 4)))
+        elif 0 < decades < 2.1:
+            subs = (1, 2, 5) if 3 * decades <= room else (1, 3)
+            ax.xaxis.set_major_locator(LogLocator(subs=subs, numticks=9))
+        else:
+            ax.xaxis.set_major_locator(LogLocator(numticks=room + 1))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    elif len(positive):
+        ax.set_xscale("symlog", linthresh=positive.min())
+    ax.xaxis.set_inverted(True)
+    ax.set_xlabel("lambda")
+
+
+def count_along_top(ax: Axes, lambdas: Floats, counts: Indices) -> None:
+    """Write `counts` above as many lambdas as have room. Call it once the limits are set."""
+    across = (ax.transScale + ax.transLimits).transform(np.column_stack([lambdas, lambdas]))[:, 0]
+    last, gap = -np.inf, 1 / room_for(ax, _TICK_WIDTH)
+    for lam, place, count in zip(lambdas, across, counts, strict=True):
+        if place - last >= gap:
+            last = place
+            ax.annotate(
+                f"{count:,}",
+                (lam, 1),
+                (0, 3),
+                xycoords=("data", "axes fraction"),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                fontsize="small",
+            )

@@ -1,0 +1,64 @@
+"""Groups by columns: which columns drive which groups, and where the groups overlap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..._runtime.types import Flags, Floats, Name
+from ..wording import label
+from .canvas import DARK_GREY, NamedRows, heading, literal, room_for, say_empty
+
+_COLUMN_NAME = 30  # in characters, as it stands upright
+_CELL, _LETTER = 0.19, 0.075  # widths in inches
+
+
+def plot_members(
+    ax: Axes | None,
+    effects: Floats,
+    belongs: Flags,
+    *,
+    groups: Sequence[Name],
+    columns: Sequence[Name],
+    title: str,
+    note: str,
+) -> Axes:
+    """`effects` and `belongs` are groups x columns."""
+    names, own = [label(name, _COLUMN_NAME) for name in columns], ax is None
+    margin = 1.3 + _LETTER * max(map(len, names), default=0)
+    rows = NamedRows(ax, groups, max(8, 4.8 + _CELL * len(names)), margin)
+    ax = rows.ax
+    font = rows.font if own else min(rows.font, room_for(ax, 1.2) / max(len(names), 1))
+    ax.set_xticks(range(len(names)), map(literal, names), rotation=90, fontsize=max(font, 1))
+    if not effects.size:
+        say_empty(ax)
+        heading(ax, title, note)
+        return ax
+    ax.set_xlim(-0.7, len(names) - 0.3)
+    ax.grid(color="0.93")
+    ax.set_axisbelow(True)
+    k, j = np.nonzero(belongs & (effects == 0))
+    ax.scatter(j, rows.places[k], 8, color=DARK_GREY, linewidths=0)
+    if len(k):
+        note = f"{note} A dot is a member with no coefficient in that group.".strip()
+    k, j = np.nonzero(effects)
+    largest = np.abs(effects).max() or 1
+    cells = ax.scatter(
+        j,
+        rows.places[k],
+        (1.25 * font) ** 2,
+        effects[k, j],
+        marker="s",
+        cmap="RdBu_r",
+        vmin=-largest,
+        vmax=largest,
+        edgecolors=DARK_GREY,
+        linewidths=0.4,
+    )
+    assert ax.figure is not None
+    key = ax.figure.colorbar(cells, ax.inset_axes((1.02, 0, 0.02, 1)), ticks=MaxNLocator(4))
+    key.set_label("standardised\ncoefficient", fontsize="small")
+    key.ax.tick_params(labelsize="small")
+    heading(ax, title, note)
+    return ax

@@ -1,0 +1,82 @@
+"""Coefficients against lambda."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from ..._runtime.types import Floats, Indices, Name
+from .canvas import BESIDE, DARK_GREY, GREY, axes, colours, heading, name_text, say_empty
+from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
+
+_LINE_HEIGHT = 0.19  # of a legend, in inches
+_MARKERS = ".x+1234"
+
+
+class Curves(NamedTuple):
+    """Coefficients x lambdas, and the index of each coefficient's class."""
+
+    values: Floats
+    classes: Indices
+
+
+def plot_paths(
+    ax: Axes | None,
+    lambdas: Floats,
+    *,
+    leading: Sequence[tuple[Name, Curves]],
+    others: tuple[str, Curves],
+    ungrouped: tuple[str, Curves],
+    classes: Sequence[Name],
+    n_nonzero: Indices,
+    quantity: str,
+    title: str,
+    note: str,
+) -> Axes:
+    """The `leading` groups get colours, and any classes get dashes."""
+    bundles = [
+        (name_text(name), curves, colour)
+        for (name, curves), colour in zip(
+            [*leading, others, ungrouped], [*colours(len(leading)), GREY, DARK_GREY], strict=True
+        )
+        if len(curves.values)
+    ]
+    lines = sum(name.count("\n") + 1 for name, _, _ in bundles) + len(classes)
+    widest = max((len(line) for name, _, _ in bundles for line in name.split("\n")), default=0)
+    ax = axes(ax, 6.5 + 0.08 * widest, max(4.5, 1 + _LINE_HEIGHT * lines))
+    lambda_axis(ax, lambdas)
+    for place, (name, curves, colour) in enumerate(bundles):
+        _draw(ax, lambdas, curves, color=colour, linewidth=1, zorder=2 - place / len(bundles))
+        ax.plot([], [], color=colour, label=name)
+    for c, klass in enumerate(classes if bundles else ()):
+        style: Any = {"linestyle": _dashes(c)}
+        if len(lambdas) == 1:
+            style = {"linestyle": "", "marker": _MARKERS[c % len(_MARKERS)]}
+        ax.plot([], [], color="black", linewidth=1, label=name_text(f"class {klass}"), **style)
+    ax.plot(lambdas, 0 * lambdas, color="black", linewidth=0.5)
+    ax.autoscale_view()
+    ax.set_ylabel(quantity)
+    count_along_top(ax, lambdas, n_nonzero)
+    heading(ax, title, f"{note} Along the top: non-zero columns.".strip(), COUNTS_HEIGHT)
+    if bundles:
+        ax.legend(**BESIDE)
+    else:
+        say_empty(ax)
+    return ax
+
+
+def _dashes(c: int) -> Any:
+    """Solid, dotted, dashed, and then a dash with more and more dots."""
+    return ("solid", "dotted")[c] if c < 2 else (0, (5, 1.5, *(1, 1.5) * (c - 2)))
+
+
+def _draw(ax: Axes, lambdas: Floats, curves: Curves, **style: Any) -> None:
+    for c in np.unique(curves.classes).tolist():
+        values = curves.values[curves.classes == c]
+        if len(lambdas) == 1:
+            ax.plot(lambdas.repeat(len(values)), values[:, 0], _MARKERS[c % len(_MARKERS)], **style)
+        else:
+            lines = [np.column_stack([lambdas, curve]) for curve in values]
+            ax.add_collection(LineCollection(lines, linestyle=_dashes(c), **style))

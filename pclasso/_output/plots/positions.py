@@ -1,0 +1,101 @@
+"""Coefficients against the position of their columns, as for a spectrum."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..._runtime.types import Flags, Floats, Name
+from ..wording import NO_GROUP, label
+from .canvas import (
+    BESIDE,
+    BLUE,
+    DARK_GREY,
+    axes,
+    colours,
+    heading,
+    literal,
+    name_text,
+    room_for,
+    say_empty,
+)
+
+_NUMBERED = re.compile(r"(\D*?)(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*(\D*|\D+-1)")  # as in cm-1
+_PEAK_NAME = 14  # in characters
+_NAMED_PEAKS = 8
+
+
+def positions_in(names: Sequence[Name] | None) -> tuple[Floats, str] | None:
+    """The numbers in names such as 902.5 or "900nm", and their unit, if they run one way."""
+    found = [_NUMBERED.fullmatch(label(name)) for name in names or ()]
+    parts = [match.groups() for match in found if match]
+    if not parts or len(parts) < len(found) or len({part[::2] for part in parts}) > 1:
+        return None
+    prefix, _, unit = parts[0]
+    if prefix not in ("", "X") and not unit:  # an identifier; R puts X before a number
+        return None
+    values = np.array([float(part[1]) for part in parts])
+    steps = np.diff(values)
+    ordered = np.isfinite(values).all() and ((steps > 0).all() or (steps < 0).all())
+    return (values, unit.strip(" _.")) if ordered else None
+
+
+def plot_positions(
+    ax: Axes | None,
+    effects: Floats,
+    *,
+    names: Sequence[Name] | None,
+    ungrouped: Flags,
+    classes: Sequence[Name],
+    title: str,
+    note: str,
+) -> Axes:
+    """`effects` are standardised coefficients, as classes x columns."""
+    ax, numbered = axes(ax, 8.5, 4), positions_in(names)
+    places, unit = numbered or (np.arange(effects.shape[1], dtype=float), "")
+    series = [(name_text(f"class {c}", 20), row) for c, row in zip(classes, effects, strict=False)]
+    shades = colours(len(classes)) or [DARK_GREY, BLUE]
+    series = series or [(NO_GROUP, effects[0] * ungrouped), ("in a group", effects[0] * ~ungrouped)]
+    for (name, row), shade in zip(series, shades, strict=True):
+        if (used := row != 0).any():
+            ax.vlines(places[used], 0, row[used], color=shade, linewidth=0.8, label=name)
+            ax.plot(places[used], row[used], ".", color=shade, markersize=3)
+    ax.plot(places[[0, -1]], [0, 0], color="black", linewidth=0.5)
+    ax.margins(0.02, 0.1)
+    ax.xaxis.set_inverted(bool(places[0] > places[-1]))
+    whole = bool((places % 1 == 0).all())
+    ax.xaxis.set_major_locator(MaxNLocator(room_for(ax, 40), integer=whole, steps=[1, 2, 5, 10]))
+    ax.set_xlabel(literal(f"position ({unit})") if unit else "position" if numbered else "column")
+    ax.set_ylabel("standardised coefficient")
+    if names and not numbered:
+        _name_peaks(ax, effects, names)
+    if not effects.any():
+        say_empty(ax)
+    elif classes or effects[:, ungrouped].any():
+        ax.legend(**BESIDE)
+    heading(ax, title, note)
+    return ax
+
+
+def _name_peaks(ax: Axes, effects: Floats, names: Sequence[Name]) -> None:
+    """Name the largest effects, but none whose name would run into a larger one's."""
+    peaks = effects[np.abs(effects).argmax(axis=0), np.arange(len(names))]
+    letter, line = len(names) / room_for(ax, 5.5), 0.08 * np.ptp([*peaks, 0])
+    named: list[tuple[float, float, float]] = []
+    for j in np.argsort(-np.abs(peaks))[: min(_NAMED_PEAKS, np.count_nonzero(peaks))].tolist():
+        text, on_left = label(names[j], _PEAK_NAME), j < len(names) / 2
+        half = letter * len(text) / 2
+        middle = j + half if on_left else j - half
+        if all(abs(middle - x) > half + w or abs(peaks[j] - y) > line for x, w, y in named):
+            named.append((middle, half, peaks[j]))
+            ax.annotate(
+                literal(text),
+                (j, peaks[j]),
+                (0, np.copysign(2, peaks[j])),
+                textcoords="offset points",
+                ha="left" if on_left else "right",
+                va="bottom" if peaks[j] > 0 else "top",
+                fontsize="small",
+            )

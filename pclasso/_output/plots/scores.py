@@ -1,0 +1,69 @@
+"""Held-out scores against lambda."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from ..._maths.measures import RANKINGS
+from ..._runtime.notices import counted
+from ..._runtime.types import Floats, Indices
+from .canvas import BESIDE, axes, heading
+from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
+
+_MEASURES = {"auc": "AUC", "mse": "mean squared error", "mae": "mean absolute error"}
+_HEADROOM = 1.25  # the axis ends at this multiple of the empty model's score
+
+
+def plot_scores(
+    ax: Axes | None,
+    *,
+    ratios: Floats,
+    unguided: str,
+    lambdas: Floats,
+    scores: Floats,
+    errors: Floats,
+    choice: tuple[str, int, int],
+    n_nonzero: Indices,
+    measure: str,
+    n_folds: int,
+    note: str,
+) -> Axes:
+    """`choice` is a rule, with the index of its ratio and of its lambda.
+
+    `n_nonzero` is for that ratio, and `unguided` is the name of the method at ratio 1.
+    """
+    rule, winner, chosen = choice
+    ax = axes(ax)
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(ratios)))
+    for r, shade in zip(np.argsort(ratios), shades, strict=True):
+        name = f"1 ({unguided})" if ratios[r] == 1 else f"{ratios[r]:g}"
+        band = scores[r] - errors[r], scores[r] + errors[r]
+        ax.fill_between(lambdas[r], *band, color=shade, alpha=0.1, linewidth=0)
+        marker = "." if lambdas.shape[1] == 1 else ""
+        ax.plot(lambdas[r], scores[r], color=shade, marker=marker, label=f"ratio {name}")
+    size = counted(int(n_nonzero[chosen]), "column")
+    ax.plot(
+        lambdas[winner, chosen],
+        scores[winner, chosen],
+        "o",
+        color="crimson",
+        markeredgecolor="white",
+        markersize=9,
+        label=f"best({rule!r}):\nratio {ratios[winner]:g}, {size}",
+    )
+    lambda_axis(ax, lambdas)
+    # Overfitted models can score so badly that they would flatten the part that matters.
+    errors = np.nan_to_num(errors)
+    low, ceiling = np.nanmin(scores - errors), _HEADROOM * np.nanmax((scores + errors)[:, 0])
+    if measure not in RANKINGS and low < ceiling < np.nanmax(scores + errors):
+        ax.set_ylim(float(max(low, 0) - 0.05 * ceiling), float(ceiling))
+    ax.set_ylabel(f"held-out {_MEASURES.get(measure, measure)}")
+    count_along_top(ax, lambdas[winner], n_nonzero)
+    heading(
+        ax,
+        f"Cross-validation ({counted(n_folds, 'fold')}, bands of one standard error)",
+        f"{note} Along the top: non-zero columns at ratio {ratios[winner]:g}.".strip(),
+        COUNTS_HEIGHT,
+    )
+    ax.legend(**BESIDE)
+    return ax

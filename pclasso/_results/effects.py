@@ -1,0 +1,88 @@
+"""One model's standardised coefficients, gathered by group, class and column."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._output.wording import NO_GROUP, percent
+from .._runtime.types import Flags, Floats, Indices, Name
+from .schema import Schema
+
+
+class Effects:
+    """The arrays have an entry for each non-zero coefficient of a membership, largest first.
+
+    The columns in no group count as one more group, the last. A *cell* is a group and a class;
+    every family but the multinomial has one class.
+    """
+
+    def __init__(self, schema: Schema, coef: sparse.csr_array, unpenalised: Indices | None) -> None:
+        self.schema, groups, used = schema, schema.groups, coef.data != 0
+        classes, memberships = np.divmod(coef.indices[used], len(groups.columns))
+        values = coef.data[used] * schema.deviation[groups.columns[memberships]]
+        order = np.argsort(-np.abs(values), kind="stable")
+        self.values, self.classes = values[order], classes[order]
+        self.owners = groups.owners[memberships[order]]
+        self.columns = groups.columns[memberships[order]]
+        self.shape = len(groups.names) + 1, len(schema.class_names) or 1
+        self.cells = self.owners * self.shape[1] + self.classes
+        self.rising = self._by_cell(self.values.clip(0))
+        self.falling = self._by_cell((-self.values).clip(0))
+        self.counts = self._by_cell(np.ones(len(values))).astype(int)
+        self.sizes = self.rising + self.falling
+        self.total = float(self.sizes.sum()) or 1.0
+        self.group_names: tuple[Name, ...] = (*groups.names, NO_GROUP)
+        self.column_names = schema.feature_names or range(groups.n_columns)
+        self._unpenalised = np.empty(0, int) if unpenalised is None else unpenalised
+
+    def _by_cell(self, values: Floats) -> Floats:
+        sums = np.bincount(self.cells, values, self.shape[0] * self.shape[1])
+        return sums.reshape(self.shape).astype(float)
+
+    def ranked_cells(self) -> tuple[Indices, Indices]:
+        """The groups and classes of the cells that are in the model, largest first."""
+        return np.divmod(ranked(self.sizes.ravel(), self.counts.ravel() > 0), self.shape[1])
+
+    def ranked_groups(self) -> Indices:
+        return ranked(self.sizes.sum(axis=1), self.counts.any(axis=1))
+
+    def entries(self, k: int, c: int) -> Indices:
+        """A cell's entries, largest first."""
+        order, starts = self._cell_order
+        return order[starts[k * self.shape[1] + c] : starts[k * self.shape[1] + c + 1]]
+
+    @cached_property
+    def _cell_order(self) -> tuple[Indices, Indices]:
+        return np.argsort(self.cells, kind="stable"), np.append(0, self.counts.cumsum())
+
+    def members(self, k: int) -> Indices:
+        starts, columns = self.schema.groups.starts, self.schema.groups.columns
+        return columns[starts[k] : starts[k + 1] if k + 1 < len(starts) else None]
+
+    @property
+    def overlapping(self) -> bool:
+        """Whether some selected column is in several groups."""
+        return bool((np.bincount(self.schema.groups.columns)[self.columns] > 1).any())
+
+    @property
+    def ungrouped_note(self) -> str:
+        """How much of the model is in no group, if any column is."""
+        if not (self.schema.has_ungrouped and len(self.values)):
+            return ""
+        note = (
+            f"Columns in no group carry {percent(self.sizes[-1].sum() / self.total)} of the model"
+        )
+        loose = self.owners == self.shape[0] - 1
+        free = loose & np.isin(self.columns, self._unpenalised)
+        if not free.any():
+            return f"{note}."
+        if (free == loose).all():
+            return f"{note}, all of it in unpenalised covariates."
+        share = percent(np.abs(self.values[free]).sum() / self.total)
+        return f"{note}, including {share} in unpenalised covariates."
+
+
+def ranked(sizes: Floats, among: Flags) -> Indices:
+    chosen = np.flatnonzero(among)
+    return chosen[np.argsort(-sizes[chosen], kind="stable")]

@@ -1,0 +1,142 @@
+"""What goes into each of a model's figures."""
+
+from itertools import chain, zip_longest
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._output.wording import label, percent
+from .._runtime.notices import counted
+from .._runtime.types import Floats, Indices
+from .effects import Effects, ranked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LEADERS, _LEADERS_WIDTH = 4, 42  # the columns named beside a bar, and the characters they take
+_TARGETS = {"cox": "the hazard", "poisson": "the rate", "multinomial": "the odds of a class"}
+
+
+def draw_groups(ax: "Axes | None", effects: Effects, top: int) -> "Axes":
+    from .._output.plots.bars import plot_groups
+
+    owners = effects.ranked_groups()
+    shown = owners[_kept(effects, owners, top)]
+    return plot_groups(
+        ax,
+        [effects.group_names[k] for k in shown],
+        effects.rising[shown] / effects.total,
+        effects.falling[shown] / effects.total,
+        leaders=[_leaders(effects, k) for k in shown],
+        classes=effects.schema.class_names,
+        target=_target(effects),
+        title=_groups_title(effects, shown),
+        note=_note(effects, effects.sizes[shown[shown < effects.shape[0] - 1]].sum()),
+    )
+
+
+def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) -> "Axes":
+    from .._output.plots.bars import plot_columns
+
+    standardised = np.atleast_2d(coef * effects.schema.deviation)
+    columns = ranked(np.abs(standardised).sum(axis=0), np.atleast_2d(coef != 0).any(axis=0))
+    return plot_columns(
+        ax,
+        [effects.column_names[j] for j in columns[:top]],
+        standardised[:, columns[:top]].T,
+        classes=effects.schema.class_names,
+        target=_target(effects),
+        title=_title(top, len(columns), "column"),
+        note=effects.ungrouped_note,
+    )
+
+
+def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
+    from .._output.plots.positions import plot_positions
+
+    schema, count = effects.schema, np.count_nonzero(np.atleast_2d(coef).any(axis=0))
+    return plot_positions(
+        ax,
+        np.atleast_2d(coef * schema.deviation),
+        names=schema.feature_names,
+        ungrouped=np.isin(np.arange(coef.shape[-1]), effects.members(effects.shape[0] - 1)),
+        classes=schema.class_names,
+        title=f"{count:,} of {counted(coef.shape[-1], 'column')} selected",
+        note=effects.ungrouped_note,
+    )
+
+
+def draw_members(ax: "Axes | None", effects: Effects, top: int, n_features: int) -> "Axes":
+    """A row is a cell. The rows take turns to name their largest column, so each shows some."""
+    from .._output.plots.members import plot_members
+
+    owners, classes = effects.ranked_cells()
+    kept = _kept(effects, owners, top)
+    owners, classes, class_names = owners[kept], classes[kept], effects.schema.class_names
+    cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
+    entries = [effects.entries(k, c) for k, c in cells]
+    turns = zip_longest(*(effects.columns[row[:n_features]].tolist() for row in entries))
+    columns = [j for j in dict.fromkeys(chain(*turns)) if j is not None][:n_features]
+    grid, belongs = np.zeros((2, len(cells), len(columns)))
+    for i, row in enumerate(entries):
+        grid[i] = np.bincount(effects.columns[row], effects.values[row], max(columns) + 1)[columns]
+        belongs[i] = np.isin(columns, effects.members(owners[i]))
+    order = np.argsort(np.abs(grid).argmax(axis=0), kind="stable") if cells else np.empty(0, int)
+    return plot_members(
+        ax,
+        grid[:, order],
+        belongs[:, order] > 0,
+        groups=[
+            f"{effects.group_names[k]} [class {class_names[c]}]"
+            if class_names
+            else effects.group_names[k]
+            for k, c in cells
+        ],
+        columns=[effects.column_names[columns[j]] for j in order],
+        title=_groups_title(effects, np.unique(owners)),
+        note=effects.ungrouped_note,
+    )
+
+
+def _kept(effects: Effects, owners: Indices, top: int) -> Indices:
+    """The first `top` places that hold a group, and those of the columns in none."""
+    loose = owners == effects.shape[0] - 1
+    return np.flatnonzero(loose | (np.cumsum(~loose) <= top))
+
+
+def _leaders(effects: Effects, k: int) -> str:
+    """A group's largest columns, each with an arrow for its sign, and any class."""
+    class_names = effects.schema.class_names
+    entries = np.concatenate([effects.entries(k, c)[:_LEADERS] for c in range(effects.shape[1])])
+    texts: list[str] = []
+    for i in np.sort(entries)[:_LEADERS]:
+        name = label(effects.column_names[effects.columns[i]], _LEADERS_WIDTH)
+        arrow = "\N{UPWARDS ARROW}" if effects.values[i] > 0 else "\N{DOWNWARDS ARROW}"
+        where = f" in {label(class_names[effects.classes[i]], 16)}" if class_names else ""
+        if texts and len(", ".join([*texts, name + arrow + where])) > _LEADERS_WIDTH:
+            break
+        texts.append(name + arrow + where)
+    return ", ".join(texts)
+
+
+def _target(effects: Effects) -> str:
+    schema = effects.schema
+    if schema.classes and not schema.class_names:
+        return f"the odds of {label(schema.classes[1], 30)}"
+    return _TARGETS.get(schema.family, "y")
+
+
+def _note(effects: Effects, shown: float) -> str:
+    partial = not np.isclose(shown, effects.sizes[:-1].sum(), atol=0)
+    note = f"The groups shown carry {percent(shown / effects.total)}." if partial else ""
+    return f"{effects.ungrouped_note} {note}".strip()
+
+
+def _groups_title(effects: Effects, shown: Indices) -> str:
+    selected = np.count_nonzero(effects.counts[:-1].any(axis=1))
+    return _title(np.count_nonzero(shown < effects.shape[0] - 1), selected, "group")
+
+
+def _title(shown: int | np.integer, selected: int | np.integer, noun: str) -> str:
+    part = f"The top {shown:,} of " if shown < selected else ""
+    return part + counted(int(selected), f"selected {noun}")
