@@ -1,5 +1,6 @@
 """Results as data frames, of whichever library the user has."""
 
+import importlib
 from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
@@ -13,14 +14,14 @@ from .._runtime.types import Name
 
 Backend = str | ModuleType
 Column = NDArray[Any] | Sequence[Name]  # numbers, or names and text
-_BACKENDS = ("pandas", "polars", "pyarrow", "modin", "cudf")
+_BACKENDS = ("pandas", "polars", "pyarrow")
 
 
 def make_frame(columns: Mapping[str, Column], backend: Backend) -> Any:
-    name = backend.__name__.partition(".")[0] if isinstance(backend, ModuleType) else backend
-    library: Any = nw.Implementation.from_backend(read_choice(name, "backend", _BACKENDS))
+    name = backend.__name__ if isinstance(backend, ModuleType) else backend
+    read_choice(name, "backend", _BACKENDS)
     try:
-        library.to_native_namespace()
+        library = importlib.import_module(name)
     except ImportError as error:
         raise ImportError(
             f"to_frame needs {name}, which is not installed. Install it, or name the data frame "
@@ -30,12 +31,12 @@ def make_frame(columns: Mapping[str, Column], backend: Backend) -> Any:
     return nw.from_dict(series, backend=library).to_native()
 
 
-def _series(key: str, values: Column, library: Any) -> Any:
+def _series(key: str, values: Column, library: ModuleType) -> Any:
     if isinstance(values, np.ndarray):
         return nw.new_series(key, values.copy(), backend=library)
     kinds = set(map(type, values))
     if len(kinds) == 1 and not isinstance(values[0], str):
         return nw.new_series(key, np.array(values), backend=library)
-    if len(kinds) > 1 and library.is_pandas():  # no other library mixes types in a column
+    if len(kinds) > 1 and library.__name__ == "pandas":  # no other library mixes types in a column
         return nw.new_series(key, np.array(values, dtype=object), backend=library)
     return nw.new_series(key, list(map(str, values)), nw.String, backend=library)

@@ -108,7 +108,7 @@ class CrossValidation(Result):
         for rule in self._rules:
             winner, chosen = self._choices(rule)
             marks[rule][winner, chosen[winner]] = True
-        columns = {
+        columns: dict[str, Any] = {
             "ratio": self.ratios.repeat(self.scores.shape[1]),
             **{key: [size[key] for size in sizes] for key in sizes[0]},
             "score": self.scores,

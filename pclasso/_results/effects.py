@@ -45,7 +45,7 @@ class Effects:
         return np.divmod(ranked(self.sizes.ravel(), self.counts.ravel() > 0), self.shape[1])
 
     def ranked_groups(self) -> Indices:
-        return ranked(self.sizes.sum(axis=1), self.counts.any(axis=1))
+        return ranked(self.sizes.sum(axis=1), self.counts.sum(axis=1) > 0)
 
     def entries(self, k: int, c: int) -> Indices:
         """A cell's entries, largest first."""

@@ -30,7 +30,7 @@ def draw_groups(ax: "Axes | None", effects: Effects, top: int) -> "Axes":
         leaders=[_leaders(effects, k) for k in shown],
         classes=effects.schema.class_names,
         target=_target(effects),
-        title=_groups_title(effects, shown),
+        title=_title(top, np.count_nonzero(effects.counts[:-1].any(axis=1)), "group"),
         note=_note(effects, effects.sizes[shown[shown < effects.shape[0] - 1]].sum()),
     )
 
@@ -39,7 +39,7 @@ def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) ->
     from .._output.plots.bars import plot_columns
 
     standardised = np.atleast_2d(coef * effects.schema.deviation)
-    columns = ranked(np.abs(standardised).sum(axis=0), np.atleast_2d(coef != 0).any(axis=0))
+    columns = ranked(np.abs(standardised).sum(axis=0), np.abs(np.atleast_2d(coef)).sum(axis=0) > 0)
     return plot_columns(
         ax,
         [effects.column_names[j] for j in columns[:top]],
@@ -71,6 +71,7 @@ def draw_members(ax: "Axes | None", effects: Effects, top: int, n_features: int)
     from .._output.plots.members import plot_members
 
     owners, classes = effects.ranked_cells()
+    selected = np.count_nonzero(effects.counts[:-1])
     kept = _kept(effects, owners, top)
     owners, classes, class_names = owners[kept], classes[kept], effects.schema.class_names
     cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
@@ -87,13 +88,13 @@ def draw_members(ax: "Axes | None", effects: Effects, top: int, n_features: int)
         grid[:, order],
         belongs[:, order] > 0,
         groups=[
-            f"{effects.group_names[k]} [class {class_names[c]}]"
+            f"{effects.group_names[k]} [{class_names[c]}]"
             if class_names
             else effects.group_names[k]
             for k, c in cells
         ],
         columns=[effects.column_names[columns[j]] for j in order],
-        title=_groups_title(effects, np.unique(owners)),
+        title=_title(top, selected, "group [class] pair" if class_names else "group"),
         note=effects.ungrouped_note,
     )
 
@@ -132,11 +133,6 @@ def _note(effects: Effects, shown: float) -> str:
     return f"{effects.ungrouped_note} {note}".strip()
 
 
-def _groups_title(effects: Effects, shown: Indices) -> str:
-    selected = np.count_nonzero(effects.counts[:-1].any(axis=1))
-    return _title(np.count_nonzero(shown < effects.shape[0] - 1), selected, "group")
-
-
-def _title(shown: int | np.integer, selected: int | np.integer, noun: str) -> str:
-    part = f"The top {shown:,} of " if shown < selected else ""
+def _title(top: int, selected: int | np.integer, noun: str) -> str:
+    part = f"The top {top:,} of " if top < selected else ""
     return part + counted(int(selected), f"selected {noun}")

@@ -64,14 +64,14 @@ def _class_column(effects: Effects, classes: Indices) -> dict[str, Any]:
 def group_table(effects: Effects) -> Table:
     found = group_columns(effects, SHOWN_ROWS, _PRINTED)
     counts = zip(found["n_selected"], found["size"], strict=True)
-    cells = {
+    cells: dict[str, list[str]] = {
         **{key: list(map(label, found[key])) for key in ("group", "class") if key in found},
         "selected": [f"{count:,}/{size:,}" for count, size in counts],
         "share": list(map(percent, found["share"])),
         "direction": [f"{value:+z.2f}" for value in found["direction"]],
         "top features": list(map(label, found["top_features"])),
     }
-    return _table(cells, remainder(np.count_nonzero(effects.counts), '.to_frame("groups")'))
+    return _table(cells, remainder(int(np.count_nonzero(effects.counts)), '.to_frame("groups")'))
 
 
 def feature_table(effects: Effects, coef: Floats) -> Table:
@@ -83,7 +83,7 @@ def feature_table(effects: Effects, coef: Floats) -> Table:
         "coefficient": [f"{value:#.4g}" for value in values],
         "standardised": [f"{value:#.4g}" for value in values * effects.schema.deviation[columns]],
     }
-    return _table(cells, remainder(np.count_nonzero(coef), '.to_frame("features")'))
+    return _table(cells, remainder(int(np.count_nonzero(coef)), '.to_frame("features")'))
 
 
 def _table(cells: dict[str, list[str]], footer: str) -> Table:

@@ -18,6 +18,8 @@ from .files import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_REACHABLE = 0.9  # advice aims at this threshold, since at 1 one missing vote rules a group out
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability(Result):
@@ -102,8 +104,9 @@ class Stability(Result):
 
     def _out_of_reach(self, max_false: float) -> str:
         count = len(self.group_names)
-        fewer = math.floor(math.sqrt(count * max_false))
-        enough = math.ceil(self.n_groups**2 / count)
+        room = count * (2 * _REACHABLE - 1)
+        fewer = math.floor(math.sqrt(room * max_false))
+        enough = math.ceil(self.n_groups**2 / room)
         rerun = f", or run again with n_groups={fewer} or fewer" if fewer else ""
         return (
             f"No group can reach the threshold of {self.threshold(max_false):.3g}, because "

@@ -1,5 +1,6 @@
-"""Printing, plots and progress bars."""
+"""Printing and progress bars."""
 
+import dataclasses
 import io
 import sys
 
@@ -7,9 +8,8 @@ import numpy as np
 import pytest
 
 import pclasso
-from tests.oracle import FAMILIES
-
-AWKWARD = ["<script>alert(1)</script>", r"$\frac$ and $x$", "_hidden\x1b[2J\n"]
+from pclasso._output.wording import percent
+from tests.output.known import AWKWARD, known_model
 
 
 @pytest.fixture
@@ -17,18 +17,6 @@ def cv(data):
     return pclasso.cross_validate(
         data.X, data.y, np.repeat(AWKWARD, 4).tolist(), folds=3, n_lambdas=20, ratios=[0.5, 1]
     )
-
-
-@pytest.fixture
-def ax():
-    return pytest.importorskip("matplotlib.figure").Figure().subplots()
-
-
-def drawn_text(ax):
-    """The text of the figure as rendered, which fails on malformed mathematics."""
-    with pytest.importorskip("matplotlib").rc_context({"svg.fonttype": "none"}):
-        ax.figure.savefig(stream := io.StringIO(), format="svg")
-    return stream.getvalue()
 
 
 def test_tables_hold_the_results(cv):
@@ -51,53 +39,53 @@ def test_names_stay_text_in_terminals_and_notebooks(cv):
     assert "&lt;script&gt;" in html and "<script" not in html and "$x$" not in html
 
 
-@pytest.mark.parametrize("plot", ["paths", "groups", "spectrum"])
-def test_names_stay_text_in_plots(cv, ax, plot):
-    path = cv.paths[0]
-    draw = {
-        "paths": path.plot,
-        "groups": path.at(path.lambdas[-1]).plot,
-        "spectrum": lambda ax: path.plot_spectrum(AWKWARD[1], ax=ax),
-    }[plot]
-    assert draw(ax) is ax
-    text = drawn_text(ax)
-    assert AWKWARD[1] in text and (plot == "spectrum" or "_hidden" in text)
+def test_a_model_prints_its_groups_and_standardised_effects():
+    lines = [" ".join(line.split()) for line in repr(known_model()).splitlines()]
+    assert lines[1:3] == [
+        "Selected: 5 of 7 columns and 2 of 3 groups. The intercept is 1.",
+        "Columns in no group carry 25.0% of the model, including 20.0% in unpenalised covariates.",
+    ]
+    assert lines[5:8] == [
+        "late 2/3 45.0% -0.11 c, b",
+        "early 2/2 30.0% +1.00 a, b",
+        "(no group) 2/2 25.0% +0.60 age, f",
+    ]
+    assert lines[9:12] == ["feature coefficient standardised", "b 3.000 6.000", "c -0.5000 -5.000"]
 
 
-def test_plots_show_the_results(cv, ax):
-    cv.plot(ax, rule="1se")
-    np.testing.assert_array_equal([line.get_ydata() for line in ax.lines[:2]], cv.scores)
-    assert ax.lines[-1].get_xdata() == cv.best("1se").lam
-    ax.clear()
-    cv.paths[0].plot(ax)
-    ends = [line[-1, 1] for lines in ax.collections for line in lines.get_segments()]
-    assert sorted(ends) == sorted(cv.paths[0].coef[-1])
+def test_paths_and_cross_validations_print_the_share_in_no_group(data):
+    y = data.X @ np.arange(12)
+    cv = pclasso.cross_validate(data.X, y, [[0, 9], [9, 5]], folds=2, ratios=0.9, n_lambdas=5)
+    for result, model in ((cv, cv.best()), (cv.paths[0], cv.paths[0].at(cv.paths[0].lambdas[3]))):
+        sizes = np.abs(model.coef) * data.X.std(axis=0)
+        loose = np.delete(sizes, [0, 9, 5]).sum()
+        share = loose / (loose + sum(model.selected_groups.values()))
+        assert (
+            0.1 < share < 0.99 and "in no group" in repr(result) and f" {share:.1%}" in repr(result)
+        )
 
 
-def test_the_spectrum_plot_shrinks_the_second_component_by_ratio(data, ax):
-    pclasso.fit(data.X, data.y, ratio=0.3).plot_spectrum(ax=ax)
-    assert ax.lines[0].get_ydata()[:2] == pytest.approx([1, 0.3])
+def test_a_lasso_says_that_overlapping_groups_share_credit_arbitrarily():
+    assert "arbitrary" in repr(dataclasses.replace(known_model(), theta=0.0, ratio=1.0))
+    assert "arbitrary" not in repr(known_model())
 
 
-def test_many_groups_give_a_short_legend(ax):
-    data = pclasso.simulate(n_rows=60, n_groups=300, group_size=2, n_test_rows=0)
-    path = pclasso.fit(data.X, data.y, data.groups, group_weights="equal_ratio")
-    assert path.n_groups_selected[-1] > 30 and len(path.plot(ax).get_legend().texts) == 9
+@pytest.mark.parametrize("joint", [" ", "_", ""])
+def test_long_names_are_wrapped_and_whole(joint):
+    name = joint.join(f"word{k}" for k in range(25))
+    lines = repr(known_model(groups=(name, "late", "idle"))).splitlines()
+    start = next(i for i, line in enumerate(lines) if line.startswith("word0"))
+    end = next(i for i, line in enumerate(lines) if line.startswith("(no group)"))
+    pieces = [line.strip().split("  ")[0] for line in lines[start:end]]
+    assert joint.strip("_").join(pieces) == name and max(map(len, lines)) <= 100
+    assert not joint or all(piece.startswith("word") for piece in pieces)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("lambdas", [[100], [0.1], [0.1, 0]])
-def test_short_and_empty_paths_are_drawn(data, responses, ax, family, lambdas):
-    cv = pclasso.cross_validate(
-        data.X[:, :3], responses[family], family=family, lambdas=lambdas, folds=2, ratios=0.5
-    )
-    for result, title in (
-        (cv, "Cross-validation"),
-        (cv.paths[0], "paths"),
-        (cv.best(), "selected"),
-    ):
-        ax.clear()
-        assert title in drawn_text(result.plot(ax))
+@pytest.mark.parametrize(
+    ("share", "text"), [(0, "0%"), (1e-5, "<0.1%"), (0.9996, ">99.9%"), (1, "100%")]
+)
+def test_a_share_is_not_rounded_to_all_or_nothing(share, text):
+    assert percent(share) == text
 
 
 class Terminal(io.StringIO):

@@ -13,19 +13,20 @@ from scipy import sparse
 from sklearn.model_selection import TimeSeriesSplit
 
 import pclasso
-from tests.oracle import FAMILIES
+from pclasso._results.stability import Stability
+from tests.oracle import ALL_FAMILIES
 
 FORMAT_1 = pathlib.Path(__file__).parents[1] / "released" / "format_1"
+SPECTRUM = ("spectrum", "custom_weights")
 
 
-def contents(value):
+def contents(value, without=()):
     """Everything in a result, as plain containers."""
     if dataclasses.is_dataclass(value):
-        return {
-            field.name: contents(getattr(value, field.name)) for field in dataclasses.fields(value)
-        }
+        names = [field.name for field in dataclasses.fields(value) if field.name not in without]
+        return {name: contents(getattr(value, name), without) for name in names}
     if isinstance(value, tuple):
-        return [contents(item) for item in value]
+        return [contents(item, without) for item in value]
     return value.toarray() if sparse.issparse(value) else value
 
 
@@ -48,7 +49,7 @@ def npy(array):
     return stream.getvalue()
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.parametrize(
     "options",
     [
@@ -60,23 +61,100 @@ def npy(array):
             "standardize": True,
         },
         {"rank": 1, "quadratic_penalty": np.ones_like, "null_space": "penalized"},
+        {
+            "group_sparsity": 0.7,
+            "ratios": [1, 0.3],
+            "fit_intercept": False,
+            "penalty_factor": {"x8": 0, "x1": 3},
+            "group_weights": [1, 2, 0.5, 3],
+        },
     ],
 )
 def test_everything_survives(data, frame, responses, tmp_path, family, options):
     groups = {"é$": ["x0", "x1", "x2"], 7: ["x2", "x3"], 1.5: ["x5"], True: ["x4", "x6"]}
-    y = np.where(responses[family], "b", "a") if family == "binomial" else responses[family]
+    y, offset = responses[family], data.X[:, 9]
+    if family in ("binomial", "multinomial"):
+        y = np.array(["b", "c", "a"])[y.astype(int)]
+    if family == "multinomial":
+        offset = data.X[:, 9:] / 3
     frame["x5"] = 1.0
+    common = {"folds": 2, "ratios": [0.6, 0.9], "n_lambdas": 4, "lambda_min_ratio": 0.1}
+    cv = pclasso.cross_validate(frame, y, groups, family=family, offset=offset, **common | options)
+    path = cv.paths[-1]
+    for result in (cv, path, path.at(path.lambdas[2] * 1.1)):
+        result.save(tmp_path / "whole")
+        result.save(tmp_path / "small", spectrum=False)
+        whole, small = (pclasso.load(tmp_path / name) for name in ("whole", "small"))
+        np.testing.assert_equal(contents(whole), contents(result))
+        np.testing.assert_equal(contents(pickle.loads(pickle.dumps(result))), contents(result))
+        np.testing.assert_equal(contents(small, SPECTRUM), contents(result, SPECTRUM))
+        for loaded in (whole, small):
+            np.testing.assert_array_equal(
+                loaded.predict(frame, offset=offset), result.predict(frame, offset=offset)
+            )
+            assert repr(loaded) == repr(result)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"group_sparsity": 0.6}, {"quadratic_penalty": np.ones_like, "fit_intercept": False}],
+)
+def test_without_its_spectrum_a_result_is_right_or_refuses(data, tmp_path, options):
     cv = pclasso.cross_validate(
-        frame, y, groups, family=family, offset=data.X[:, 9], n_lambdas=4, **{"folds": 2} | options
+        data.X, data.y, data.groups, ratios=[0.4, 1], folds=2, n_lambdas=5, **options
     )
-    for result in (cv, cv.paths[0], cv.paths[0].at(cv.paths[0].lambdas[2] * 1.1)):
-        result.save(tmp_path / "result")
-        loaded = pclasso.load(tmp_path / "result")
-        np.testing.assert_equal(contents(loaded), contents(result))
-        np.testing.assert_array_equal(
-            loaded.predict(frame, offset=data.y), result.predict(frame, offset=data.y)
-        )
-        assert repr(loaded) == repr(result)
+    cv.save(tmp_path / "whole")
+    cv.save(tmp_path / "small", spectrum=False)
+    assert "matrices" in np.load(tmp_path / "whole")
+    assert "matrices" not in np.load(tmp_path / "small") and cv.paths[0].spectrum is not None
+    guided, plain = pickle.loads(pickle.dumps(pclasso.load(tmp_path / "small"))).paths
+    with pytest.raises(ValueError, match=r"degrees_of_freedom needs.*spectrum=False"):
+        guided.degrees_of_freedom(data.X)
+    np.testing.assert_allclose(
+        plain.degrees_of_freedom(data.X), cv.paths[1].degrees_of_freedom(data.X), rtol=1e-10
+    )
+    with pytest.raises(ValueError, match="spectrum must be one of"):
+        cv.save(tmp_path / "small", spectrum="no")
+    pytest.importorskip("matplotlib")
+    with pytest.raises(ValueError, match=r"plot_spectrum needs.*spectrum=False"):
+        guided.plot_spectrum()
+
+
+def test_a_path_that_was_given_theta_also_needs_its_spectrum(data, tmp_path):
+    pclasso.fit(data.X, data.y, theta=2, n_lambdas=3).save(tmp_path / "small", spectrum=False)
+    with pytest.raises(ValueError, match="spectrum=False"):
+        pclasso.load(tmp_path / "small").degrees_of_freedom(data.X)
+
+
+def test_survival_curves_between_two_lambdas(data, responses, tmp_path):
+    X, (time, event) = data.X + 3, responses["cox"].T
+    path = pclasso.fit(X, responses["cox"], data.groups, family="cox", lambdas=[0.2, 0.05])
+    path.save(tmp_path / "path", spectrum=False)
+    times = np.unique(time[event == 1])
+
+    def log_hazard(coef):
+        risk = np.exp(X @ coef)
+        steps = [event[time == t].sum() / risk[time >= t].sum() for t in times]
+        return X[:5] @ coef[:, None] + np.log(np.cumsum(steps))
+
+    expected = np.exp(-np.exp(0.2 * log_hazard(path.coef[0]) + 0.8 * log_hazard(path.coef[1])))
+    for model in (
+        pclasso.load(tmp_path / "path").at(0.08),
+        pickle.loads(pickle.dumps(path.at(0.08))),
+    ):
+        np.testing.assert_allclose(model.predict_survival(X[:5]), expected, rtol=1e-5)
+
+
+def test_the_manual_lists_everything_that_is_saved(data, responses):
+    page = (pathlib.Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    options = {"n_lambdas": 3, "sample_weight": np.arange(40), "quadratic_penalty": np.ones_like}
+    cv = pclasso.cross_validate(data.X, data.y, ratios=0.5, folds=2, **options)
+    cox = pclasso.fit(data.X, responses["cox"], family="cox", lambdas=0.1).at(0.1)
+    for result in (cv, cox, cv.paths[0].spectrum, Stability(("a",), np.ones((2, 1), bool), 1)):
+        (stream,) = result.__reduce__()[1]
+        manifest = json.loads(zipfile.ZipFile(stream).read("manifest.json"))
+        arrays = [name.removeprefix("0/").removesuffix("_sizes") for name in manifest["arrays"]]
+        assert not [name for name in [*manifest, *arrays] if f"`{name}`" not in page]
 
 
 @pytest.mark.parametrize("name", ["path", "model", "cross_validation"])

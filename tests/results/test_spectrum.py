@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -38,6 +40,23 @@ def test_unlabelled_rows_are_matched_by_name(data, frame):
     wider = NAMED | {"g0": [*NAMED["g0"], "unused"]}
     path = pclasso.fit(frame[:10], data.y[:10], NAMED, spectrum=pclasso.decompose(other, wider))
     assert_certified(path, make_problem(data.X[:10], data.y[:10], LISTS, spectrum_rows=data.X[10:]))
+
+
+@pytest.mark.parametrize("group_sparsity", [None, 0.8])
+@pytest.mark.parametrize("rank", [None, 2])
+def test_columns_in_an_order_that_is_not_its_own_inverse(data, frame, group_sparsity, rank):
+    frame = frame * np.arange(1, 13) ** 0.5
+    rotated = {name: columns[1:] + columns[:1] for name, columns in NAMED.items()}
+    shuffled = pclasso.decompose(frame.iloc[10:, np.roll(np.arange(12), 5)], rotated, rank=rank)
+    options = {"ratio": 0.3, "group_sparsity": group_sparsity, "n_lambdas": 5, "tol": 1e-9}
+    expected, path = (
+        pclasso.fit(frame[:20], data.y[:20], NAMED, spectrum=spectrum, **options)
+        for spectrum in (
+            pclasso.decompose(frame[10:], NAMED, rank=rank),
+            pickle.loads(pickle.dumps(shuffled)),
+        )
+    )
+    assert_close(path.coef, expected.coef)
 
 
 @pytest.mark.parametrize("standardize", [False, True])

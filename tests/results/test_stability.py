@@ -26,7 +26,7 @@ def test_groups_that_reach_the_threshold_are_selected(stability):
 
 def test_a_threshold_above_one_is_explained(stability):
     crowded = Stability(stability.group_names, stability.votes, 5)
-    with pytest.warns(UserWarning, match="1.75.*max_false=3, or run again with n_groups=3"):
+    with pytest.warns(UserWarning, match="1.75.*max_false=4, or run again with n_groups=2"):
         assert crowded.selected_groups() == {}
     assert crowded.selected_groups(3) == {"<b>": 1} and "No group can reach" in repr(crowded)
 

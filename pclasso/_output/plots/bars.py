@@ -81,12 +81,12 @@ def _bars(
             ax.barh(rows.places, sizes[:, c], _THICKNESS, starts[:, c], color=colour)
     ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.6)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     ax.set_xlabel(literal(f"{quantity}\n(left lowers, right raises {target})"))
     if classes:
         ax.legend(
             [Patch(color=shade) for shade in shades],
-            [name_text(f"class {name}", 20) for name in classes],
+            [name_text(f"class {name}", 28) for name in classes],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             borderaxespad=6,  # clear of the ticks and the axis label, whatever the height

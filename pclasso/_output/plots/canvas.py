@@ -1,5 +1,6 @@
 """What the figures share: axes, colours, headings and rows of names."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,9 +21,12 @@ BESIDE: dict[str, Any] = {
     "fontsize": "small",
 }
 NAME_WIDTH = 44  # in characters; all of Hallmark's names then take one line
-_PALETTE = [to_hex(colormaps["tab10"](k)) for k in range(10) if k != 7]  # the eighth is grey
+# Six of Okabe and Ito's colours, which suit colour-blind readers, and then three more.
+_PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9"]
+_PALETTE += ["#6a3d9a", "#8c564b", "#bcbd22"]
 _FONT, _LEADING = 8.5, 1.25  # a name's size in points, and a line's height as a multiple of it
 _ROW_GAP = 0.7  # in lines
+_NARROWEST_NOTE = 60  # in characters
 _TALLEST = 60  # in inches; beyond it the names shrink
 
 
@@ -55,7 +59,9 @@ def heading(ax: Axes, title: str, note: str = "", raised: float = 0) -> None:
     """A title over a note in smaller type, which starts `raised` points above the axes."""
     raised += 5
     if note:
-        lines = wrapped(note, max(int(_size(ax)[0] / 4.6), 60))
+        width = max(room_for(ax, 0.45 * _FONT), _NARROWEST_NOTE)
+        sentences = [note] if len(note) <= width else re.split(r"(?<=\.) ", note)
+        lines = [line for sentence in sentences for line in wrapped(sentence, width)]
         ax.annotate(
             literal("\n".join(lines)),
             (0.5, 1),
@@ -78,7 +84,7 @@ def say_empty(ax: Axes, message: str = "No column is selected.") -> None:
 def _size(ax: Axes) -> Floats:
     """The axes' width and height in points."""
     assert ax.figure is not None
-    return ax.bbox.size * 72 / ax.figure.dpi
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def room_for(ax: Axes, points: float) -> int:
@@ -89,12 +95,10 @@ def room_for(ax: Axes, points: float) -> int:
 class NamedRows:
     """Axes with a row for each name, from the top, each as tall as its wrapped name needs."""
 
-    def __init__(
-        self, ax: Axes | None, names: Sequence[Name], width: float, margin: float, lines: int = 1
-    ) -> None:
+    def __init__(self, ax: Axes | None, names: Sequence[Name], width: float, margin: float) -> None:
         """New axes have this `width`, and `margin` beyond the rows' height, in inches."""
         texts = [name_text(name) for name in names]
-        heights = np.array([max(text.count("\n") + 1, lines) + _ROW_GAP for text in texts])
+        heights = np.array([text.count("\n") + 1 + _ROW_GAP for text in texts])
         total = max(heights.sum(), 3)
         needed = total * _FONT * _LEADING / 72
         self.ax = axes(ax, width, min(max(needed, 1) + margin, _TALLEST))

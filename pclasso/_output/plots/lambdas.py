@@ -32,15 +32,17 @@ def lambda_axis(ax: Axes, lambdas: Floats) -> None:
 
 
 def count_along_top(ax: Axes, lambdas: Floats, counts: Indices) -> None:
-    """Write `counts` above as many lambdas as have room. Call it once the limits are set."""
+    """Write `counts` above as many lambdas as have room."""
+    ax.autoscale_view(scaley=False)
     across = (ax.transScale + ax.transLimits).transform(np.column_stack([lambdas, lambdas]))[:, 0]
-    last, gap = -np.inf, 1 / room_for(ax, _TICK_WIDTH)
-    for lam, place, count in zip(lambdas, across, counts, strict=True):
-        if place - last >= gap:
-            last = place
+    room, last = room_for(ax, _TICK_WIDTH), -np.inf
+    wanted = np.linspace(across[0], across[-1], max(room - 1, 2))
+    for i in np.abs(across - wanted[:, None]).argmin(axis=1):
+        if across[i] - last >= 0.7 / room:
+            last = across[i]
             ax.annotate(
-                f"{count:,}",
-                (lam, 1),
+                f"{counts[i]:,}",
+                (lambdas[i], 1),
                 (0, 3),
                 xycoords=("data", "axes fraction"),
                 textcoords="offset points",

@@ -10,7 +10,7 @@ from ..._runtime.types import Flags, Floats, Name
 from ..wording import label
 from .canvas import DARK_GREY, NamedRows, heading, literal, room_for, say_empty
 
-_COLUMN_NAME = 30  # in characters, as it stands upright
+_COLUMN_NAME = 40  # in characters, as it stands upright
 _CELL, _LETTER = 0.19, 0.075  # widths in inches
 
 
@@ -42,20 +42,21 @@ def plot_members(
     ax.scatter(j, rows.places[k], 8, color=DARK_GREY, linewidths=0)
     if len(k):
         note = f"{note} A dot is a member with no coefficient in that group.".strip()
-    k, j = np.nonzero(effects)
     largest = np.abs(effects).max() or 1
-    cells = ax.scatter(
-        j,
-        rows.places[k],
-        (1.25 * font) ** 2,
-        effects[k, j],
-        marker="s",
-        cmap="RdBu_r",
-        vmin=-largest,
-        vmax=largest,
-        edgecolors=DARK_GREY,
-        linewidths=0.4,
-    )
+    for marker, among in (("^", effects > 0), ("v", effects < 0)):  # a pale one still has a sign
+        k, j = np.nonzero(among)
+        cells = ax.scatter(
+            j,
+            rows.places[k],
+            (1.25 * font) ** 2,
+            effects[k, j],
+            marker=marker,
+            cmap="RdBu_r",
+            vmin=-largest,
+            vmax=largest,
+            edgecolors=DARK_GREY,
+            linewidths=0.4,
+        )
     assert ax.figure is not None
     key = ax.figure.colorbar(cells, ax.inset_axes((1.02, 0, 0.02, 1)), ticks=MaxNLocator(4))
     key.set_label("standardised\ncoefficient", fontsize="small")

@@ -23,7 +23,7 @@ from .canvas import (
 )
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*(\D*|\D+-1)")  # as in cm-1
-_PEAK_NAME = 14  # in characters
+_PEAK_NAME = 28  # in characters
 _NAMED_PEAKS = 8
 
 
@@ -55,7 +55,7 @@ def plot_positions(
     """`effects` are standardised coefficients, as classes x columns."""
     ax, numbered = axes(ax, 8.5, 4), positions_in(names)
     places, unit = numbered or (np.arange(effects.shape[1], dtype=float), "")
-    series = [(name_text(f"class {c}", 20), row) for c, row in zip(classes, effects, strict=False)]
+    series = [(name_text(f"class {c}", 28), row) for c, row in zip(classes, effects, strict=False)]
     shades = colours(len(classes)) or [DARK_GREY, BLUE]
     series = series or [(NO_GROUP, effects[0] * ungrouped), ("in a group", effects[0] * ~ungrouped)]
     for (name, row), shade in zip(series, shades, strict=True):
@@ -66,7 +66,7 @@ def plot_positions(
     ax.margins(0.02, 0.1)
     ax.xaxis.set_inverted(bool(places[0] > places[-1]))
     whole = bool((places % 1 == 0).all())
-    ax.xaxis.set_major_locator(MaxNLocator(room_for(ax, 40), integer=whole, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10]))
     ax.set_xlabel(literal(f"position ({unit})") if unit else "position" if numbered else "column")
     ax.set_ylabel("standardised coefficient")
     if names and not numbered:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..._maths.measures import RANKINGS
 from ..._runtime.notices import counted
@@ -11,6 +12,7 @@ from .canvas import BESIDE, axes, heading
 from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
 
 _MEASURES = {"auc": "AUC", "mse": "mean squared error", "mae": "mean absolute error"}
+_WIDE_RANGE = 8  # scores that fall by more get a log axis, or the best would all look level
 _HEADROOM = 1.25  # the axis ends at this multiple of the empty model's score
 
 
@@ -55,7 +57,14 @@ def plot_scores(
     # Overfitted models can score so badly that they would flatten the part that matters.
     errors = np.nan_to_num(errors)
     low, ceiling = np.nanmin(scores - errors), _HEADROOM * np.nanmax((scores + errors)[:, 0])
-    if measure not in RANKINGS and low < ceiling < np.nanmax(scores + errors):
+    high = min(ceiling, np.nanmax(scores + errors))
+    if measure not in RANKINGS and 0 < _WIDE_RANGE * low < high:
+        ax.set_yscale("log")
+        ax.set_ylim(float(low / 1.1), float(high * 1.1))
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif measure not in RANKINGS and low < ceiling == high:
         ax.set_ylim(float(max(low, 0) - 0.05 * ceiling), float(ceiling))
     ax.set_ylabel(f"held-out {_MEASURES.get(measure, measure)}")
     count_along_top(ax, lambdas[winner], n_nonzero)

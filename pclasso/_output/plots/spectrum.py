@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..._runtime.types import Floats, Name
-from .canvas import BESIDE, BLUE, GREY, axes, heading, name_text, room_for, say_empty
+from .canvas import BESIDE, BLUE, GREY, axes, heading, name_text, say_empty
 
 _TITLE_WIDTH = 52  # in characters
 
@@ -15,13 +15,12 @@ def plot_spectrum(
 ) -> Axes:
     ax, places = axes(ax, 8, 4), np.arange(1, len(factors) + 1)
     if len(places):
-        edges = np.append(0, places) + 0.5
-        ax.stairs(shares, edges, fill=True, color=GREY, label="eigenvalue / largest")
+        ax.bar(places, shares, color=GREY, label="eigenvalue / largest")
         ax.plot(places, factors, ".-", color=BLUE, label=effect)
         ax.legend(**BESIDE)
     else:
         say_empty(ax, "The group has no variance.")
-    ax.xaxis.set_major_locator(MaxNLocator(room_for(ax, 40), integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.set(xlabel="principal component", ylim=(0, 1.05))
     heading(ax, name_text(f"Group {group}", _TITLE_WIDTH), note)
     return ax
