@@ -138,6 +138,12 @@ class Model(Solutions):
     def _effects(self) -> Effects:
         return Effects(self._schema, self._coef, self._unpenalised)
 
+    @property
+    def _caveat(self) -> str:
+        if self.theta or self.group_sparsity or not self._effects.overlapping:
+            return ""
+        return "This is a lasso: which of a column's groups gets its credit is arbitrary."
+
     def to_frame(
         self, table: Literal["groups", "features"] = "groups", *, backend: Backend = "pandas"
     ) -> Any:
@@ -166,7 +172,7 @@ class Model(Solutions):
         """
         top = read_count(top, "top")
         if len(self.group_names) > 1:
-            return model_figures.draw_groups(ax, self._effects, top)
+            return model_figures.draw_groups(ax, self._effects, top, self._caveat)
         return model_figures.draw_columns(ax, self._effects, self.coef, top)
 
     def plot_members(
@@ -178,7 +184,7 @@ class Model(Solutions):
         model a row is a group and a class.
         """
         top, n_features = read_count(top, "top"), read_count(n_features, "n_features")
-        return model_figures.draw_members(ax, self._effects, top, n_features)
+        return model_figures.draw_members(ax, self._effects, top, n_features, self._caveat)
 
     def plot_coefficients(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the standardised coefficients in the order of the columns, and return the axes.
@@ -206,11 +212,7 @@ class Model(Solutions):
             lines.append(
                 "It predicts the probability of {1} against {0}.".format(*map(label, self.classes))
             )
-        lines.append(effects.ungrouped_note)
-        if not (self.theta or self.group_sparsity) and effects.overlapping:
-            lines.append(
-                "This is a lasso: which of a column's groups gets its credit is arbitrary."
-            )
+        lines += [effects.ungrouped_note, self._caveat]
         tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
         return Summary([line for line in lines if line], [table for table in tables if table.rows])
 

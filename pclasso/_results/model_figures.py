@@ -17,7 +17,7 @@ _LEADERS, _LEADERS_WIDTH = 4, 42  # the columns named beside a bar, and the char
 _TARGETS = {"cox": "the hazard", "poisson": "the rate", "multinomial": "the odds of a class"}
 
 
-def draw_groups(ax: "Axes | None", effects: Effects, top: int) -> "Axes":
+def draw_groups(ax: "Axes | None", effects: Effects, top: int, caveat: str) -> "Axes":
     from .._output.plots.bars import plot_groups
 
     owners = effects.ranked_groups()
@@ -31,7 +31,7 @@ def draw_groups(ax: "Axes | None", effects: Effects, top: int) -> "Axes":
         classes=effects.schema.class_names,
         target=_target(effects),
         title=_title(top, np.count_nonzero(effects.counts[:-1].any(axis=1)), "group"),
-        note=_note(effects, effects.sizes[shown[shown < effects.shape[0] - 1]].sum()),
+        note=_note(effects, effects.sizes[shown[shown < effects.shape[0] - 1]].sum(), caveat),
     )
 
 
@@ -66,7 +66,9 @@ def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
     )
 
 
-def draw_members(ax: "Axes | None", effects: Effects, top: int, n_features: int) -> "Axes":
+def draw_members(
+    ax: "Axes | None", effects: Effects, top: int, n_features: int, caveat: str
+) -> "Axes":
     """A row is a cell. The rows take turns to name their largest column, so each shows some."""
     from .._output.plots.members import plot_members
 
@@ -95,7 +97,7 @@ def draw_members(ax: "Axes | None", effects: Effects, top: int, n_features: int)
         ],
         columns=[effects.column_names[columns[j]] for j in order],
         title=_title(top, selected, "group [class] pair" if class_names else "group"),
-        note=effects.ungrouped_note,
+        note=f"{effects.ungrouped_note} {caveat}".strip(),
     )
 
 
@@ -127,10 +129,10 @@ def _target(effects: Effects) -> str:
     return _TARGETS.get(schema.family, "y")
 
 
-def _note(effects: Effects, shown: float) -> str:
+def _note(effects: Effects, shown: float, caveat: str) -> str:
     partial = not np.isclose(shown, effects.sizes[:-1].sum(), atol=0)
     note = f"The groups shown carry {percent(shown / effects.total)}." if partial else ""
-    return f"{effects.ungrouped_note} {note}".strip()
+    return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
 
 
 def _title(top: int, selected: int | np.integer, noun: str) -> str:

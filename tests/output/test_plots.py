@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import itertools
 import pathlib
@@ -91,6 +92,12 @@ def test_groups_show_direction_leaders_and_the_share_in_no_group(ax):
     assert texts(ax.texts[:2]) == ["c↓, b↑", "age↑, f↓"]
     assert "no group carry 25.0%" in ax.texts[2].get_text()
     assert ax.get_title() == "The top 1 of 2 selected groups"
+
+
+@pytest.mark.parametrize("plot", ["plot", "plot_members"])
+def test_a_lasso_says_that_overlapping_groups_share_credit_arbitrarily(ax, plot):
+    lasso = dataclasses.replace(known_model(), theta=0.0, ratio=1.0)
+    assert "arbitrary" in getattr(lasso, plot)(ax).texts[-1].get_text()
 
 
 def test_groups_by_class(ax):
