@@ -10,9 +10,9 @@ from typing import Any
 import pclasso
 
 SECTIONS = {
-    "Fitting": ["fit", "cross_validate", "decompose"],
-    "Results": ["Path", "Model", "CrossValidation", "Spectrum", "load"],
-    "Groups and data": ["read_gmt", "cluster_groups", "simulate"],
+    "Fitting": ["fit", "cross_validate", "stability_selection", "decompose"],
+    "Results": ["Path", "Model", "CrossValidation", "Stability", "Spectrum", "load"],
+    "Groups and data": ["read_gmt", "match_groups", "cluster_groups", "simulate"],
     "scikit-learn": [name for name in pclasso.__all__ if name.startswith("PCLasso")],
 }
 

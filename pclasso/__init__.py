@@ -7,13 +7,16 @@ from ._fitting.cross_validate import cross_validate
 from ._fitting.decompose import decompose
 from ._fitting.fit import fit
 from ._fitting.simulation import simulate
+from ._fitting.stability import stability_selection
 from ._inputs.gmt import read_gmt
+from ._inputs.matching import match_groups
 from ._old_names import install_old_names
 from ._results.cross_validation import CrossValidation
 from ._results.files import load
 from ._results.model import Model
 from ._results.path import Path
 from ._results.spectrum import Spectrum
+from ._results.stability import Stability
 
 if TYPE_CHECKING:
     from ._sklearn.estimators import (
@@ -33,13 +36,16 @@ __all__ = [
     "PCLassoRegressorCV",
     "Path",
     "Spectrum",
+    "Stability",
     "cluster_groups",
     "cross_validate",
     "decompose",
     "fit",
     "load",
+    "match_groups",
     "read_gmt",
     "simulate",
+    "stability_selection",
 ]
 
 install_old_names()

@@ -18,6 +18,7 @@ def cluster_groups(
     *,
     min_correlation: float | None = None,
     sample_weight: Any = None,
+    feature_names: Any = None,
 ) -> dict[str, list[Name]]:
     """Find groups of correlated columns, by hierarchical clustering on 1 - |correlation|.
 
@@ -25,14 +26,15 @@ def cluster_groups(
 
     Parameters
     ----------
-    X : array, sparse matrix or data frame
+    X : array, sparse matrix, data frame or AnnData
     n_groups : int, optional
         Make this many groups, by Ward's method. The default is the square root of the number of
         columns.
     min_correlation : float in (0, 1), optional
         In place of `n_groups`: keep merging groups whose mean absolute correlation with each other
         is at least this.
-    sample_weight : array, optional
+    sample_weight, feature_names : optional
+        As for `fit`.
 
     Returns
     -------
@@ -52,7 +54,9 @@ def cluster_groups(
         raise ValueError("Give n_groups or min_correlation, not both.")
     if min_correlation is not None:
         min_correlation = read_number(min_correlation, "min_correlation", "(0, 1)")
-    design, names = read_design(X, sample_weight, centred=True, standardize=True)
+    design, names = read_design(
+        X, sample_weight, centred=True, standardize=True, feature_names=feature_names
+    )
     if any(not isinstance(name, str) and name != j for j, name in enumerate(names or ())):
         raise ValueError(
             "X has numbers as column names, which fit could not tell from positions. Pass "

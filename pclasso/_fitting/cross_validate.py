@@ -2,9 +2,7 @@
 
 import dataclasses
 import functools
-import numbers
 import os
-from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -15,24 +13,23 @@ from .._inputs.values import read_choice, read_flag, read_number
 from .._maths.families.base import Family
 from .._maths.measures import RANKINGS, pairs_of
 from .._maths.moments import Moments
-from .._maths.penalties.base import Strength
+from .._maths.penalties import penalty_kind
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
-from .._results.path import Path
 from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
-from .._runtime.threads import Workers, single_threaded_blas, thread_budget
-from .._runtime.types import Floats
+from .._runtime.threads import Workers, single_threaded_blas
+from .edges import Edges
 from .fit import arguments_of
 from .fitter import Fitter
-from .fold_fits import FoldJob, Outcome, run_folds
-from .problem import Problem, read_problem
+from .fold_fits import FoldJob
+from .pool import Pool, read_n_jobs
+from .problem import read_problem
+from .search import Search
 from .tally import Tally
 from .warnings import warn_if_unbounded, warn_unless_converged
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
-_THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
-_VISIT_COST = 200  # a coefficient's fixed share of that cost, in rows
 _MOST_FOLDS_OF_MOMENTS = 100  # each fold adds up the moments of all others
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
 
@@ -59,7 +56,9 @@ def cross_validate(
     ----------
     X, y, groups
         As for `fit`.
-    ratios : float or sequence of floats in (0, 1]
+    ratios : float, sequence of floats in (0, 1] or "auto"
+        "auto" covers the range in which the fit changes, for either penalty. On wide data much of
+        that lies between 0.95 and 1.
     folds : int, array, splitter or sequence of pairs
         A count of random folds, which are balanced in classes, events or non-zero counts; one fold
         id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
@@ -68,7 +67,8 @@ def cross_validate(
         against the rest. Cox fits take "deviance" or "concordance".
         If some fold has no pair of rows to compare, "auc" and "concordance" are
         computed once on all held-out rows, after taking each fold's training mean from its linear
-        predictor, and have jackknife standard errors.
+        predictor, and have jackknife standard errors. Ties in these two and in
+        "misclassification" go to the lower held-out deviance.
     share_spectrum : bool
         Let the folds use the principal components of all rows, as the paper does. That is faster,
         and makes the scores slightly optimistic.
@@ -79,11 +79,17 @@ def cross_validate(
     random_state : int, NumPy generator or None
         Seeds the folds when `folds` is a count.
     **fit_options
-        Any keyword of `fit` but `ratio` and `theta`.
+        Any keyword of `fit` but `ratio` and `theta`. With ``lambda_min_ratio="auto"``, all the
+        paths go on below the default lambdas for as long as the held-out score improves.
 
     Returns
     -------
     CrossValidation
+
+    Warns
+    -----
+    UserWarning
+        If the best score lies on the edge of the grid, and is still improving there.
 
     Examples
     --------
@@ -100,7 +106,7 @@ def cross_validate(
             "pass for instance ratios=[0.9]."
         )
     arguments = arguments_of(cross_validate, fit_options)
-    ratios = _read_ratios(ratios)
+    ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
     require_aligned(
         X=X, y=y, sample_weight=arguments.sample_weight, offset=arguments.offset, folds=folds
@@ -108,8 +114,7 @@ def cross_validate(
     problem, data = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, data if isinstance(data, Rows) else None
-    is_small = len(problem.groups.columns) * (data.X.shape[0] + _VISIT_COST) < _THREADS_FROM
-    n_jobs = _read_n_jobs(n_jobs, 1 if is_small else thread_budget())
+    n_jobs = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns))
     _check_measure(measure, family, in_memory=rows is not None)
     splits = read_folds(folds, data, family, problem.classes, random_state)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
@@ -122,82 +127,53 @@ def cross_validate(
     ):
         moments = _fold_moments(data, splits, family, workers)
         whole = rows or functools.reduce(Moments.__add__, moments or ())
-        paths, unbounded = _fit_all_rows(problem, whole, ratios, workers, advance)
+        fitter = Fitter(problem, whole, guided=min(ratios) < 1)
+        search = Search(
+            fitter, [fitter.penalty.strength(ratio) for ratio in ratios], workers, advance
+        )
         job = FoldJob(
             problem=dataclasses.replace(
                 problem,
-                spectrum=paths[0].spectrum if share_spectrum else problem.spectrum,
-                group_weights=paths[0].group_weights,
+                spectrum=fitter.spectrum if share_spectrum else problem.spectrum,
+                group_weights=search.paths[0].group_weights,
             ),
             rows=rows,
             moments=moments,
             folds=None if rows is None else splits,
-            strengths=[Strength(path.ratio, path.theta) for path in paths],
-            lambdas=np.array([path.lambdas for path in paths]),
+            strengths=search.strengths,
             measure=measure,
             pooled=pooled,
-            unbounded=unbounded,
+            unbounded=set(fitter.unbounded),
         )
-        for k, outcome in enumerate(run_folds(job, n_jobs, workers, advance)):
-            tally.add(k, outcome)
-    warn_unless_converged(_violations(paths, tally.outcomes), options.tol)
-    warn_if_unbounded(problem, unbounded, {j for outcome in tally.outcomes for j in outcome.held})
-    scores, errors = tally.pooled_scores() if pooled else tally.fold_scores()
-    worst = np.max([outcome.violations for outcome in tally.outcomes], axis=0)
+        del fitter, whole
+        scores = search.score(job, Pool(job, n_jobs, workers, advance), tally)
+    warn_unless_converged(search.violations(), options.tol)
+    warn_if_unbounded(problem, job.unbounded, search.held)
+    Edges(search.paths, scores, measure).warn_if_still_improving(
+        lambdas_are_default=options.lambdas is None and not options.open_ended
+    )
     return CrossValidation(
         ratios=np.array(ratios),
-        paths=tuple(paths),
+        paths=tuple(search.paths),
         measure=measure,
-        scores=scores,
-        standard_errors=errors,
-        converged=(worst <= options.tol) & np.array([path.converged for path in paths]),
+        scores=scores.mean,
+        standard_errors=scores.errors,
+        converged=search.converged(options.tol),
         folds=splits,
-        held_out_predictions=tally.predictions(),
+        held_out_predictions=search.predictions(),
+        _deviance=scores.deviance,
     )
 
 
-def _fit_all_rows(
-    problem: Problem,
-    data: Rows | Moments,
-    ratios: list[float],
-    workers: Workers,
-    advance: Callable[[], object],
-) -> tuple[list[Path], set[int]]:
-    """The paths, and the columns that have no finite optimum."""
-    fitter = Fitter(problem, data, guided=min(ratios) < 1)
-
-    def solve(strength: Strength) -> Path:
-        return fitter.path(strength, problem.options.lambdas, workers.check_in, advance)
-
-    return workers.map(
-        solve, [fitter.penalty.strength(ratio) for ratio in ratios]
-    ), fitter.unbounded
-
-
-def _violations(paths: list[Path], outcomes: list[Outcome]) -> Iterator[tuple[str, Floats, Floats]]:
-    for r, path in enumerate(paths):
-        where = f" and ratio={path.ratio:g}"
-        yield f"{where} on all rows", path.lambdas, path.kkt_violation
-        for k, outcome in enumerate(outcomes):
-            yield f"{where} in fold {k}", path.lambdas, outcome.violations[r]
-
-
-def _read_ratios(ratios: Any) -> list[float]:
-    values = list(ratios) if np.iterable(ratios) and not isinstance(ratios, str) else [ratios]
+def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
+    if isinstance(ratios, str):
+        if ratios != "auto":
+            raise TypeError(f"ratios must be numbers in (0, 1] or 'auto', not {ratios!r}.")
+        ratios = penalty_kind(group_sparsity).auto_ratios
+    values = list(ratios) if np.iterable(ratios) else [ratios]
     if not values:
         raise ValueError("ratios must list at least one number.")
     return [read_number(value, "Each of ratios", "(0, 1]") for value in values]
-
-
-def _read_n_jobs(n_jobs: Any, default: int) -> int:
-    import joblib
-
-    backend, configured = joblib.parallel.get_active_backend()
-    if n_jobs is None:
-        n_jobs = configured or (-1 if hasattr(backend, "client") else default)
-    if not isinstance(n_jobs, numbers.Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a whole number other than 0, or None, not {n_jobs!r}.")
-    return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(int(n_jobs))
 
 
 def _check_measure(measure: Any, family: type[Family], in_memory: bool) -> None:

@@ -17,11 +17,12 @@ def decompose(
     standardize: bool = False,
     fit_intercept: bool = True,
     rank: int | None = None,
+    feature_names: Any = None,
 ) -> Spectrum:
     """Find each group's principal components, for use in any number of fits.
 
     X need not be the training data: unlabelled samples serve too. Columns are matched by name when
-    both tables are data frames. The arguments are those of `fit`.
+    both tables have names. The arguments are those of `fit`.
 
     Examples
     --------
@@ -32,6 +33,8 @@ def decompose(
     standardize = read_flag(standardize, "standardize")
     centred = read_flag(fit_intercept, "fit_intercept")
     rank = None if rank is None else read_count(rank, "rank")
-    design, names = read_design(X, sample_weight, centred=centred, standardize=standardize)
+    design, names = read_design(
+        X, sample_weight, centred=centred, standardize=standardize, feature_names=feature_names
+    )
     found = read_groups(groups, design.n_columns, names)
     return Spectrum(names, standardize, centred, rank, found, decompose_design(design, found, rank))

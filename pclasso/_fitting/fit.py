@@ -15,6 +15,7 @@ from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.progress import progress_bar
 from .fitter import Fitter
+from .grids import fit_improves, next_leg
 from .problem import read_problem
 from .warnings import warn_if_unbounded, warn_unless_converged
 
@@ -30,13 +31,15 @@ def fit(
     theta: float | None = None,
     group_sparsity: float | None = None,
     family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
+    ungrouped: Literal["lasso", "drop", "group"] | None = None,
+    feature_names: Any = None,
     sample_weight: Any = None,
     offset: Any = None,
     standardize: bool = False,
     fit_intercept: bool = True,
     lambdas: Any = None,
     n_lambdas: int = 100,
-    lambda_min_ratio: float | None = None,
+    lambda_min_ratio: float | Literal["auto"] | None = None,
     penalty_factor: Any = None,
     bounds: Any = None,
     null_space: Literal["free", "penalized"] = "free",
@@ -64,16 +67,17 @@ def fit(
 
     Parameters
     ----------
-    X : array, sparse matrix, data frame or Dask array, rows x columns
-        Rows are paired with y by position, and labels that contradict that are an error.
+    X : array, sparse matrix, data frame, AnnData or Dask array, rows x columns
+        Rows are paired with y by position, and labels that contradict that are an error. An
+        AnnData gives its `.X`, which is read into memory, and its `var_names` and `obs_names`.
     y : array
         Numbers; labels of any kind for "binomial" and "multinomial"; for "cox", two columns
         (time, event) or scikit-survival's structured array. Either order serves if only one column
         can be the event, and durations count in days.
     groups : optional
-        One label for each column, a sequence of collections of 0-based indices or column names, or
-        a mapping from group names to such collections. Groups may overlap, and a column in none
-        gets the l1 penalty alone. The default is one group, or the groups of `spectrum`.
+        One label for each column, a sequence of collections of 0-based indices or column names, a
+        mapping from group names to such collections, or a long table as for `match_groups`.
+        Groups may overlap. The default is one group, or the groups of `spectrum`.
     ratio : float in (0, 1], optional
         The factor by which a group's second component is shrunk: 1 is the lasso, and the default
         is 0.9. With `group_sparsity` it is the squared cost of the first component against a
@@ -84,6 +88,12 @@ def fit(
         Select whole groups. 1 keeps or drops all of a group's members, less selects among them
         too, and 0 is the lasso. The default, None, is the quadratic penalty.
     family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}
+    ungrouped : {"lasso", "drop", "group"}, optional
+        What a column in no group gets: the l1 penalty alone, a coefficient of 0, or a place in one
+        more group, "(other columns)". None acts as "lasso", and warns when most columns are in no
+        group. A column with `penalty_factor` 0 stays an unpenalised covariate.
+    feature_names : sequence, optional
+        Names for the columns of an array, a sparse matrix or a Dask array.
     sample_weight : array, optional
         Integer weights act as repeated rows, and 0 drops a row.
     offset : array, optional
@@ -97,8 +107,10 @@ def fit(
         Returned in decreasing order. The default is `n_lambdas` values, evenly spaced in log from
         the smallest lambda that selects nothing down to `lambda_min_ratio` times it.
     n_lambdas : int
-    lambda_min_ratio : float, optional
-        By default 0.01 with fewer rows than columns, otherwise 1e-4.
+    lambda_min_ratio : float or "auto", optional
+        By default 0.01 with fewer rows than columns, otherwise 1e-4. "auto" goes on below that
+        while the fit improves, down to 1e-6 at most. Each further factor of 10 adds 6% of
+        `n_lambdas`.
     penalty_factor : array or mapping from columns, optional
         Multiplies each column's l1 penalty, and is not rescaled. A column with factor 0 that is
         in no group is an unpenalised covariate. inf leaves a column out of the fit and its groups.
@@ -134,7 +146,7 @@ def fit(
     sklearn.exceptions.ConvergenceWarning
         If a solution could not be certified. `Path.converged` says which.
     UserWarning
-        If an unpenalised coefficient has no finite optimum.
+        If an unpenalised coefficient has no finite optimum, or most columns are in no group.
 
     Examples
     --------
@@ -145,17 +157,11 @@ def fit(
     >>> bool(path.converged.all()), list(path.at(1.0).selected_groups)
     (True, ['signal'])
     """
-    if theta is not None and group_sparsity is not None:
-        raise without_meaning("theta")
-    if ratio is not None and theta is not None:
-        raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
-    if theta is not None:
-        theta = read_number(theta, "theta", "[0, inf)")
-    else:
-        default = penalty_kind(group_sparsity).default_ratio
-        ratio = default if ratio is None else read_number(ratio, "ratio", "(0, 1]")
+    strength = read_strength(ratio, theta, group_sparsity)
     arguments = Arguments(
         family=family,
+        ungrouped=ungrouped,
+        feature_names=feature_names,
         group_sparsity=group_sparsity,
         sample_weight=sample_weight,
         offset=offset,
@@ -179,13 +185,31 @@ def fit(
     options = problem.options
     with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
         in_memory = data if isinstance(data, Rows) else data.moments()
-        strength = Strength(ratio, theta or 0.0)
         fitter = Fitter(problem, in_memory, strength.is_guided)
-        strength = strength if ratio is None else fitter.penalty.strength(ratio)
-        path = fitter.path(strength, options.lambdas, advance=advance)
+        strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
+        leg = fitter.solve(strength, advance=advance)
+        while len(lower := next_leg(options, leg.path.lambdas)) and fit_improves(leg.path):
+            leg = leg.then(fitter.solve(strength, lower, leg.end, advance=advance))
+    path = leg.path
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     return path
+
+
+def read_strength(
+    ratio: float | None, theta: float | None, group_sparsity: float | None
+) -> Strength:
+    """A ratio's theta is not known yet, and is left at 0."""
+    if theta is not None and group_sparsity is not None:
+        raise without_meaning("theta")
+    if ratio is not None and theta is not None:
+        raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
+    if theta is not None:
+        theta = read_number(theta, "theta", "[0, inf)")
+    else:
+        default = penalty_kind(group_sparsity).default_ratio
+        ratio = default if ratio is None else read_number(ratio, "ratio", "(0, 1]")
+    return Strength(ratio, theta or 0.0)
 
 
 def arguments_of(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,11 +27,46 @@ from .._runtime.types import Floats
 from .._solver.objective import Objective, Solution
 from .._solver.path import Control, find_start, solve_path
 from .._solver.separation import unbounded_columns
+from .grids import default_lambdas
 from .problem import Problem
 
-# By default a path ends at these shares of lambda_max, as glmnet's does.
-_LOWEST_IF_WIDE, _LOWEST_IF_TALL = 1e-2, 1e-4
+_PER_LAMBDA = (
+    "lambdas",
+    "intercept",
+    "deviance_ratio",
+    "kkt_violation",
+    "duality_gap",
+    "converged",
+    "n_iter",
+)
 _NO_DEVIANCE = 1e-14  # in the family's units; less is the rounding of a constant y
+
+
+class End(NamedTuple):
+    """Where a path stopped."""
+
+    solution: Solution
+    lam: float
+
+
+class Leg(NamedTuple):
+    """A path, or a part of one."""
+
+    path: Path
+    end: End
+
+    def then(self, later: "Leg") -> "Leg":
+        """This leg and the one that went on from its end, as one."""
+        first, second = self.path, later.path
+        fields: dict[str, Any] = {
+            name: np.concatenate([getattr(first, name), getattr(second, name)])
+            for name in _PER_LAMBDA
+        }
+        coef, baseline = sparse.vstack([first._coef, second._coef], "csr"), first._baseline
+        if baseline is not None and second._baseline is not None:
+            hazards = np.vstack([baseline.log_hazard, second._baseline.log_hazard])
+            baseline = baseline._replace(log_hazard=hazards)
+        return Leg(replace(first, _coef=coef, _baseline=baseline, **fields), later.end)
 
 
 class Fitter:
@@ -77,7 +114,7 @@ class Fitter:
             _parts=parts,
         )
 
-    def _objective(self, strength: Strength) -> Objective:
+    def objective(self, strength: Strength) -> Objective:
         prepared, family = self.prepared, self.prepared.family
         penalty = self.penalty.at(strength, family.penalty_scale())
         return Objective(
@@ -90,7 +127,7 @@ class Fitter:
     ) -> set[int]:
         """The columns that have no finite optimum at any lambda."""
         if not (self.penalty.penalised.all() or self.prepared.family.quadratic):
-            objective = self._objective(min(strengths, key=lambda strength: strength.theta))
+            objective = self.objective(min(strengths, key=lambda strength: strength.theta))
             start = find_start(objective, self.options.max_iter, check_in)
             self._note_unbounded(objective, start.point.solution())
         return self.unbounded
@@ -99,21 +136,24 @@ class Fitter:
         self.unbounded.update(self.problem.used[unbounded_columns(objective, solution)].tolist())
 
     @interruptible()
-    def path(
+    def solve(
         self,
         strength: Strength,
-        lambdas: Floats | None,
+        lambdas: Floats | None = None,
+        after: End | None = None,
         check_in: Callable[[], None] = lambda: None,
         advance: Callable[[], object] = lambda: None,
-    ) -> Path:
+    ) -> Leg:
+        """The path at `lambdas`, or at the options' own: from its start, or on from `after`."""
         options, prepared, family = self.options, self.prepared, self.prepared.family
-        objective = self._objective(strength)
+        objective = self.objective(strength)
         penalty = objective.penalty
         start = find_start(objective, options.max_iter, check_in)
-        lambdas = self._default_lambdas(start.lambda_max) if lambdas is None else lambdas
+        lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
+        top = start if after is None else start.moved_to(objective, *after)
         solutions, hazards, checks = [], [], []
         batches = solve_path(
-            objective, start, lambdas, Control(options.tol, options.max_iter, check_in, advance)
+            objective, top, lambdas, Control(options.tol, options.max_iter, check_in, advance)
         )
         with closing(batches):  # on an error, that stops its threads
             for batch in batches:
@@ -134,7 +174,7 @@ class Fitter:
         )
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
-        return Path(
+        path = Path(
             lambdas=lambdas.copy(),
             lambda_max=start.lambda_max,
             intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercept,
@@ -154,12 +194,12 @@ class Fitter:
             _schema=self._schema,
             _setup=self._setup,
         )
+        return Leg(path, End(solutions[-1], float(lambdas[-1])))
 
-    def _default_lambdas(self, lambda_max: float) -> Floats:
-        wide = self.data.n_rows < len(self.problem.used)
-        lowest = self.options.lambda_min_ratio or (_LOWEST_IF_WIDE if wide else _LOWEST_IF_TALL)
-        # When nothing can enter, every lambda gives the same model and any grid will do.
-        return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, self.options.n_lambdas)
+    def first_lambdas(self, lambda_max: float) -> Floats:
+        if self.options.lambdas is not None:
+            return self.options.lambdas
+        return default_lambdas(self.options, lambda_max, self.data.n_rows < len(self.problem.used))
 
     def _in_user_units(
         self, solutions: list[Solution], limits: Limits
@@ -219,3 +259,23 @@ class Fitter:
             upper=problem.upper,
             sample_weight=data.weights.copy() if needed and isinstance(data, Rows) else None,
         )
+
+
+def fitter_of_part(
+    problem: Problem,
+    data: Rows | Moments,
+    strengths: Sequence[Strength],
+    unbounded: set[int],
+    check_in: Callable[[], None],
+) -> tuple[Fitter, set[int]]:
+    """The fitter of some of the rows, and the columns that it holds at 0.
+
+    Those have no finite optimum here, but are not `unbounded` on all rows. An infinite coefficient
+    would let a few held-out rows decide every score.
+    """
+    guided, held = any(strength.is_guided for strength in strengths), set[int]()
+    while True:
+        fitter = Fitter(problem, data, guided)
+        if not (new := fitter.unbounded_at_start(strengths, check_in) - unbounded):
+            return fitter, held
+        problem, held = problem.holding(new), held | new

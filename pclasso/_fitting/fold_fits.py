@@ -1,11 +1,9 @@
-"""Fit and score the folds, on threads, processes or a Dask cluster."""
+"""Fit and score one fold."""
 
 import functools
-import uuid
-import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +13,19 @@ from .._maths.measures import added_partial_deviance, score_rows
 from .._maths.moments import Moments
 from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
+from .._results.choice import COUNTING
 from .._results.path import Path
 from .._results.schema import linear_predictor
 from .._results.solutions import column_coef
-from .._runtime.threads import Workers, single_threaded_blas
 from .._runtime.types import Floats, Indices
-from .fitter import Fitter
+from .fitter import End, fitter_of_part
 from .problem import Problem
+
+
+class FoldTask(NamedTuple):
+    fold: int
+    lambdas: Floats  # ratios x lambdas
+    after: Sequence[End | None]  # where each ratio's path goes on from
 
 
 class Outcome(NamedTuple):
@@ -32,6 +36,8 @@ class Outcome(NamedTuple):
     scores: Floats | None = None
     eta: Floats | None = None  # for the held-out rows
     centred_eta: Floats | None = None  # less the training rows' mean, when folds are pooled
+    deviance: Floats | None = None  # for breaking ties
+    ends: Sequence[End | None] = ()
     held: Collection[int] = ()  # the columns that had no finite optimum in this fold alone
 
 
@@ -44,7 +50,6 @@ class FoldJob:
     moments: list[Moments] | None  # of each fold's held-out rows
     folds: Folds | None
     strengths: list[Strength]
-    lambdas: Floats
     measure: str
     pooled: bool
     unbounded: set[int]  # the columns that have no finite optimum on all rows
@@ -53,28 +58,18 @@ class FoldJob:
         return len(self.folds or self.moments or ())
 
     def run(
-        self,
-        k: int,
-        check_in: Callable[[], None] = lambda: None,
-        advance: Callable[[], object] = lambda: None,
+        self, task: FoldTask, check_in: Callable[[], None], advance: Callable[..., object]
     ) -> Outcome:
-        with single_threaded_blas():
-            problem, data = self.problem, self._training_data(k)
-            guided, held = any(strength.is_guided for strength in self.strengths), set[int]()
-            while True:
-                fitter = Fitter(problem, data, guided)
-                if not (
-                    new := fitter.unbounded_at_start(self.strengths, check_in) - self.unbounded
-                ):
-                    break
-                # An infinite coefficient would let a few held-out rows decide every score.
-                problem, held = problem.holding(new), held | new
-            paths = [
-                fitter.path(strength, lambdas, check_in, advance)
-                for strength, lambdas in zip(self.strengths, self.lambdas, strict=True)
-            ]
-            del fitter, data
-            return self._score(k, paths)._replace(held=held)
+        fitter, held = fitter_of_part(
+            self.problem, self._training_data(task.fold), self.strengths, self.unbounded, check_in
+        )
+        legs = [
+            fitter.solve(strength, lambdas, after, check_in, advance)
+            for strength, lambdas, after in zip(self.strengths, *task[1:], strict=True)
+        ]
+        del fitter
+        ends = [leg.end for leg in legs] if self.problem.options.open_ended else []
+        return self._score(task.fold, [leg.path for leg in legs])._replace(ends=ends, held=held)
 
     def _score(self, k: int, paths: list[Path]) -> Outcome:
         violations = np.array([path.kkt_violation for path in paths])
@@ -96,20 +91,27 @@ class FoldJob:
         self, paths: list[Path], violations: Floats, rows: Rows, split: Split
     ) -> Outcome:
         (train, test), family = split, self.problem.options.family
-        weight = float(rows.weights[test].sum())
-        if family is Cox and self.measure == "deviance" and weight:
-            eta = _link(paths, rows)
-            added = [added_partial_deviance(rows.y, rows.weights, e, train, test) for e in eta]
-            return Outcome(violations, weight, np.array(added), eta[..., test])
-        held_out = rows.take(test)
-        eta = _link(paths, held_out)
-        if self.pooled:
-            centred = _link(paths, held_out, _mean_row(rows, train))
-            return Outcome(violations, weight, None, eta, centred)
-        if not weight:
-            return Outcome(violations, weight, None, eta)
-        scores = [score_rows(self.measure, family, held_out.y, held_out.weights, e) for e in eta]
-        return Outcome(violations, weight, np.array(scores), eta)
+        held_out, weight = rows.take(test), float(rows.weights[test].sum())
+        everyone = _link(paths, rows) if family is Cox and weight else None
+        eta = _link(paths, held_out) if everyone is None else everyone[..., test]
+
+        def scored(measure: str) -> Floats:
+            if everyone is not None and measure == "deviance":
+                y, weights = rows.y, rows.weights
+                return np.array(
+                    [added_partial_deviance(y, weights, e, train, test) for e in everyone]
+                )
+            y, weights = held_out.y, held_out.weights
+            return np.array([score_rows(measure, family, y, weights, e) for e in eta])
+
+        return Outcome(
+            violations,
+            weight,
+            scores=scored(self.measure) if weight and not self.pooled else None,
+            eta=eta,
+            centred_eta=_link(paths, held_out, _mean_row(rows, train)) if self.pooled else None,
+            deviance=scored("deviance") if weight and self.measure in COUNTING else None,
+        )
 
 
 def _mean_row(rows: Rows, chosen: Indices) -> Floats:
@@ -129,35 +131,3 @@ def _link(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats
             out=target,
         )
     return eta
-
-
-def run_folds(
-    job: FoldJob, n_jobs: int, workers: Workers, advance: Callable[..., object]
-) -> Iterator[Outcome]:
-    """Each fold's outcome, in order: from `workers`, unless joblib is set to use processes."""
-    import joblib
-
-    backend, _ = joblib.parallel.get_active_backend(prefer="threads")
-    if n_jobs == 1:
-        yield from (job.run(k, workers.check_in, advance) for k in range(len(job)))
-    elif getattr(backend, "supports_sharedmem", False):
-        folds = [workers.submit(job.run, k, workers.check_in, advance) for k in range(len(job))]
-        yield from (fold.result() for fold in folds)
-    else:
-        handle = _sent(job, backend.client) if hasattr(backend, "client") else job
-        lazily = "generator" if getattr(backend, "supports_return_generator", False) else "list"
-        parallel = joblib.Parallel(n_jobs, batch_size=1, return_as=lazily)
-        for outcome in parallel(joblib.delayed(FoldJob.run)(handle, k) for k in range(len(job))):
-            advance(job.lambdas.size)
-            yield outcome
-
-
-def _sent(job: FoldJob, client: Any) -> Any:
-    """The job as a task's result. Unlike scattered data, that outlives the workers that hold it."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_unchanged, job, key=f"pclasso-data-{uuid.uuid4().hex}")
-
-
-def _unchanged(job: FoldJob) -> FoldJob:
-    return job

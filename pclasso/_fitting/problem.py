@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs.arrays import column_names
 from .._inputs.columns import (
     leave_out,
     read_bounds,
@@ -17,9 +16,12 @@ from .._inputs.columns import (
     require_only_signs_on_shared_columns,
 )
 from .._inputs.containers import is_dask
-from .._inputs.groups import ColumnFinder, read_groups
+from .._inputs.finder import ColumnFinder
+from .._inputs.groups import read_groups
+from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
 from .._inputs.rows import read_rows
+from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
 from .._maths.groups import Groups
 from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
@@ -73,9 +75,11 @@ def read_problem(
         from .._inputs.dask_rows import read_dask_rows
 
         data = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
-        names, classes = column_names(X), None
+        names, classes = names_for(X, given.feature_names), None
     else:
-        data, names, classes = read_rows(X, y, given.sample_weight, given.offset, options.family)
+        data, names, classes = read_rows(
+            X, y, given.sample_weight, given.offset, options.family, given.feature_names
+        )
     p, spectrum = data.X.shape[1], None
     if groups is None and given.spectrum is not None:
         listed = groups_in(given.spectrum, p, names)
@@ -88,6 +92,16 @@ def read_problem(
         excluded, listed, factors, *read_bounds(given.bounds, finder)
     )
     require_only_signs_on_shared_columns(lower, upper, found, finder)
+    loose = loose_columns(found, factors, lower < upper)
+    if options.ungrouped == "drop":
+        if not listed.names:
+            raise ValueError("ungrouped='drop' would drop every column, since groups is empty.")
+        lower, upper = np.where(loose, 0.0, lower), np.where(loose, 0.0, upper)
+    elif options.ungrouped == "group" and loose.any():
+        found = with_group_of(loose, found)
+        _require_components(given.spectrum, found)
+    elif options.ungrouped is None and groups is not None:
+        warn_if_mostly_loose(loose, found)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
     size = len(found.columns) * (len(classes) if classes and options.family.by_class else 1)
@@ -112,3 +126,13 @@ def read_problem(
         spectrum=spectrum,
     )
     return problem, data
+
+
+def _require_components(spectrum: object, groups: Groups) -> None:
+    """Of the last group, which `ungrouped` has added."""
+    if isinstance(spectrum, Spectrum) and groups.names[-1] not in spectrum.group_names:
+        raise ValueError(
+            f"ungrouped='group' makes a group of {len(groups.members[-1]):,} columns, whose "
+            f"components spectrum does not have. Decompose them too, as a group named "
+            f"{groups.names[-1]!r}, or pass ungrouped='lasso' or 'drop'."
+        )

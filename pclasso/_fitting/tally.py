@@ -1,8 +1,8 @@
 """Turn the folds' outcomes into scores and held-out predictions."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,22 @@ from .._runtime.types import Floats
 from .fold_fits import Outcome
 
 
+class Scores(NamedTuple):
+    """Each is ratios x lambdas."""
+
+    mean: Floats
+    errors: Floats
+    deviance: Floats | None  # for breaking ties
+
+
+def joined(parts: Sequence[Floats | None]) -> Any:
+    """The legs' arrays side by side along the lambdas, or None if they have none."""
+    present = [part for part in parts if part is not None]
+    return np.concatenate(present, axis=-1) if len(present) > 1 else parts[0]
+
+
 class Tally:
-    """Gathers the folds' outcomes as they come."""
+    """Gathers the folds' outcomes for one leg of the paths, as they come."""
 
     def __init__(
         self, rows: Rows | None, folds: Folds, family: type[Family], grid: tuple[int, int]
@@ -51,12 +65,20 @@ class Tally:
     def _passes(self) -> float:
         return float(self.counts[self.counts > 0].mean()) if self.counts.any() else 1.0
 
-    def fold_scores(self) -> tuple[Floats, Floats]:
+    def scores(self, pooled: bool) -> Scores:
+        mean, errors = self._pooled_scores() if pooled else self._fold_scores()
+        known = [(o.deviance, o.weight) for o in self.outcomes if o.deviance is not None]
+        if not known:
+            return Scores(mean, errors, None)
+        deviances, weights = zip(*known, strict=True)
+        return Scores(mean, errors, np.average(deviances, axis=0, weights=weights))
+
+    def _fold_scores(self) -> tuple[Floats, Floats]:
         scored = [(o.scores, o.weight) for o in self.outcomes if o.scores is not None]
         scores, weights = zip(*scored, strict=True)
         return mean_and_error(scores, weights, self._passes)
 
-    def pooled_scores(self) -> tuple[Floats, Floats]:
+    def _pooled_scores(self) -> tuple[Floats, Floats]:
         assert self.rows is not None
         everyone = np.concatenate([test for _, test in self.folds])
         counted = self.rows.weights[everyone] > 0

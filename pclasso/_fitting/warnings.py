@@ -25,6 +25,7 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
             f"{where}, has a KKT violation of {violation:.2g} times lambda, above tol={tol:g}. "
             "Raise max_iter, or try standardize=True.",
             ConvergenceWarning,
+            cause="convergence",
         )
 
 

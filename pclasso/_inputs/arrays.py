@@ -3,7 +3,6 @@
 import itertools
 import numbers
 import sys
-from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -22,43 +21,30 @@ from .containers import (
     is_frame,
     is_missing,
     is_pandas,
-    is_xarray,
+    matrix_of,
     row_labels,
 )
-
-
-def column_names(X: Any) -> tuple[Name, ...] | None:
-    if hasattr(type(X), "collect"):
-        raise TypeError("X is a lazy frame. Pass X.collect().")
-    if is_xarray(X) and X.ndim == 2 and X.dims[1] in X.indexes:
-        labels = X.indexes[X.dims[1]]
-    elif is_frame(X) and not is_dask(X):
-        labels = X.column_names if hasattr(type(X), "column_names") else X.columns  # Arrow tables
-    else:
-        return None
-    names = tuple(as_name(label) for label in labels)
-    if len(set(names)) < len(names):
-        repeated = [name for name, count in Counter(names).items() if count > 1]
-        raise ValueError(f"X has duplicate column names: {listing(repeated)}. Rename or drop them.")
-    return names
+from .names import column_names
 
 
 def read_features(
-    X: Any, wanted: Sequence[Name] | None = None
+    X: Any, wanted: Sequence[Name] | None = None, *, names: tuple[Name, ...] | None = None
 ) -> tuple[Matrix, tuple[Name, ...] | None]:
     """X as a finite float64 ndarray or CSC array, and its column names if it has any.
 
-    With `wanted`, a frame is first cut down to those columns, in that order.
+    With `wanted`, a table that has names is first cut down to those columns, in that order.
+    `names` are those of `names_for`, if they have been read.
     """
     if is_dask(X):
         raise TypeError(
-            "X is a Dask collection, which only Gaussian fit and cross_validate accept, as a "
-            "Dask array. Pass X.compute(), or work block by block with X.map_blocks."
+            "X is a Dask collection, which only Gaussian fit, cross_validate and "
+            "stability_selection accept, as a Dask array. Pass X.compute(), or work block by "
+            "block with X.map_blocks."
         )
-    X, names = as_table(X), column_names(X)
-    if names is not None:
-        if wanted is not None and tuple(wanted) != names:
-            X, names = _select(X, names, wanted), tuple(wanted)
+    X, names = matrix_of(as_table(X)), names or column_names(X)
+    if names is not None and wanted is not None and tuple(wanted) != names:
+        X, names = _select(X, names, wanted), tuple(wanted)
+    if names is not None and is_frame(X):
         values = _frame_values(X, names)
     else:
         values = X if sparse.issparse(X) else as_array(X, "X")
@@ -90,6 +76,8 @@ def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
     order = [position[name] for name in wanted]
     if is_pandas(X):
         return X.iloc[:, order]
+    if not is_frame(X):
+        return X[:, order]
     return narwhals.from_native(X, eager_only=True)[:, order].to_native()
 
 

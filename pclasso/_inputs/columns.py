@@ -9,7 +9,8 @@ from .._maths.groups import Groups
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats
 from .containers import as_name, as_series, is_pandas
-from .groups import ColumnFinder, is_labelled
+from .finder import ColumnFinder
+from .groups import is_labelled
 from .values import read_choice, read_numbers, require_finite_non_negative
 
 
@@ -113,7 +114,8 @@ def read_group_weights(
 ) -> Floats | None:
     """The g_k; None for 'equal_ratio', whose weights need the spectrum.
 
-    `listed` are the groups before any column was left out. A sequence may follow either.
+    `listed` are the groups before any column was left out. A sequence may follow either, and
+    need not include the group that `ungrouped` adds.
     """
     count, value = len(groups.names), as_series(value)
     defaults = np.diff(groups.starts) ** size_power
@@ -132,9 +134,12 @@ def read_group_weights(
             )
         value = list(map(by_name.get, groups.names, defaults))
     weights = read_numbers(value, "group_weights")
-    if weights.shape == (len(listed.names),):
-        kept = set(groups.names)
-        weights = weights[[name in kept for name in listed.names]]
+    kept = set(groups.names)
+    for order in (listed.names, [name for name in listed.names if name in kept]):
+        if weights.shape == (len(order),):
+            given = dict(zip(order, weights.tolist(), strict=True))
+            weights = np.array(list(map(given.get, groups.names, defaults)))
+            break
     if weights.shape != (count,):
         raise ValueError(
             f"group_weights has shape {weights.shape} but there are {count:,} groups that are not "

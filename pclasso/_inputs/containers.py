@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._runtime.memory import require_memory
 from .._runtime.types import Name
 
 
@@ -24,6 +25,25 @@ def is_pandas(value: Any) -> bool:
 
 def is_xarray(value: Any) -> bool:
     return _is_from("xarray", value, "DataArray")
+
+
+def is_anndata(value: Any) -> bool:
+    return _is_from("anndata", value, "AnnData", "Raw")
+
+
+def matrix_of(value: Any) -> Any:
+    """An AnnData's matrix, in memory. Anything else is returned as it is."""
+    if not is_anndata(value):
+        return value
+    if (matrix := value.X) is None:
+        raise ValueError("X is an AnnData whose .X is None. Put one of its layers in .X.")
+    if hasattr(matrix, "to_memory"):  # a sparse matrix in a file
+        return matrix.to_memory()
+    if sparse.issparse(matrix):
+        return matrix
+    if not (isinstance(matrix, np.ndarray) or sparse.issparse(getattr(matrix, "_meta", None))):
+        require_memory(matrix.size * matrix.dtype.itemsize, "Loading X.X", "Use fewer rows.")
+    return matrix.compute() if is_dask(matrix) else np.asanyarray(matrix)
 
 
 def is_dask(value: Any) -> bool:
@@ -93,6 +113,8 @@ def as_series(value: Any) -> Any:
 
 def row_labels(value: Any) -> Any:
     """The pandas Index that labels the rows, or None."""
+    if is_anndata(value):
+        return value.obs_names
     if is_xarray(value):
         return value.indexes.get(value.dims[0]) if value.ndim else None
     if is_dask(value) and hasattr(type(value), "index"):

@@ -10,9 +10,10 @@ from .._maths.eigen import GroupSpectrum, decompose_covariance
 from .._maths.groups import Groups
 from .._runtime.notices import listing
 from .._runtime.types import Floats, Name
-from .arrays import as_floats, column_names
+from .arrays import as_floats
 from .containers import as_array, as_name, row_labels
 from .groups import read_groups, read_members
+from .names import column_names
 
 
 def read_covariances(

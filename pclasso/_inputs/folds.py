@@ -64,7 +64,7 @@ def read_folds(
                 f"folds={count}, but there are only {usable:,} rows with positive weight "
                 f"(n_samples={usable}). Use fewer folds."
             )
-        found = Folds(_dealt(count, n, _strata(data, family) if in_memory else None, rng))
+        found = Folds(dealt(count, n, strata_of(data, family) if in_memory else None, rng))
     elif isinstance(folds, Folds) and folds.ids is not None:
         require_rows(len(folds.ids), "folds", n)
         found = folds
@@ -106,21 +106,22 @@ class GroupedSplitter:
         return self.splitter.split(X, y, self.labels)
 
 
-def _strata(data: Rows, family: type[Family]) -> Floats:
+def strata_of(data: Rows, family: type[Family]) -> Floats:
     """Rows of no weight come last, so that they do not change the folds of the others."""
     strata = family.balance(data.y)
     return np.where(data.weights > 0, 0.0 if strata is None else strata, np.inf)
 
 
-def _dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
-    dealt = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
+def dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
+    """A random one of `count` ids for each row, evenly within each stratum."""
+    cards = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
     if strata is None:
-        rng.shuffle(dealt)
-        return dealt
-    ids, start = np.empty_like(dealt), 0
+        rng.shuffle(cards)
+        return cards
+    ids, start = np.empty_like(cards), 0
     for stratum in np.unique(strata):
         rows = np.flatnonzero(strata == stratum)
-        ids[rows] = rng.permutation(dealt[start : start + len(rows)])
+        ids[rows] = rng.permutation(cards[start : start + len(rows)])
         start += len(rows)
     return ids
 

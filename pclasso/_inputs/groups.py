@@ -1,10 +1,7 @@
 """Turn every form of `groups` into column indices."""
 
-import numbers
-import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,34 +9,54 @@ from .._maths.groups import Groups
 from .._runtime.notices import listing, warn
 from .._runtime.types import Indices, Name
 from .containers import as_array, as_name, as_series, is_dask, is_frame, is_missing, is_pandas
+from .finder import ColumnFinder
+from .long_tables import sets_in_table
 
-_WHOLE_NUMBER = re.compile(r"\s*(\d{1,18})(?:\.0*)?\s*")
+
+class Located(NamedTuple):
+    groups: Groups
+    unknown: set[Name]  # the members that are not columns of X
 
 
 def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
     if groups is None:
         return Groups(("all",), (np.arange(n_columns),), n_columns)
+    finder = ColumnFinder(n_columns, names)
+    found, unknown = locate_groups(groups, finder)
+    if unknown:
+        count = len(found.names)
+        warn(
+            f"{len(unknown):,} names in groups are not columns of X and were dropped "
+            f"({_examples(unknown)}). {count:,} of {count + len(found.dropped):,} groups remain, "
+            f"with {found.starts[-1]:,} members.{finder.hint(unknown)}"
+        )
+    return found
+
+
+def _examples(unknown: set[Name]) -> str:
+    return listing(sorted(unknown, key=str), 3)
+
+
+def locate_groups(groups: Any, finder: ColumnFinder) -> Located:
+    n_columns, names = finder.n_columns, finder.names
     if not is_frame(groups) or len(groups) == n_columns:
         groups = as_series(groups)
-    if not _is_collection(groups):
+    if not (_is_collection(groups) or is_frame(groups)):
         raise TypeError(
             "groups must be one label for each column, a sequence of collections of columns, or "
             f"a mapping from names to such collections, not {groups!r}. To use a GMT file, pass "
             "read_gmt(file)."
         )
     if isinstance(groups, Mapping):
-        return _from_collections(groups.items(), n_columns, names)
+        return _from_collections(groups.items(), finder)
     if getattr(groups, "shape", ())[1:] == (1,) and len(groups) == n_columns:  # a column of labels
         groups = as_array(groups, "groups").ravel()
     if is_frame(groups):
-        raise TypeError(
-            "groups cannot be a data frame. For a table of sets and members, pass a mapping such "
-            "as table.groupby('set')['member'].agg(list)."
-        )
+        return _from_collections(sets_in_table(groups, finder).items(), finder)
     entries = _entries(groups)
     if not entries or any(_is_collection(entry) for entry in entries):
         pairs = groups.items() if is_pandas(groups) else enumerate(entries)
-        return _from_collections(pairs, n_columns, names)
+        return _from_collections(pairs, finder)
     if is_pandas(groups) and names is not None and is_labelled(groups, names):
         by_name = dict(zip(map(as_name, groups.index), entries, strict=True))
         if len(by_name) < len(entries):
@@ -48,14 +65,14 @@ def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Gr
                 "from each group's name to its columns."
             )
         pairs = _collect(by_name.values(), by_name.keys()).items()
-        return _from_collections(pairs, n_columns, names, by_name=True)
+        return _from_collections(pairs, finder, by_name=True)
     if len(entries) != n_columns:
         raise ValueError(
             f"groups has {len(entries):,} labels but X has {n_columns:,} columns. Give one label "
             "for each column, or a list of lists of columns."
         )
     members = _collect(entries, range(n_columns))
-    return Groups(tuple(members), tuple(np.array(m) for m in members.values()), n_columns)
+    return Located(Groups(tuple(members), tuple(map(np.array, members.values())), n_columns), set())
 
 
 def is_labelled(series: Any, names: Sequence[Name]) -> bool:
@@ -116,61 +133,86 @@ def _collect(labels: Iterable[Any], columns: Iterable[Any]) -> dict[Name, list[A
 
 
 def _from_collections(
-    pairs: Iterable[tuple[Any, Any]],
-    n_columns: int,
-    names: Sequence[Name] | None,
-    by_name: bool = False,
-) -> Groups:
-    finder = ColumnFinder(n_columns, names)
+    pairs: Iterable[tuple[Any, Any]], finder: ColumnFinder, by_name: bool = False
+) -> Located:
     found: dict[Name, Indices] = {}
     unknown: set[Name] = set()
     dropped: list[Name] = []
     for label, given in pairs:
-        name, collection = as_name(label), as_series(given)
-        if not _is_collection(collection) and is_missing(collection):
-            collection = ()
-        if not _is_collection(collection):
-            raise TypeError(
-                f"groups[{name!r}] must be a collection of columns, not {collection!r}. "
-                "Put a single column in a list."
-            )
-        if name in found:
+        if (name := as_name(label)) in found:
             raise ValueError(f"groups has two groups named {name!r}. Rename one.")
-        where = f"groups[{name!r}]"
-        members = read_members(collection, where, names)
-        if len(members) == n_columns and all(isinstance(member, bool) for member in members):
-            columns: list[int | None] = [j for j, chosen in enumerate(members) if chosen]
-        elif not by_name and _are_flags(members, n_columns):
-            raise ValueError(
-                f"{where} holds only flags. Give the columns' indices or names, or a mask of "
-                f"{n_columns:,} booleans with one for each column."
-            )
-        elif not by_name and finder.are_indices(members):
-            columns = members  # type: ignore[assignment]
-        else:
-            columns = [
-                finder.position.get(m) if by_name else finder.find(m, where) for m in members
-            ]
-            unknown.update(m for m, j in zip(members, columns, strict=True) if j is None)
-        kept = [j for j in dict.fromkeys(columns) if j is not None]
-        if kept:
-            unordered = isinstance(collection, set | frozenset)
-            found[name] = np.array(sorted(kept) if unordered else kept, dtype=np.intp)
+        columns = None if by_name else _plain_columns(given, finder, unknown)
+        if columns is None:
+            columns = _columns(given, f"groups[{name!r}]", finder, unknown, by_name)
+        if len(set(columns)) < len(columns):
+            columns = list(dict.fromkeys(columns))
+        if columns:
+            found[name] = np.fromiter(columns, np.intp, len(columns))
+            if isinstance(given, set | frozenset):
+                found[name].sort()
         else:
             dropped.append(name)
-    if unknown:
-        examples = listing(sorted(unknown, key=str), 3)
-        if not found:
-            raise ValueError(
-                f"None of the names in groups ({examples}) is a column of X "
-                f"({listing(names or (), 3)}).{finder.hint(unknown)}"
-            )
-        warn(
-            f"{len(unknown):,} names in groups are not columns of X and were dropped ({examples}). "
-            f"{len(found):,} of {len(found) + len(dropped):,} groups remain, with "
-            f"{sum(map(len, found.values())):,} members.{finder.hint(unknown)}"
+    if unknown and not found:
+        raise ValueError(
+            f"None of the names in groups ({_examples(unknown)}) is a column of X "
+            f"({listing(finder.names or (), 3)}).{finder.hint(unknown)}"
         )
-    return Groups(tuple(found), tuple(found.values()), n_columns, tuple(dropped))
+    groups = Groups(tuple(found), tuple(found.values()), finder.n_columns, tuple(dropped))
+    return Located(groups, unknown)
+
+
+def _plain_columns(members: Any, finder: ColumnFinder, unknown: set[Name]) -> Sequence[int] | None:
+    """What `_columns` gives for plain names or indices, without its checks of each member."""
+    if type(members) is np.ndarray and members.ndim == 1 and members.dtype.kind in "iuUO":
+        members = members.tolist()
+    elif type(members) in (tuple, set, frozenset, range):
+        members = list(members)
+    if type(members) is not list or not members or len(members) == finder.n_columns:
+        return None
+    if type(members[0]) is not str:
+        return members if finder.are_indices(members) else None
+    if finder.names is None or finder.numeric_names:
+        return None
+    find, columns, absent = finder.position.get, [], []
+    try:
+        for member in members:
+            if (column := find(member)) is None:
+                absent.append(member)
+            else:
+                columns.append(column)
+        if not all(absent) or not "".join(absent).isascii():
+            return None
+    except TypeError:  # something among them is not text
+        return None
+    unknown.update(absent)
+    return columns
+
+
+def _columns(
+    given: Any, where: str, finder: ColumnFinder, unknown: set[Name], by_name: bool
+) -> Sequence[int]:
+    """One group's columns. A name that X lacks is added to `unknown`."""
+    collection, n_columns = as_series(given), finder.n_columns
+    if not _is_collection(collection):
+        if is_missing(collection):
+            return ()
+        raise TypeError(
+            f"{where} must be a collection of columns, not {collection!r}. Put a single column "
+            "in a list."
+        )
+    members = read_members(collection, where, finder.names)
+    if len(members) == n_columns and all(isinstance(member, bool) for member in members):
+        return [j for j, chosen in enumerate(members) if chosen]
+    if not by_name and _are_flags(members, n_columns):
+        raise ValueError(
+            f"{where} holds only flags. Give the columns' indices or names, or a mask of "
+            f"{n_columns:,} booleans with one for each column."
+        )
+    if not by_name and finder.are_indices(members):
+        return members  # type: ignore[return-value]
+    columns = [finder.position.get(m) if by_name else finder.find(m, where) for m in members]
+    unknown.update(m for m, j in zip(members, columns, strict=True) if j is None)
+    return [j for j in columns if j is not None]
 
 
 def _are_flags(members: Sequence[Name], n_columns: int) -> bool:
@@ -178,84 +220,3 @@ def _are_flags(members: Sequence[Name], n_columns: int) -> bool:
     if any(isinstance(member, bool) for member in members[:1]):
         return True
     return len(members) == n_columns > 2 and set(members) <= {0, 1}
-
-
-def _composed(name: str) -> str:
-    """macOS stores an accent apart from its letter, and most other systems do not."""
-    return unicodedata.normalize("NFC", name)
-
-
-class ColumnFinder:
-    """Looks columns up by 0-based index or by name, and never guesses between the two."""
-
-    def __init__(self, n_columns: int, names: Sequence[Name] | None) -> None:
-        self.n_columns = n_columns
-        self.names = names
-        self.position = {name: j for j, name in enumerate(names or ())}
-        self.numeric_names = any(not isinstance(name, str) for name in self.position)
-        self.accented = {
-            _composed(name): j
-            for name, j in self.position.items()
-            if isinstance(name, str) and not name.isascii()
-        }
-        # The numbers that are, as text, the name of a column in another place.
-        self.misleading = {
-            int(match[1]): name
-            for name, j in self.position.items()
-            if isinstance(name, str)
-            and (match := _WHOLE_NUMBER.fullmatch(name))
-            and int(match[1]) != j
-        }
-
-    def find(self, key: Name, where: str) -> int | None:
-        """The column's index, or None for a name that X does not have."""
-        if isinstance(key, str):
-            if self.names is None:
-                raise ValueError(
-                    f"{where} names the column {key!r}, but X has no column names. Pass a data "
-                    "frame, or use 0-based indices."
-                )
-            return self.position.get(key, self.accented.get(_composed(key)))
-        if self.numeric_names and self.position.get(key) != key:
-            raise ValueError(
-                f"{where} has the number {key!r}, which is ambiguous: X's column names are "
-                "numbers too, and it could be a name or a position (indices start at 0). Make "
-                "names and members text, as with X.rename(columns=str), or pass X as an array."
-            )
-        if key in self.misleading:
-            raise ValueError(
-                f"{where} has the number {key!r}, which is ambiguous: it could be a position "
-                f"(indices start at 0) or the column {self.misleading[int(key)]!r}, from which it "
-                "differs only by integer against text. Give names as text, or positions as "
-                "X.columns[positions]."
-            )
-        whole = isinstance(key, numbers.Real) and not isinstance(key, bool) and key % 1 == 0
-        if not (whole and 0 <= key < self.n_columns):
-            raise ValueError(
-                f"{where} has the index {key!r}, but indices start at 0 and are whole numbers up "
-                f"to {self.n_columns - 1}. Subtract 1 from R's indices.{self.hint([key])}"
-            )
-        return int(key)
-
-    def name(self, column: int) -> Name:
-        return int(column) if self.names is None else self.names[column]
-
-    def are_indices(self, keys: Sequence[Any]) -> bool:
-        """Whether `find` would return every key unchanged."""
-        whole = not self.numeric_names and set(map(type, keys)) == {int}
-        in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
-        return in_range and self.misleading.keys().isdisjoint(keys)
-
-    def hint(self, keys: Iterable[Name]) -> str:
-        """Point out a column whose name differs from a key only in case, spaces or type."""
-
-        def loose(name: Name) -> str:
-            return "".join(str(name).split()).casefold()
-
-        similar = {loose(name): name for name in self.position}
-        for key in sorted(keys, key=str):
-            if loose(key) in similar:
-                name = similar[loose(key)]
-                reason = "case or spaces" if type(name) is type(key) else "integer against text"
-                return f" {key!r} and the column {name!r} differ only by {reason}."
-        return ""

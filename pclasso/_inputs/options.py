@@ -1,7 +1,7 @@
 """The options of `fit`: as they were given, and as checked without a look at the data."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
@@ -11,6 +11,7 @@ from .._runtime.types import Floats
 from .values import read_choice, read_count, read_flag, read_lambdas, read_number
 
 _MOST_ITERATIONS = 2**62  # the kernels count in 64 bits
+_UNGROUPED = ("lasso", "drop", "group")
 _PROGRESS: tuple[bool | str, ...] = ("auto", True, False)
 
 
@@ -19,6 +20,8 @@ class Arguments:
     """The keywords of `fit` but `ratio` and `theta`, unchecked."""
 
     family: str
+    ungrouped: str | None
+    feature_names: Any
     group_sparsity: float | None
     sample_weight: Any
     offset: Any
@@ -26,7 +29,7 @@ class Arguments:
     fit_intercept: bool
     lambdas: Any
     n_lambdas: int
-    lambda_min_ratio: float | None
+    lambda_min_ratio: float | str | None
     penalty_factor: Any
     bounds: Any
     null_space: str
@@ -42,12 +45,14 @@ class Arguments:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
     family: type[Family]
+    ungrouped: str | None
     group_sparsity: float | None
     standardize: bool
     centred: bool
     lambdas: Floats | None
     n_lambdas: int
     lambda_min_ratio: float | None
+    open_ended: bool  # whether the lambdas go on below the default ones for as long as that helps
     null_space: str
     rank: int | None
     quadratic_penalty: WeightFunction | None
@@ -63,20 +68,23 @@ class Options:
 def read_options(given: Arguments) -> Options:
     family = FAMILIES[read_choice(given.family, "family", tuple(FAMILIES))]
     lambdas = None if given.lambdas is None else read_lambdas(given.lambdas)
-    n_lambdas, lowest = read_count(given.n_lambdas, "n_lambdas"), given.lambda_min_ratio
+    n_lambdas = read_count(given.n_lambdas, "n_lambdas")
+    lowest = read_lowest(given.lambda_min_ratio, "lambda_min_ratio")
     function = given.quadratic_penalty
     if function is not None and not callable(function):
         raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
     return Options(
         family=family,
+        ungrouped=None
+        if given.ungrouped is None
+        else read_choice(given.ungrouped, "ungrouped", _UNGROUPED),
         group_sparsity=_read_group_sparsity(given),
         standardize=read_flag(given.standardize, "standardize"),
         centred=read_flag(given.fit_intercept, "fit_intercept") or family.shift_invariant,
         lambdas=lambdas,
         n_lambdas=n_lambdas if lambdas is None else len(lambdas),
-        lambda_min_ratio=None
-        if lowest is None
-        else read_number(lowest, "lambda_min_ratio", "(0, 1)"),
+        lambda_min_ratio=None if isinstance(lowest, str) else lowest,
+        open_ended=lowest == "auto" and lambdas is None,
         null_space=read_choice(given.null_space, "null_space", ("free", "penalized")),
         rank=None if given.rank is None else read_count(given.rank, "rank"),
         quadratic_penalty=function,
@@ -84,6 +92,15 @@ def read_options(given: Arguments) -> Options:
         max_iter=min(read_count(given.max_iter, "max_iter"), _MOST_ITERATIONS),
         progress=read_choice(given.progress, "progress", _PROGRESS),
     )
+
+
+def read_lowest(value: Any, argument: str) -> float | Literal["auto"] | None:
+    """The share of the largest lambda at which a path ends."""
+    if not isinstance(value, str):
+        return None if value is None else read_number(value, argument, "(0, 1)")
+    if value != "auto":
+        raise TypeError(f"{argument} must be a number in (0, 1) or 'auto', not {value!r}.")
+    return "auto"
 
 
 def _read_group_sparsity(given: Arguments) -> float | None:

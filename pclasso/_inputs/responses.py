@@ -10,7 +10,6 @@ from .._runtime.notices import listing
 from .._runtime.types import Classes, Floats, Indices, Name
 from .arrays import (
     as_floats,
-    column_names,
     one_per_row,
     read_vector,
     require_non_negative,
@@ -18,6 +17,7 @@ from .arrays import (
     require_rows,
 )
 from .containers import as_array, as_name
+from .names import column_names
 from .survival import read_survival
 
 _FEW_CLASSES = 5  # so many are believed even in a tiny sample

@@ -14,14 +14,16 @@ from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
 from .arrays import read_features, read_weights, require_aligned
-from .containers import as_array, is_frame
+from .containers import as_array, is_frame, matrix_of
+from .names import names_for
 from .responses import read_offset, read_response
 
 
 def read_rows(
-    X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family]
+    X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family], feature_names: Any
 ) -> tuple[Rows, tuple[Name, ...] | None, Classes]:
     require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
+    names, X = names_for(X, feature_names), matrix_of(X)
     shape: Any = getattr(X, "shape", ())
     if len(shape) == 2 and not sparse.issparse(X):
         is_float64 = hasattr(type(X), "dtype") and X.dtype == np.float64
@@ -29,7 +31,7 @@ def read_rows(
         if not (is_tall(*shape) and family is Gaussian):
             remedy = "Use fewer rows or columns, or a sparse X."
             require_memory(needed, f"Fitting {shape[0]:,} x {shape[1]:,} dense values", remedy)
-    values, names = read_features(X)
+    values, _ = read_features(X, names=names)
     n, p = values.shape
     if n != p and getattr(y, "shape", ())[:1] == (p,):
         raise ValueError(
@@ -59,11 +61,11 @@ def _warn_if_response_is_a_column(
 
 
 def read_design(
-    X: Any, sample_weight: Any, *, centred: bool, standardize: bool
+    X: Any, sample_weight: Any, *, centred: bool, standardize: bool, feature_names: Any = None
 ) -> tuple[Design, tuple[Name, ...] | None]:
     """The design and column names of a table that has no response."""
     require_aligned(X=X, sample_weight=sample_weight)
-    values, names = read_features(X)
+    values, names = read_features(X, names=names_for(X, feature_names))
     n = values.shape[0]
     rows = Rows(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()
     return make_design(rows.X, rows.weights, centred=centred, standardize=standardize), names

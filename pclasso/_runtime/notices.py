@@ -1,15 +1,35 @@
 """Warnings and the pieces that messages are made of."""
 
+import contextlib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the first line of the call stack that is the user's."""
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a call that reads or fits the same data twice."""
+    token = _said.set(set())
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning, cause: str = "") -> None:
+    """Warn at the first line of the call stack that is the user's.
+
+    Messages that differ count as one warning if they have the same `cause`.
+    """
+    if (said := _said.get()) is not None:
+        if (cause or message) in said:
+            return
+        said.add(cause or message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -11,8 +11,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._inputs.arrays import column_names, read_weights, require_aligned, require_present
-from .._inputs.containers import as_array, as_table, require_unmasked
+from .._inputs.arrays import read_weights, require_aligned, require_present
+from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
+from .._inputs.names import column_names
 from .._inputs.responses import read_response
 from .._inputs.values import read_choice
 from .._maths.concordance import Pairs
@@ -21,6 +22,7 @@ from .._maths.families.cox import Cox
 from .._results.model import Model
 from .._results.path import Path
 from .._results.schema import Kind
+from .._runtime.notices import each_warning_once
 from .._runtime.types import Floats
 
 _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
@@ -29,6 +31,8 @@ _FIT_OPTIONS = (
     "family",
     "groups",
     "group_sparsity",
+    "ungrouped",
+    "feature_names",
     "standardize",
     "fit_intercept",
     "penalty_factor",
@@ -69,7 +73,8 @@ class Estimator(BaseEstimator):
         """A fit that raises or is interrupted leaves every attribute as it was."""
         before = vars(self).copy()
         try:
-            self._fit(*arguments)
+            with each_warning_once():
+                self._fit(*arguments)
         except BaseException:
             self.__dict__ = before
             raise
@@ -84,6 +89,8 @@ class Estimator(BaseEstimator):
             X = validate_data(self, X, **_CHECKS)
         else:  # pclasso's own errors name the column at fault
             validate_data(self, X, skip_check_array=True)
+        if is_anndata(X):
+            self.feature_names_in_ = np.asarray(X.var_names, dtype=object)
         options = {name: getattr(self, name) for name in _FIT_OPTIONS}
         options |= {"sample_weight": sample_weight, "offset": offset, "progress": False}
         path = self._solve(X, y, row_groups, options)

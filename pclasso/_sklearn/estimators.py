@@ -7,6 +7,7 @@ import numpy as np
 
 from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
+from .._inputs.options import read_lowest
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
 from .._maths.penalties.base import WeightFunction
 from .._results.cross_validation import RULES
@@ -31,6 +32,8 @@ class _AtAlpha(Estimator):
         ratio: float | None = None,
         theta: float | None = None,
         group_sparsity: float | None = None,
+        ungrouped: str | None = None,
+        feature_names: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -48,6 +51,8 @@ class _AtAlpha(Estimator):
         self.ratio = ratio
         self.theta = theta
         self.group_sparsity = group_sparsity
+        self.ungrouped = ungrouped
+        self.feature_names = feature_names
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.penalty_factor = penalty_factor
@@ -74,7 +79,7 @@ class _CrossValidated(Splitting):
         *,
         ratios: Any = DEFAULT_RATIOS,
         alphas: Any = 100,
-        eps: float | None = None,
+        eps: float | str | None = None,
         cv: Any = 10,
         measure: str = "deviance",
         rule: str = "min",
@@ -83,6 +88,8 @@ class _CrossValidated(Splitting):
         n_jobs: int | None = None,
         random_state: Any = 0,
         group_sparsity: float | None = None,
+        ungrouped: str | None = None,
+        feature_names: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -107,6 +114,8 @@ class _CrossValidated(Splitting):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.group_sparsity = group_sparsity
+        self.ungrouped = ungrouped
+        self.feature_names = feature_names
         self.standardize = standardize
         self.fit_intercept = fit_intercept
         self.penalty_factor = penalty_factor
@@ -143,7 +152,7 @@ class _CrossValidated(Splitting):
 
     def _grid(self) -> dict[str, Any]:
         """The keywords of `fit` that set the lambdas."""
-        lowest = None if self.eps is None else read_number(self.eps, "eps", "(0, 1)")
+        lowest = read_lowest(self.eps, "eps")
         if isinstance(self.alphas, numbers.Integral):
             return {"n_lambdas": read_count(self.alphas, "alphas"), "lambda_min_ratio": lowest}
         return {"lambdas": read_lambdas(self.alphas, "alphas")}
@@ -185,6 +194,8 @@ class PCLassoRegressor(_AtAlpha, Regressor):
         theta: float | None = None,
         family: str = "gaussian",
         group_sparsity: float | None = None,
+        ungrouped: str | None = None,
+        feature_names: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -203,6 +214,8 @@ class PCLassoRegressor(_AtAlpha, Regressor):
             ratio=ratio,
             theta=theta,
             group_sparsity=group_sparsity,
+            ungrouped=ungrouped,
+            feature_names=feature_names,
             standardize=standardize,
             fit_intercept=fit_intercept,
             penalty_factor=penalty_factor,
@@ -233,7 +246,7 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
     ----------
     alphas : int or sequence
         The number of lambdas, or their values.
-    eps : float, optional
+    eps : float or "auto", optional
         `fit`'s `lambda_min_ratio`.
     cv : int, array, splitter or sequence of pairs
         `cross_validate`'s `folds`. One such as `GroupKFold` gets the `groups` of `fit`.
@@ -259,7 +272,7 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
         *,
         ratios: Any = DEFAULT_RATIOS,
         alphas: Any = 100,
-        eps: float | None = None,
+        eps: float | str | None = None,
         cv: Any = 10,
         measure: str = "deviance",
         rule: str = "min",
@@ -269,6 +282,8 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
         random_state: Any = 0,
         family: str = "gaussian",
         group_sparsity: float | None = None,
+        ungrouped: str | None = None,
+        feature_names: Any = None,
         standardize: bool = False,
         fit_intercept: bool = True,
         penalty_factor: Any = None,
@@ -294,6 +309,8 @@ class PCLassoRegressorCV(_CrossValidated, Regressor):
             n_jobs=n_jobs,
             random_state=random_state,
             group_sparsity=group_sparsity,
+            ungrouped=ungrouped,
+            feature_names=feature_names,
             standardize=standardize,
             fit_intercept=fit_intercept,
             penalty_factor=penalty_factor,

@@ -132,6 +132,7 @@ def test_rules(data, responses, measure):
         n_lambdas=30,
     )
     loss = np.round(cv.scores * (-1 if measure == "auc" else 1), 12)
+    loss += 1e-9 * cv._deviance if measure == "auc" else 0  # which breaks the ties
     r, i = np.unravel_index(loss.argmin(), loss.shape)
     assert (cv.best().ratio, cv.best().lam) == (cv.ratios[r], cv.paths[r].lambdas[i])
     within = [
@@ -139,11 +140,12 @@ def test_rules(data, responses, measure):
         for row, se in zip(loss, cv.standard_errors, strict=True)
     ]
     r = np.argmin(loss[range(6), within])
-    assert (cv.best("1se").ratio, cv.best("1se").lam) == (
-        cv.ratios[r],
-        cv.paths[r].lambdas[within[r]],
-    )
-    assert_close(cv.predict(data.X, rule="1se"), cv.paths[r].predict(data.X)[:, within[r]], 1e-12)
+    chosen = cv.best("1se")
+    k = cv.ratios.tolist().index(chosen.ratio)
+    j = cv.paths[k].lambdas.tolist().index(chosen.lam)
+    assert loss[k, j] == pytest.approx(loss[r, within[r]], abs=1e-8)
+    assert measure == "auc" or (k, j) == (r, within[r])
+    assert_close(cv.predict(data.X, rule="1se"), cv.paths[k].predict(data.X)[:, j], 1e-12)
 
 
 def test_random_folds_are_seeded_and_stratified(data):

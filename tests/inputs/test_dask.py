@@ -42,6 +42,23 @@ def test_folds_run_on_the_cluster_and_the_data_are_sent_once(client, data, tmp_p
     assert len(submitted) == 11 and sum(data.X.tobytes() in task for task in submitted) == 1
 
 
+def test_half_samples_and_longer_paths_on_the_cluster(client, data):
+    def results():
+        cv = pclasso.cross_validate(
+            data.X, data.X @ data.coef, folds=2, lambda_min_ratio="auto", **SMALL
+        )
+        found = pclasso.stability_selection(
+            data.X, data.y, np.arange(12), n_groups=3, n_subsamples=4
+        )
+        return cv.scores, found.frequencies
+
+    scores, frequencies = results()
+    with joblib.parallel_config(backend="dask"):
+        remote = results()
+    assert_close(remote[0], scores)
+    assert remote[1] == frequencies
+
+
 def test_survives_losing_a_worker(client, data, tmp_path):
     parent = os.getpid()
 

@@ -85,7 +85,7 @@ def test_unknown_names_give_one_warning_with_counts(data, frame):
     with pytest.warns(
         UserWarning, match="2 names .* 1 of 2 groups remain, with 2 members"
     ) as caught:
-        path = pclasso.fit(frame, data.y, {"a": ["x0", "x1", "p"], "b": ["q"]})
+        path = pclasso.fit(frame, data.y, {"a": ["x0", "x1", "p"], "b": ["q"]}, ungrouped="lasso")
     assert len(caught) == 1 and path.group_names == ("a",)
 
 
@@ -146,5 +146,3 @@ def test_columns_of_labels_and_masks(data, frame):
     for groups in (masks.astype(int), masks.T):
         with pytest.raises(ValueError, match="only flags"):
             pclasso.fit(data.X, data.y, groups)
-    with pytest.raises(TypeError, match="groupby"):
-        pclasso.fit(frame, data.y, pandas.DataFrame({"set": ["a"], "member": ["x0"]}))

@@ -22,7 +22,7 @@ _NEAR_TIE, _LIFT = 10, 5
 class QuadraticPenalty(Penalty):
     separable = True
     default_ratio = 0.9  # mild, since the signal need not follow the components
-    auto_ratios = (0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 0.999, 1)
+    auto_ratios = (0.25, 0.75, 0.95, 0.99, 0.998, 1)
     size_power = 0.0
     _warned = False
 

@@ -1,0 +1,87 @@
+"""Whether a better score may lie beyond the grid of a cross-validation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._maths.measures import RANKINGS
+from .._results.choice import choose
+from .._results.path import Path
+from .._runtime.notices import warn
+from .._runtime.types import Floats
+from .grids import gain_per_leg
+from .tally import Scores
+
+# A gain counts if it is this share of the best score's standard error. One held-out set gives no
+# error, and this share of the score stands in for it.
+_SHARE_OF_ERROR, _USUAL_ERROR = 0.25, 0.1
+# Without noise, the error falls with the score for ever. So a gain must also be this share of the
+# scores' whole range.
+_SHARE_OF_RANGE = 1e-4
+
+
+class Edges:
+    """The choice of the rule "min", and the trends around it."""
+
+    def __init__(self, paths: Sequence[Path], scores: Scores, measure: str) -> None:
+        self.paths, self.measure = paths, measure
+        self.winner, self.chosen = choose(*scores, measure, "min")
+        self.losses: Floats = -scores.mean if measure in RANKINGS else scores.mean
+        place = self.winner, self.chosen[self.winner]
+        self.best, error = self.losses[place], scores.errors[place]
+        error = error if np.isfinite(error) else _USUAL_ERROR * abs(self.best)
+        worst = np.nanmax(self.losses[:, 0], initial=self.best)
+        self.least = max(
+            _SHARE_OF_ERROR * error, _SHARE_OF_RANGE * (worst - self.best), 1e-12 * abs(self.best)
+        )
+
+    def lower_lambdas_may_win(self) -> bool:
+        """Whether some ratio, at its present pace, would beat the best within one more leg."""
+        with np.errstate(invalid="ignore"):  # an infinite loss has no trend
+            return any(
+                losses[-1] - gain_per_leg(path.lambdas, losses) < self.best - self.least
+                for path, losses in zip(self.paths, self.losses, strict=True)
+            )
+
+    def _lambda_edge(self) -> str:
+        path, losses, i = (
+            self.paths[self.winner],
+            self.losses[self.winner],
+            self.chosen[self.winner],
+        )
+        lambdas = path.lambdas
+        if i == len(lambdas) - 1 and gain_per_leg(lambdas, losses) > self.least:
+            return "smallest"
+        positive = lambdas > 0
+        upwards = 1 / lambdas[positive][::-1], losses[positive][::-1]
+        if i == 0 and lambdas[0] < path.lambda_max and gain_per_leg(*upwards) > self.least:
+            return "largest"
+        return ""
+
+    def _ratio_edge(self) -> str:
+        ratios = np.array([path.ratio for path in self.paths], dtype=float)
+        ours, others = ratios[self.winner], ratios != ratios[self.winner]
+        if not others.any() or ratios.min() < ours < ratios.max() or ours == 1:
+            return ""
+        neighbour = np.argmin(np.where(others, np.abs(ratios - ours), np.inf))
+        if not self.losses[neighbour, self.chosen[neighbour]] - self.best > self.least:
+            return ""
+        return "smallest" if ours == ratios.min() else "largest"
+
+    def warn_if_still_improving(self, lambdas_are_default: bool) -> None:
+        path, edges, remedies = self.paths[self.winner], [], []
+        if edge := self._lambda_edge():
+            edges.append(f"the {edge} lambda tried ({path.lambdas[self.chosen[self.winner]]:.3g})")
+            remedies.append(
+                "lambda_min_ratio='auto' (eps='auto' in an estimator)"
+                if lambdas_are_default and edge == "smallest"
+                else f"lambdas that go {'lower' if edge == 'smallest' else 'higher'}"
+            )
+        if edge := self._ratio_edge():
+            edges.append(f"the {edge} ratio tried ({path.ratio:g})")
+            remedies.append(f"ratios that go {'lower' if edge == 'smallest' else 'up to 1'}")
+        if edges:
+            warn(
+                f"The best {self.measure} is at {' and '.join(edges)}, and is still improving "
+                f"there, so a better model may lie beyond the grid. Pass {' and '.join(remedies)}."
+            )

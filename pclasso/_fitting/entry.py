@@ -1,0 +1,68 @@
+"""Find the first groups to enter a path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.jit import interruptible
+from .._runtime.types import Flags, Floats
+from .._solver.objective import Objective, Solution
+from .._solver.path import Control, Start, solve_path
+
+_FINEST = 1e-9  # of lambda_max: entries that are closer are tied, whatever the tolerance
+
+# Lambdas are cheaper together, but those past the last entry are wasted. So batches start with this
+# many, and double up to the second.
+_FIRST_BATCH, _LARGEST_BATCH = 4, 16
+
+
+class Entries(NamedTuple):
+    groups: Flags
+    lambdas: Floats  # those whose solutions were used
+    violations: Floats
+
+
+@interruptible()
+def first_to_enter(
+    objective: Objective, start: Start, lambdas: Floats, most: int, control: Control
+) -> Entries:
+    """Go down `lambdas` until `most` groups have been in the model.
+
+    A step that lets in too many is halved. Groups that enter within the tolerance of each other are
+    tied. If there is no room for them all, none counts, so the order of the groups plays no part.
+    """
+    entered = np.zeros(len(objective.penalty.groups.names), dtype=bool)
+    ahead, size = lambdas[lambdas < start.lambda_max], _FIRST_BATCH
+    too_low: float | None = None
+    solved, violations = [], []
+    while entered.sum() < most:
+        control.check_in()
+        if too_low is None:
+            batch, ahead, size = ahead[:size], ahead[size:], min(2 * size, _LARGEST_BATCH)
+        else:
+            apart = start.lam - too_low > max(control.tol * start.lam, _FINEST * start.lambda_max)
+            batch = np.array([(start.lam + too_low) / 2] * int(apart))
+        if not len(batch):
+            break
+        parts, last = list(solve_path(objective, start, batch, control)), None
+        checked = [pair for c in parts for pair in zip(c.solutions, c.kkt_violation, strict=True)]
+        for lam, (solution, violation) in zip(batch.tolist(), checked, strict=True):
+            solved.append(lam)
+            violations.append(violation)
+            if (now := entered | _groups_in(objective, solution)).sum() > most:
+                too_low = lam
+                break
+            entered, last = now, (solution, lam)
+            if entered.sum() == most:
+                break
+        if last is not None and entered.sum() < most:
+            start = start.moved_to(objective, *last)
+    return Entries(entered, np.array(solved), np.array(violations))
+
+
+def _groups_in(objective: Objective, solution: Solution) -> Flags:
+    """A member that is never held at 0 does not bring its group in."""
+    penalty, count = objective.penalty, len(objective.penalty.groups.names)
+    memberships = solution.places[solution.values != 0] % penalty.shape[1]
+    owners = penalty.groups.owners[memberships[penalty.penalised[memberships]]]
+    return np.bincount(owners, minlength=count)[:count] > 0

@@ -1,0 +1,95 @@
+"""Take the paths of all rows and of every fold down the lambdas together."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .._maths.penalties.base import Strength
+from .._results.path import Path
+from .._runtime.threads import Workers
+from .._runtime.types import Flags, Floats
+from .edges import Edges
+from .fitter import End, Fitter, Leg
+from .fold_fits import FoldJob, FoldTask, Outcome
+from .grids import next_leg
+from .pool import Pool
+from .tally import Scores, Tally, joined
+
+
+class Search:
+    """It begins by fitting each strength to all rows. A fixed grid has just one leg."""
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        strengths: list[Strength],
+        workers: Workers,
+        advance: Callable[..., object],
+    ) -> None:
+        self.strengths, self._options = strengths, fitter.options
+        self._workers, self._advance = workers, advance
+        self._legs = workers.map(
+            lambda strength: fitter.solve(strength, None, None, workers.check_in, advance),
+            strengths,
+        )
+        # Its float32 copy of X is kept while the folds run only if the paths may go on.
+        self._fitter = fitter if fitter.options.open_ended else None
+        self._tallies: list[Tally] = []
+
+    @property
+    def paths(self) -> list[Path]:
+        return [leg.path for leg in self._legs]
+
+    def score(self, job: FoldJob, pool: Pool[FoldTask, Outcome], tally: Tally) -> Scores:
+        """Run the folds, and go on with all paths while lower lambdas may win."""
+        lambdas, parts = np.array([path.lambdas for path in self.paths]), []
+        ends: list[Sequence[End | None]] = [[None] * len(lambdas)] * len(job)
+        while True:
+            tasks = [FoldTask(k, lambdas, after) for k, after in enumerate(ends)]
+            for k, outcome in enumerate(pool.map(tasks, lambdas.size)):
+                tally.add(k, outcome._replace(ends=()))
+                ends[k] = outcome.ends
+            self._tallies.append(tally)
+            parts.append(tally.scores(job.pooled))
+            scores = Scores(*map(joined, zip(*parts, strict=True)))
+            lambdas = np.array([next_leg(self._options, path.lambdas) for path in self.paths])
+            if not (
+                lambdas.size and Edges(self.paths, scores, job.measure).lower_lambdas_may_win()
+            ):
+                return scores
+            tally = Tally(tally.rows, tally.folds, tally.family, lambdas.shape)
+            self._go_on(lambdas)
+
+    def _go_on(self, lambdas: Floats) -> None:
+        def longer(r: int) -> Leg:
+            assert self._fitter is not None
+            leg, check_in = self._legs[r], self._workers.check_in
+            return leg.then(
+                self._fitter.solve(self.strengths[r], lambdas[r], leg.end, check_in, self._advance)
+            )
+
+        self._legs = self._workers.map(longer, range(len(lambdas)))
+
+    @property
+    def held(self) -> set[int]:
+        """The columns that some fold was fitted without."""
+        return {j for outcome in self._tallies[0].outcomes for j in outcome.held}
+
+    def predictions(self) -> Floats | None:
+        return joined([tally.predictions() for tally in self._tallies])
+
+    def _fold_violations(self) -> Floats:
+        """Folds x ratios x lambdas."""
+        return joined([np.array([o.violations for o in tally.outcomes]) for tally in self._tallies])
+
+    def converged(self, tol: float) -> Flags:
+        in_folds = (self._fold_violations() <= tol).all(axis=0)
+        return in_folds & np.array([path.converged for path in self.paths])
+
+    def violations(self) -> Iterator[tuple[str, Floats, Floats]]:
+        in_folds = self._fold_violations()
+        for r, path in enumerate(self.paths):
+            where = f" and ratio={path.ratio:g}"
+            yield f"{where} on all rows", path.lambdas, path.kkt_violation
+            for k, violations in enumerate(in_folds[:, r]):
+                yield f"{where} in fold {k}", path.lambdas, violations

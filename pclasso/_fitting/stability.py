@@ -1,0 +1,188 @@
+"""`stability_selection`: how often each group is among the first to enter."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._inputs.halves import Halves, read_halves
+from .._inputs.values import read_count
+from .._maths.moments import Moments
+from .._maths.penalties.base import Penalty, Strength
+from .._maths.rows import Rows
+from .._results.stability import Stability
+from .._runtime.notices import counted, listing, warn
+from .._runtime.progress import progress_bar
+from .._runtime.threads import Workers, single_threaded_blas
+from .._runtime.types import Flags, Floats
+from .._solver.path import Control, find_start
+from .entry import Entries, first_to_enter
+from .fit import arguments_of, read_strength
+from .fitter import Fitter, fitter_of_part
+from .grids import next_leg
+from .pool import Pool, read_n_jobs
+from .problem import Problem, read_problem
+from .warnings import warn_if_unbounded, warn_unless_converged
+
+_NORM_RATIO = 1.0  # docs/tuning.md has the comparison
+
+
+def stability_selection(
+    X: Any,
+    y: Any,
+    groups: Any,
+    *,
+    n_groups: int = 10,
+    n_subsamples: int = 100,
+    group_sparsity: float | None = 1.0,
+    ungrouped: Literal["lasso", "drop", "group"] | None = "drop",
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    **fit_options: Any,
+) -> Stability:
+    """Count how often each group is among the first to enter, over random halves of the rows.
+
+    This is stability selection (Meinshausen and Buhlmann 2010) with complementary pairs (Shah and
+    Samworth 2013). The rows are split in two again and again, balanced in classes, events or
+    non-zero counts. Each half goes down its own certified path, and votes for the first `n_groups`
+    groups to enter. Groups that tie for the last places get no vote.
+
+    Parameters
+    ----------
+    X, y, groups
+        As for `fit`. Rows must be independent. A Dask array is read once, into 20 random blocks of
+        rows, and each half takes 10 of them.
+    n_groups : int
+        The most votes of one half. For `Stability.threshold` to be reachable with one false group,
+        keep it below the square root of the number of groups.
+    n_subsamples : int
+        The number of halves, which must be even.
+    group_sparsity, ungrouped
+        As for `fit`, with other defaults: groups enter whole, and nothing else competes.
+    n_jobs, random_state
+        As for `cross_validate`. The result does not depend on `n_jobs`.
+    **fit_options
+        Any other keyword of `fit`. With `group_sparsity`, the default `ratio` is 1. Without it,
+        the halves keep the `theta` of all rows, as folds do.
+
+    Returns
+    -------
+    Stability
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(80, 30))
+    >>> y = X[:, 3:6].sum(axis=1) + rng.normal(size=80)
+    >>> found = stability_selection(X, y, np.arange(30) // 3, n_groups=2, n_subsamples=10)
+    >>> list(found.selected_groups())
+    [1]
+    """
+    ratio, theta = fit_options.pop("ratio", None), fit_options.pop("theta", None)
+    if ratio is None and theta is None and group_sparsity is not None:
+        ratio = _NORM_RATIO
+    strength = read_strength(ratio, theta, group_sparsity)
+    fit_options |= {"group_sparsity": group_sparsity, "ungrouped": ungrouped}
+    arguments = arguments_of(stability_selection, fit_options)
+    n_groups, count = read_count(n_groups, "n_groups"), read_count(n_subsamples, "n_subsamples", 2)
+    if count % 2:
+        raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
+    problem, data = read_problem(X, y, groups, arguments)
+    options, names = problem.options, problem.groups.names
+    if n_groups >= len(names):
+        raise ValueError(
+            f"n_groups={n_groups} leaves nothing to choose among {counted(len(names), 'group')}. "
+            "Give more groups, or an n_groups below the square root of their number."
+        )
+    n_jobs, workers = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns)), Workers()
+    halves = read_halves(count, data, options.family, problem.classes, random_state)
+    with (
+        single_threaded_blas(),
+        progress_bar(options.progress, count * options.n_lambdas, "Subsampling") as advance,
+        workers.running(min(n_jobs, os.cpu_count() or 1)),
+    ):
+        job = _job_for(problem, halves, strength, n_groups, workers.check_in)
+        ballots = list(Pool(job, n_jobs, workers, advance).map(range(count), options.n_lambdas))
+    warn_unless_converged(
+        [(f" in half-sample {k}", *ballot.entries[1:]) for k, ballot in enumerate(ballots)],
+        options.tol,
+    )
+    warn_if_unbounded(problem, job.unbounded, {j for ballot in ballots for j in ballot.held})
+    votes = np.array([ballot.entries.groups for ballot in ballots])
+    _warn_if_few(votes, n_groups)
+    return Stability(group_names=names, votes=votes, n_groups=n_groups)
+
+
+class _Ballot(NamedTuple):
+    entries: Entries
+    held: Collection[int]  # the columns that had no finite optimum in this half alone
+
+
+@dataclass(frozen=True, eq=False)
+class _HalfJob:
+    problem: Problem
+    halves: Halves
+    strength: Strength
+    n_groups: int
+    unbounded: set[int]  # the columns that have no finite optimum on all rows
+
+    def run(
+        self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
+    ) -> _Ballot:
+        options, strengths = self.problem.options, [self.strength]
+        data = self.halves[task]
+        fitter, held = fitter_of_part(self.problem, data, strengths, self.unbounded, check_in)
+        objective = fitter.objective(self.strength)
+        start = find_start(objective, options.max_iter, check_in)
+        lambdas = self._continued(fitter.first_lambdas(start.lambda_max))
+        control = Control(options.tol, options.max_iter, check_in, lambda: None)
+        entries = first_to_enter(objective, start, lambdas, self.n_groups, control)
+        advance(options.n_lambdas)
+        return _Ballot(entries, held)
+
+    def _continued(self, lambdas: Floats) -> Floats:
+        while len(leg := next_leg(self.problem.options, lambdas)):
+            lambdas = np.concatenate([lambdas, leg])
+        return lambdas
+
+
+def _job_for(
+    problem: Problem,
+    halves: Halves,
+    strength: Strength,
+    n_groups: int,
+    check_in: Callable[[], None],
+) -> _HalfJob:
+    """Settle on all rows what the halves share. Only a quadratic penalty needs their spectrum."""
+    data = halves.source
+    whole = data if isinstance(data, Rows) else functools.reduce(Moments.__add__, data)
+    fitter = Fitter(problem, whole, strength.is_guided and problem.options.group_sparsity is None)
+    _require_penalised(fitter.penalty)
+    strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
+    shared = dataclasses.replace(problem, group_weights=fitter.penalty.group_weights)
+    unbounded = fitter.unbounded_at_start([strength], check_in)
+    return _HalfJob(shared, halves, strength, n_groups, unbounded)
+
+
+def _require_penalised(penalty: Penalty) -> None:
+    names = penalty.groups.names
+    counts = np.bincount(penalty.groups.owners, penalty.penalised)[: len(names)]
+    if free := [names[k] for k in np.flatnonzero(counts == 0)]:
+        raise ValueError(
+            f"No lambda keeps {listing(free)} out of the model, so there is no entry to vote on. "
+            "Give every group a positive group_weights or penalty_factor. To adjust for columns, "
+            "put them in no group, with penalty_factor 0."
+        )
+
+
+def _warn_if_few(votes: Flags, n_groups: int) -> None:
+    if (mean := votes.sum(axis=1).mean()) < n_groups / 2:
+        warn(
+            f"The half-samples voted for {mean:.1f} groups on average, out of n_groups={n_groups}: "
+            "their paths ended first, or more groups entered at once than there were votes. Lower "
+            "n_groups or lambda_min_ratio, or, if groups overlap, pass group_sparsity=1."
+        )

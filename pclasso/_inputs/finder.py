@@ -1,0 +1,100 @@
+"""Look columns up by index or by name."""
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from .._runtime.types import Name
+
+_WHOLE_NUMBER = re.compile(r"\s*(\d{1,18})(?:\.0*)?\s*")
+
+
+def _composed(name: str) -> str:
+    """macOS stores an accent apart from its letter, and most other systems do not."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _loose(names: Iterable[Name]) -> Iterator[str]:
+    return map("".join, map(str.split, map(str.casefold, map(str, names))))
+
+
+class ColumnFinder:
+    """Looks columns up by 0-based index or by name, and never guesses between the two."""
+
+    def __init__(self, n_columns: int, names: Sequence[Name] | None) -> None:
+        self.n_columns = n_columns
+        self.names = names
+        self.position = {name: j for j, name in enumerate(names or ())}
+        self.numeric_names = bool(set(map(type, self.position)) - {str})
+
+    @cached_property
+    def accented(self) -> dict[str, int]:
+        return {
+            _composed(name): j
+            for name, j in self.position.items()
+            if isinstance(name, str) and not name.isascii()
+        }
+
+    @cached_property
+    def misleading(self) -> dict[int, str]:
+        """The numbers that are, as text, the name of a column in another place."""
+        return {
+            int(match[1]): name
+            for name, j in self.position.items()
+            if isinstance(name, str)
+            and (match := _WHOLE_NUMBER.fullmatch(name))
+            and int(match[1]) != j
+        }
+
+    def find(self, key: Name, where: str) -> int | None:
+        """The column's index, or None for a name that X does not have."""
+        if isinstance(key, str):
+            if self.names is None:
+                raise ValueError(
+                    f"{where} names the column {key!r}, but X has no column names. Pass a data "
+                    "frame or feature_names, or use 0-based indices."
+                )
+            return self.position.get(key, self.accented.get(_composed(key)))
+        if self.numeric_names and self.position.get(key) != key:
+            raise ValueError(
+                f"{where} has the number {key!r}, which is ambiguous: X's column names are "
+                "numbers too, and it could be a name or a position (indices start at 0). Make "
+                "names and members text, as with X.rename(columns=str), or pass X as an array."
+            )
+        if key in self.misleading:
+            raise ValueError(
+                f"{where} has the number {key!r}, which is ambiguous: it could be a position "
+                f"(indices start at 0) or the column {self.misleading[int(key)]!r}, from which it "
+                "differs only by integer against text. Give names as text, or positions as "
+                "X.columns[positions]."
+            )
+        whole = isinstance(key, numbers.Real) and not isinstance(key, bool) and key % 1 == 0
+        if not (whole and 0 <= key < self.n_columns):
+            raise ValueError(
+                f"{where} has the index {key!r}, but indices start at 0 and are whole numbers up "
+                f"to {self.n_columns - 1}. Subtract 1 from R's indices.{self.hint([key])}"
+            )
+        return int(key)
+
+    def name(self, column: int) -> Name:
+        return int(column) if self.names is None else self.names[column]
+
+    def are_indices(self, keys: Sequence[Any]) -> bool:
+        """Whether `find` would return every key unchanged."""
+        whole = not self.numeric_names and set(map(type, keys)) == {int}
+        in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
+        return in_range and self.misleading.keys().isdisjoint(keys)
+
+    def hint(self, keys: Iterable[Name]) -> str:
+        """Point out a column whose name differs from a key only in case, spaces or type."""
+        similar = dict(zip(_loose(self.position), self.position, strict=True))
+        keys = list(keys)
+        pairs = zip(keys, _loose(keys), strict=True)
+        if not (found := [(key, similar[form]) for key, form in pairs if form in similar]):
+            return ""
+        key, name = min(found, key=lambda pair: str(pair[0]))
+        reason = "case or spaces" if type(name) is type(key) else "integer against text"
+        return f" {key!r} and the column {name!r} differ only by {reason}."
