@@ -19,12 +19,8 @@ from ._results.spectrum import Spectrum
 from ._results.stability import Stability
 
 if TYPE_CHECKING:
-    from ._sklearn.estimators import (
-        PCLassoClassifier,
-        PCLassoClassifierCV,
-        PCLassoRegressor,
-        PCLassoRegressorCV,
-    )
+    from ._sklearn.classifiers import PCLassoClassifier, PCLassoClassifierCV
+    from ._sklearn.regressors import PCLassoRegressor, PCLassoRegressorCV
 
 __version__ = "0.1.0"
 __all__ = [
@@ -55,9 +51,9 @@ def __getattr__(name: str) -> Any:
     """Import scikit-learn, which is slow, only when an estimator is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
-    from ._sklearn import estimators
+    from ._sklearn import classifiers, regressors
 
-    return getattr(estimators, name)
+    return getattr(classifiers if "Classifier" in name else regressors, name)
 
 
 def __dir__() -> list[str]:

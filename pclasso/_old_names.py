@@ -9,7 +9,7 @@ _MOVED = {
     "_cross_validate": {"cross_validate": "_fitting.cross_validate"},
     "_eigen": {"Components": "_maths.eigen", "FullRank": "_maths.eigen"},
     "_estimators": {
-        f"PCLasso{kind}{tuned}": "_sklearn.estimators"
+        f"PCLasso{kind}{tuned}": f"_sklearn.{kind.lower()}s"
         for kind in ("Regressor", "Classifier")
         for tuned in ("", "CV")
     },
@@ -21,7 +21,7 @@ _MOVED = {
     "_model": {
         "Model": "_results.model",
         "Schema": "_results.schema",
-        "Baseline": "_results.schema",
+        "Baseline": "_maths.families.base",
     },
     "_path": {"Path": "_results.path", "Setup": "_results.setup"},
     "_selection": {"CrossValidation": "_results.cross_validation"},

@@ -61,7 +61,8 @@ def cross_validate(
         that lies between 0.95 and 1.
     folds : int, array, splitter or sequence of pairs
         A count of random folds, which are balanced in classes, events or non-zero counts; one fold
-        id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
+        id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs. To keep
+        each subject's rows together, pass ``GroupKFold(10).split(X, groups=subjects)``.
     measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
         "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
         against the rest. Cox fits take "deviance" or "concordance".
@@ -93,6 +94,7 @@ def cross_validate(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
     >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
@@ -108,15 +110,13 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    require_aligned(
-        X=X, y=y, sample_weight=arguments.sample_weight, offset=arguments.offset, folds=folds
-    )
+    require_aligned(X=X, y=y, **arguments.by_row, folds=folds)
     problem, data = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, data if isinstance(data, Rows) else None
     n_jobs = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns))
     _check_measure(measure, family, in_memory=rows is not None)
-    splits = read_folds(folds, data, family, problem.classes, random_state)
+    splits = read_folds(folds, data, family, problem.response.classes, random_state)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas

@@ -31,6 +31,9 @@ def fit(
     theta: float | None = None,
     group_sparsity: float | None = None,
     family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
+    ties: Literal["breslow", "efron"] = "breslow",
+    strata: Any = None,
+    trials: Any = None,
     ungrouped: Literal["lasso", "drop", "group"] | None = None,
     feature_names: Any = None,
     sample_weight: Any = None,
@@ -73,7 +76,8 @@ def fit(
     y : array
         Numbers; labels of any kind for "binomial" and "multinomial"; for "cox", two columns
         (time, event) or scikit-survival's structured array. Either order serves if only one column
-        can be the event, and durations count in days.
+        can be the event, and durations count in days. With three columns (start, stop, event), a
+        row is at risk on (start, stop], which allows late entry and covariates that change.
     groups : optional
         One label for each column, a sequence of collections of 0-based indices or column names, a
         mapping from group names to such collections, or a long table as for `match_groups`.
@@ -88,6 +92,13 @@ def fit(
         Select whole groups. 1 keeps or drops all of a group's members, less selects among them
         too, and 0 is the lasso. The default, None, is the quadratic penalty.
     family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}
+    ties : {"breslow", "efron"}
+        How a Cox fit treats events at the same time. Efron's rule is the more accurate.
+    strata : array, optional
+        A label for each row of a Cox fit. Each stratum has its own baseline hazard.
+    trials : int or array, optional
+        For "binomial": y then counts each row's successes, and the fit is that of one row for
+        each trial, with the classes 0 and 1.
     ungrouped : {"lasso", "drop", "group"}, optional
         What a column in no group gets: the l1 penalty alone, a coefficient of 0, or a place in one
         more group, "(other columns)". None acts as "lasso", and warns when most columns are in no
@@ -150,6 +161,7 @@ def fit(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
     >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
@@ -160,6 +172,9 @@ def fit(
     strength = read_strength(ratio, theta, group_sparsity)
     arguments = Arguments(
         family=family,
+        ties=ties,
+        strata=strata,
+        trials=trials,
         ungrouped=ungrouped,
         feature_names=feature_names,
         group_sparsity=group_sparsity,

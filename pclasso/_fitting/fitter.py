@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._maths.decomposition import decompose_design
-from .._maths.families.cox import Cox
+from .._maths.families.base import Baseline
 from .._maths.families.gaussian import Gaussian
 from .._maths.moments import Moments
 from .._maths.penalties import make_penalty
@@ -19,7 +19,7 @@ from .._maths.penalties.gaps import custom_weights
 from .._maths.penalties.lasso import Limits, scaled_limits
 from .._maths.rows import Rows, prepare
 from .._results.path import Path
-from .._results.schema import Baseline, Schema
+from .._results.schema import Schema
 from .._results.setup import Setup
 from .._results.spectrum import Spectrum, parts_of
 from .._runtime.jit import interruptible
@@ -62,10 +62,8 @@ class Leg(NamedTuple):
             name: np.concatenate([getattr(first, name), getattr(second, name)])
             for name in _PER_LAMBDA
         }
-        coef, baseline = sparse.vstack([first._coef, second._coef], "csr"), first._baseline
-        if baseline is not None and second._baseline is not None:
-            hazards = np.vstack([baseline.log_hazard, second._baseline.log_hazard])
-            baseline = baseline._replace(log_hazard=hazards)
+        coef = sparse.vstack([first._coef, second._coef], "csr")
+        baseline = Baseline.stacked([first._baseline, second._baseline])
         return Leg(replace(first, _coef=coef, _baseline=baseline, **fields), later.end)
 
 
@@ -151,7 +149,7 @@ class Fitter:
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
         top = start if after is None else start.moved_to(objective, *after)
-        solutions, hazards, checks = [], [], []
+        solutions, baselines, checks = [], [], []
         batches = solve_path(
             objective, top, lambdas, Control(options.tol, options.max_iter, check_in, advance)
         )
@@ -159,8 +157,7 @@ class Fitter:
             for batch in batches:
                 solutions += batch.solutions
                 checks.append((batch.kkt_violation, batch.duality_gap, batch.deviance))
-                if isinstance(family, Cox):
-                    hazards.append(family.log_baseline(batch.eta))
+                baselines.append(family.baseline(batch.eta))
         self._note_unbounded(objective, start.point.solution() if lambdas[-1] else solutions[-1])
         violation, gap, deviance = map(np.concatenate, zip(*checks, strict=True))
         coef, origin = self._in_user_units(solutions, penalty.limits)
@@ -172,6 +169,8 @@ class Fitter:
             if family.by_class
             else intercept[:, 0]
         )
+        if baseline := Baseline.stacked(baselines):
+            baseline.log_hazard[:] -= origin
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
         path = Path(
@@ -188,9 +187,7 @@ class Fitter:
             n_iter=options.max_iter - np.array([solution.left for solution in solutions]),
             spectrum=self.spectrum,
             _coef=coef,
-            _baseline=Baseline(family.times, np.vstack(hazards) - origin)
-            if isinstance(family, Cox)
-            else None,
+            _baseline=baseline,
             _schema=self._schema,
             _setup=self._setup,
         )
@@ -199,7 +196,8 @@ class Fitter:
     def first_lambdas(self, lambda_max: float) -> Floats:
         if self.options.lambdas is not None:
             return self.options.lambdas
-        return default_lambdas(self.options, lambda_max, self.data.n_rows < len(self.problem.used))
+        n_trials = round(self.data.n_rows * self.problem.response.trials_per_row)
+        return default_lambdas(self.options, lambda_max, n_trials < len(self.problem.used))
 
     def _in_user_units(
         self, solutions: list[Solution], limits: Limits
@@ -237,7 +235,8 @@ class Fitter:
         deviation[problem.used] = self.prepared.design.deviation
         return Schema(
             family=self.options.family.name,
-            classes=problem.classes,
+            classes=problem.response.classes,
+            strata=problem.response.strata,
             feature_names=problem.feature_names,
             groups=problem.groups,
             has_offset=problem.has_offset,

@@ -92,15 +92,12 @@ class FoldJob:
     ) -> Outcome:
         (train, test), family = split, self.problem.options.family
         held_out, weight = rows.take(test), float(rows.weights[test].sum())
-        everyone = _link(paths, rows) if family is Cox and weight else None
+        everyone = _link(paths, rows) if issubclass(family, Cox) and weight else None
         eta = _link(paths, held_out) if everyone is None else everyone[..., test]
 
         def scored(measure: str) -> Floats:
             if everyone is not None and measure == "deviance":
-                y, weights = rows.y, rows.weights
-                return np.array(
-                    [added_partial_deviance(y, weights, e, train, test) for e in everyone]
-                )
+                return added_partial_deviance(family, rows.y, rows.weights, everyone, train, test)
             y, weights = held_out.y, held_out.weights
             return np.array([score_rows(measure, family, y, weights, e) for e in eta])
 

@@ -20,13 +20,13 @@ from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
-from .._inputs.rows import read_rows
+from .._inputs.rows import Response, read_rows
 from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
 from .._maths.groups import Groups
 from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
-from .._runtime.types import Classes, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Name
 
 if TYPE_CHECKING:
     from .._inputs.dask_rows import DaskRows
@@ -37,7 +37,7 @@ class Problem:
     """Everything that `fit` was told, checked, except the data and `ratio` or `theta`."""
 
     options: Options
-    classes: Classes
+    response: Response
     feature_names: tuple[Name, ...] | None
     groups: Groups
     has_offset: bool
@@ -75,11 +75,9 @@ def read_problem(
         from .._inputs.dask_rows import read_dask_rows
 
         data = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
-        names, classes = names_for(X, given.feature_names), None
+        names, response = names_for(X, given.feature_names), Response()
     else:
-        data, names, classes = read_rows(
-            X, y, given.sample_weight, given.offset, options.family, given.feature_names
-        )
+        data, names, response = read_rows(X, y, given, options.family)
     p, spectrum = data.X.shape[1], None
     if groups is None and given.spectrum is not None:
         listed = groups_in(given.spectrum, p, names)
@@ -104,7 +102,7 @@ def read_problem(
         warn_if_mostly_loose(loose, found)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
-    size = len(found.columns) * (len(classes) if classes and options.family.by_class else 1)
+    size = len(found.columns) * (len(response.classes or ()) if options.family.by_class else 1)
     require_memory(
         options.n_lambdas * (12 * size + 64),
         f"A path of {options.n_lambdas:,} lambdas and {size:,} coefficients",
@@ -112,7 +110,7 @@ def read_problem(
     )
     problem = Problem(
         options=options,
-        classes=classes,
+        response=response,
         feature_names=names,
         groups=found,
         has_offset=given.offset is not None,

@@ -75,6 +75,7 @@ def stability_selection(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(80, 30))
     >>> y = X[:, 3:6].sum(axis=1) + rng.normal(size=80)
@@ -99,7 +100,7 @@ def stability_selection(
             "Give more groups, or an n_groups below the square root of their number."
         )
     n_jobs, workers = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns)), Workers()
-    halves = read_halves(count, data, options.family, problem.classes, random_state)
+    halves = read_halves(count, data, options.family, problem.response.classes, random_state)
     with (
         single_threaded_blas(),
         progress_bar(options.progress, count * options.n_lambdas, "Subsampling") as advance,

@@ -173,7 +173,7 @@ def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
-        is_survival = argument == "y" and array.shape[1:] == (2,)
+        is_survival = argument == "y" and array.shape[1:] in ((2,), (3,))
         raise ValueError(
             f"{argument} must hold one value for each row of X, but has shape {array.shape}."
             + " For times and events, pass family='cox'." * is_survival

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._maths.families.base import Family
+from .._maths.families.binomial import Binomial
 from .._maths.rows import Rows
 from .._runtime.frozen import Frozen, read_only
 from .._runtime.types import Classes, Floats, Indices
@@ -127,13 +128,9 @@ def dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
 
 
 def _split(splitter: Any, data: Any, family: type[Family]) -> list[Any]:
-    y = (
-        None
-        if not isinstance(data, Rows)
-        else data.y
-        if data.y.ndim == 1
-        else family.balance(data.y)
-    )
+    y = data.y if isinstance(data, Rows) else None
+    if y is not None and (y.ndim > 1 or family is Binomial):
+        y = family.balance(y)
     try:
         return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
     except ValueError as error:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
+from .._maths.families.cox import TIES
 from .._maths.penalties import penalty_kind
 from .._maths.penalties.base import Penalty, WeightFunction
 from .._runtime.types import Floats
@@ -20,6 +21,9 @@ class Arguments:
     """The keywords of `fit` but `ratio` and `theta`, unchecked."""
 
     family: str
+    ties: str
+    strata: Any
+    trials: Any
     ungrouped: str | None
     feature_names: Any
     group_sparsity: float | None
@@ -40,6 +44,12 @@ class Arguments:
     tol: float
     max_iter: int
     progress: bool | str
+
+    @property
+    def by_row(self) -> dict[str, Any]:
+        """Those that have a value for each row of X."""
+        names = ("sample_weight", "offset", "strata", "trials")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,7 +76,7 @@ class Options:
 
 
 def read_options(given: Arguments) -> Options:
-    family = FAMILIES[read_choice(given.family, "family", tuple(FAMILIES))]
+    family = _read_family(given)
     lambdas = None if given.lambdas is None else read_lambdas(given.lambdas)
     n_lambdas = read_count(given.n_lambdas, "n_lambdas")
     lowest = read_lowest(given.lambda_min_ratio, "lambda_min_ratio")
@@ -92,6 +102,19 @@ def read_options(given: Arguments) -> Options:
         max_iter=min(read_count(given.max_iter, "max_iter"), _MOST_ITERATIONS),
         progress=read_choice(given.progress, "progress", _PROGRESS),
     )
+
+
+def _read_family(given: Arguments) -> type[Family]:
+    name = read_choice(given.family, "family", tuple(FAMILIES))
+    ties = read_choice(given.ties, "ties", tuple(TIES))
+    for option, is_set, owner in (
+        ("ties", ties != "breslow", "cox"),
+        ("strata", given.strata is not None, "cox"),
+        ("trials", given.trials is not None, "binomial"),
+    ):
+        if is_set and name != owner:
+            raise ValueError(f"{option} needs family={owner!r}, but the family is {name!r}.")
+    return TIES[ties] if name == "cox" else FAMILIES[name]
 
 
 def read_lowest(value: Any, argument: str) -> float | Literal["auto"] | None:

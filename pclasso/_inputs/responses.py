@@ -1,5 +1,6 @@
 """Read each family's y."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,20 @@ import numpy as np
 from .._maths.families.base import Family
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
-from .._runtime.types import Classes, Floats, Indices, Name
+from .._runtime.types import Classes, Floats
 from .arrays import (
     as_floats,
-    one_per_row,
     read_vector,
     require_non_negative,
-    require_present,
     require_rows,
 )
-from .containers import as_array, as_name
+from .containers import as_array
+from .labels import read_labels
 from .names import column_names
 from .survival import read_survival
 
 _FEW_CLASSES = 5  # so many are believed even in a tiny sample
+_NEARLY_WHOLE = 1e-7  # a float32 proportion times its trials is off by less than this share
 
 
 def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Classes]:
@@ -51,36 +52,56 @@ def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int
     return as_floats(values, "offset", "column {1}, row {0}".format)
 
 
+def read_successes(y: Any, n_rows: int) -> tuple[Floats, Classes]:
+    hint = " y counts successes, so multiply a proportion by trials, and round."
+    return _read_counts(y, "With trials, y", n_rows, hint), (0, 1)
+
+
+def read_trials(trials: Any, successes: Floats, weights: Floats) -> Floats:
+    """One number for all rows, or one for each."""
+    each = np.full(len(successes), trials) if isinstance(trials, numbers.Number) else trials
+    counts = _read_counts(each, "trials", len(successes))
+    for row in np.flatnonzero(successes > counts)[:1]:
+        raise ValueError(
+            f"y has {successes[row]:g} successes at row {row}, but trials has only {counts[row]:g}."
+        )
+    if not (counts * weights).any():
+        raise ValueError("trials is 0 in every row with positive weight.")
+    return counts
+
+
+def _read_counts(values: Any, argument: str, n_rows: int, hint: str = "") -> Floats:
+    counts = read_vector(values, argument, n_rows)
+    require_non_negative(counts, argument)
+    whole = np.rint(counts)
+    for row in np.flatnonzero(np.abs(counts - whole) > _NEARLY_WHOLE * (1 + whole))[:1]:
+        raise ValueError(
+            f"{argument} must hold whole numbers, but is {counts[row]:.8g} at row {row}.{hint}"
+        )
+    return whole
+
+
 def _read_gaussian(y: Any, n_rows: int) -> tuple[Floats, Classes]:
     return read_vector(y, "y", n_rows), None
 
 
-def _read_labels(y: Any, n_rows: int) -> tuple[Indices, tuple[Name, ...]]:
-    """Each row's index among the sorted classes, and those."""
-    labels = one_per_row(y, "y", n_rows)
-    if labels.dtype.kind in "biufc":
-        read_vector(labels, "y", n_rows)
-    plain = [as_name(label) for label in labels.tolist()]
-    require_present(labels, "y has a missing value", "Drop the row.")
-    classes = tuple(sorted(set(plain), key=lambda label: (isinstance(label, str), label)))
-    place = {label: k for k, label in enumerate(classes)}
-    return np.array([place[label] for label in plain]), classes
-
-
 def _read_binomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    codes, classes = _read_labels(y, n_rows)
+    codes, classes = read_labels(y, "y", n_rows)
     if len(classes) != 2:
         count = "one class" if len(classes) == 1 else f"{len(classes):,} classes"
         other = "another family" if len(classes) == 1 else "family='multinomial'"
+        counts = len(classes) > 2 and not any(isinstance(label, str) for label in classes)
         raise ValueError(
             f"family='binomial' needs exactly two classes, but y has {count}: "
             f"{listing(classes)}. Recode y, or choose {other}."
+            + " If y counts successes, pass trials."
+            * counts
         )
     return codes.astype(float), classes
 
 
 def _read_multinomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    codes, classes = _read_labels(y, n_rows)
+    codes, classes = read_labels(y, "y", n_rows)
     if len(classes) == 1:
         raise ValueError(
             f"family='multinomial' needs at least two classes, but y has one class: {classes[0]!r}."

@@ -1,7 +1,7 @@
 """Read X with the arguments that have a value for each of its rows."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from scipy import sparse
 from .._maths.design import Design, make_design
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
+from .._maths.risk_sets import STRATUM
 from .._maths.rows import Rows, is_tall
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
@@ -16,14 +17,24 @@ from .._runtime.types import Classes, Floats, Matrix, Name
 from .arrays import read_features, read_weights, require_aligned
 from .containers import as_array, is_frame, matrix_of
 from .names import names_for
-from .responses import read_offset, read_response
+from .options import Arguments
+from .responses import read_offset, read_response, read_successes, read_trials
+from .survival import read_strata
+
+
+class Response(NamedTuple):
+    """What the numbers in a y stand for."""
+
+    classes: Classes = None
+    strata: tuple[Name, ...] | None = None
+    trials_per_row: float = 1.0
 
 
 def read_rows(
-    X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family], feature_names: Any
-) -> tuple[Rows, tuple[Name, ...] | None, Classes]:
-    require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset)
-    names, X = names_for(X, feature_names), matrix_of(X)
+    X: Any, y: Any, given: Arguments, family: type[Family]
+) -> tuple[Rows, tuple[Name, ...] | None, Response]:
+    require_aligned(X=X, y=y, **given.by_row)
+    names, X = names_for(X, given.feature_names), matrix_of(X)
     shape: Any = getattr(X, "shape", ())
     if len(shape) == 2 and not sparse.issparse(X):
         is_float64 = hasattr(type(X), "dtype") and X.dtype == np.float64
@@ -38,12 +49,20 @@ def read_rows(
             f"y has {p:,} rows but X has {n:,} rows and {p:,} columns. X needs a row for each "
             "sample: pass X.T."
         )
-    response, classes = read_response(y, family, n)
-    _warn_if_response_is_a_column(values, names or (), y, response)
-    weights = read_weights(sample_weight, n)
-    shift = read_offset(offset, family, classes, n)
-    family.require_fittable(response[weights > 0], classes)
-    return Rows(values, response, weights, shift), names, classes
+    weights, trials = read_weights(given.sample_weight, n), given.trials
+    numbers, classes = read_response(y, family, n) if trials is None else read_successes(y, n)
+    _warn_if_response_is_a_column(values, names or (), y, numbers)
+    response = Response(classes)
+    if trials is not None:
+        trials = read_trials(trials, numbers, weights)
+        numbers, weights = numbers / np.maximum(trials, 1), weights * trials
+        response = response._replace(trials_per_row=float(trials[weights > 0].mean()))
+    if given.strata is not None:
+        numbers[:, STRATUM], strata = read_strata(given.strata, weights)
+        response = response._replace(strata=strata)
+    shift = read_offset(given.offset, family, classes, n)
+    family.require_fittable(numbers[weights > 0], classes)
+    return Rows(values, numbers, weights, shift), names, response
 
 
 def _warn_if_response_is_a_column(

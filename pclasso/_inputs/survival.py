@@ -1,25 +1,30 @@
-"""Read survival times and events."""
+"""Read survival times, events and strata."""
 
 import datetime
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._runtime.types import Floats
+from .._runtime.notices import listing
+from .._runtime.types import Floats, Indices, Name
 from .arrays import as_floats, require_non_negative, require_rows
 from .containers import as_array, as_name, as_table, is_dask, is_frame, is_missing, table_columns
+from .labels import read_labels
+from .names import column_names
 
 _DAY = np.timedelta64(1, "D")
 _DURATION = datetime.timedelta | np.timedelta64
 
 
 def read_survival(y: Any, n_rows: int) -> Floats:
-    """The columns (time, event). If only one of y's can be the event, it is."""
-    time, event = _two_columns(y)
-    require_rows(len(time), "y", n_rows)
-    if _can_be_event(time) and not _can_be_event(event) and not _holds(event, str):
-        time, event = event, time
-    for column in (event, time):
+    """The y of `risk_sets`, in one stratum, from (time, event) or (start, stop, event)."""
+    *times, event = _columns(y)
+    require_rows(len(event), "y", n_rows)
+    if len(times) == 1 and _only_event(times[0], event):
+        times, event = [event], times[0]
+    for column in (event, *times):
         if _holds(column, str | bytes):
             row = next(i for i, value in enumerate(column) if isinstance(value, str | bytes))
             raise TypeError(
@@ -27,16 +32,56 @@ def read_survival(y: Any, n_rows: int) -> Floats:
                 "durations. Recode a status as 1 for an event and 0 for a censored time, as "
                 "status == 'Dead' does."
             )
-    time = read_times(time, "The time in y")
-    require_non_negative(time, "The time in y")
+    if len(times) == 1:
+        start, stop = np.full(n_rows, -np.inf), read_times(times[0], "The time in y")
+        require_non_negative(stop, "The time in y")
+    else:
+        start, stop = map(read_times, times, ("The start in y", "The stop in y"))
     event = as_floats(event, "The event in y", "row {}".format)
+    place, order = ("second", "time") if len(times) == 1 else ("third", "start, stop")
     for row in np.flatnonzero((event != 0) & (event != 1))[:1]:
         raise ValueError(
-            "The second column of y must be 1 for an event and 0 for a censored time, but is "
-            f"{event[row]:g} at row {row}. The order is (time, event), and R's "
+            f"The {place} column of y must be 1 for an event and 0 for a censored time, but is "
+            f"{event[row]:g} at row {row}. The order is ({order}, event), and R's "
             "status of 1 and 2 needs 1 subtracted."
         )
-    return np.column_stack([time, event])
+    for row in np.flatnonzero(stop <= start)[:1]:
+        raise ValueError(
+            f"y has a stop of {stop[row]:g} at row {row}, which is not after its start of "
+            f"{start[row]:g}. A row is at risk on (start, stop], so drop an empty one. The order "
+            "is (start, stop, event)."
+        )
+    return np.column_stack([start, stop, event, np.zeros(n_rows)])
+
+
+def read_strata(strata: Any, weights: Floats) -> tuple[Indices, tuple[Name, ...]]:
+    """Each row's index among the strata, and their labels. One with no weight is left unnamed."""
+    codes, labels = read_labels(strata, "strata", len(weights))
+    counted = np.bincount(codes, weights) > 0
+    places = np.where(counted, counted.cumsum() - 1, counted.sum())
+    return places[codes], tuple(itertools.compress(labels, counted))
+
+
+def known_strata(strata: Any, known: tuple[Name, ...] | None, n_rows: int) -> Indices:
+    """Each new row's index among the strata of a fit."""
+    if known is None:
+        if strata is not None:
+            raise ValueError("This model was fitted without strata, so leave strata out.")
+        return np.zeros(n_rows, dtype=np.intp)
+    if strata is None:
+        raise ValueError(
+            f"This model has a baseline hazard for each stratum ({listing(known)}), so pass "
+            "strata, with a label for each row."
+        )
+    codes, labels = read_labels(strata, "strata", n_rows)
+    place = {label: k for k, label in enumerate(known)}
+    found = np.array([place.get(label, -1) for label in labels], dtype=np.intp)[codes]
+    for row in np.flatnonzero(found < 0)[:1]:
+        raise ValueError(
+            f"strata has {labels[codes[row]]!r} at row {row}, which the fit never saw, so it has "
+            f"no baseline hazard. Its strata are {listing(known)}."
+        )
+    return found
 
 
 def read_times(values: Any, argument: str) -> Floats:
@@ -60,27 +105,44 @@ def _in_days(durations: Any) -> Any:
     return durations / _DAY
 
 
-def _two_columns(y: Any) -> list[Any]:
-    """y's columns, in the order (time, event) as far as their names and types tell."""
+def _columns(y: Any) -> list[Any]:
+    """y's times and then its event, as far as their names and types tell."""
     y = as_table(y.compute() if is_dask(y) else y)
-    if is_frame(y) and len(y.columns) == 2:
-        return [as_array(column, "y") for column in table_columns(y)]
+    if is_frame(y) and len(y.columns) in (2, 3):
+        columns = [as_array(column, "y") for column in table_columns(y)]
+        names = [*map(str, column_names(y) or ())]
+        return _by_name(names, columns) if len(names) == 3 else columns
     table = y if isinstance(y, np.ndarray) and y.dtype.names else as_array(y, "y")
     fields = table.dtype.names
-    if fields and len(fields) == 2 and table.ndim == 1:
-        first, second = (  # scikit-survival puts the boolean event first
-            4 * (table.dtype[name].kind == "b")
-            + any(word in name.lower() for word in ("event", "status"))
-            - 2 * ("time" in name.lower())
-            for name in fields
-        )
-        return [as_array(table[name], "y") for name in (fields[::-1] if first > second else fields)]
-    if table.ndim != 2 or table.shape[1] != 2:
+    if fields and len(fields) in (2, 3) and table.ndim == 1:
+        return _by_name(fields, [as_array(table[name], "y") for name in fields])
+    if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise ValueError(
-            "family='cox' needs y as two columns (time, event), or as a structured array of "
-            f"events and times, but y has shape {table.shape}."
+            "family='cox' needs y as two columns (time, event), as three (start, stop, event), or "
+            f"as a structured array of events and times, but y has shape {table.shape}."
         )
     return list(table.T)
+
+
+def _by_name(names: Sequence[str], columns: list[Any]) -> list[Any]:
+    """scikit-survival puts a boolean event first, and a table may end with the time of entry."""
+
+    def mentions(k: int, *words: str) -> bool:
+        return any(word in names[k].lower() for word in words)
+
+    def like_event(k: int) -> int:
+        is_flag, timed = columns[k].dtype.kind == "b", mentions(k, "time", "start", "stop")
+        return 4 * is_flag + mentions(k, "event", "status") - 2 * timed
+
+    event = max(reversed(range(len(names))), key=like_event)
+    times = [k for k in range(len(names)) if k != event]
+    times.sort(key=lambda k: not mentions(k, "start", "entry"))
+    return [columns[k] for k in (*times, event)]
+
+
+def _only_event(first: Any, second: Any) -> bool:
+    """Whether the first of two columns can be the event, and the second cannot."""
+    return _can_be_event(first) and not _can_be_event(second) and not _holds(second, str)
 
 
 def _holds(column: Any, kind: Any) -> bool:

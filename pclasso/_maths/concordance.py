@@ -10,26 +10,35 @@ from scipy.special import log_softmax
 
 from .._runtime.jit import interruptible, kernel
 from .._runtime.types import Floats, Indices
+from .risk_sets import EVENT, time_ranks
 
 _NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
 
 
 class Pairs:
-    """Each event with every row that outlasts it. `y` is 0 or 1, or holds (time, event)."""
+    """Each event with every row at risk that outlasts it. `y` is binomial or survival.
+
+    A row is counted through its *marks*, each of which has a level, and a weight as the later and
+    as the earlier one of a pair. A mark outlasts those on lower levels.
+    """
 
     def __init__(self, y: Floats, weights: Floats) -> None:
-        time, event = (-y, y) if y.ndim == 1 else y.T
-        # A row censored at an event's time outlasts that event.
-        self.levels = 2 * np.searchsorted(np.unique(time), time) + (event == 0)
-        self.weights, self.events = weights, weights * event
-        self.total = 2 * float(self._as_earlier(np.zeros(len(y))).sum())
+        self.n_rows = len(y)
+        self.rows, self.levels, later, earlier = (_of_trials if y.ndim == 1 else _of_spans)(y)
+        self.weights, self.events = weights[self.rows] * later, weights[self.rows] * earlier
+        self.own = weights**2 * y * (1 - y) if y.ndim == 1 else 0.0  # pairs within a row
+        ties = np.zeros(len(self.rows))
+        # Weights that cancel leave rounding errors, but their signs count the pairs exactly.
+        count = (self.events > 0) @ _outranked(self.levels, ties, np.sign(self.weights))
+        self.total = 2 * float(self._as_earlier(np.zeros(len(y))).sum()) if count else 0.0
 
     def _as_earlier(self, score: Floats) -> Floats:
-        return self.events * _outranked(self.levels, score, self.weights)
+        return self.events * _outranked(self.levels, score[self.rows], self.weights)
 
     def _by_row(self, score: Floats) -> Floats:
-        as_later = self.weights * _outranked(-self.levels, -score, self.events)
-        return self._as_earlier(score) + as_later
+        as_later = self.weights * _outranked(-self.levels, -score[self.rows], self.events)
+        both = self._as_earlier(score) + as_later
+        return np.bincount(self.rows, both, self.n_rows).astype(float)
 
     def concordance(self, scores: Floats) -> Floats:
         """One value for each vector on the last axis of `scores`. A tie counts for half."""
@@ -37,9 +46,28 @@ class Pairs:
 
     def without_each_row(self, scores: Floats) -> Floats:
         right = np.apply_along_axis(self._by_row, -1, scores)
-        remaining = self.total - 2 * self._by_row(np.zeros(len(self.weights)))
+        remaining = self.total - 2 * self._by_row(np.zeros(self.n_rows)) + self.own
         remaining[remaining <= _NO_PAIRS * self.total] = np.nan
-        return (right.sum(axis=-1, keepdims=True) / 2 - right) / remaining
+        return (right.sum(axis=-1, keepdims=True) / 2 - right + self.own / 2) / remaining
+
+
+_Marks = tuple[Indices, Indices, Floats, Floats]
+
+
+def _of_trials(y: Floats) -> _Marks:
+    """A mark for a row's successes, and a higher one for its failures."""
+    levels, rows = np.nonzero([y > 0, y < 1])
+    return rows, levels.copy(), (1 - y[rows]) * levels, y[rows] * (1 - levels)
+
+
+def _of_spans(y: Floats) -> _Marks:
+    """A mark at each stop. One at its start takes the row out again, for all earlier events."""
+    (starts, stops), events = time_ranks(y), y[:, EVENT]
+    late = np.flatnonzero(starts >= stops.min())
+    # A row censored at an event's time outlasts that event.
+    levels = np.append(2 * stops + (events == 0), 2 * starts[late] + 1)
+    signs = np.repeat([1.0, -1.0], [len(y), len(late)])
+    return np.append(np.arange(len(y)), late), levels, signs, np.append(events, 0 * late)
 
 
 class OneAgainstRest:

@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.types import Floats, Indices
 from .concordance import OneAgainstRest, Pairs
 from .families.base import Family
-from .families.cox import Cox
+from .families.binomial import Binomial
 
 # Larger is better for these, and they depend on the order of the predictions alone.
 RANKINGS = ("auc", "concordance")
@@ -25,23 +25,32 @@ def score_rows(
         return pairs_of(family, y, shares).concordance(eta)
     if measure == "deviance":
         return family(y, shares).deviance(eta.reshape(len(eta), -1))
+    if family is Binomial:  # y is the share of a row's trials that are 1
+        zero, one = (_errors(measure, family, np.full(len(y), label), eta) for label in (0, 1))
+        return ((1 - y) * zero + y * one) @ shares
+    return _errors(measure, family, y, eta) @ shares
+
+
+def _errors(measure: str, family: type[Family], y: Floats, eta: Floats) -> Floats:
     if measure == "misclassification":
-        return (family.likeliest(eta) != family.balance(y)) @ shares
+        return family.likeliest(eta) != family.balance(y)
     error = np.abs(y.T - family.mean(eta)).reshape(len(eta), -1, len(y))
-    return (error if measure == "mae" else error**2).sum(axis=1) @ shares
+    return (error if measure == "mae" else error**2).sum(axis=1)
 
 
 def added_partial_deviance(
-    y: Floats, weights: Floats, eta: Floats, train: Indices, test: Indices
+    family: type[Family], y: Floats, weights: Floats, eta: Floats, train: Indices, test: Indices
 ) -> Floats:
     """What the held-out rows add to the training rows' Cox deviance, for a unit of their weight.
 
-    This is the estimate of Verweij and van Houwelingen. It keeps the risk sets large.
+    This is the estimate of Verweij and van Houwelingen. It keeps the risk sets large. `eta` is
+    paths x solutions x rows.
     """
 
     def deviance(rows: Indices) -> Floats:
         rows = rows[weights[rows] > 0]
-        return Cox(y[rows], weights[rows] / weights[test].sum()).deviance(eta[..., rows])
+        loss = family(y[rows], weights[rows] / weights[test].sum())
+        return np.array([loss.deviance(path[:, rows]) for path in eta])
 
     return deviance(np.concatenate([train, test])) - deviance(train)
 

@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .._inputs.arrays import one_per_row
+from .._inputs.arrays import one_per_row, require_aligned
 from .._inputs.containers import as_array
-from .._inputs.survival import read_times
+from .._inputs.survival import known_strata, read_times
 from .._inputs.values import read_choice, read_count
+from .._maths.families.base import Baseline
 from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary
 from .._output.wording import label
 from .._runtime.frozen import read_only
+from .._runtime.memory import require_memory
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices, Name
 from . import model_figures, model_tables
 from .effects import Effects
-from .schema import Baseline, Kind, Schema
+from .schema import Kind, Schema
 from .solutions import Solutions, column_coef, read_solutions
 
 if TYPE_CHECKING:
@@ -113,21 +115,28 @@ class Model(Solutions):
     @property
     def event_times(self) -> Floats:
         """The times at which a Cox model's survival curves step down."""
-        return self._require_baseline().times.copy()
+        return np.unique(self._require_baseline().times)
 
-    def predict_survival(self, X: Any, times: Any = None, *, offset: Any = None) -> Floats:
+    def predict_survival(
+        self, X: Any, times: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> Floats:
         """A Cox model's probability of surviving past each time, as rows x times.
 
-        It uses Breslow's baseline hazard. The default times are `event_times`. Durations count
-        in days, as they do in y.
+        It uses Breslow's baseline hazard, with Efron's correction if the fit had that, and takes
+        each row's covariates as fixed from the start. The default times are `event_times`.
+        Durations count in days, as they do in y. `strata` is needed if the fit had them.
         """
-        steps, log_hazard = self._require_baseline()
-        times = steps if times is None else np.atleast_1d(as_array(times, "times"))
+        baseline = self._require_baseline()
+        require_aligned(X=X, offset=offset, strata=strata)
+        times = self.event_times if times is None else np.atleast_1d(as_array(times, "times"))
         times = read_times(one_per_row(times, "times", len(times)), "times")
-        passed = np.searchsorted(steps, times, "right")
         eta = self.predict(X, "link", offset=offset)
+        curves = f"Predicting {len(eta):,} curves at {len(times):,} times"
+        require_memory(16 * len(eta) * len(times), curves, "Pass fewer times.")
+        hazard = baseline.at(known_strata(strata, self.strata, len(eta)), times)
+        hazard += eta[:, None]
         with np.errstate(over="ignore"):
-            return np.exp(-np.exp(eta[:, None] + np.append(-np.inf, log_hazard[0])[passed]))
+            return np.exp(-np.exp(hazard, out=hazard), out=hazard)
 
     def _require_baseline(self) -> Baseline:
         if self._baseline is None:
@@ -208,6 +217,8 @@ class Model(Solutions):
             lines.append(f"It predicts {len(classes)} classes, with intercepts {listed}{more}.")
         elif self.family != "cox":
             lines[-1] += f" The intercept is {self.intercept:.4g}."
+        if self.strata is not None:
+            lines.append(f"Each of its strata, {len(self.strata):,} in all, has a baseline hazard.")
         if self.classes and not classes:
             lines.append(
                 "It predicts the probability of {1} against {0}.".format(*map(label, self.classes))

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .._inputs.values import read_count, read_number
 from .._maths.degrees_of_freedom import degrees_of_freedom
+from .._maths.families.base import Baseline
 from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
@@ -23,7 +24,7 @@ from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
 from .model import Model
 from .path_figures import draw_paths, ranked_groups, ungrouped_note
-from .schema import Baseline, Kind, Schema
+from .schema import Kind, Schema
 from .setup import Setup
 from .solutions import Solutions, column_coef, read_solutions
 from .spectrum import Spectrum, parts_of, read_spectrum, write_parts
@@ -149,7 +150,7 @@ class Path(Solutions):
             rows, shares = [below - 1, below], np.array([share, 1 - share])
         baseline = self._baseline
         if baseline is not None:
-            baseline = Baseline(baseline.times, shares[None, :] @ baseline.log_hazard[rows])
+            baseline = baseline._replace(log_hazard=shares[None, :] @ baseline.log_hazard[rows])
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
         mixed = shares @ self.intercept[rows]
         intercept = mixed if self._schema.class_axis else float(mixed)

@@ -1,7 +1,7 @@
 """What the solutions of one fit share, and prediction from them."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -18,13 +18,6 @@ from .._runtime.types import Classes, Floats, Matrix, Name
 Kind = Literal["response", "link", "class"]
 
 
-class Baseline(NamedTuple):
-    """A Cox model's log cumulative hazard at each event time, with a row for each solution."""
-
-    times: Floats
-    log_hazard: Floats
-
-
 @dataclass(frozen=True, eq=False)
 class Schema:
     """What every solution of one fit knows about its columns and its response."""
@@ -36,6 +29,7 @@ class Schema:
     has_offset: bool
     deviation: Floats  # each column's standard deviation, or 0 if it was left out
     group_sparsity: float | None = None
+    strata: tuple[Name, ...] | None = None
 
     @property
     def size(self) -> str:
@@ -126,6 +120,7 @@ class Schema:
         contents.manifest |= {
             "family": self.family,
             "classes": self.classes,
+            "strata": self.strata,
             "has_offset": self.has_offset,
             "group_sparsity": self.group_sparsity,
         }
@@ -150,6 +145,7 @@ class Schema:
             has_offset=bool(archive.manifest["has_offset"]),
             deviation=deviation,
             group_sparsity=None if sparsity is None else float(sparsity),
+            strata=archive.names("strata") if archive.manifest.get("strata") else None,
         )
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._maths.families.base import Baseline
 from .._output.archive import Archive, Contents
 from .._runtime.types import Classes, Name
 from .files import Result
-from .schema import Baseline, Schema
+from .schema import Schema
 
 
 class Solutions(Result):
@@ -30,6 +31,11 @@ class Solutions(Result):
     def classes(self) -> Classes:
         """The labels of y, in sorted order. A binomial probability is that of the second."""
         return self._schema.classes
+
+    @property
+    def strata(self) -> tuple[Name, ...] | None:
+        """The labels of a Cox model's strata, in sorted order."""
+        return self._schema.strata
 
     @property
     def feature_names(self) -> tuple[Name, ...] | None:
@@ -60,6 +66,8 @@ class Solutions(Result):
         if self._baseline is not None:
             contents.arrays["event_times"] = self._baseline.times
             contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
+            if self.strata is not None:
+                contents.arrays["event_strata"] = self._baseline.strata
 
 
 def read_solutions(
@@ -75,7 +83,12 @@ def read_solutions(
     baseline = None
     if schema.family == "cox":
         times = archive.read("event_times", "f", None)
-        baseline = Baseline(times, archive.read(f"{prefix}log_hazard", "f", count, len(times)))
+        hazard, strata = archive.read(f"{prefix}log_hazard", "f", count, len(times)), None
+        if schema.strata is not None:
+            strata = archive.indices("event_strata", len(schema.strata), len(times))
+            if (np.diff(strata) < 0).any():
+                raise ValueError("the strata are out of order")
+        baseline = Baseline(times, hazard, strata)
     return {
         "theta": float(entry["theta"]),
         "ratio": None if entry["ratio"] is None else float(entry["ratio"]),

@@ -1,6 +1,7 @@
 """What the scikit-learn estimators share: checks of input, fitted attributes and prediction."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -14,15 +15,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._inputs.arrays import read_weights, require_aligned, require_present
 from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
 from .._inputs.names import column_names
-from .._inputs.responses import read_response
-from .._inputs.values import read_choice
+from .._inputs.survival import read_strata, read_survival
+from .._inputs.values import read_choice, read_number
 from .._maths.concordance import Pairs
 from .._maths.families import FAMILIES
-from .._maths.families.cox import Cox
+from .._maths.risk_sets import STRATUM
 from .._results.model import Model
 from .._results.path import Path
 from .._results.schema import Kind
-from .._runtime.notices import each_warning_once
+from .._runtime.notices import each_warning_once, listing
 from .._runtime.types import Floats
 
 _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
@@ -59,6 +60,30 @@ def _require_labels(y: Any) -> None:
         require_present(values.ravel(), "y has a missing value", "Drop the row.")
 
 
+def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
+    """The weight of each row's class."""
+    classes, codes = np.unique(y, return_inverse=True)
+    if isinstance(class_weight, Mapping):
+        class_weight = {
+            label: read_number(weight, f"class_weight[{label!r}]", "[0, inf)")
+            for label, weight in class_weight.items()
+        }
+        labels = classes.tolist()
+        unknown = [label for label in class_weight if label not in labels]
+        if unknown and not set(labels) <= class_weight.keys():  # else y may just lack a rare class
+            raise ValueError(
+                f"class_weight names {listing(unknown)}, but the classes of y are "
+                f"{listing(labels)}."
+            )
+        return np.array([class_weight.get(label, 1.0) for label in labels])[codes]
+    if not (isinstance(class_weight, str) and class_weight == "balanced"):
+        raise ValueError(
+            f"class_weight must be 'balanced', a dict by class or None, not {class_weight!r}."
+        )
+    totals = np.bincount(codes, weights)  # weights count only in proportion to each other
+    return (1 / np.where(totals > 0, totals, 1))[codes]
+
+
 class Estimator(BaseEstimator):
     """One subclass says what y is, and another how lambda and `ratio` are chosen."""
 
@@ -67,23 +92,23 @@ class Estimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model. The arguments are those of `pclasso.fit`."""
-        return self._fit_or_restore(X, y, sample_weight, offset, None)
+        return self._fit_or_restore(X, y, sample_weight=sample_weight, offset=offset)
 
-    def _fit_or_restore(self, *arguments: Any) -> Self:
+    def _fit_or_restore(self, X: Any, y: Any, groups: Any = None, **by_row: Any) -> Self:
         """A fit that raises or is interrupted leaves every attribute as it was."""
         before = vars(self).copy()
         try:
             with each_warning_once():
-                self._fit(*arguments)
+                self._fit(X, y, groups, by_row)
         except BaseException:
             self.__dict__ = before
             raise
         return self
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, offset: Any, row_groups: Any) -> None:
+    def _fit(self, X: Any, y: Any, row_groups: Any, by_row: dict[str, Any]) -> None:
         cv = getattr(self, "cv", None)
-        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset, groups=row_groups)
-        require_aligned(X=X, y=y, sample_weight=sample_weight, offset=offset, cv=cv)
+        _check_rows(X=X, y=y, **by_row, groups=row_groups)
+        require_aligned(X=X, y=y, **by_row, cv=cv)
         X, y = as_table(X), self._checked_y(y)
         if column_names(X) is None:
             X = validate_data(self, X, **_CHECKS)
@@ -92,7 +117,7 @@ class Estimator(BaseEstimator):
         if is_anndata(X):
             self.feature_names_in_ = np.asarray(X.var_names, dtype=object)
         options = {name: getattr(self, name) for name in _FIT_OPTIONS}
-        options |= {"sample_weight": sample_weight, "offset": offset, "progress": False}
+        options |= self._response_options(y, by_row) | {"progress": False}
         path = self._solve(X, y, row_groups, options)
         self.model_ = path.at(path.lambdas[0])
         self.n_iter_ = max(int(path.n_iter[0]), 1)
@@ -101,6 +126,10 @@ class Estimator(BaseEstimator):
     def _checked_y(self, y: Any) -> Any:
         _require_labels(y)
         return validate_data(self, y=y)
+
+    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+        """The keywords of `fit` that say more about y."""
+        raise NotImplementedError
 
     def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
         """A path of one lambda."""
@@ -140,6 +169,11 @@ class Estimator(BaseEstimator):
 
 
 class Regressor(RegressorMixin, Estimator):
+    ties: str
+
+    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+        return by_row | {"ties": self.ties}
+
     def _checked_y(self, y: Any) -> Any:
         read_choice(self.family, "family", ("gaussian", "poisson", "cox"))
         return y if self.family == "cox" else super()._checked_y(y)
@@ -150,15 +184,30 @@ class Regressor(RegressorMixin, Estimator):
         return self._predict(X, "link" if self.model_.family == "cox" else "response", offset)
 
     @available_if(lambda self: self.family == "cox")
-    def predict_survival(self, X: Any, times: Any = None, offset: Any = None) -> Floats:
+    def predict_survival(
+        self, X: Any, times: Any = None, offset: Any = None, *, strata: Any = None
+    ) -> Floats:
         """A Cox model's survival curves. See `Model.predict_survival`."""
+        require_aligned(X=X, strata=strata)
         X = self._features(X, offset)
-        return self.model_.predict_survival(X, times, offset=offset)
+        return self.model_.predict_survival(X, times, offset=offset, strata=strata)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """R squared; the share of Poisson deviance explained; or a Cox model's concordance."""
-        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, *, strata: Any = None
+    ) -> float:
+        """R squared; the share of Poisson deviance explained; or a Cox model's concordance.
+
+        A model that was fitted with `strata` needs them here, to compare rows within each.
+        """
+        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
         predicted = self.predict(X, offset)
+        if strata is None and self.model_.strata is not None:
+            raise ValueError(
+                "This model's risk scores compare only within a stratum, so pass strata. In a "
+                "search, enable metadata routing and call set_score_request(strata=True)."
+            )
+        if strata is not None and self.model_.family != "cox":
+            raise ValueError(f"strata needs family='cox', but this is {self.model_.family}.")
         if self.model_.family != "cox":
             _require_labels(y)
         if self.model_.family == "gaussian":
@@ -166,7 +215,10 @@ class Regressor(RegressorMixin, Estimator):
         if self.model_.family == "poisson":
             return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
         n = len(predicted)
-        pairs = Pairs(read_response(y, Cox, n)[0], read_weights(sample_weight, n))
+        spans, weights = read_survival(y, n), read_weights(sample_weight, n)
+        if strata is not None:
+            spans[:, STRATUM] = read_strata(strata, weights)[0]
+        pairs = Pairs(spans, weights)
         if not pairs.total:
             raise ValueError("y has no event that another row outlasts, so it has no concordance.")
         return float(pairs.concordance(predicted))
@@ -178,6 +230,8 @@ class Regressor(RegressorMixin, Estimator):
 
 
 class Classifier(ClassifierMixin, Estimator):
+    class_weight: Any
+
     @property
     def family(self) -> str:
         """It is "binomial", or "multinomial" after a fit to more than two classes."""
@@ -188,6 +242,12 @@ class Classifier(ClassifierMixin, Estimator):
         check_classification_targets(y)
         self.classes_ = np.unique(y)
         return y
+
+    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+        if self.class_weight is None:
+            return by_row
+        weights = read_weights(by_row["sample_weight"], len(y))
+        return by_row | {"sample_weight": weights * _row_weights(self.class_weight, y, weights)}
 
     def _coefficients(self) -> tuple[Floats, Any]:
         return np.atleast_2d(self.model_.coef).copy(), np.array(self.model_.intercept, ndmin=1)

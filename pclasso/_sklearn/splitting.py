@@ -22,7 +22,7 @@ class Splitting(Estimator):
         Here, as everywhere in scikit-learn, `groups` labels each *row*, for a `cv` such as
         `GroupKFold`. The groups of columns are given to the constructor.
         """
-        return self._fit_or_restore(X, y, sample_weight, offset, groups)
+        return self._fit_or_restore(X, y, groups, sample_weight=sample_weight, offset=offset)
 
     def get_metadata_routing(self) -> Any:
         """Unless `set_fit_request` says otherwise, `fit` asks for `groups` when `cv` does."""

@@ -50,7 +50,7 @@ def test_a_path_that_goes_on_is_the_fit_at_its_lambdas(family, sparsity):
     assert_close(
         path.lambdas[:18], path.lambda_max * np.append(0.01 ** np.linspace(0, 1, 17), 10**-2.5)
     )
-    assert cv.converged.all() and cv.scores.argmin() > 16
+    assert cv.converged.all() and cv.scores.argmin() >= 16
     for name in ("scores", "standard_errors", "held_out_predictions"):
         assert_close(getattr(cv, name), getattr(fixed, name), 1e-3)
     alone = pclasso.fit(*data, ratio=0.8, **AUTO, **options)

@@ -14,6 +14,7 @@ from tests.oracle import ALL_FAMILIES
 from .routes import DRAWN, forced
 
 TIGHT = 1e-8
+BY_ROW = ("sample_weight", "offset", "strata", "trials")
 
 
 @dataclasses.dataclass
@@ -47,7 +48,7 @@ class Case:
         return dataclasses.replace(self, options=self.options | (options or {}), **fields)
 
     def take_rows(self, rows):
-        by_row = {k: v[rows] for k, v in self.options.items() if k in ("sample_weight", "offset")}
+        by_row = {k: v[rows] for k, v in self.options.items() if k in BY_ROW}
         return self.but(X=self.X[rows], y=self.y[rows], options=by_row)
 
     def rng(self):
@@ -91,6 +92,21 @@ def _response(rng, X, family):
     y = eta + rng.logistic(size=n) / 2 > 0 if family == "binomial" else rng.poisson(np.exp(eta))
     y[:2] = 0, 1
     return y.astype(float)
+
+
+def _as_recorded(draw, rng, y, options):
+    """Draw what is special to a family into `options`, and return the y that goes with that."""
+    n = len(y)
+    if options["family"] == "binomial" and draw(st.booleans()):
+        options["trials"] = trials = whole_weights(rng, n)
+        return np.minimum(y + rng.binomial(np.maximum(trials - 1, 0), 0.2 + 0.6 * y), trials)
+    if options["family"] == "cox":
+        options["ties"] = draw(st.sampled_from(["breslow", "efron"]))
+        if draw(st.booleans()):
+            options["strata"] = rng.choice([7, 2, 5], n, p=[0.6, 0.3, 0.1])
+        if draw(st.booleans()):
+            return np.column_stack([np.floor(y[:, 0] * rng.uniform(-0.2, 1, n)), y])
+    return y
 
 
 def _groups(draw, rng, p):
@@ -174,6 +190,7 @@ def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, nor
         options["quadratic_penalty"] = draw(st.sampled_from([_flat, _concave]))
     if "spectrum_rows" in chosen:
         options["spectrum_rows"] = _features(draw, rng, rng.integers(2, 40), p, False) * units
+    y = _as_recorded(draw, rng, y, options)
     routes = tuple(name for name in DRAWN if rng.random() < 0.3)
     return Case(X * units, y, groups, options, draw(st.booleans()), seed, routes)
 

@@ -160,8 +160,11 @@ def test_deviance_ratio(case):
     if family == "poisson":
         perfect = w @ (y - y * np.log(np.maximum(y, 1)))
     if family == "cox":
-        deaths = np.bincount((2 * y[:, 0]).astype(int), w * y[:, 1])
-        perfect = deaths[deaths > 0] @ np.log(deaths[deaths > 0])
+        # Each event, alone in a stratum with those that it ties with.
+        dies = w * y[:, -1] > 0
+        ties = 1e4 * y[dies, -2] + (0 if problem.strata is None else problem.strata[dies])
+        perfect = losses.loss(family, y[dies], w[dies], np.zeros(dies.sum()), problem.ties, ties)
     etas = [problem.eta(b0, b) for _, b0, b in solutions(path, problem)]
-    excess = np.array([losses.loss(family, y, w, eta) - perfect for eta in etas])
+    fitted = [losses.loss(family, y, w, eta, problem.ties, problem.strata) for eta in etas]
+    excess = np.array(fitted) - perfect
     np.testing.assert_allclose((1 - path.deviance_ratio) * excess[0], excess, atol=1e-9)

@@ -75,7 +75,7 @@ def test_a_failed_refit_leaves_the_old_model(frame, responses, monkeypatch, tune
     model = PCLassoClassifierCV(cv=2, **QUICK) if tuned else PCLassoClassifier(alpha=0.05)
     old, new = (np.where(responses["binomial"], *labels) for labels in ("ab", "zy"))
     predicted, before = model.fit(frame, old).predict(frame), dict(vars(model))
-    monkeypatch.setattr("pclasso._sklearn.estimators.fit", fail)
+    monkeypatch.setattr("pclasso._sklearn.lambdas.fit", fail)
     with pytest.raises(failure):
         model.fit(frame.to_numpy()[:, :5], new)
     assert vars(model).keys() == before.keys()

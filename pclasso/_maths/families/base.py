@@ -6,7 +6,7 @@ axis, each with all its rows.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,32 @@ from ..._runtime.types import Classes, Floats, Indices
 from ..design import Design
 
 _UNCOUPLED = np.empty((0, 0))
+
+
+class Baseline(NamedTuple):
+    """A log cumulative hazard at eta = 0, as solutions x times. It starts anew in each stratum."""
+
+    times: Floats
+    log_hazard: Floats
+    strata: Indices | None = None  # of each time, in order; pickles of format 1 have none
+
+    @staticmethod
+    def stacked(parts: Sequence["Baseline | None"]) -> "Baseline | None":
+        """The solutions of several baselines of one data set."""
+        if not (given := [part for part in parts if part is not None]):
+            return None
+        return given[0]._replace(log_hazard=np.vstack([part.log_hazard for part in given]))
+
+    def at(self, strata: Indices, times: Floats) -> Floats:
+        """The first solution's, as `strata` x `times`. It is -inf before the first event."""
+        own = np.zeros(len(self.times), dtype=np.intp) if self.strata is None else self.strata
+        present, rows = np.unique(strata, return_inverse=True)
+        table = np.empty((len(present), len(times)))
+        spans = map(slice, np.searchsorted(own, present), np.searchsorted(own, present, "right"))
+        for curve, span in zip(table, spans, strict=True):
+            passed = np.searchsorted(self.times[span], times, "right")
+            curve[:] = np.append(-np.inf, self.log_hazard[0, span])[passed]
+        return table[rows]
 
 
 class Family:
@@ -76,6 +102,10 @@ class Family:
     def residual(self, eta: Floats) -> Floats:
         """Minus the loss's gradient in eta."""
         return self.weights * (self.y - self.mean(eta))
+
+    def baseline(self, eta: Floats) -> Baseline | None:
+        """What a survival model has in place of an intercept."""
+        return None
 
     def shares(self, eta: Floats) -> Floats:
         """What couples several responses: the Hessian's entry for two is `-weight * p_1 * p_2`.

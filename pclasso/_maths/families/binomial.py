@@ -1,4 +1,4 @@
-"""The logistic loss, for y of 0 and 1."""
+"""The logistic loss, for y of 0 and 1, or the share of successes in a row's trials."""
 
 import numpy as np
 from scipy.special import expit, xlogy
@@ -16,12 +16,12 @@ class Binomial(Family):
 
     @classmethod
     def require_fittable(cls, y: Floats, classes: Classes) -> None:
-        if y.min() == y.max():
+        if y.max() == 0 or y.min() == 1:
             raise ValueError("y has only one class in the rows with positive weight.")
 
     @classmethod
     def balance(cls, y: Floats) -> Floats:
-        return y
+        return np.where((y > 0) & (y < 1), 2, y)
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
@@ -36,14 +36,14 @@ class Binomial(Family):
 
     def unit_deviance(self, y: Floats, eta: Floats) -> Floats:
         loss = np.log1p(np.exp(-np.abs(eta))) + np.where(eta > 0, 1 - y, -y) * eta
-        if y is self.y:  # zeros and ones have no entropy
+        if y is self.y:  # each trial is a 0 or a 1, which has no entropy
             return 2 * loss
         y = np.clip(y, 0, 1)
         return 2 * (loss + xlogy(y, y) + xlogy(1 - y, 1 - y))
 
     def residual(self, eta: Floats) -> Floats:
-        sign = 2 * self.y - 1  # this form keeps its digits when the classes separate
-        return self.weights * sign * expit(-sign * eta)
+        smaller = expit(-np.abs(eta))  # this form keeps its digits when the classes separate
+        return self.weights * ((self.y - (eta > 0)) + np.where(eta > 0, smaller, -smaller))
 
     def curvature(self, eta: Floats) -> Floats:
         smaller = expit(-np.abs(eta))

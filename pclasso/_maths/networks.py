@@ -1,0 +1,142 @@
+"""Many overlapping sums of positive terms, which share their partial sums and never subtract.
+
+A network is a list of edges, each of which adds one node to another. Run backwards, it gives the
+transposed sums. A node's value is held as ``value * exp(scale)``, so no range of terms overflows.
+The scales are coarse, and so nearly always equal, which leaves plain additions.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.jit import inlined, kernel, lean
+from .._runtime.types import Floats, Indices
+
+_SCALE_STEP = 256.0  # values stay within exp(128) of 1, so their products are far from overflow
+_LANES = 16  # columns that go through a network together
+
+Edges = tuple[Indices, Indices, Floats | float]  # sources, targets and factors
+
+
+class Network(NamedTuple):
+    """The first nodes are its inputs and the last its outputs. No edge leaves an unfinished sum."""
+
+    sources: Indices
+    targets: Indices
+    factors: Floats
+    n_nodes: int
+    n_outputs: int
+
+    @classmethod
+    def of(cls, layers: Sequence[Edges], n_nodes: int, n_outputs: int) -> "Network":
+        sources, targets, factors = zip(*layers, strict=True)
+        each = [np.full(len(s), f, dtype=float) for s, f in zip(sources, factors, strict=True)]
+        first, second = (np.concatenate(ends).astype(np.uint32) for ends in (sources, targets))
+        return cls(first, second, np.concatenate(each), int(n_nodes), int(n_outputs))
+
+    def log_sums(self, logs: Floats) -> Floats:
+        """The log of each output, from the log of each input. Both are on the last axis."""
+        sums = np.empty((*logs.shape[:-1], self.n_outputs))
+        if sums.size:
+            _log_sums(self, _stack(logs), sums.reshape(-1, self.n_outputs))
+        return sums
+
+    def shares(self, logs: Floats, amounts: Floats) -> Floats:
+        """What each input gets when each output's amount is split in proportion to its terms."""
+        shares = np.empty(logs.shape)
+        _shares(self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]))
+        return shares
+
+    def means(self, logs: Floats, table: Floats) -> Floats:
+        """For each output, the mean of the inputs' rows of `table`, weighted as in its sum."""
+        nodes = self._replace(n_outputs=self.n_nodes).log_sums(logs)
+        reached = nodes[self.sources] > -np.inf
+        sources, targets = self.sources[reached], self.targets[reached]
+        factors = self.factors[reached] * np.exp(nodes[sources] - nodes[targets])
+        means = np.empty((self.n_outputs, table.shape[1]))
+        _sums(Network(sources, targets, factors, *self[3:]), np.ascontiguousarray(table), means)
+        return means
+
+
+def _stack(logs: Floats) -> Floats:
+    return np.ascontiguousarray(logs.reshape(-1, logs.shape[-1]))
+
+
+@inlined
+def _add(values: Floats, scales: Floats, source: int, target: int, factor: float) -> None:
+    term, gap = factor * values[source], scales[source] - scales[target]
+    if gap == 0 or term == 0:
+        values[target] += term
+    elif values[target] == 0:
+        values[target], scales[target] = term, scales[source]
+    elif gap > 0:
+        values[target], scales[target] = term + values[target] * np.exp(-gap), scales[source]
+    else:
+        values[target] += term * np.exp(gap)
+
+
+@lean
+def _forwards(network: Network, logs: Floats, values: Floats, scales: Floats) -> float:
+    """Fill in every node. The scales are measured from the number that is returned."""
+    top = -np.inf
+    for log in logs:
+        top = max(top, log)
+    for i in range(len(values)):
+        values[i] = scales[i] = 0.0
+    for i in range(len(logs)):
+        if logs[i] != -np.inf:
+            scales[i] = _SCALE_STEP * np.rint((logs[i] - top) / _SCALE_STEP)
+            values[i] = np.exp(min(logs[i] - top - scales[i], _SCALE_STEP))
+    for e in range(len(network.sources)):
+        _add(values, scales, network.sources[e], network.targets[e], network.factors[e])
+    return top
+
+
+@kernel
+def _log_sums(network: Network, logs: Floats, sums: Floats) -> None:
+    values, scales = np.empty(network.n_nodes), np.empty(network.n_nodes)
+    first = network.n_nodes - network.n_outputs
+    for s in range(len(logs)):
+        top = _forwards(network, logs[s], values, scales)
+        for k in range(network.n_outputs):
+            sums[s, k] = np.log(values[first + k]) + scales[first + k] + top
+
+
+@kernel
+def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> None:
+    values, scales = np.empty(network.n_nodes), np.empty(network.n_nodes)
+    n, first = logs.shape[1], network.n_nodes - network.n_outputs
+    own_scales = np.empty(n)
+    for s in range(len(logs)):
+        _forwards(network, logs[s], values, scales)
+        for i in range(n):
+            shares[s, i], own_scales[i] = values[i], scales[i]
+        for i in range(first):
+            values[i] = scales[i] = 0.0
+        for i in range(first, network.n_nodes):
+            values[i], scales[i] = amounts[i - first] / values[i], -scales[i]
+        for e in range(len(network.sources) - 1, -1, -1):
+            _add(values, scales, network.targets[e], network.sources[e], network.factors[e])
+        for i in range(n):
+            shares[s, i] *= values[i]
+            if values[i] != 0 and own_scales[i] != -scales[i]:
+                shares[s, i] *= np.exp(own_scales[i] + scales[i])
+
+
+@kernel
+def _sums(network: Network, table: Floats, sums: Floats) -> None:
+    """The plain sums of each column."""
+    nodes, first = np.empty((network.n_nodes, _LANES)), network.n_nodes - network.n_outputs
+    for start in range(0, table.shape[1], _LANES):
+        width = min(_LANES, table.shape[1] - start)
+        for i in range(network.n_nodes):
+            for j in range(_LANES):
+                nodes[i, j] = table[i, start + j] if i < len(table) and j < width else 0.0
+        for e in range(len(network.sources)):
+            source, target, factor = network.sources[e], network.targets[e], network.factors[e]
+            for j in range(_LANES):
+                nodes[target, j] += factor * nodes[source, j]
+        for k in range(network.n_outputs):
+            for j in range(width):
+                sums[k, start + j] = nodes[first + k, j]
