@@ -1,0 +1,447 @@
+"""The planted bugs. Each replaces text that occurs exactly once in one file of `pclasso/`."""
+
+from typing import NamedTuple
+
+
+class Mutant(NamedTuple):
+    area: str
+    name: str
+    file: str
+    old: str
+    new: str
+    equivalent: str = ""  # why it can change no result, if it cannot
+
+
+# An area's bugs are listed by file, as (name, old, new) and perhaps the reason for equivalence.
+_OBJECTIVE = {
+    "_maths/design.py": [
+        (
+            "the tiled pass drops the weights",
+            "weights[rows] @ np.square(tile, out=tile)",
+            "weights[rows].sum() * np.square(tile, out=tile).mean(axis=0)",
+        ),
+        (
+            "every tile takes the first tile's weights",
+            "second[columns] += weights[rows] @",
+            "second[columns] += weights[: len(tile)] @",
+        ),
+        (
+            "sparse row indices wrap above 65,535",
+            "X.indices.astype(np.uint32)",
+            "X.indices.astype(np.uint16).astype(np.uint32)",
+        ),
+        (
+            "a sparse column's zeros are counted, not weighed",
+            "1 - weighted_sums(np.ones_like(X.data))",
+            "1 - counts / X.shape[0]",
+        ),
+        (
+            "a sparse Gram matrix assumes that weights sum to 1",
+            "centre * weights.sum() / 2",
+            "centre / 2",
+        ),
+        (
+            "columns far from zero keep their mean",
+            "_FAR_DENSE = 100.0",
+            "_FAR_DENSE = 1e100",
+        ),
+    ],
+    "_maths/moments.py": [
+        (
+            "moments merge by rows, not by weight",
+            "share = other.weight / weight",
+            "share = other.n_rows / (self.n_rows + other.n_rows)",
+        ),
+        (
+            "every block takes the first block's weights",
+            "y[b], weights[b])",
+            "y[b], weights[: len(y[b])])",
+        ),
+        (
+            "tall data lose directions of small variance",
+            "tol=4 * EPSILON",
+            "tol=1e-7",
+        ),
+    ],
+    "_maths/families/gaussian.py": [
+        (
+            "the rounding floor ignores the units of y",
+            "self.residual_unit = self.link_unit =",
+            "self.link_unit =",
+        ),
+    ],
+    "_maths/families/poisson.py": [
+        (
+            "the Poisson mean is capped at exp(15)",
+            "_LARGEST_EXPONENT = 300.0",
+            "_LARGEST_EXPONENT = 15.0",
+        ),
+        (
+            "the Poisson deviance takes log y as 0 below 1",
+            "np.maximum(y, 0)",
+            "np.maximum(y, 1)",
+        ),
+    ],
+    "_maths/families/multinomial.py": [
+        (
+            "the multinomial c is that of the binomial",
+            "return 1 / self.n_responses",
+            "return (1 - 1 / self.n_responses) / self.n_responses",
+        ),
+        (
+            "tied classes are left out of the softmax's sum",
+            " + ((gaps == 0).sum(axis=-2) - 1)",
+            "",
+        ),
+    ],
+    "_maths/penalties/gaps.py": [
+        (
+            "a factored block charges its ridge twice",
+            "found.vectors, largest, gains)",
+            "found.vectors, largest, weights[:rank])",
+        ),
+        (
+            "custom weights are ignored for groups of full rank",
+            "isinstance(spectrum, FullRank) and custom is None",
+            "isinstance(spectrum, FullRank)",
+        ),
+    ],
+    "_maths/penalties/quadratic.py": [
+        (
+            "theta is the median vote",
+            "float(votes.mean())",
+            "float(np.median(votes))",
+        ),
+        (
+            "equal_ratio averages over groups without a vote",
+            "self._odds[voting].mean()",
+            "self._odds.mean()",
+        ),
+        (
+            "eigenvalues within 0.1% count as tied",
+            "_TIE = 1e-9",
+            "_TIE = 1e-3",
+        ),
+    ],
+    "_maths/penalties/lasso.py": [
+        (
+            "lambda_max ignores a lower bound of 0",
+            "-score * (limits.lower < 0)",
+            "-score * (limits.lower <= 0)",
+        ),
+    ],
+    "_maths/penalties/norm.py": [
+        (
+            "the norm is not taken sqrt(K) times",
+            "share * np.sqrt(self.n_responses) * group_weights",
+            "share * group_weights",
+        ),
+        (
+            "ungrouped columns get only the l1 share",
+            "(1 - share * in_group)",
+            "(1 - share)",
+        ),
+    ],
+}
+
+_SPECTRUM = {
+    "_maths/eigen.py": [
+        (
+            "truncated eigenvalues ignore the weights",
+            "scores = design.weights * (block",
+            "scores = design.weights.mean() * (block",
+        ),
+        (
+            "a loose Lanczos tolerance for eigenvalues",
+            "= 1e-8, 1e-7,",
+            "= 1e-2, 1e-2,",
+        ),
+        (
+            "a loose Lanczos tolerance for eigenvectors",
+            ", 1e-12",
+            ", 1e-3",
+        ),
+        (
+            "both Lanczos runs start from one vector",
+            "_SECOND_TOL, seed=1",
+            "_SECOND_TOL, seed=0",
+        ),
+        (
+            "Lanczos at rank 1 finds no second eigenvalue",
+            "max(rank, 2)",
+            "rank",
+        ),
+        (
+            "truncation to rank 1 forgets the second eigenvalue",
+            "Components(self.top, self.values[:rank].copy()",
+            "Components(_first_two(self.values[:rank]), self.values[:rank].copy()",
+        ),
+        (
+            "eigenvectors are permuted the inverse way",
+            "self.values, self.vectors[order])",
+            "self.values, self.vectors[np.argsort(order)])",
+        ),
+        (
+            "a covariance is permuted the inverse way",
+            "np.ix_(order, order)",
+            "np.ix_(np.argsort(order), np.argsort(order))",
+        ),
+        (
+            "the SVD's rows are not put back in order",
+            "left[np.argsort(largest_first)]",
+            "left[largest_first]",
+        ),
+        (
+            "rank is judged a million times too coarsely",
+            "return 100 * EPSILON * size",
+            "return 1e8 * EPSILON * size",
+        ),
+    ],
+    "_maths/decomposition.py": [
+        (
+            "a spectrum's columns are located as if sorted",
+            "by_column[np.searchsorted(source, members, sorter=by_column)]",
+            "np.searchsorted(source, members, sorter=by_column)",
+        ),
+        (
+            "part of a group's spectrum is centred again",
+            "centred=False",
+            "centred=True",
+        ),
+    ],
+    "_runtime/threads.py": [
+        (
+            "a threaded decomposition returns groups out of order",
+            "return workers.map(task, items)",
+            "return workers.map(task, items[::-1] if workers._most_threads else items)",
+        ),
+    ],
+    "_results/spectrum.py": [
+        (
+            "a saved spectrum loses fit_intercept=False",
+            '"fit_intercept": self.fit_intercept',
+            '"fit_intercept": True',
+        ),
+        (
+            "a given spectrum is not cut to the fit's rank",
+            "part if rank is None else part.truncated(rank)",
+            "part",
+        ),
+    ],
+    "_results/setup.py": [
+        (
+            "a saved path loses fit_intercept=False",
+            '"fit_intercept": self.centred',
+            '"fit_intercept": True',
+        ),
+    ],
+}
+
+_CERTIFICATE = {
+    "_fitting/fitter.py": [
+        (
+            "converged allows twice the tolerance",
+            "converged=violation <= options.tol",
+            "converged=violation <= 2 * options.tol",
+        ),
+    ],
+    "_solver/certificate.py": [
+        (
+            "the gap leaves out the quadratic term",
+            " + (1 - shrink) ** 2 * quadratic",
+            "",
+        ),
+        (
+            "coefficients that ran away keep their floor",
+            "_RUNAWAY_MARGIN = 1e-20",
+            "_RUNAWAY_MARGIN = 2.0",
+        ),
+        (
+            "the intercept's condition is not checked",
+            "violation = np.maximum(violation, np.abs(slopes).max(axis=1) / unit)",
+            "violation = np.maximum(violation, 0 * np.abs(slopes).max(axis=1) / unit)",
+        ),
+        (
+            "the rounding floor counts 2,000 times",
+            "\n_MARGIN = 2.0",
+            "\n_MARGIN = 2e3",
+        ),
+    ],
+    "_solver/objective.py": [
+        (
+            "later chunks take the first chunk's gradients",
+            "zip(coefs, pulls, strict=True), first)",
+            "zip(coefs, pulls, strict=True))",
+        ),
+        (
+            "the null deviance ignores the offset",
+            "self.shifted(self.offset)[0]",
+            "self.shifted(0 * self.offset)[0]",
+        ),
+    ],
+    "_solver/lockstep.py": [
+        (
+            "lockstep takes interleaved groups as consecutive",
+            "if (np.diff(columns) == 1).all():  # a slice needs no copy of the columns\n"
+            "            self.columns = slice(columns[0], columns[-1] + 1)",
+            "if (np.diff(columns) > 0).all():\n"
+            "            self.columns = slice(columns[0], columns[0] + len(columns))",
+        ),
+    ],
+    "_maths/families/base.py": [
+        (
+            "the loss's share of the gap is halved",
+            "@ self.weights / 2",
+            "@ self.weights / 4",
+        ),
+    ],
+    "_maths/penalties/lasso.py": [
+        (
+            "the gap takes no bound as wider than 1",
+            "gap += abs(limit) * max(abs(dual) - l1, 0.0)",
+            "gap += min(abs(limit), 1.0) * max(abs(dual) - l1, 0.0)",
+        ),
+    ],
+    "_maths/penalties/norm.py": [
+        (
+            "the norm's audit forgets ungrouped columns",
+            "return max(alone, worst), shrink",
+            "return worst, shrink",
+        ),
+        (
+            "the norm's gap does not scale the dual point",
+            "cost - shrink * gain",
+            "cost - gain",
+        ),
+    ],
+    "_maths/penalties/norm_conditions.py": [
+        (
+            "a group that is wrongly zero is under-reported",
+            "return residual / allowed, bound / mu",
+            "return residual / allowed / block.count, bound / mu",
+        ),
+        (
+            "the dual norm's bound ignores R's least eigenvalue",
+            "1 + np.sqrt(squares / block.least) / mu",
+            "1 + np.sqrt(squares / block.size) / mu",
+        ),
+    ],
+}
+
+_RESAMPLING = {
+    "_maths/measures.py": [
+        (
+            "the folds' spread is unweighted",
+            "** 2, axis=0, weights=weights)",
+            "** 2, axis=0)",
+        ),
+        (
+            "repeated splits shrink the standard error",
+            "passes * variance",
+            "variance",
+        ),
+    ],
+    "_fitting/tally.py": [
+        (
+            "rows never held out count towards the passes",
+            "self.counts[self.counts > 0].mean()",
+            "self.counts.mean()",
+        ),
+        (
+            "the deviance that breaks ties is unweighted",
+            "np.average(deviances, axis=0, weights=weights)",
+            "np.average(deviances, axis=0)",
+        ),
+        (
+            "a row never held out is predicted as 0",
+            "self.counts, np.nan)",
+            "self.counts, 1)",
+        ),
+        (
+            "repeats shrink a pooled score's error",
+            "np.sqrt(\n            self._passes\n        )",
+            "1.0",
+        ),
+    ],
+    "_fitting/search.py": [
+        (
+            "one converged fold is enough",
+            "<= tol).all(axis=0)",
+            "<= tol).any(axis=0)",
+        ),
+        (
+            "converged ignores the fit to all rows",
+            "in_folds & np.array([path.converged for path in self.paths])",
+            "in_folds",
+        ),
+    ],
+    "_fitting/edges.py": [
+        (
+            "the grid's edges take a lower AUC as better",
+            "-scores.mean if measure in RANKINGS else scores.mean",
+            "scores.mean",
+        ),
+        (
+            "only the winning ratio can extend the grid",
+            "self.best - self.least\n",
+            "self.best - self.least\n                and path is self.paths[self.winner]\n",
+        ),
+    ],
+    "_fitting/entry.py": [
+        (
+            "a group that leaves the path is forgotten",
+            "now := entered | _groups_in(objective, solution)",
+            "now := _groups_in(objective, solution)",
+        ),
+        (
+            "an unpenalised member brings its group in",
+            "memberships[penalty.penalised[memberships]]",
+            "memberships",
+        ),
+    ],
+    "_results/choice.py": [
+        (
+            "the 1se rule takes each lambda's own error",
+            "(loss[each, chosen] + margin)[:, None]",
+            "loss[each, chosen][:, None] + errors",
+        ),
+        (
+            "a NaN score wins",
+            "np.isnan(loss), np.inf, loss",
+            "np.isnan(loss), -1e300, loss",
+        ),
+    ],
+}
+
+AREAS = {
+    "objective": _OBJECTIVE,
+    "spectrum": _SPECTRUM,
+    "certificate": _CERTIFICATE,
+    "resampling": _RESAMPLING,
+}
+MUTANTS = [
+    Mutant(area, name, file, *edit)
+    for area, files in AREAS.items()
+    for file, bugs in files.items()
+    for name, *edit in bugs
+]
+
+# The tests to try first, as patterns in `tests/`: those for the file, and then those for the area.
+# They change only how soon a mutant dies.
+LIKELY = {
+    "_maths/design.py": ["maths/test_design*", "maths/test_eigen*"],
+    "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
+    "_maths/families/multinomial.py": ["maths/test_multinomial*"],
+    "_maths/penalties/norm.py": ["maths/test_norm*"],
+    "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],
+    "_results/choice.py": ["results/test_choice*"],
+    "_results/setup.py": ["results/test_files*"],
+    "_results/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
+    "_solver/lockstep.py": ["solver/test_lockstep*", "solver/test_routes*"],
+    "_fitting/edges.py": ["fitting/test_edges*", "fitting/test_tuning*"],
+    "_fitting/entry.py": ["fitting/test_entry*", "fitting/test_stability*"],
+    "objective": ["maths/test_families*", "maths/test_penalties*", "fitting/test_fit*"],
+    "spectrum": ["maths/test_eigen*", "maths/test_decomposition*", "results/test_spectrum*"],
+    "certificate": ["solver/test_certificate*", "solver/test_solver*"],
+    "resampling": ["fitting/test_tally*", "fitting/test_search*", "fitting/test_cross_validate*"],
+}
