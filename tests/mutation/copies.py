@@ -37,22 +37,29 @@ def _defined(node: ast.stmt) -> set[str]:
     return {node.name}.union(*(_names(argument) for call in calls for argument in call.args))
 
 
+def _scoped(names: set[str], file: Path) -> set[tuple[str, Path | None]]:
+    """A private name belongs to its file, and a public one may be imported anywhere."""
+    return {(name, file if name.startswith("_") else None) for name in names}
+
+
 def reached(mutant: Mutant) -> set[str]:
     """The top-level names that the mutant changes, and all that use them, however indirectly."""
-    source = (ROOT / "pclasso" / mutant.file).read_text()
+    file = ROOT / "pclasso" / mutant.file
+    source = file.read_text()
     before = {ast.dump(node) for node in ast.parse(source).body}
     after = ast.parse(source.replace(mutant.old, mutant.new)).body
-    found = {name for node in after if ast.dump(node) not in before for name in _defined(node)}
+    changed = {name for node in after if ast.dump(node) not in before for name in _defined(node)}
+    found = _scoped(changed, file)
     # Kernels call no methods, so a change does not spread through a class.
     uses = [
-        (_defined(node), _names(node))
-        for file in _kernel_sources()
-        for node in ast.parse(file.read_text()).body
+        (_scoped(_defined(node), other), _scoped(_names(node), other))
+        for other in _kernel_sources()
+        for node in ast.parse(other.read_text()).body
         if not isinstance(node, ast.ClassDef)
     ]
     while more := {name for own, used in uses if used & found for name in own} - found:
         found |= more
-    return found
+    return {name for name, _ in found}
 
 
 def _replace(file: Path, old: str, new: str) -> None:
