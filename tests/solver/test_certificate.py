@@ -1,0 +1,114 @@
+"""The certificate, on points that the solver would never offer it."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from sklearn.exceptions import ConvergenceWarning
+
+import pclasso
+from pclasso._fitting import fitter
+from pclasso._solver.certificate import certify
+from pclasso._solver.objective import Solution
+from reference.problem import make_problem
+from tests.oracle import assert_close
+
+GROUPS = [[0, 1, 2, 3], [4, 5, 6, 7]]  # and four columns in none
+TOL = 1e-3
+
+
+def solved(X, y, groups, lam, **options):
+    """The solver's objective, the reference's, and the optimum at `lam`."""
+    with mock.patch.object(fitter, "solve_path", wraps=fitter.solve_path) as solve:
+        path = pclasso.fit(X, y, groups, lambdas=lam, tol=1e-9, **options)
+    return solve.call_args.args[0], make_problem(X, y, groups, **options), path.expanded_coef[0]
+
+
+def check(objective, coef, lam):
+    places = np.flatnonzero(coef)
+    return certify(objective, [Solution(places, coef[places], np.zeros(1))], np.array([lam]), TOL)
+
+
+def test_converged_is_exactly_a_violation_of_at_most_tol(data, monkeypatch):
+    violations, solve = [TOL / 2, TOL, np.nextafter(TOL, 1), np.nan], fitter.solve_path
+
+    def reporting(*arguments):
+        left = iter(violations)
+        for batch in solve(*arguments):
+            yield batch._replace(kkt_violation=np.array([next(left) for _ in batch.solutions]))
+
+    monkeypatch.setattr(fitter, "solve_path", reporting)
+    with pytest.warns(ConvergenceWarning):
+        path = pclasso.fit(data.X, data.y, data.groups, n_lambdas=4, tol=TOL)
+    assert path.converged.tolist() == [True, True, False, False]
+
+
+def test_an_intercept_that_is_not_optimal_is_reported(data, responses, monkeypatch):
+    y = responses["poisson"]
+    objective, _, zero = solved(data.X, y, GROUPS, 100.0, family="poisson")
+    monkeypatch.setattr(objective.family, "best_shift", lambda eta: np.zeros((*eta.shape[:-1], 1)))
+    assert_close(check(objective, zero, 100.0).kkt_violation, abs(y.mean() - 1) / 100)
+
+
+def test_at_lambda_zero_only_rounding_is_excused(data):
+    objective, problem, best = solved(data.X, data.y, GROUPS, 0.0)
+    assert check(objective, best, 0.0).kkt_violation <= TOL
+    off = best * (1 + 2e-12)
+    assert problem.kkt_violation(data.y.mean(), off, 0.0) > 1e-12
+    assert check(objective, off, 0.0).kkt_violation > TOL
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_the_rounding_floor_has_the_units_of_y(data, unit):
+    plain, scaled = (pclasso.fit(data.X, data.y * u, GROUPS, n_lambdas=5) for u in (1, unit))
+    assert_close(scaled.lambdas / unit, plain.lambdas)
+    assert_close(scaled.coef / unit, plain.coef, 1e-2)
+
+
+def test_the_gap_of_a_quadratic_penalty_is_that_of_the_stacked_lasso(data):
+    objective, problem, best = solved(data.X, data.y, GROUPS, 0.1, ratio=0.3)
+    b, y = best / 2, data.y - data.y.mean()
+    s = 0.1 / np.abs(problem.gradient(data.y.mean(), b)[1]).max()
+    r = y - problem.Z @ b
+    dual = s * np.mean(r * y) - s**2 * (np.mean(r**2) + b @ problem.pull(b)) / 2
+    assert s < 0.5
+    assert_close(
+        check(objective, b, 0.1).duality_gap, problem.objective(data.y.mean(), b, 0.1) - dual
+    )
+
+
+def test_the_gap_counts_the_whole_way_to_a_bound(data):
+    objective, problem, _ = solved(data.X, data.y, GROUPS, 0.1, bounds=(-3, 7))
+    score = -problem.gradient(data.y.mean(), np.zeros(12))[1]
+    expected = np.where(score > 0, 7, 3) @ np.maximum(np.abs(score) - 0.1, 0)
+    assert_close(check(objective, np.zeros(12), 0.1).duality_gap, expected)
+
+
+@pytest.mark.parametrize("ratio", [0.05, 1])
+@pytest.mark.parametrize("moved", [slice(0, 4), slice(8, 12)], ids=["group", "ungrouped"])
+@pytest.mark.parametrize("factor", [0, 0.5])
+def test_the_norm_reports_whichever_part_is_wrong(data, ratio, moved, factor):
+    X = np.linalg.qr(data.X - data.X.mean(axis=0))[0] * 6  # so that the parts do not interact
+    X[:, :4] += X[:, :4].sum(axis=1, keepdims=True)
+    y = X.sum(axis=1)
+    objective, problem, b = solved(X, y, GROUPS, 0.1, ratio=ratio, group_sparsity=1)
+    b[moved] *= factor
+    true = problem.kkt_violation(y.mean(), b, 0.1) / 0.1
+    assert true > 1 and 0.999 * true <= check(objective, b, 0.1).kkt_violation[0] <= 1.5 * true
+
+
+@pytest.mark.parametrize("ratio", [0.02, 0.5])
+def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
+    groups, lam, y = [*GROUPS, [8, 9, 10, 11]], 0.05, data.y - data.y.mean()
+    objective, problem, best = solved(data.X, y, groups, lam, ratio=ratio, group_sparsity=1)
+    for b in best * np.random.default_rng(0).uniform(0.5, 1.2, (5, 12)):
+        point = objective.evaluate(Solution(np.arange(12), b, np.zeros(1)))
+        s, r = (
+            objective.penalty.audit(*objective.tables(point), lam, TOL, 2.0)[1],
+            y - problem.Z @ b,
+        )
+        for norm in problem.norms:
+            length = np.linalg.norm(s * point.score[norm.members] @ norm.inverse_root)
+            assert length <= lam * norm.weight * (1 + 1e-9)
+        dual = s * np.mean(r * y) - s**2 * np.mean(r**2) / 2
+        assert_close(check(objective, b, lam).duality_gap, problem.objective(0.0, b, lam) - dual)
