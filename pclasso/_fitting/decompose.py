@@ -26,6 +26,7 @@ def decompose(
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(50, 4))
     >>> decompose(X, ["a", "a", "b", "b"])
     Spectrum(2 groups, 4 memberships, standardize=False, rank=None)

@@ -21,6 +21,15 @@ from .splitting import Splitting
 TOL = 1e-9
 # On the unstructured data of those checks, `fit`'s ratio of 0.9 shrinks too much to pass them.
 _RATIO = 0.95
+# The loss fixes only the differences between classes. Their own predictors settle last.
+_FOR_CLASSES = 0.01
+
+
+def _fit_one(X: Any, y: Any, tol: float, **options: Any) -> Path:
+    tol = read_number(tol, "tol", "(0, 1)")
+    if options["family"] == "multinomial":
+        tol *= _FOR_CLASSES
+    return fit(X, y, tol=tol, **options)
 
 
 class AtAlpha(Estimator):
@@ -69,7 +78,7 @@ class AtAlpha(Estimator):
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
         unset = self.ratio is None and self.theta is None and self.group_sparsity is None
         ratio = _RATIO if unset else self.ratio
-        return fit(X, y, lambdas=alpha, ratio=ratio, theta=self.theta, tol=self.tol, **options)
+        return _fit_one(X, y, self.tol, lambdas=alpha, ratio=ratio, theta=self.theta, **options)
 
 
 class CrossValidated(Splitting):
@@ -148,7 +157,7 @@ class CrossValidated(Splitting):
         self.alpha_, self.ratio_ = best.lam, best.ratio
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
         with single_threaded_blas():  # within any n_jobs
-            return fit(X, y, lambdas=best.lam, ratio=best.ratio, tol=tol, **options)
+            return _fit_one(X, y, tol, lambdas=best.lam, ratio=best.ratio, **options)
 
     def _grid(self) -> dict[str, Any]:
         """The keywords of `fit` that set the lambdas."""

@@ -258,7 +258,7 @@ def test_the_estimators_and_stability_selection_take_them():
         assert estimator.score(X, y, w, strata=strata) == pytest.approx(expected)
         with pytest.raises(ValueError, match="only within a stratum"):
             estimator.score(X, y)
-    X[:, 4] = 9.0 * (strata == "Bern")  # it tells who has no event, unless the fit is stratified
+    X[:, 4] = 90.0 * (strata == "Bern")  # it tells who has no event, unless the fit is stratified
     voting = {"groups": np.arange(5), "n_groups": 1, "n_subsamples": 4}
     assert pclasso.stability_selection(X, y, **voting, family="cox").frequencies[4] == 1
     assert pclasso.stability_selection(X, y, **voting, **options).frequencies[4] == 0

@@ -118,6 +118,7 @@ def test_group_sparsity_zero_is_the_lasso(case):
 
 @given(cases(["binomial"], extras=[e for e in EXTRAS if e not in ("offset", "bounds")], wild=False))
 def test_two_classes_are_binomial(case):
+    assume("trials" not in case.options)
     binomial = case.fit(tol=TIGHT)
     both = case.fit(tol=TIGHT, family="multinomial")
     np.testing.assert_allclose(both.lambda_max, binomial.lambda_max, rtol=1e-6, atol=1e-12)

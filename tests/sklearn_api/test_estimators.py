@@ -8,7 +8,10 @@ from sklearn.linear_model import Lasso
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import (
+    check_estimator,
+    check_sample_weight_equivalence_on_dense_data,
+)
 
 import pclasso
 from pclasso import PCLassoClassifier, PCLassoClassifierCV, PCLassoRegressor, PCLassoRegressorCV
@@ -18,18 +21,32 @@ from tests.oracle import assert_close
 GROUPS = {"a": ["x0", "x1", "x2", "x3"], "b": ["x3", "x4", "x5"]}
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+SHORT = {"ratios": [0.95, 1], "alphas": 12, "cv": 3}  # the default grid would take minutes
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:The best")
 @pytest.mark.parametrize(
-    "kind", [PCLassoRegressor, PCLassoClassifier, PCLassoRegressorCV, PCLassoClassifierCV]
+    "estimator",
+    [
+        *(PCLassoRegressor(), PCLassoRegressorCV(**SHORT)),
+        *(PCLassoClassifier(), PCLassoClassifierCV(**SHORT)),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
 )
-def test_scikit_learns_own_checks(kind):
-    results = check_estimator(kind(), on_fail=None)
+def test_scikit_learns_own_checks(estimator):
+    results = check_estimator(estimator, on_fail=None)
     assert len(results) > 50
     assert [
         (r["check_name"], r["exception"])
         for r in results
         if r["status"] not in ("passed", "skipped")
     ] == []
+
+
+@pytest.mark.filterwarnings("ignore:The best")
+@pytest.mark.parametrize("kind", [PCLassoRegressorCV, PCLassoClassifierCV])
+def test_weights_equal_repeated_rows_on_the_default_grid(kind):
+    check_sample_weight_equivalence_on_dense_data(kind.__name__, kind())
 
 
 def test_alpha_is_that_of_lasso(data):
