@@ -38,6 +38,37 @@ def test_the_code_of_a_page_runs(tmp_path, page, figure):
     assert (tmp_path / figure).exists()
 
 
+def blocks_on_public_files():
+    return re.findall(r"```py\n(.*?)```", (ROOT / "docs/guide.md").read_text("utf-8"), re.DOTALL)
+
+
+def test_the_worked_example_finds_a_planted_pathway(tmp_path):
+    require()
+    import pandas as pd
+
+    assert (EXAMPLES / "pathways.py").read_text().endswith(blocks_on_public_files()[0])
+    data = pclasso.simulate(n_rows=80, n_groups=30, group_size=10, correlation=0.5, snr=9)
+    table = pd.DataFrame(data.X).add_prefix("g")
+    table.assign(hours=0, pseudotime=data.y).to_csv(tmp_path / "cells.csv", index=False)
+    lines = (f"set{k}\t\t" + "\t".join(table.columns[data.groups == k]) for k in range(30))
+    (tmp_path / "sets.gmt").write_text("\n".join(lines))
+    output = run(tmp_path, EXAMPLES / "pathways.py", "cells.csv", "sets.gmt")
+    assert re.findall(r"(set\d+) +1.00 +\*", output) == ["set0"]
+    assert float(re.search(r"R2: (.*)", output)[1]) > 0.7 and (tmp_path / "pathways.png").exists()
+
+
+def test_the_guide_on_public_files(real_file):
+    require()
+    (folder,) = {real_file(name).parent for name in ("hsmm.csv.gz", "kegg.gmt.gz", "cgd.csv.gz")}
+    code = (
+        "import pandas as pd, pclasso; from sklearn.model_selection import GroupKFold",
+        *blocks_on_public_files()[1:],
+        "print(by_hour.coef.shape, (by_hour.predict(cells, 'class') == hours).mean() > 0.9)",
+        "print({name: value < 0 for name, value in trial.selected_features.items()})",
+    )
+    assert run(folder, "-c", "\n".join(code)) == "(4, 16642) True\n{'treat_rIFN-g': True}\n"
+
+
 def test_the_api_page_is_current():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert run(ROOT, "docs/make_api.py") == page, "Run: python docs/make_api.py > docs/api.md"

@@ -28,7 +28,8 @@ from .pool import Pool, read_n_jobs
 from .problem import Problem, read_problem
 from .warnings import warn_if_unbounded, warn_unless_converged
 
-_NORM_RATIO = 1.0  # docs/tuning.md has the comparison
+# It needs no decomposition, and guidance does not cut false groups; see docs/when-it-helps.md.
+_NORM_RATIO = 1.0
 
 
 def stability_selection(

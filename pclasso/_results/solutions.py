@@ -67,7 +67,7 @@ class Solutions(Result):
             contents.arrays["event_times"] = self._baseline.times
             contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
             if self.strata is not None:
-                contents.arrays["event_strata"] = self._baseline.strata
+                contents.arrays["event_strata"] = self._baseline.stratum_of_each
 
 
 def read_solutions(
@@ -88,7 +88,7 @@ def read_solutions(
             strata = archive.indices("event_strata", len(schema.strata), len(times))
             if (np.diff(strata) < 0).any():
                 raise ValueError("the strata are out of order")
-        baseline = Baseline(times, hazard, strata)
+        baseline = Baseline.of(times, hazard, strata)
     return {
         "theta": float(entry["theta"]),
         "ratio": None if entry["ratio"] is None else float(entry["ratio"]),

@@ -162,8 +162,9 @@ class Objective:
         eta, intercept = np.ascontiguousarray(eta), intercept + shift
         terms += np.abs(intercept).max(axis=1) + self._offset_size
         sensitivity = np.sqrt((family.curvature(eta) ** 2 / self.weights).sum(axis=-1))
-        level = ROUNDING * (family.residual_unit + sensitivity * terms)
-        return Fits(intercept, eta, np.ascontiguousarray(family.residual(eta)), level)
+        residual = np.ascontiguousarray(family.residual(eta))
+        level = ROUNDING * (family.term_size(residual) + sensitivity * terms)
+        return Fits(intercept, eta, residual, level)
 
     def points(self, solutions: Sequence[Solution], fits: Fits) -> Iterator[Point]:
         """Each solution's exact point. One product with X serves them all."""

@@ -149,7 +149,7 @@ def test_the_manual_lists_everything_that_is_saved(data, responses):
     page = (pathlib.Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
     options = {"n_lambdas": 3, "sample_weight": np.arange(40), "quadratic_penalty": np.ones_like}
     cv = pclasso.cross_validate(data.X, data.y, ratios=0.5, folds=2, **options)
-    cox = pclasso.fit(data.X, responses["cox"], family="cox", lambdas=0.1).at(0.1)
+    cox = pclasso.fit(data.X, responses["cox"], family="cox", strata=np.arange(40) % 2).at(0.1)
     for result in (cv, cox, cv.paths[0].spectrum, Stability(("a",), np.ones((2, 1), bool), 1)):
         (stream,) = result.__reduce__()[1]
         manifest = json.loads(zipfile.ZipFile(stream).read("manifest.json"))
@@ -252,3 +252,13 @@ def test_saving_keeps_links_and_permissions(saved):
     (link := saved.with_name("link")).symlink_to(saved)
     pclasso.load(saved).at(1).save(link)
     assert isinstance(pclasso.load(saved), pclasso.Model) and saved.stat().st_mode & 0o777 == 0o600
+
+
+def test_a_saved_spectrum_and_path_remember_that_nothing_was_centred(data, tmp_path):
+    X, options = data.X + 2, {"fit_intercept": False}
+    spectrum = pickle.loads(pickle.dumps(pclasso.decompose(X, data.groups, **options)))
+    assert spectrum.fit_intercept is False
+    path = pclasso.fit(X, data.y, spectrum=spectrum, n_lambdas=4, **options)
+    path.save(tmp_path / "path")
+    again = pclasso.load(tmp_path / "path")
+    np.testing.assert_allclose(again.degrees_of_freedom(X), path.degrees_of_freedom(X))

@@ -21,7 +21,8 @@ def solved(X, y, groups, lam, **options):
     """The solver's objective, the reference's, and the optimum at `lam`."""
     with mock.patch.object(fitter, "solve_path", wraps=fitter.solve_path) as solve:
         path = pclasso.fit(X, y, groups, lambdas=lam, tol=1e-9, **options)
-    return solve.call_args.args[0], make_problem(X, y, groups, **options), path.expanded_coef[0]
+    problem = make_problem(X, y, groups, **options)
+    return solve.call_args.args[0], problem, path.expanded_coef[0].copy()
 
 
 def check(objective, coef, lam):

@@ -21,7 +21,15 @@ class Baseline(NamedTuple):
 
     times: Floats
     log_hazard: Floats
-    strata: Indices | None = None  # of each time, in order; pickles of format 1 have none
+    strata: Indices | None = None  # of each time, in order; None if all are the first
+
+    @classmethod
+    def of(cls, times: Floats, log_hazard: Floats, strata: Indices | None) -> "Baseline":
+        return cls(times, log_hazard, strata if strata is not None and strata.any() else None)
+
+    @property
+    def stratum_of_each(self) -> Indices:
+        return np.zeros(len(self.times), dtype=np.intp) if self.strata is None else self.strata
 
     @staticmethod
     def stacked(parts: Sequence["Baseline | None"]) -> "Baseline | None":
@@ -32,7 +40,7 @@ class Baseline(NamedTuple):
 
     def at(self, strata: Indices, times: Floats) -> Floats:
         """The first solution's, as `strata` x `times`. It is -inf before the first event."""
-        own = np.zeros(len(self.times), dtype=np.intp) if self.strata is None else self.strata
+        own = self.stratum_of_each
         present, rows = np.unique(strata, return_inverse=True)
         table = np.empty((len(present), len(times)))
         spans = map(slice, np.searchsorted(own, present), np.searchsorted(own, present, "right"))
@@ -106,6 +114,10 @@ class Family:
     def baseline(self, eta: Floats) -> Baseline | None:
         """What a survival model has in place of an intercept."""
         return None
+
+    def term_size(self, residual: Floats) -> Floats | float:
+        """The size of the terms whose rounding the residuals carry."""
+        return self.residual_unit
 
     def shares(self, eta: Floats) -> Floats:
         """What couples several responses: the Hessian's entry for two is `-weight * p_1 * p_2`.

@@ -54,7 +54,7 @@ class Cox(Family):
 
     def baseline(self, eta: Floats) -> Baseline:
         hazard = self._running.log_sums(np.log(self.terms.weights) - self._log_risk(eta))
-        return Baseline(self.timeline.times, hazard, self.timeline.strata)
+        return Baseline.of(self.timeline.times, hazard, self.timeline.strata)
 
     def deviance(self, eta: Floats) -> Floats:
         excess = (self._log_risk(eta) - self._log_least) @ self.terms.weights

@@ -14,6 +14,7 @@ from .base import Family
 _MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
 _LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
 _RIDGE = 1e-14  # of the intercepts' curvature, for a class whose own has vanished
+_LEAST_TERM = 0.01  # residuals keep their digits as they shrink, but separation must end somewhere
 
 
 class Multinomial(Family):
@@ -73,6 +74,10 @@ class Multinomial(Family):
     def _residual(self, shares: Floats) -> Floats:
         wrong = shares * (1 - self._chosen)  # their sum is 1 - p without cancellation
         return self.weights * (self._chosen * wrong.sum(axis=-2, keepdims=True) - wrong)
+
+    def term_size(self, residual: Floats) -> Floats:
+        squares = (self._split(residual) ** 2 / self.weights).sum(axis=(-2, -1))
+        return np.clip(np.sqrt(squares), _LEAST_TERM, 1)
 
     def curvature(self, eta: Floats) -> Floats:
         shares = self.shares(eta)
