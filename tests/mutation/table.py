@@ -94,6 +94,37 @@ _OBJECTIVE = {
             "",
         ),
     ],
+    "_maths/risk_sets.py": [
+        (
+            "a row is at risk at its own start",
+            'np.searchsorted(moments, ends, "right") for',
+            'np.searchsorted(moments, ends - (ends is starts), "right") for',
+        ),
+        (
+            "Efron's terms ignore the tied rows' weights",
+            "(deaths / tied)[times]",
+            "np.full(len(times), events[dying].mean())",
+        ),
+        (
+            "the baseline hazard runs on across strata",
+            "np.flatnonzero(~timeline.opens)",
+            "np.arange(1, len(timeline.times))",
+        ),
+    ],
+    "_inputs/rows.py": [
+        (
+            "trials replace the weights",
+            "weights * trials\n",
+            "(weights > 0) * trials\n",
+        ),
+    ],
+    "_results/path.py": [
+        (
+            "survival between two lambdas takes the upper one's baseline",
+            "shares[None, :] @ baseline.log_hazard[rows]",
+            "baseline.log_hazard[rows[:1]]",
+        ),
+    ],
     "_maths/penalties/gaps.py": [
         (
             "a factored block charges its ridge twice",
@@ -341,6 +372,13 @@ _RESAMPLING = {
             "variance",
         ),
     ],
+    "_maths/concordance.py": [
+        (
+            "a late row is compared with earlier events",
+            "np.repeat([1.0, -1.0],",
+            "np.repeat([1.0, 0.0],",
+        ),
+    ],
     "_fitting/tally.py": [
         (
             "rows never held out count towards the passes",
@@ -431,6 +469,10 @@ MUTANTS = [
 LIKELY = {
     "_maths/design.py": ["maths/test_design*", "maths/test_eigen*"],
     "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
+    "_maths/risk_sets.py": ["maths/test_cox*"],
+    "_maths/concordance.py": ["maths/test_cox*"],
+    "_inputs/rows.py": ["maths/test_trials*"],
+    "_results/path.py": ["maths/test_cox*"],
     "_maths/families/multinomial.py": ["maths/test_multinomial*"],
     "_maths/penalties/norm.py": ["maths/test_norm*"],
     "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],
