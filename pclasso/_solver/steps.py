@@ -16,6 +16,9 @@ from .working_set import WorkingSet, updated_score
 # fails the certificate, and the sweeps aim lower still, so that a step is seldom repeated.
 _ACCEPT = 0.95
 _AIM = 0.9
+# One solution in seven fails the certificate at that aim, and its repair takes passes over X. Where
+# a pass costs more than a few sweeps, it is cheaper to aim so low that hardly any fails.
+_CAREFUL_AIM, _FEW_SWEEPS = 0.35, 2
 _NEAR = 0.9  # a zero whose score is this share of lambda may be about to move
 # The norm of the model's error bounds its effect on a score, and is usually many times that effect.
 _MODEL_SLACK = 3
@@ -101,7 +104,10 @@ class Stepper:
         self, working: WorkingSet, point: Point, lam: float, tol: float, effort: Effort
     ) -> tuple[Point, Solution]:
         """Solve from a close start, without a look beyond the working set, which `point` is on."""
-        allowed, settled = _AIM * _ACCEPT * tol * lam, False
+        careful = (
+            _FEW_SWEEPS * len(working.places) * working.visit_cost < self.pass_cost - _CALL_COST
+        )
+        allowed, settled = (_CAREFUL_AIM if careful else _AIM * _ACCEPT) * tol * lam, False
         while not settled and effort.left > 0 and (budget := self._sweep_budget(point, effort)):
             self.check_in()
             point, settled = self._sweep_step(working, point, lam, allowed, budget, effort)
