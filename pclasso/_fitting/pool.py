@@ -58,7 +58,7 @@ class Pool(Generic[Task, Result]):
             begun = [
                 workers.submit(job.run, task, workers.check_in, self.advance) for task in tasks
             ]
-            yield from (pending.result() for pending in begun)
+            yield from map(workers.wait, begun)
         else:
             lazily = "generator" if getattr(backend, "supports_return_generator", False) else "list"
             parallel = joblib.Parallel(self.n_jobs, batch_size=1, return_as=lazily)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .._runtime.memory import require_memory
-from .._runtime.threads import in_parallel
+from .._runtime.threads import in_parallel, without_waking_blas
 from .._runtime.types import Flags, Indices
 from .design import Design, make_design
 from .eigen import (
@@ -20,6 +20,7 @@ from .groups import Groups
 
 _THREADS_FROM = 5e5  # values in all the groups; below this, threads wait for the interpreter
 _BATCH_VALUES = 5e5  # of the columns of one batch, so that they stay in the cache
+_FEWEST_BATCHES = 4  # for threads to share
 _PADDING = 1.1  # the largest group of a batch may be this many times the smallest
 
 
@@ -57,20 +58,24 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
                 "standardize=True, or leave the group out."
             ) from error
 
-    batches = _batches(np.diff(groups.starts), small, design.n_rows)
-    found = in_parallel(decompose_some, batches, design.n_rows * groups.starts[-1] >= _THREADS_FROM)
+    values = design.n_rows * int(groups.starts[-1])
+    large = values >= _THREADS_FROM
+    most = min(_BATCH_VALUES, values / _FEWEST_BATCHES) if large else _BATCH_VALUES
+    batches = _batches(np.diff(groups.starts), small, most / design.n_rows)
+    with without_waking_blas(0 if large or not small.all() else values):
+        found = in_parallel(decompose_some, batches, large)
     parts = dict(zip(itertools.chain(*batches), itertools.chain(*found), strict=True))
     return tuple(parts[k] for k in range(len(parts)))
 
 
-def _batches(sizes: Indices, small: Flags, n_rows: int) -> list[list[int]]:
+def _batches(sizes: Indices, small: Flags, columns: float) -> list[list[int]]:
     """Small groups of about one size together and the others alone, with the largest first."""
     batches: list[list[int]] = []
     room = least = 0.0
     for k in np.argsort(-sizes, kind="stable").tolist():
         if room < 1 or sizes[k] < least:
             batches.append([])
-            room, least = small[k] * _BATCH_VALUES / (sizes[k] * n_rows), sizes[k] / _PADDING
+            room, least = small[k] * columns / sizes[k], sizes[k] / _PADDING
         batches[-1].append(k)
         room -= 1
     return batches

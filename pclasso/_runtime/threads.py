@@ -111,17 +111,23 @@ class Workers:
                         thread.join()
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Pending[T]:
+        """The caller counts as one of the threads, until it calls `wait`."""
         pending: Pending[T] = Pending()
         if not self._most_threads:
             pending.outcome.put(task(*arguments))
             return pending
         self._tasks.put((functools.partial(task, *arguments), pending))
-        if len(self._threads) < self._most_threads:
+        if len(self._threads) < self._most_threads - 1:
             self._add_thread()
         return pending
 
+    def wait(self, pending: Pending[T]) -> T:
+        if not (pending.done() or self._tasks.empty()) and len(self._threads) < self._most_threads:
+            self._add_thread()
+        return pending.result()
+
     def map(self, task: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        return [pending.result() for pending in [self.submit(task, item) for item in items]]
+        return [self.wait(pending) for pending in [self.submit(task, item) for item in items]]
 
     def _add_thread(self) -> None:
         thread = threading.Thread(target=self._serve, name="pclasso", daemon=True)

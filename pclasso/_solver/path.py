@@ -110,9 +110,9 @@ def solve_path(
                 checks.append(workers.submit(check, stretches, lambdas[first:end]))
                 stretches, first = [], end
             while checks and (checks[0].done() or len(checks) > _BATCHES_BEHIND):
-                yield checks.popleft().result()
+                yield workers.wait(checks.popleft())
         while checks:
-            yield checks.popleft().result()
+            yield workers.wait(checks.popleft())
 
 
 class _Stop(NamedTuple):

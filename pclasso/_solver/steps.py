@@ -33,6 +33,7 @@ _MAX_NEWTON_SIZE = 5000  # coefficients: three such matrices take 600 MB
 # A step takes on as many new coefficients as the model has, and this many more. If that leaves
 # violators out, it only cuts the violations to the given share, since another must follow.
 _NEWCOMERS, _INTERIM = 200, 0.1
+_KEPT = 0.7  # a working set is used again while it would keep this share of its size
 _NEWTON_NEWCOMERS = 100  # and a quarter of the model: each costs a row of the Hessian
 _LEAST_LENGTH = 1e-12  # of a Newton step; a shorter one changes nothing
 _NO_RISE = 1e-14  # a rise by this share of the objective is rounding
@@ -69,6 +70,7 @@ class Stepper:
         violates the KKT conditions afterwards is in the next one.
         """
         objective, allowed, aim = self.objective, _ACCEPT * tol * lam, _AIM
+        working: WorkingSet | None = None
         while effort.left > 0:
             self.check_in()
             worst, urgency = objective.penalty.screen(*objective.tables(point), lam, allowed, cut)
@@ -79,7 +81,9 @@ class Stepper:
                 places, complete = _most_urgent(
                     urgency.ravel(), _NEWCOMERS if cut > -np.inf else len(point.coef), 1.0
                 )
-                working = WorkingSet(objective, places)
+                if working is None or not _still_serves(working.places, urgency.ravel(), places):
+                    working = WorkingSet(objective, places)
+                places = working.places
                 target = allowed * (aim if complete else max(aim, _INTERIM * worst))
                 moved, settled = self._sweep_step(
                     working, point.restricted(places), lam, target, budget, effort
@@ -270,6 +274,14 @@ def _most_urgent(urgency: Floats, least: int, share: float) -> tuple[Indices, bo
         return places, True
     threshold = np.partition(urgency, -most)[-most]  # ties stay together, and so do groups
     return places[urgency >= threshold], bool(threshold <= 1)
+
+
+def _still_serves(old: Indices, urgency: Floats, new: Indices) -> bool:
+    """Whether the last working set has the model and every violator, and not many others."""
+    needed = urgency > 1
+    return len(new) >= _KEPT * len(old) and np.count_nonzero(needed[old]) == np.count_nonzero(
+        needed
+    )
 
 
 def _hessian_times(task: Task, change: Floats, weights: Floats) -> Floats:
