@@ -1,6 +1,7 @@
 """How the numba kernels are compiled."""
 
 import contextlib
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -28,8 +29,21 @@ def kernel(function: Callable[..., Any]) -> Any:
     if numba.config.DISABLE_JIT:
         return _refuse
     dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher.compile = _without_collecting()(dispatcher.compile)
     keep_on_disk(dispatcher)
     return dispatcher
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that the garbage collector takes 6% of its time."""
+    was_on = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _refuse(*arguments: object, **keywords: object) -> None:

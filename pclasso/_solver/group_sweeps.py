@@ -159,15 +159,13 @@ def _update(
     for c in range(len(model.total)):
         first, end = units.firsts[u, c], units.ends[u, c]
         visits += end - first
-        if len(model.total) > 1:
-            enter(model, frame, c)
+        enter(model, frame, c, frame.several)
         if length:
             seed = shuffle(sweep.order, first, end, seed)
             worst = max(worst, _pass(frame, model, units, sweep, u, c, task.lam, mu / length))
         else:
             _measure_forces(frame, model, sweep, c, first, end)
-        if len(model.total) > 1:
-            leave(model, frame, c)
+        leave(model, frame, c, frame.several)
     if not length:
         worst = _point_the_way(units, sweep, u, task.lam)
     if mu and (length or worst > _GOAL):
@@ -349,10 +347,7 @@ def _along_ray(frame: Frame, model: Model, sweep: _Sweep) -> tuple[float, float]
         for i in range(len(ray)):
             ray[i] -= mean
             response[i] = weights[i] * ray[i]
-    for c in range(len(model.total) if len(model.total) > 1 else 0):
-        for i in range(len(model.spare)):
-            model.spare[i] = model.weights[c, i] * sweep.ray[c, i]
-        spill(model, c, sweep.response)
+    _couple(model, sweep, frame.several)
     slope = bend = np.float32(0)
     for c in range(len(model.total)):
         ray, weights, response, moved = (
@@ -366,6 +361,16 @@ def _along_ray(frame: Frame, model: Model, sweep: _Sweep) -> tuple[float, float]
             slope += ray[i] * (moved[i] + weights[i] * shift)
             bend += ray[i] * response[i]
     return np.float64(slope), np.float64(bend)
+
+
+@lean
+def _couple(model: Model, sweep: _Sweep, several: bool | None) -> None:
+    if several is None:
+        return
+    for c in range(len(model.total)):
+        for i in range(len(model.spare)):
+            model.spare[i] = model.weights[c, i] * sweep.ray[c, i]
+        spill(model, c, sweep.response)
 
 
 @lean

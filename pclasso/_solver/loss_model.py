@@ -55,11 +55,16 @@ _LEAST_SWEEPS = 3  # whatever the budget, since the first only measures
 
 
 class Frame(NamedTuple):
-    """What stays the same for a working set. Response c has the members from `edges[c]` on."""
+    """What stays the same for a working set. Response c has the members from `edges[c]` on.
+
+    `several` is None for one response. A step that takes it as an argument is then compiled
+    without the code that couples responses.
+    """
 
     columns: DenseColumns | SparseColumns
     members: Records
     edges: Indices
+    several: bool | None
     has_shift: bool
     quadratic: bool
     link_unit: float  # the two units keep the float32 vectors near 1
@@ -136,6 +141,7 @@ def make_model(frame: Frame, task: Task) -> Model:
         top=top,
     )
     _fill(model, frame, task, n)
+    _fill_shares(model, task, n, frame.several)
     return model
 
 
@@ -152,7 +158,15 @@ def _fill(model: Model, frame: Frame, task: Task, n: int) -> None:
         model.total[c] = total
         if frame.has_shift and len(model.total) == 1:  # `enter` does this for several
             model.shift[c] = shift / total
-        for i in range(task.shares.shape[1]):
+
+
+@lean
+def _fill_shares(model: Model, task: Task, n: int, several: bool | None) -> None:
+    if several is None:
+        return
+    for c in range(len(model.total)):
+        weights, curvature, per_top = model.weights[c], task.curvature[c * n :], 1 / model.top
+        for i in range(n):
             rest = 0.0
             for other in range(len(task.shares)):
                 rest += task.shares[other, i] if other != c else 0.0
@@ -199,8 +213,10 @@ def carry_model_on(model: Model, momentum: float) -> None:
 
 
 @lean
-def enter(model: Model, frame: Frame, c: int) -> None:
+def enter(model: Model, frame: Frame, c: int, several: bool | None) -> None:
     """Before moves in one of several responses: note where it is, and solve its intercept."""
+    if several is None:
+        return
     weights, moved, total = model.weights[c], model.moved[c], np.float32(0)
     shift = np.float32(model.shift[c] / frame.link_unit)
     for i in range(len(moved)):
@@ -211,8 +227,10 @@ def enter(model: Model, frame: Frame, c: int) -> None:
 
 
 @lean
-def leave(model: Model, frame: Frame, c: int) -> None:
+def leave(model: Model, frame: Frame, c: int, several: bool | None) -> None:
     """After those moves: pass their effect on to the other responses."""
+    if several is None:
+        return
     weights, moved = model.weights[c], model.moved[c]
     shift = np.float32(model.shift[c] / frame.link_unit)
     for i in range(len(moved)):
@@ -236,16 +254,18 @@ def outcome(frame: Frame, task: Task, model: Model, slots: Records) -> tuple[Flo
     coef, change = np.empty(len(slots)), np.empty(len(task.lag))
     for a in range(len(slots)):
         coef[a] = slots[a].coef
-    _eta_change(frame, task, model, coef, change)
+    _eta_change(frame, task, model, coef, change, frame.several)
     return coef, change
 
 
 @lean
-def _eta_change(frame: Frame, task: Task, model: Model, coef: Floats, change: Floats) -> None:
+def _eta_change(
+    frame: Frame, task: Task, model: Model, coef: Floats, change: Floats, several: bool | None
+) -> None:
     unit, count, product = frame.link_unit, len(model.total), model.spare
     n, per_unit = len(change) // count, 1 / (model.top * unit)
     for c in range(count):
-        if count == 1:
+        if several is None:
             for i in range(n):
                 moved = model.moved[0, i] - np.float32(task.lag[i] * per_unit)
                 product[i] = moved / model.weights[0, i]

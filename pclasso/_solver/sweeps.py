@@ -169,8 +169,7 @@ def _visit(
         sweep.rows.values,
         sweep.rows.signs,
     )
-    if len(model.total) > 1:
-        enter(model, frame, c)
+    enter(model, frame, c, frame.several)
     per_link, per_coef = 1 / frame.link_unit, 1 / frame.coef_unit
     per_shift, per_fit, shift = (
         model.top * model.total[c],
@@ -222,8 +221,7 @@ def _visit(
     if amount:
         add(columns, waiting, np.float32(amount), weights, moved)
     model.shift[c] = shift
-    if len(model.total) > 1:
-        leave(model, frame, c)
+    leave(model, frame, c, frame.several)
     return worst, downhill
 
 

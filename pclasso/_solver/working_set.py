@@ -55,6 +55,7 @@ class WorkingSet:
             columns=design.sweep_columns,
             members=members,
             edges=places.searchsorted(origins),
+            several=count > 1 or None,
             has_shift=objective.has_shift,
             quadratic=family.quadratic,
             link_unit=family.link_unit,
