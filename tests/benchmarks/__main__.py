@@ -4,6 +4,7 @@ import argparse
 import json
 import pathlib
 import time
+import warnings
 
 from . import norms, responses, rows, scale, speed
 
@@ -20,6 +21,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="sections")
     parser.add_argument("--json", type=pathlib.Path, metavar="FILE", help="append JSON lines")
     options = parser.parse_args()
+    warnings.filterwarnings("ignore", "The best|The two largest|Sending large")
     for name in options.only:
         start = time.perf_counter()
         print(f"\n## {name}\n\n{rows.HEADER}")

@@ -1,10 +1,15 @@
-"""The group norm beside adelie's group lasso. Each section yields rows.
+"""The group norm beside adelie's group lasso, and stability selection with it. Each section yields rows.
 
 Both sides get only the columns that are in a group, and adelie gets them expanded. It runs on the
 lambdas of our own group lasso. Our other fits start from their own largest lambda and go as deep.
 """
 
-from . import peers, workloads
+import functools
+
+import pclasso
+
+from . import peers, timing, workloads
+from .rows import Row
 from .trial import Trial, against_ourselves, within_memory
 
 
@@ -54,4 +59,14 @@ def norm_growth(quick):
     yield against_ourselves(many, few, 10)
 
 
-SECTIONS = norm_simulated, norm_p53, norm_kegg, norm_go, norm_growth
+def stability(quick):
+    for name, data, target in (("p53", workloads.p53(), 10), (*workloads.hsmm("GO", quick), 60)):
+        options = {"family": data.family, "standardize": True, "progress": False}
+        run = functools.partial(pclasso.stability_selection, data.X, data.y, data.groups, **options)
+        seconds, megabytes, _ = timing.measured(run)
+        yield Row(
+            f"stability_selection, {name}", seconds, None, megabytes, True, target_seconds=target
+        )
+
+
+SECTIONS = norm_simulated, norm_p53, norm_kegg, norm_go, norm_growth, stability
