@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._maths.measures import RANKINGS
+from .._maths.penalties import penalty_kind
 from .._results.choice import choose
 from .._results.path import Path
 from .._runtime.notices import warn
@@ -79,7 +80,10 @@ class Edges:
             )
         if edge := self._ratio_edge():
             edges.append(f"the {edge} ratio tried ({path.ratio:g})")
-            remedies.append(f"ratios that go {'lower' if edge == 'smallest' else 'up to 1'}")
+            remedy = f"ratios that go {'lower' if edge == 'smallest' else 'up to 1'}"
+            auto = penalty_kind(path.group_sparsity).auto_ratios
+            covered = edge == "largest" or min(auto) < (path.ratio or 0)
+            remedies.append(remedy + ", as ratios='auto' does" * covered)
         if edges:
             warn(
                 f"The best {self.measure} is at {' and '.join(edges)}, and is still improving "

@@ -15,7 +15,7 @@ from .._inputs.columns import (
     read_penalty_factor,
     require_only_signs_on_shared_columns,
 )
-from .._inputs.containers import is_dask
+from .._inputs.containers import as_array, is_dask
 from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
@@ -23,9 +23,11 @@ from .._inputs.options import Arguments, Options, read_options
 from .._inputs.rows import Response, read_rows
 from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
 from .._maths.groups import Groups
+from .._maths.risk_sets import STRATUM
 from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
+from .._runtime.notices import listing, warn
 from .._runtime.types import Floats, Indices, Name
 
 if TYPE_CHECKING:
@@ -123,7 +125,29 @@ def read_problem(
         ),
         spectrum=spectrum,
     )
+    if response.strata is not None and isinstance(data, Rows):
+        problem = _without_absorbed(problem, data)
     return problem, data
+
+
+def _without_absorbed(problem: Problem, rows: Rows) -> Problem:
+    """Hold at 0 the unpenalised columns that vary only between strata: any value fits as well."""
+    lambdas = problem.options.lambdas
+    unpenalised = (problem.factors == 0) | (lambdas is not None and lambdas[-1] == 0)
+    counted = np.flatnonzero(rows.weights)
+    _, firsts, strata = np.unique(rows.y[counted, STRATUM], return_index=True, return_inverse=True)
+    absorbed = []
+    for j in np.flatnonzero(unpenalised & (problem.lower < problem.upper)).tolist():
+        column = as_array(rows.X[:, [j]], "X")[counted, 0]
+        if np.ptp(column) and np.array_equal(column, column[firsts][strata]):
+            absorbed.append(j)
+    if absorbed:
+        names = problem.feature_names or range(problem.groups.n_columns)
+        warn(
+            f"The strata absorb {listing([names[j] for j in absorbed])}: a column that is constant "
+            "within each stratum has no effect to estimate, so its coefficient is 0."
+        )
+    return problem.holding(absorbed)
 
 
 def _require_components(spectrum: object, groups: Groups) -> None:

@@ -165,6 +165,12 @@ def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
     )
 
 
+_OTHER_FORMS_OF_Y = (
+    " For times and events, pass family='cox'; for classes, one label a row; and for counts of "
+    "successes, those alone, with trials."
+)
+
+
 def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     """A one-dimensional array of any dtype, with an entry for each row of X."""
     if isinstance(value, str):
@@ -173,10 +179,10 @@ def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
-        is_survival = argument == "y" and array.shape[1:] in ((2,), (3,))
+        has_columns = argument == "y" and array.shape[1:] in ((2,), (3,))
         raise ValueError(
             f"{argument} must hold one value for each row of X, but has shape {array.shape}."
-            + " For times and events, pass family='cox'." * is_survival
+            + _OTHER_FORMS_OF_Y * has_columns
         )
     require_rows(len(array), argument, n_rows)
     return array

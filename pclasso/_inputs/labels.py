@@ -14,6 +14,8 @@ def read_labels(values: Any, argument: str, n_rows: int) -> tuple[Indices, tuple
     labels = one_per_row(values, argument, n_rows)
     if labels.dtype.kind in "biufc":
         read_vector(labels, argument, n_rows)
+    if labels.dtype.kind in "mM" and np.datetime_data(labels.dtype)[0] == "ns":
+        labels = labels.astype(f"{labels.dtype.kind}8[us]")  # or they would become integers
     plain = [as_name(label) for label in labels.tolist()]
     require_present(labels, f"{argument} has a missing value", "Drop the row.")
     found = tuple(sorted(set(plain), key=lambda label: (isinstance(label, str), label)))

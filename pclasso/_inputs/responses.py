@@ -8,7 +8,7 @@ import numpy as np
 from .._maths.families.base import Family
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
-from .._runtime.types import Classes, Floats
+from .._runtime.types import Classes, Floats, Name
 from .arrays import (
     as_floats,
     read_vector,
@@ -42,7 +42,7 @@ def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int
             f"({listing(classes)}), but has shape {values.shape}."
         )
     require_rows(len(values), "offset", n_rows)
-    names, wanted = [*map(str, column_names(offset) or ())], [*map(str, classes)]
+    names, wanted = [*map(_spelt, column_names(offset) or ())], [*map(_spelt, classes)]
     if sorted(names) == sorted(wanted):
         values = values[:, [names.index(name) for name in wanted]]
     elif set(names) & set(wanted) and names != [*map(str, range(len(names)))]:
@@ -50,6 +50,11 @@ def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int
             f"offset has the columns {listing(names)}, but the classes are {listing(classes)}."
         )
     return as_floats(values, "offset", "column {1}, row {0}".format)
+
+
+def _spelt(label: Name) -> str:
+    """The same text for 1, 1.0 and "1"."""
+    return str(label).removesuffix(".0")
 
 
 def read_successes(y: Any, n_rows: int) -> tuple[Floats, Classes]:

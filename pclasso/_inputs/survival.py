@@ -1,5 +1,6 @@
 """Read survival times, events and strata."""
 
+import contextlib
 import datetime
 import itertools
 from collections.abc import Sequence
@@ -12,9 +13,9 @@ from .._runtime.types import Floats, Indices, Name
 from .arrays import as_floats, require_non_negative, require_rows
 from .containers import as_array, as_name, as_table, is_dask, is_frame, is_missing, table_columns
 from .labels import read_labels
-from .names import column_names
 
 _DAY = np.timedelta64(1, "D")
+_SAME_TIME = 1e-13  # relative; a millisecond among seconds since 1970 is six times as much
 _DURATION = datetime.timedelta | np.timedelta64
 
 
@@ -36,7 +37,7 @@ def read_survival(y: Any, n_rows: int) -> Floats:
         start, stop = np.full(n_rows, -np.inf), read_times(times[0], "The time in y")
         require_non_negative(stop, "The time in y")
     else:
-        start, stop = map(read_times, times, ("The start in y", "The stop in y"))
+        start, stop = _read_intervals(times)
     event = as_floats(event, "The event in y", "row {}".format)
     place, order = ("second", "time") if len(times) == 1 else ("third", "start, stop")
     for row in np.flatnonzero((event != 0) & (event != 1))[:1]:
@@ -52,6 +53,20 @@ def read_survival(y: Any, n_rows: int) -> Floats:
             "is (start, stop, event)."
         )
     return np.column_stack([start, stop, event, np.zeros(n_rows)])
+
+
+def _read_intervals(times: list[Any]) -> tuple[Floats, Floats]:
+    """Times that differ by rounding become one, or a subject's intervals would overlap."""
+    both = np.concatenate([*map(read_times, times, ("The start in y", "The stop in y"))])
+    if _holds(times[0], _DURATION) != _holds(times[1], _DURATION) and both[: len(times[0])].any():
+        raise TypeError(
+            "One of the start and the stop in y holds durations, and the other numbers of unknown "
+            "unit. Give both in the same form."
+        )
+    values, places = np.unique(both, return_inverse=True)
+    apart = np.append(True, np.diff(values) > _SAME_TIME * np.abs(values[1:]))
+    start, stop = np.split(values[apart][apart.cumsum()[places] - 1], 2)
+    return start, stop
 
 
 def read_strata(strata: Any, weights: Floats) -> tuple[Indices, tuple[Name, ...]]:
@@ -110,12 +125,15 @@ def _columns(y: Any) -> list[Any]:
     y = as_table(y.compute() if is_dask(y) else y)
     if is_frame(y) and len(y.columns) in (2, 3):
         columns = [as_array(column, "y") for column in table_columns(y)]
-        names = [*map(str, column_names(y) or ())]
-        return _by_name(names, columns) if len(names) == 3 else columns
+        if len(columns) == 2:
+            return columns
+        return _by_name(
+            [*map(str, y.column_names if hasattr(type(y), "column_names") else y.columns)], columns
+        )
     table = y if isinstance(y, np.ndarray) and y.dtype.names else as_array(y, "y")
     fields = table.dtype.names
-    if fields and len(fields) in (2, 3) and table.ndim == 1:
-        return _by_name(fields, [as_array(table[name], "y") for name in fields])
+    if fields and len(fields) in (2, 3) and table.shape[1:] in ((), (1,)):
+        return _by_name(fields, [as_array(table[name], "y").ravel() for name in fields])
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise ValueError(
             "family='cox' needs y as two columns (time, event), as three (start, stop, event), or "
@@ -132,11 +150,16 @@ def _by_name(names: Sequence[str], columns: list[Any]) -> list[Any]:
 
     def like_event(k: int) -> int:
         is_flag, timed = columns[k].dtype.kind == "b", mentions(k, "time", "start", "stop")
-        return 4 * is_flag + mentions(k, "event", "status") - 2 * timed
+        return (
+            8 * _can_be_event(columns[k]) + 4 * is_flag + mentions(k, "event", "status") - 2 * timed
+        )
 
     event = max(reversed(range(len(names))), key=like_event)
     times = [k for k in range(len(names)) if k != event]
-    times.sort(key=lambda k: not mentions(k, "start", "entry"))
+    if len(times) == 2 and mentions(times[1], "start", "entry"):
+        with contextlib.suppress(TypeError):  # the values' own errors come later
+            if (columns[times[1]] < columns[times[0]]).mean() > 0.5:
+                times.reverse()
     return [columns[k] for k in (*times, event)]
 
 

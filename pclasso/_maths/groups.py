@@ -25,7 +25,11 @@ class Groups:
 
     def index(self, name: Name) -> int:
         if name not in self.names:
-            raise ValueError(f"There is no group {name!r}. The groups are {listing(self.names)}.")
+            longer = [other for other in self.names if str(name).lower() in str(other).lower()]
+            which = "Those with it in their name" if longer else "The groups"
+            raise ValueError(
+                f"There is no group {name!r}. {which} are {listing(longer or self.names)}."
+            )
         return self.names.index(name)
 
     @cached_property

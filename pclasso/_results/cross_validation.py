@@ -142,6 +142,7 @@ class CrossValidation(Result):
             choice=(rule, winner, i),
             unguided=f"{kind}lasso",
             n_nonzero=path.n_nonzero,
+            n_groups=int(path.n_groups_selected[i]) if sparsity else None,
             note=f"Columns in no group carry {share} of the chosen model." if share else "",
             measure=self.measure,
             n_folds=len(self.folds),

@@ -13,7 +13,7 @@ from .effects import Effects, ranked
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEADERS, _LEADERS_WIDTH = 4, 42  # the columns named beside a bar, and the characters they take
+_LEADERS, _LEADERS_WIDTH = 4, 44  # the columns named beside a bar, and the characters they take
 _TARGETS = {"cox": "the hazard", "poisson": "the rate", "multinomial": "the odds of a class"}
 
 
@@ -115,7 +115,7 @@ def _leaders(effects: Effects, k: int) -> str:
     for i in np.sort(entries)[:_LEADERS]:
         name = label(effects.column_names[effects.columns[i]], _LEADERS_WIDTH)
         arrow = "\N{UPWARDS ARROW}" if effects.values[i] > 0 else "\N{DOWNWARDS ARROW}"
-        where = f" in {label(class_names[effects.classes[i]], 16)}" if class_names else ""
+        where = f" in class {label(class_names[effects.classes[i]], 16)}" if class_names else ""
         if texts and len(", ".join([*texts, name + arrow + where])) > _LEADERS_WIDTH:
             break
         texts.append(name + arrow + where)

@@ -52,7 +52,7 @@ def draw_paths(
 
     def bundle(name: Name, among: Flags) -> tuple[str, Curves]:
         kept, count = ranked(heights, among)[:_MOST_CURVES], np.count_nonzero(among)
-        part = f" (largest {len(kept):,} of {count:,})" if len(kept) < count else ""
+        part = f" ({len(kept):,} of {count:,} lines)" if len(kept) < count else ""
         values = by_membership[used[kept]].toarray() * scale[kept, None]
         return f"{name}{part}", Curves(values, classes[kept])
 

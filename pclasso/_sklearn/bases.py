@@ -106,6 +106,7 @@ class Estimator(BaseEstimator):
         return self
 
     def _fit(self, X: Any, y: Any, row_groups: Any, by_row: dict[str, Any]) -> None:
+        self._complete_parameters()
         cv = getattr(self, "cv", None)
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
         require_aligned(X=X, y=y, **by_row, cv=cv)
@@ -153,14 +154,16 @@ class Estimator(BaseEstimator):
         return hasattr(self, "model_")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A parameter that is newer than the pickle takes its default."""
-        defaults = {
-            name: parameter.default
-            for kind in type(self).__mro__
-            if kind.__module__ == "pclasso"
-            for name, parameter in inspect.signature(kind).parameters.items()
-        }
-        super().__setstate__(defaults | state)
+        super().__setstate__(state)
+        self._complete_parameters()
+
+    def _complete_parameters(self) -> None:
+        """One that is newer than a pickle, or that a subclass does not set, takes its default."""
+        for kind in type(self).__mro__:
+            if kind.__module__ == "pclasso":
+                for name, parameter in inspect.signature(kind).parameters.items():
+                    if not hasattr(self, name):
+                        setattr(self, name, parameter.default)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

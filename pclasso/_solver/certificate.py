@@ -30,6 +30,7 @@ def certify(
     objective: Objective, solutions: Sequence[Solution], lambdas: Floats, tol: float
 ) -> Certificates:
     """Recompute everything from the coefficients, in float64, over all columns."""
+    solutions = list(map(objective.centred, solutions, lambdas.tolist()))
     family, penalty, fits = objective.family, objective.penalty, objective.fit(solutions)
     deviance, rows = family.deviance(fits.eta), []
     ceiling = (

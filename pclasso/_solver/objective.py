@@ -138,6 +138,16 @@ class Objective:
         shape = self.penalty.shape
         return point.coef.reshape(shape), point.score.reshape(shape), point.floor.reshape(shape)
 
+    def centred(self, solution: Solution, lam: float) -> Solution:
+        """The equally good solution whose unpenalised coefficients sum to 0 over the classes."""
+        if not self.family.by_class or not (free := self.penalty.shiftable(lam)).any():
+            return solution
+        coef = np.zeros(self.size)
+        coef[solution.places] = solution.values
+        self.table(coef)[:, free] -= self.table(coef)[:, free].mean(axis=0)
+        places = np.flatnonzero(coef)
+        return solution._replace(places=places, values=coef[places])
+
     def value(self, point: Point, lam: float) -> float:
         """The objective, measured from a perfect fit."""
         penalty = lam * self.penalty.size(self.table(point.coef)) + point.coef @ point.pull / 2

@@ -1,4 +1,4 @@
-"""The group norm beside adelie's group lasso, and stability selection with it. Each section yields rows.
+"""The group norm beside adelie's group lasso, and stability selection. Each section yields rows.
 
 Both sides get only the columns that are in a group, and adelie gets them expanded. It runs on the
 lambdas of our own group lasso. Our other fits start from their own largest lambda and go as deep.

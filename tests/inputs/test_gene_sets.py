@@ -81,3 +81,12 @@ def test_plain_lists_are_read_like_any_other(members, kind):
     names = ("x0", "\u00e9" if "e\u0301" in members else "x1", "x2", "x3", "x4", "x5")
     with pytest.warns(UserWarning, match=r"^1 names .* \('no'\)"):
         assert read_groups([kind(members)], 6, names).members[0].tolist() == [3, 1]
+
+
+def test_the_name_of_a_merged_set_leads_to_its_group(data, frame):
+    sets = {"early": ["x0", "x1"], "late": ["x1", "x0"], "other": ["x2", "x3"]}
+    path = pclasso.fit(
+        frame, data.y, pclasso.match_groups(sets, frame, min_size=1), ungrouped="drop"
+    )
+    with pytest.raises(ValueError, match=r"in their name are 'early \| late'\."):
+        path.at(0.5).selected_members("late")

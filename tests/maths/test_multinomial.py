@@ -141,3 +141,35 @@ def test_the_classifiers_take_several_classes(data, responses):
 def test_bad_classes_are_named(data, y, options, message):
     with pytest.raises(ValueError, match=message):
         pclasso.cross_validate(data.X, y, family="multinomial", **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ratio": 0.5, "penalty_factor": {0: 0}},
+        {"group_sparsity": 1, "penalty_factor": {0: 0}},
+        {"ratio": 0.5, "penalty_factor": [1, 0, 0, 0]},
+        {"ratio": 0.5, "penalty_factor": [0, 0, 1, 1]},
+        {"ratio": 1, "lambdas": 0},
+    ],
+)
+def test_unpenalised_coefficients_do_not_depend_on_the_labels(options):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(90, 4))
+    y, options = (X[:, :3] + rng.gumbel(size=(90, 3))).argmax(axis=1), {"lambdas": 0.02} | options
+    one, other = (
+        pclasso.fit(X, labels, [[1, 2, 3]], family="multinomial", tol=1e-9, **options).coef[0]
+        for labels in (y, 2 - y)
+    )
+    assert_close(one, other[::-1])
+    if options.get("penalty_factor", [0])[0] == 0:
+        assert one[:, 0].sum() == pytest.approx(0, abs=1e-12) and one[0, 0] > 0.5
+
+
+def test_an_offsets_columns_match_classes_whether_whole_numbers_are_floats_or_not(data):
+    pandas = pytest.importorskip("pandas")
+    y, offset = np.arange(40) % 3, np.random.default_rng(0).normal(size=(40, 3))
+    options, moved = {"family": "multinomial", "lambdas": 0.02}, pandas.DataFrame(offset)[[2, 0, 1]]
+    expected = pclasso.fit(data.X, y, offset=offset, **options).coef
+    for labels, frame in ((y * 1.0, moved), (y, moved.rename(columns=float))):
+        assert_close(pclasso.fit(data.X, labels, offset=frame, **options).coef, expected)

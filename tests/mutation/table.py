@@ -467,12 +467,13 @@ MUTANTS = [
 # The tests to try first, as patterns in `tests/`: those for the file, and then those for the area.
 # They change only how soon a mutant dies.
 LIKELY = {
-    "_maths/design.py": ["maths/test_design*", "maths/test_eigen*"],
+    "_maths/design.py": ["maths/test_design*", "solver/test_routes*"],
     "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
     "_maths/risk_sets.py": ["maths/test_cox*"],
     "_maths/concordance.py": ["maths/test_cox*"],
     "_inputs/rows.py": ["maths/test_trials*"],
-    "_results/path.py": ["maths/test_cox*"],
+    "_results/path.py": ["results/test_files*"],
+    "_maths/penalties/gaps.py": ["maths/test_penalties*", "properties/test_optimality*"],
     "_maths/families/multinomial.py": ["maths/test_multinomial*"],
     "_maths/penalties/norm.py": ["maths/test_norm*"],
     "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],

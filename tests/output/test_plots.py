@@ -105,7 +105,7 @@ def test_groups_by_class(ax):
     assert texts(ax.get_yticklabels()) == ["early", "late", "idle", "(no group)"]
     widths = np.reshape([bar.get_width() for bar in ax.patches], (2, 3, 4))
     assert 37 * widths[:, :, 0] == pytest.approx(np.array([[0, 0, 6], [-10, 0, 0]]))
-    assert ax.texts[0].get_text() == "b↓ in x, a↑ in z, b↑ in z"
+    assert ax.texts[0].get_text() == "b↓ in class x, a↑ in class z, b↑ in class z"
 
 
 def test_one_group_shows_its_columns(data, ax):

@@ -141,3 +141,13 @@ def test_a_subclass_may_add_and_fix_parameters(data, kind):
     assert PCLassoRegressor().fit(data.X, data.y).coef_.min() < 0
     model = pickle.loads(pickle.dumps(clone(kind(note="kept")).fit(data.X, data.y)))
     assert model.note == "kept" and model.coef_.min() == 0 < model.coef_.max()
+
+
+class OnlyAlpha(PCLassoRegressor):
+    def __init__(self, alpha=0.2):
+        self.alpha = alpha
+
+
+def test_a_subclass_need_not_set_every_parameter(data):
+    expected = PCLassoRegressor(alpha=0.2).fit(data.X, data.y).coef_
+    assert_close(OnlyAlpha().fit(data.X, data.y).coef_, expected)

@@ -128,6 +128,14 @@ class Penalty(ABC):
         """The memberships that a large lambda holds at 0."""
         return self.normed | (self.limits.factor > 0)
 
+    def shiftable(self, lam: float) -> Flags:
+        """The memberships whose mean over the responses can be taken out at no cost."""
+        owners, (_, lower, upper) = self.groups.owners, self.limits
+        free = ~(self.penalised & (lam > 0)) & np.isinf(lower) & np.isinf(upper)
+        # A quadratic term can only fall if all of its coefficients that can move are centred.
+        curved = np.append(self.blocks.records["size"] * self.separable > 0, False)[owners]
+        return free & ~(curved & (np.bincount(owners, ~free & (lower < upper)) > 0)[owners])
+
     def within(self, lower: Floats, upper: Floats) -> Self:
         other = copy.copy(self)
         other.limits = self.limits._replace(lower=lower, upper=upper)

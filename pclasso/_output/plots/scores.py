@@ -26,13 +26,15 @@ def plot_scores(
     errors: Floats,
     choice: tuple[str, int, int],
     n_nonzero: Indices,
+    n_groups: int | None,
     measure: str,
     n_folds: int,
     note: str,
 ) -> Axes:
     """`choice` is a rule, with the index of its ratio and of its lambda.
 
-    `n_nonzero` is for that ratio, and `unguided` is the name of the method at ratio 1.
+    `n_nonzero` is for that ratio, and `n_groups` for that model, if it selects groups. `unguided`
+    is the name of the method at ratio 1.
     """
     rule, winner, chosen = choice
     ax = axes(ax)
@@ -44,6 +46,7 @@ def plot_scores(
         marker = "." if lambdas.shape[1] == 1 else ""
         ax.plot(lambdas[r], scores[r], color=shade, marker=marker, label=f"ratio {name}")
     size = counted(int(n_nonzero[chosen]), "column")
+    size += "" if n_groups is None else f"\nin {counted(n_groups, 'group')}"
     ax.plot(
         lambdas[winner, chosen],
         scores[winner, chosen],
