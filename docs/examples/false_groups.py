@@ -9,7 +9,7 @@ from _genomes import read
 
 import pclasso
 
-PERMUTATIONS = {"p53": 15, "HSMM, KEGG": 10, "HSMM, GO": 0}
+PERMUTATIONS = {"p53": 15, "HSMM, KEGG": 10, "HSMM, GO": 8}
 BOUNDS = (1, 2)
 
 

@@ -80,8 +80,9 @@ def cross_validate(
     random_state : int, NumPy generator or None
         Seeds the folds when `folds` is a count.
     **fit_options
-        Any keyword of `fit` but `ratio` and `theta`. With ``lambda_min_ratio="auto"``, all the
-        paths go on below the default lambdas for as long as the held-out score improves.
+        Any keyword of `fit` but `ratio` and `theta`. With ``lambda_min_ratio="auto"``, each
+        path goes on below the default lambdas for as long as its held-out score may yet win. The
+        others take as many very small steps, so that `scores` stays a full array.
 
     Returns
     -------

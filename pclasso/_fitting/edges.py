@@ -36,13 +36,13 @@ class Edges:
             _SHARE_OF_ERROR * error, _SHARE_OF_RANGE * (worst - self.best), 1e-12 * abs(self.best)
         )
 
-    def lower_lambdas_may_win(self) -> bool:
-        """Whether some ratio, at its present pace, would beat the best within one more leg."""
+    def lower_lambdas_may_win(self) -> list[bool]:
+        """Whether each ratio, at its present pace, would beat the best within one more leg."""
         with np.errstate(invalid="ignore"):  # an infinite loss has no trend
-            return any(
-                losses[-1] - gain_per_leg(path.lambdas, losses) < self.best - self.least
+            return [
+                bool(losses[-1] - gain_per_leg(path.lambdas, losses) < self.best - self.least)
                 for path, losses in zip(self.paths, self.losses, strict=True)
-            )
+            ]
 
     def _lambda_edge(self) -> str:
         path, losses, i = (

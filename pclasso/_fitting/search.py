@@ -11,7 +11,7 @@ from .._runtime.types import Flags, Floats
 from .edges import Edges
 from .fitter import End, Fitter, Leg
 from .fold_fits import FoldJob, FoldTask, Outcome
-from .grids import next_leg
+from .grids import next_legs
 from .pool import Pool
 from .tally import Scores, Tally, joined
 
@@ -52,10 +52,10 @@ class Search:
             self._tallies.append(tally)
             parts.append(tally.scores(job.pooled))
             scores = Scores(*map(joined, zip(*parts, strict=True)))
-            lambdas = np.array([next_leg(self._options, path.lambdas) for path in self.paths])
-            if not (
-                lambdas.size and Edges(self.paths, scores, job.measure).lower_lambdas_may_win()
-            ):
+            paths = self.paths
+            hopeful = Edges(paths, scores, job.measure).lower_lambdas_may_win()
+            lambdas = next_legs(self._options, [path.lambdas for path in paths], hopeful)
+            if not lambdas.size:
                 return scores
             tally = Tally(tally.rows, tally.folds, tally.family, lambdas.shape)
             self._go_on(lambdas)

@@ -4,7 +4,6 @@ import pclasso
 from pclasso._maths.moments import gather_moments
 from tests.oracle import assert_close
 from tests.properties.routes import forced
-from tests.properties.routes import forced
 
 
 def test_blocks_of_uneven_weight_merge_to_the_moments_of_all_rows(data):

@@ -421,8 +421,8 @@ _RESAMPLING = {
         ),
         (
             "only the winning ratio can extend the grid",
-            "self.best - self.least\n",
-            "self.best - self.least\n                and path is self.paths[self.winner]\n",
+            "self.best - self.least)\n",
+            "self.best - self.least)\n                and path is self.paths[self.winner]\n",
         ),
     ],
     "_fitting/entry.py": [
