@@ -25,7 +25,13 @@ def covariance(spectrum):
 
 def test_lanczos_finds_both_copies_of_a_tied_eigenvalue():
     with forced("lanczos"):
-        assert theta(with_eigenvalues([5, 5, *np.linspace(2, 1, 58)])) == 0
+        assert theta(with_eigenvalues([5, 5, 4.9, *np.linspace(0.2, 0.1, 57)])) == 0
+
+
+def test_lanczos_resolves_crowded_eigenvalues():
+    values = np.linspace(2, 1, 201)
+    with forced("lanczos"):
+        assert theta(with_eigenvalues(values, n=300)) == pytest.approx(399, rel=1e-6)
 
 
 @pytest.mark.parametrize("routes", [[], ["truncated"]], ids=str)
@@ -41,7 +47,7 @@ def test_a_small_eigenvalue_above_rounding_is_kept():
 
 
 def test_columns_in_very_different_units_keep_their_places(data):
-    X = data.X[:, :4] * [1, 1e-4, 1e4, 1e2]
+    X = data.X[:, :4] * [1e-4, 1, 1e4, 1e2]
     spread = np.outer(X.std(axis=0), X.std(axis=0))
     assert_close(covariance(pclasso.decompose(X, [range(4)])) / spread, np.corrcoef(X.T))
 
