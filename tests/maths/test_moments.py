@@ -15,7 +15,7 @@ def test_blocks_of_uneven_weight_merge_to_the_moments_of_all_rows(data):
 
 
 def test_tall_data_keep_a_direction_of_small_variance():
-    a, b = np.random.default_rng(0).normal(size=(2, 100))
-    with forced("moments"):
-        path = pclasso.fit(np.column_stack([a, a + 1e-4 * b]), b, ratio=1, lambdas=0)
-    assert_close(path.coef[0], [-1e4, 1e4], 1e-5)
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 100))
+    X, y = np.column_stack([a, a + 1e-4 * b]), b + noise
+    path = pclasso.fit(X, y, ratio=1, lambdas=0)
+    assert_close(path.coef[0], np.linalg.lstsq(X - X.mean(axis=0), y, rcond=None)[0], 1e-5)

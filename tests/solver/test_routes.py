@@ -100,6 +100,7 @@ def test_lockstep_on_interleaved_groups(monkeypatch, family):
 def test_sparse_rows_beyond_65535(monkeypatch):
     rng, n = np.random.default_rng(0), 70_000
     X = rng.exponential(size=(n, 4)) * (rng.random((n, 4)) < 0.3) * (np.arange(n) > 66_000)[:, None]
+    X[: n - 2**16, 0] = 3 * X[2**16 :, 1]  # rows that wrapped round would make these two alike
     y, checks = X @ [1, -2, 0, 0.5] + rng.normal(size=n), spy(monkeypatch, path, "certify")
     with forced("sweeps"):
         fitted = pclasso.fit(sparse.csc_array(X), y, theta=0.1, n_lambdas=4, max_iter=100)
