@@ -25,7 +25,7 @@ def covariance(spectrum):
 
 def test_lanczos_finds_both_copies_of_a_tied_eigenvalue():
     with forced("lanczos"):
-        assert theta(with_eigenvalues([5, 5, 4.9, *np.linspace(0.2, 0.1, 57)])) == 0
+        assert theta(with_eigenvalues([5, 5, 4.9, *np.linspace(3.5, 1, 57)])) == 0
 
 
 def test_lanczos_resolves_crowded_eigenvalues():

@@ -38,3 +38,9 @@ def test_with_ungrouped_columns_the_penalty_is_the_references(data, options):
     groups, options = [[0, 1, 2, 3], [4, 5, 6]], options | {"ratio": 0.4}
     path = pclasso.fit(data.X, data.y, groups, n_lambdas=5, **options)
     assert_certified(path, make_problem(data.X, data.y, groups, **options))
+
+
+def test_degrees_of_freedom_use_custom_weights_in_a_group_of_full_rank(data):
+    path = pclasso.fit(data.X, data.y, theta=2, quadratic_penalty=np.ones_like, lambdas=0)
+    e = np.linalg.eigvalsh(np.cov(data.X.T, ddof=0))
+    assert path.degrees_of_freedom(data.X) == pytest.approx([1 + (e / (e + 2)).sum()])

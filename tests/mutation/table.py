@@ -473,10 +473,10 @@ LIKELY = {
     "_maths/concordance.py": ["maths/test_cox*"],
     "_inputs/rows.py": ["maths/test_trials*"],
     "_results/path.py": ["results/test_files*"],
-    "_maths/penalties/gaps.py": ["maths/test_penalties*", "properties/test_optimality*"],
+    "_maths/penalties/gaps.py": ["maths/test_penalties*"],
     "_maths/families/multinomial.py": ["maths/test_multinomial*"],
     "_maths/penalties/lasso.py": ["solver/test_certificate*", "properties/test_optimality*"],
-    "_solver/objective.py": ["properties/test_optimality*"],
+    "_solver/objective.py": ["solver/test_certificate*"],
     "_maths/penalties/norm.py": [
         "solver/test_certificate*",
         "maths/test_norm*",

@@ -113,3 +113,16 @@ def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
             assert length <= lam * norm.weight * (1 + 1e-9)
         dual = s * np.mean(r * y) - s**2 * np.mean(r**2) / 2
         assert_close(check(objective, b, lam).duality_gap, problem.objective(0.0, b, lam) - dual)
+
+
+def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data):
+    objective, _, b = solved(data.X, data.y, GROUPS, 0.1, ratio=0.5)
+    solutions = [Solution(np.arange(12), share * b, np.zeros(1)) for share in (0.5, 1, 0.9)]
+    with mock.patch("pclasso._solver.objective._CHUNK_VALUES", 1):
+        together = certify(objective, solutions, np.full(3, 0.1), TOL).kkt_violation
+    assert_close(together, [check(objective, s.values, 0.1).kkt_violation[0] for s in solutions])
+
+
+def test_the_empty_model_with_an_offset_explains_nothing(data, responses):
+    path = pclasso.fit(data.X, responses["poisson"], family="poisson", offset=data.X[:, 0] / 2)
+    assert path.deviance_ratio[0] == pytest.approx(0, abs=1e-12) and path.deviance_ratio[-1] > 0.1
