@@ -22,7 +22,7 @@ def orthogonal(count):
 def test_a_group_that_has_left_the_path_still_counts():
     X, groups = orthogonal(5), [[j] for j in range(5)]
     X[:, 0] = 0.54 * (X[:, 1] + X[:, 2]) + 0.5 * X[:, 0]  # a proxy, which is first in and then out
-    y = X @ [-0.01, 1, 1, 0.02, 0.0005]
+    y = X @ [-0.01, 1, 1, 0.02, 0.005]
     path = pclasso.fit(X, y, groups, ratio=1, lambdas=[1.05, 0.015], tol=1e-9)
     assert (path.coef != 0).tolist() == [[1, 0, 0, 0, 0], [0, 1, 1, 1, 0]]
     assert first(X, y, groups, 4) == [0, 1, 2, 3]
