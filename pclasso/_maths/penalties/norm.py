@@ -42,6 +42,7 @@ class NormPenalty(Penalty):
         self.norm_weights = share * np.sqrt(self.n_responses) * group_weights
         in_group = groups.owners < len(groups.names)
         self.limits = self.limits._replace(factor=self.limits.factor * (1 - share * in_group))
+        self._all_normed = bool(self.normed.all())
         self._gaps = pack([make_block(part, "penalized", None) for part in parts], groups.starts)
         self.blocks = self._gaps.affine(1.0, 0.0)
         self._gap_diagonal = diagonal(self._gaps, len(groups.columns))
@@ -89,8 +90,8 @@ class NormPenalty(Penalty):
     def screen(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
     ) -> tuple[float, Floats]:
-        state = coef, score, floor, lam, allowed, cut, np.empty(coef.shape)
-        alone = lasso.screen(self._plain, *state)
+        state = coef, score, floor, lam, allowed, cut, np.full(coef.shape, -np.inf)
+        alone = 0.0 if self._all_normed else lasso.screen(self._plain, *state)
         return max(alone, norm_conditions.screen(self.norms, *state)), state[-1]
 
     def audit(
@@ -98,7 +99,9 @@ class NormPenalty(Penalty):
     ) -> tuple[float, float, float, float]:
         state = coef, score, floor, lam, tol, margin
         worst, shrink, cost, gain = norm_conditions.audit(self.norms, *state)
-        alone, shrink, l1, gap = lasso.audit(self._plain, *state, shrink)
+        alone = l1 = gap = 0.0
+        if not (self._all_normed and np.isfinite(coef.sum() + score.sum())):
+            alone, shrink, l1, gap = lasso.audit(self._plain, *state, shrink)
         return max(alone, worst), shrink, l1 + cost, gap + cost - shrink * gain
 
     def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
