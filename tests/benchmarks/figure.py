@@ -43,9 +43,10 @@ TITLES = {
 
 
 def find(rows, peer, start, end):
-    """The last such row, so that a section that was run again counts."""
-    same_peer = (row for row in reversed(rows) if row["peer"].removesuffix(", expanded") == peer)
-    return next(r for r in same_peer if r["work"].startswith(start) and r["work"].endswith(end))
+    """Of the runs of such a row, that with the median ratio."""
+    same_peer = (row for row in rows if row["peer"].removesuffix(", expanded") == peer)
+    runs = [r for r in same_peer if r["work"].startswith(start) and r["work"].endswith(end)]
+    return sorted(runs, key=lambda row: row["ratio"])[len(runs) // 2]
 
 
 def main():
