@@ -106,7 +106,7 @@ def fit(
     feature_names : sequence, optional
         Names for the columns of an array, a sparse matrix or a Dask array.
     sample_weight : array, optional
-        Integer weights act as repeated rows, and 0 drops a row.
+        Integer weights act as repeated rows (but for Efron's ties), and 0 drops a row.
     offset : array, optional
         A known term of the linear predictor. Predictions then need one too. For "multinomial" it
         is rows x classes.

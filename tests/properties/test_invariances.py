@@ -50,6 +50,8 @@ def test_order_of_columns_and_groups(case):
 
 @given(cases())
 def test_integer_weights_are_repeated_rows(case):
+    if case.options.get("ties") == "efron":  # which takes a repeated event for a tie
+        case = case.but(options={"ties": "breslow"})
     n = len(case.y)
     case.options["sample_weight"] = counts = whole_weights(case.rng(), n)
     repeated = case.take_rows(np.arange(n).repeat(counts))
