@@ -14,7 +14,7 @@ _LOWEST_IF_WIDE, _LOWEST_IF_TALL = 1e-2, 1e-4
 # An open-ended path goes on in legs, each of which divides lambda by `LEG`. Small lambdas cost the
 # most and the fit changes slowly among them, so a leg has only this share of `n_lambdas`.
 LEG, _LEG_SHARE = 10, 0.06
-_CREEP = 1.05
+_CREEP = 1.05  # the same factor for a path that cannot win: so small that a few sweeps do
 _LOWEST_OF_ALL = 1e-6
 _STRETCH = 1.5  # a trend is read over at least this factor in lambda, as one step can be noise
 _LEAST_GAIN = 1e-3  # of the empty model's deviance: what one more leg must be able to explain
@@ -41,7 +41,7 @@ def next_legs(options: Options, grids: Sequence[Floats], hopeful: Sequence[bool]
     lambdas, so the others only creep.
     """
     legs = [
-        next_leg(options, grid)[: None if hope else 0]
+        next_leg(options, grid) if hope else grid[:0]
         for grid, hope in zip(grids, hopeful, strict=True)
     ]
     count = max(map(len, legs))

@@ -52,6 +52,8 @@ class Search:
             self._tallies.append(tally)
             parts.append(tally.scores(job.pooled))
             scores = Scores(*map(joined, zip(*parts, strict=True)))
+            if not self._options.open_ended:
+                return scores
             paths = self.paths
             hopeful = Edges(paths, scores, job.measure).lower_lambdas_may_win()
             lambdas = next_legs(self._options, [path.lambdas for path in paths], hopeful)

@@ -94,6 +94,11 @@ def as_table(value: Any) -> Any:
     return value
 
 
+def frame_labels(frame: Any) -> Any:
+    """Its columns' labels, unchecked. The `columns` of an Arrow table are the values."""
+    return frame.column_names if hasattr(type(frame), "column_names") else frame.columns
+
+
 def table_columns(table: Any) -> list[Any]:
     """The columns of a pandas, polars or Arrow table, each in its own type."""
     if is_pandas(table):

@@ -4,7 +4,15 @@ from typing import Any
 
 from .._runtime.notices import listing
 from .._runtime.types import Name
-from .containers import as_array, as_name, as_table, is_dask, is_missing, table_columns
+from .containers import (
+    as_array,
+    as_name,
+    as_table,
+    frame_labels,
+    is_dask,
+    is_missing,
+    table_columns,
+)
 from .finder import ColumnFinder
 
 # The headings of the sets and of their members, as decoupler, msigdbr and OmniPath write them.
@@ -17,7 +25,7 @@ def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
     if hasattr(type(table), "collect") or is_dask(table):
         raise TypeError("groups is a lazy frame. Collect or compute it first.")
     table = as_table(table)
-    headings = list(table.column_names if hasattr(type(table), "column_names") else table.columns)
+    headings = list(frame_labels(table))
     known = next((pair for pair in _HEADINGS if set(pair) <= set(headings)), None)
     if known is None and len(headings) != 2:
         raise TypeError(

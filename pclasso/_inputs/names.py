@@ -12,6 +12,7 @@ from .containers import (
     as_array,
     as_name,
     as_series,
+    frame_labels,
     is_anndata,
     is_dask,
     is_frame,
@@ -28,7 +29,7 @@ def column_names(X: Any) -> tuple[Name, ...] | None:
     elif is_anndata(X):
         labels = X.var_names
     elif is_frame(X) and not is_dask(X):
-        labels = X.column_names if hasattr(type(X), "column_names") else X.columns  # Arrow tables
+        labels = frame_labels(X)
     else:
         return None
     remedy = "Call X.var_names_make_unique()." if is_anndata(X) else "Rename or drop them."

@@ -15,7 +15,7 @@ from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
 from .arrays import read_features, read_weights, require_aligned
-from .containers import as_array, is_frame, matrix_of
+from .containers import as_array, frame_labels, is_frame, matrix_of
 from .names import names_for
 from .options import Arguments
 from .responses import read_offset, read_response, read_successes, read_trials
@@ -68,10 +68,7 @@ def read_rows(
 def _warn_if_response_is_a_column(
     X: Matrix, names: Sequence[Name], y: Any, response: Floats
 ) -> None:
-    if is_frame(y):
-        labels = y.column_names if hasattr(type(y), "column_names") else y.columns
-    else:
-        labels = [getattr(y, "name", None)]
+    labels = frame_labels(y) if is_frame(y) else [getattr(y, "name", None)]
     for label in labels:
         if isinstance(label, str) and label in names:
             column = as_array(X[:, [names.index(label)]], "X")[:, 0]

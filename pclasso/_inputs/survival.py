@@ -11,7 +11,16 @@ import numpy as np
 from .._runtime.notices import listing
 from .._runtime.types import Floats, Indices, Name
 from .arrays import as_floats, require_non_negative, require_rows
-from .containers import as_array, as_name, as_table, is_dask, is_frame, is_missing, table_columns
+from .containers import (
+    as_array,
+    as_name,
+    as_table,
+    frame_labels,
+    is_dask,
+    is_frame,
+    is_missing,
+    table_columns,
+)
 from .labels import read_labels
 
 _DAY = np.timedelta64(1, "D")
@@ -125,11 +134,7 @@ def _columns(y: Any) -> list[Any]:
     y = as_table(y.compute() if is_dask(y) else y)
     if is_frame(y) and len(y.columns) in (2, 3):
         columns = [as_array(column, "y") for column in table_columns(y)]
-        if len(columns) == 2:
-            return columns
-        return _by_name(
-            [*map(str, y.column_names if hasattr(type(y), "column_names") else y.columns)], columns
-        )
+        return columns if len(columns) == 2 else _by_name([*map(str, frame_labels(y))], columns)
     table = y if isinstance(y, np.ndarray) and y.dtype.names else as_array(y, "y")
     fields = table.dtype.names
     if fields and len(fields) in (2, 3) and table.shape[1:] in ((), (1,)):
