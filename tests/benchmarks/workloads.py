@@ -3,12 +3,14 @@
 import csv
 import functools
 import gzip
+import json
 import os
 import pathlib
 import zipfile
 from typing import NamedTuple
 
 import numpy as np
+import pandas
 from scipy import sparse
 from scipy.special import expit
 
@@ -174,3 +176,26 @@ def blog():
     with zipfile.ZipFile(data_file("BlogFeedback.zip")) as archive:
         table = np.loadtxt(archive.open("blogData_train.csv"), delimiter=",")
     return Data(table[:, :-1].copy(), table[:, -1].copy(), None, standardize=True, real=True)
+
+
+def panel_names():
+    """The wide data sets in the folder prediction/."""
+    return [entry["name"] for entry in _panel_index()]
+
+
+def _panel_index():
+    return json.loads(data_file("prediction/index.json").read_text())
+
+
+def panel(name):
+    (entry,) = (entry for entry in _panel_index() if entry["name"] == name)
+    table = pandas.read_csv(data_file(f"prediction/{name}.csv.gz"))
+    y = table[["time", "status"]] if entry["family"] == "cox" else table["y"]
+    X = table.drop(columns=["y", "time", "status", "subject"], errors="ignore")
+    y = np.unique(y, return_inverse=True)[1] if "nomial" in entry["family"] else y.to_numpy(float)
+    source, groups = entry["groups"], None
+    if source:
+        file = f"prediction/{source}" if source.endswith(".gmt") else f"{source}.gmt.gz"
+        groups = _groups(file, X.columns)
+    X = np.ascontiguousarray(X, dtype=float)
+    return Data(X, y, groups, entry["family"], standardize=True, real=True)
