@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from ._fitting.clustering import cluster_groups
-from ._fitting.cross_validate import cross_validate
 from ._fitting.decompose import decompose
 from ._fitting.fit import fit
 from ._fitting.simulation import simulate
-from ._fitting.stability import stability_selection
 from ._inputs.gmt import read_gmt
 from ._inputs.matching import match_groups
 from ._old_names import install_old_names
+from ._resampling.cross_validate import cross_validate
+from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
 from ._results.files import load
 from ._results.model import Model

@@ -1,4 +1,4 @@
-"""The private names that pickles of format 1 hold, and where those things are now."""
+"""The private names that earlier pickles hold, and where those things are now."""
 
 import importlib
 import sys
@@ -6,7 +6,7 @@ import types
 
 _MOVED = {
     "_clustering": {"cluster_groups": "_fitting.clustering"},
-    "_cross_validate": {"cross_validate": "_fitting.cross_validate"},
+    "_cross_validate": {"cross_validate": "_resampling.cross_validate"},
     "_eigen": {"Components": "_maths.eigen", "FullRank": "_maths.eigen"},
     "_estimators": {
         f"PCLasso{kind}{tuned}": f"_sklearn.{kind.lower()}s"
@@ -15,6 +15,8 @@ _MOVED = {
     },
     "_files": {"load": "_results.files"},
     "_fit": {"fit": "_fitting.fit"},
+    "_fitting.cross_validate": {"cross_validate": "_resampling.cross_validate"},
+    "_fitting.stability": {"stability_selection": "_resampling.stability"},
     "_folds": {"Folds": "_inputs.folds"},
     "_gmt": {"read_gmt": "_inputs.gmt"},
     "_groups": {"Groups": "_maths.groups"},

@@ -10,7 +10,6 @@ from .._inputs.options import Arguments, without_meaning
 from .._inputs.values import read_number
 from .._maths.penalties import penalty_kind
 from .._maths.penalties.base import Strength, WeightFunction
-from .._maths.rows import Rows
 from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.progress import progress_bar
@@ -196,11 +195,10 @@ def fit(
         max_iter=max_iter,
         progress=progress,
     )
-    problem, data = read_problem(X, y, groups, arguments)
+    problem, source = read_problem(X, y, groups, arguments)
     options = problem.options
     with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
-        in_memory = data if isinstance(data, Rows) else data.moments()
-        fitter = Fitter(problem, in_memory, strength.is_guided)
+        fitter = Fitter(problem, source.whole(), strength.is_guided)
         strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
         leg = fitter.solve(strength, advance=advance)
         while len(lower := next_leg(options, leg.path.lambdas)) and fit_improves(leg.path):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .._inputs.groups import read_groups
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
 from .._inputs.rows import Response, read_rows
+from .._inputs.sources import RowsInMemory, Source
 from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
 from .._maths.groups import Groups
 from .._maths.risk_sets import STRATUM
@@ -29,9 +30,6 @@ from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.types import Floats, Indices, Name
-
-if TYPE_CHECKING:
-    from .._inputs.dask_rows import DaskRows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,19 +66,18 @@ class Problem:
         return dataclasses.replace(self, lower=lower, upper=upper)
 
 
-def read_problem(
-    X: Any, y: Any, groups: Any, given: Arguments
-) -> tuple[Problem, "Rows | DaskRows"]:
+def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem, Source]:
     options = read_options(given)
-    data: Rows | DaskRows
+    source: Source
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
 
-        data = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
+        source = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
         names, response = names_for(X, given.feature_names), Response()
     else:
-        data, names, response = read_rows(X, y, given, options.family)
-    p, spectrum = data.X.shape[1], None
+        rows, names, response = read_rows(X, y, given, options.family)
+        source = RowsInMemory(rows, options.family, response.classes)
+    p, spectrum = source.shape[1], None
     if groups is None and given.spectrum is not None:
         listed = groups_in(given.spectrum, p, names)
     else:
@@ -125,9 +122,9 @@ def read_problem(
         ),
         spectrum=spectrum,
     )
-    if response.strata is not None and isinstance(data, Rows):
-        problem = _without_absorbed(problem, data)
-    return problem, data
+    if response.strata is not None and source.rows is not None:
+        problem = _without_absorbed(problem, source.rows)
+    return problem, source
 
 
 def _without_absorbed(problem: Problem, rows: Rows) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
-from .._maths.moments import Moments, gather_moments
+from .._maths.moments import MomentBlocks, Moments, gather_moments
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
 from .arrays import (
@@ -20,31 +20,36 @@ from .arrays import (
     require_rows,
 )
 from .containers import as_array, is_dask, is_xarray
-from .folds import Folds
+from .sources import Mapper, Source
 
 _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
 
 
 @dataclass(frozen=True, eq=False)
-class DaskRows:
+class DaskRows(Source):
     """X in blocks of whole rows, and the other columns, by argument, in matching blocks."""
 
     X: Any
     columns: dict[str, Any]
+    rows = None
 
-    def moments(self) -> Moments:
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.X.shape
+
+    def whole(self) -> Moments:
         return self._gather(None, 1)[0]
 
-    def fold_moments(self, folds: Folds) -> list[Moments]:
-        if folds.ids is None:
+    def blocks(self, ids: Indices | None, mapper: Mapper = map) -> MomentBlocks:
+        if ids is None:
             raise ValueError(
                 "With a Dask array, folds must hold out every row once and train on all others. "
                 "Pass a count, or one id for each row."
             )
-        moments = self._gather(folds.ids, len(folds))
+        moments = self._gather(ids, int(ids.max()) + 1)
         if sum(part.n_rows > 0 for part in moments) < 2:
             raise ValueError("All rows with positive weight are in one fold. Choose other folds.")
-        return moments
+        return MomentBlocks(moments)
 
     def _gather(self, ids: Indices | None, count: int) -> list[Moments]:
         p = self.X.shape[1]

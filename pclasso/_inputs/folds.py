@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._maths.families.base import Family
-from .._maths.families.binomial import Binomial
-from .._maths.rows import Rows
 from .._runtime.frozen import Frozen, read_only
-from .._runtime.types import Classes, Floats, Indices
+from .._runtime.notices import warn
+from .._runtime.types import Floats, Indices
 from .arrays import one_per_row, require_present, require_rows
 from .containers import as_array, as_series, is_dask, is_pandas
+from .sources import Source
+from .subjects import count_units, dealt
 from .values import Random, read_count, read_random_state
 
 Split = tuple[Indices, Indices]
@@ -52,25 +52,16 @@ class Folds(Frozen, Sequence[Split]):
         )
 
 
-def read_folds(
-    folds: Any, data: Any, family: type[Family], classes: Classes, random_state: Any
-) -> Folds:
-    """`data` is Rows, or DaskRows, whose y and weights are not read here."""
-    n, in_memory = data.X.shape[0], isinstance(data, Rows)
-    rng, folds = read_random_state(random_state), as_series(folds)
+def read_folds(folds: Any, source: Source, subjects: Indices | None, random_state: Any) -> Folds:
+    """With `subjects`, no subject is both trained on and held out."""
+    n, rng, folds = source.shape[0], read_random_state(random_state), as_series(folds)
     if isinstance(folds, numbers.Number | str) or folds is None:
-        count, usable = read_count(folds, "folds", 2), data.n_rows if in_memory else n
-        if count > usable:
-            raise ValueError(
-                f"folds={count}, but there are only {usable:,} rows with positive weight "
-                f"(n_samples={usable}). Use fewer folds."
-            )
-        found = Folds(dealt(count, n, strata_of(data, family) if in_memory else None, rng))
+        found = _random_folds(read_count(folds, "folds", 2), source, subjects, rng)
     elif isinstance(folds, Folds) and folds.ids is not None:
         require_rows(len(folds.ids), "folds", n)
         found = folds
     elif is_splitter(folds):
-        found = _from_splits(_split(folds, data, family), n)
+        found = _from_splits(_split(folds, source, subjects), n)
     elif not isinstance(folds, Iterable):
         raise TypeError(
             "folds must be a count, one id for each row, a scikit-learn splitter or a list of "
@@ -79,9 +70,27 @@ def read_folds(
     else:
         entries = folds if hasattr(type(folds), "shape") else list(folds)
         found = _from_splits(entries, n) if _holds_pairs(entries) else _from_ids(entries, n)
-    if in_memory:
-        _require_fittable(found, data, family, classes)
+    if subjects is not None:
+        _require_whole_subjects(found, subjects)
+    if source.rows is not None:
+        _require_fittable(found, source, source.rows.weights)
     return found
+
+
+def _random_folds(count: int, source: Source, subjects: Indices | None, rng: Random) -> Folds:
+    n, balance = source.shape[0], source.balance()
+    usable = count_units(n, balance, subjects)
+    if subjects is not None and count > usable:
+        if usable < 2:
+            raise ValueError("subjects has only one subject, so none can be held out.")
+        warn(f"There are only {usable} subjects for folds={count}, so each subject is one fold.")
+        count = usable
+    if count > usable:
+        raise ValueError(
+            f"folds={count}, but there are only {usable:,} rows with positive weight "
+            f"(n_samples={usable}). Use fewer folds."
+        )
+    return Folds(dealt(count, n, balance, rng, subjects))
 
 
 def is_splitter(folds: Any) -> bool:
@@ -107,37 +116,15 @@ class GroupedSplitter:
         return self.splitter.split(X, y, self.labels)
 
 
-def strata_of(data: Rows, family: type[Family]) -> Floats:
-    """Rows of no weight come last, so that they do not change the folds of the others."""
-    strata = family.balance(data.y)
-    return np.where(data.weights > 0, 0.0 if strata is None else strata, np.inf)
-
-
-def dealt(count: int, n: int, strata: Floats | None, rng: Random) -> Indices:
-    """A random one of `count` ids for each row, evenly within each stratum."""
-    cards = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
-    if strata is None:
-        rng.shuffle(cards)
-        return cards
-    ids, start = np.empty_like(cards), 0
-    for stratum in np.unique(strata):
-        rows = np.flatnonzero(strata == stratum)
-        ids[rows] = rng.permutation(cards[start : start + len(rows)])
-        start += len(rows)
-    return ids
-
-
-def _split(splitter: Any, data: Any, family: type[Family]) -> list[Any]:
-    y = data.y if isinstance(data, Rows) else None
-    if y is not None and (y.ndim > 1 or family is Binomial):
-        y = family.balance(y)
+def _split(splitter: Any, source: Source, subjects: Indices | None) -> list[Any]:
+    if subjects is not None:
+        splitter = GroupedSplitter(splitter, subjects)
     try:
-        return list(splitter.split(np.empty((data.X.shape[0], 0)), y))
+        return list(splitter.split(np.empty((source.shape[0], 0)), source.labels()))
     except ValueError as error:
-        remedy = (
-            " Pass list(splitter.split(X, y, row_groups)), or give an estimator's fit "
-            "groups=row_groups."
-        ) * ("'groups'" in str(error))
+        remedy = (" Pass subjects=row_groups, or give an estimator's fit groups=row_groups.") * (
+            "'groups'" in str(error)
+        )
         raise ValueError(f"folds could not split the rows: {error}{remedy}") from error
 
 
@@ -187,17 +174,21 @@ def _row_indices(rows: Any, k: int, n: int) -> Indices:
     return read_only(rows.astype(np.intp))
 
 
-def _require_fittable(folds: Folds, data: Rows, family: type[Family], classes: Classes) -> None:
-    for k, (train, _) in enumerate(folds):
-        y = data.y[train[data.weights[train] > 0]]
-        try:
-            if not len(y):
-                raise ValueError("none has a positive weight.")
-            family.require_fittable(y, classes)
-        except ValueError as error:
+def _require_whole_subjects(folds: Folds, subjects: Indices) -> None:
+    for k, (train, test) in enumerate(folds):
+        for row in test[np.isin(subjects[test], subjects[train])][:1]:
             raise ValueError(
-                f"The training rows of fold {k} cannot be fitted: {error} Choose other folds. A "
+                f"Fold {k} holds out row {row}, but trains on other rows of its subject. With "
+                "subjects, give folds as a count, or as folds that keep each subject whole."
+            )
+
+
+def _require_fittable(folds: Folds, source: Source, weights: Floats) -> None:
+    for k, (train, _) in enumerate(folds):
+        if fault := source.fault_of(train):
+            raise ValueError(
+                f"The training rows of fold {k} cannot be fitted: {fault} Choose other folds. A "
                 "rare class or event needs at least two rows, in different folds."
-            ) from error
-    if not any(data.weights[test].any() for _, test in folds):
+            )
+    if not any(weights[test].any() for _, test in folds):
         raise ValueError("Every held-out row has zero weight, so there is nothing to score.")

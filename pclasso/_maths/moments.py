@@ -1,6 +1,7 @@
 """Means and cross-products of tall Gaussian data, which stand in for its rows."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,22 @@ class Moments:
         full = np.column_stack([coef, np.full(len(coef), -1.0)])
         variance = np.maximum(((full @ self.scatter) * full).sum(axis=1), 0) / self.weight
         return variance + (full @ self.mean + intercept) ** 2
+
+
+@dataclass(frozen=True)
+class MomentBlocks:
+    """The moments of disjoint sets of rows, which are taken whole as rows are."""
+
+    blocks: list[Moments]
+
+    def take(self, chosen: Iterable[int]) -> Moments:
+        return functools.reduce(Moments.__add__, [self.blocks[k] for k in chosen])
+
+    def whole(self) -> Moments:
+        return self.take(range(len(self.blocks)))
+
+    def without(self, k: int) -> Moments:
+        return self.take(other for other in range(len(self.blocks)) if other != k)
 
 
 def gather_moments(X: Floats, y: Floats, weights: Floats) -> Moments:

@@ -34,6 +34,9 @@ class Rows:
     def take(self, rows: Any) -> "Rows":
         return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
 
+    def whole(self) -> "Rows":
+        return self
+
     def with_columns(self, columns: Indices) -> "Rows":
         return dataclasses.replace(self, X=take_columns(self.X, columns))
 

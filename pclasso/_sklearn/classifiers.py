@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._fitting.cross_validate import DEFAULT_RATIOS
 from .._fitting.fit import MAX_ITER
 from .._maths.penalties.base import WeightFunction
+from .._resampling.cross_validate import DEFAULT_RATIOS
 from .._results.spectrum import Spectrum
 from .bases import Classifier
 from .lambdas import TOL, AtAlpha, CrossValidated

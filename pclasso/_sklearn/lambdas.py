@@ -5,11 +5,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._fitting.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._fitting.fit import MAX_ITER, fit
 from .._inputs.options import read_lowest
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
 from .._maths.penalties.base import WeightFunction
+from .._resampling.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._results.cross_validation import RULES
 from .._results.path import Path
 from .._results.spectrum import Spectrum

@@ -2,9 +2,9 @@
 
 from typing import Any, Self
 
-from .._fitting.cross_validate import DEFAULT_RATIOS
 from .._fitting.fit import MAX_ITER
 from .._maths.penalties.base import WeightFunction
+from .._resampling.cross_validate import DEFAULT_RATIOS
 from .._results.spectrum import Spectrum
 from .bases import Regressor
 from .lambdas import TOL, AtAlpha, CrossValidated

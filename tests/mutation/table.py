@@ -379,7 +379,7 @@ _RESAMPLING = {
             "np.repeat([1.0, 0.0],",
         ),
     ],
-    "_fitting/tally.py": [
+    "_resampling/tally.py": [
         (
             "rows never held out count towards the passes",
             "self.counts[self.counts > 0].mean()",
@@ -401,7 +401,7 @@ _RESAMPLING = {
             "1.0",
         ),
     ],
-    "_fitting/search.py": [
+    "_resampling/search.py": [
         (
             "one converged fold is enough",
             "<= tol).all(axis=0)",
@@ -413,7 +413,7 @@ _RESAMPLING = {
             "in_folds",
         ),
     ],
-    "_fitting/edges.py": [
+    "_resampling/edges.py": [
         (
             "the grid's edges take a lower AUC as better",
             "-scores.mean if measure in RANKINGS else scores.mean",
@@ -425,7 +425,7 @@ _RESAMPLING = {
             "self.best - self.least)\n                and path is self.paths[self.winner]\n",
         ),
     ],
-    "_fitting/entry.py": [
+    "_resampling/entry.py": [
         (
             "a group that leaves the path is forgotten",
             "now := entered | _groups_in(objective, solution)",
@@ -487,8 +487,8 @@ LIKELY = {
     "_results/setup.py": ["results/test_files*"],
     "_results/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
     "_solver/lockstep.py": ["solver/test_lockstep*", "solver/test_routes*"],
-    "_fitting/edges.py": ["fitting/test_edges*", "fitting/test_tuning*"],
-    "_fitting/entry.py": ["fitting/test_entry*", "fitting/test_stability*"],
+    "_resampling/edges.py": ["fitting/test_edges*", "fitting/test_tuning*"],
+    "_resampling/entry.py": ["fitting/test_entry*", "fitting/test_stability*"],
     "objective": ["maths/test_families*", "maths/test_penalties*", "fitting/test_fit*"],
     "spectrum": ["maths/test_eigen*", "maths/test_decomposition*", "results/test_spectrum*"],
     "certificate": ["solver/test_certificate*", "solver/test_solver*"],

@@ -1,7 +1,6 @@
 """`stability_selection`: how often each group is among the first to enter."""
 
 import dataclasses
-import functools
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -9,11 +8,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._inputs.halves import Halves, read_halves
-from .._inputs.values import read_count
-from .._maths.moments import Moments
+from .._fitting.fit import arguments_of, read_strength
+from .._fitting.fitter import Fitter, fitter_of_part
+from .._fitting.grids import next_leg
+from .._fitting.problem import Problem, read_problem
+from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._inputs.arrays import require_aligned
+from .._inputs.subjects import read_subjects
+from .._inputs.values import read_count, read_random_state
 from .._maths.penalties.base import Penalty, Strength
-from .._maths.rows import Rows
 from .._results.stability import Stability
 from .._runtime.notices import counted, listing, warn
 from .._runtime.progress import progress_bar
@@ -21,12 +24,8 @@ from .._runtime.threads import Workers, single_threaded_blas
 from .._runtime.types import Flags, Floats
 from .._solver.path import Control, find_start
 from .entry import Entries, first_to_enter
-from .fit import arguments_of, read_strength
-from .fitter import Fitter, fitter_of_part
-from .grids import next_leg
+from .halves import Halves, draw_halves
 from .pool import Pool, read_n_jobs
-from .problem import Problem, read_problem
-from .warnings import warn_if_unbounded, warn_unless_converged
 
 # It needs no decomposition, and guidance does not cut false groups; see docs/when-it-helps.md.
 _NORM_RATIO = 1.0
@@ -39,6 +38,7 @@ def stability_selection(
     *,
     n_groups: int = 10,
     n_subsamples: int = 100,
+    subjects: Any = None,
     group_sparsity: float | None = 1.0,
     ungrouped: Literal["lasso", "drop", "group"] | None = "drop",
     n_jobs: int | None = None,
@@ -55,13 +55,16 @@ def stability_selection(
     Parameters
     ----------
     X, y, groups
-        As for `fit`. Rows must be independent. A Dask array is read once, into 20 random blocks of
-        rows, and each half takes 10 of them.
+        As for `fit`. A Dask array is read once, into 20 random blocks of rows, and each half takes
+        10 of them.
     n_groups : int
         The most votes of one half. For `Stability.threshold` to be reachable with one false group,
         keep it below the square root of the number of groups.
     n_subsamples : int
         The number of halves, which must be even.
+    subjects : array, optional
+        A label for each row, such as its patient or donor. Each half then takes whole subjects.
+        Without it, the rows must be independent.
     group_sparsity, ungrouped
         As for `fit`, with other defaults: groups enter whole, and nothing else competes.
     n_jobs, random_state
@@ -93,15 +96,17 @@ def stability_selection(
     n_groups, count = read_count(n_groups, "n_groups"), read_count(n_subsamples, "n_subsamples", 2)
     if count % 2:
         raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
-    problem, data = read_problem(X, y, groups, arguments)
+    require_aligned(X=X, y=y, **arguments.by_row, subjects=subjects)
+    problem, source = read_problem(X, y, groups, arguments)
     options, names = problem.options, problem.groups.names
     if n_groups >= len(names):
         raise ValueError(
             f"n_groups={n_groups} leaves nothing to choose among {counted(len(names), 'group')}. "
             "Give more groups, or an n_groups below the square root of their number."
         )
-    n_jobs, workers = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns)), Workers()
-    halves = read_halves(count, data, options.family, problem.response.classes, random_state)
+    n_jobs, workers = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns)), Workers()
+    subjects = read_subjects(subjects, source.shape[0])
+    halves = draw_halves(count, source, subjects, read_random_state(random_state))
     with (
         single_threaded_blas(),
         progress_bar(options.progress, count * options.n_lambdas, "Subsampling") as advance,
@@ -160,8 +165,7 @@ def _job_for(
     check_in: Callable[[], None],
 ) -> _HalfJob:
     """Settle on all rows what the halves share. Only a quadratic penalty needs their spectrum."""
-    data = halves.source
-    whole = data if isinstance(data, Rows) else functools.reduce(Moments.__add__, data)
+    whole = halves.whole()
     fitter = Fitter(problem, whole, strength.is_guided and problem.options.group_sparsity is None)
     _require_penalised(fitter.penalty)
     strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)

@@ -5,7 +5,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
-from pclasso._fitting import entry, stability
+from pclasso._resampling import entry, stability
 
 GROUPS = {"a": [0, 1], "b": [2, 3, 4], "c": [5, 6], "d": [7, 8], "e": [9, 10]}
 SMALL = {"n_groups": 2, "n_subsamples": 4}
@@ -16,10 +16,10 @@ def select(monkeypatch):
     """`stability_selection`, returning the votes and the halves behind them."""
 
     def run(*arguments, **options):
-        seen, read = [], stability.read_halves
+        seen, read = [], stability.draw_halves
         with monkeypatch.context() as patch:
             patch.setattr(stability, "Stability", lambda votes, **rest: votes)
-            patch.setattr(stability, "read_halves", lambda *a: seen.append(read(*a)) or seen[0])
+            patch.setattr(stability, "draw_halves", lambda *a: seen.append(read(*a)) or seen[0])
             return pclasso.stability_selection(*arguments, **SMALL | options), seen[0]
 
     return run

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from .._fitting.fitter import End, Fitter, Leg
+from .._fitting.grids import next_legs
 from .._maths.penalties.base import Strength
 from .._results.path import Path
 from .._runtime.threads import Workers
 from .._runtime.types import Flags, Floats
 from .edges import Edges
-from .fitter import End, Fitter, Leg
 from .fold_fits import FoldJob, FoldTask, Outcome
-from .grids import next_legs
 from .pool import Pool
 from .tally import Scores, Tally, joined
 

@@ -1,18 +1,21 @@
 """`cross_validate`: choose `ratio` and lambda from held-out rows."""
 
 import dataclasses
-import functools
 import os
 from typing import Any, Literal
 
 import numpy as np
 
+from .._fitting.fit import arguments_of
+from .._fitting.fitter import Fitter
+from .._fitting.problem import read_problem
+from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
+from .._inputs.subjects import read_subjects
 from .._inputs.values import read_choice, read_flag, read_number
 from .._maths.families.base import Family
 from .._maths.measures import RANKINGS, pairs_of
-from .._maths.moments import Moments
 from .._maths.penalties import penalty_kind
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
@@ -20,17 +23,12 @@ from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas
 from .edges import Edges
-from .fit import arguments_of
-from .fitter import Fitter
 from .fold_fits import FoldJob
 from .pool import Pool, read_n_jobs
-from .problem import read_problem
 from .search import Search
 from .tally import Tally
-from .warnings import warn_if_unbounded, warn_unless_converged
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
-_MOST_FOLDS_OF_MOMENTS = 100  # each fold adds up the moments of all others
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
 
 
@@ -41,6 +39,7 @@ def cross_validate(
     *,
     ratios: Any = DEFAULT_RATIOS,
     folds: Any = 10,
+    subjects: Any = None,
     measure: Measure = "deviance",
     share_spectrum: bool = False,
     n_jobs: int | None = None,
@@ -61,8 +60,10 @@ def cross_validate(
         that lies between 0.95 and 1.
     folds : int, array, splitter or sequence of pairs
         A count of random folds, which are balanced in classes, events or non-zero counts; one fold
-        id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs. To keep
-        each subject's rows together, pass ``GroupKFold(10).split(X, groups=subjects)``.
+        id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
+    subjects : array, optional
+        A label for each row, such as its patient or donor. Each fold then holds out whole subjects.
+        With fewer subjects than `folds`, each is one fold.
     measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
         "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
         against the rest. Cox fits take "deviance" or "concordance".
@@ -111,13 +112,13 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    require_aligned(X=X, y=y, **arguments.by_row, folds=folds)
-    problem, data = read_problem(X, y, groups, arguments)
+    require_aligned(X=X, y=y, **arguments.by_row, folds=folds, subjects=subjects)
+    problem, source = read_problem(X, y, groups, arguments)
     options = problem.options
-    family, rows = options.family, data if isinstance(data, Rows) else None
-    n_jobs = read_n_jobs(n_jobs, data.X.shape[0], len(problem.groups.columns))
+    family, rows = options.family, source.rows
+    n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     _check_measure(measure, family, in_memory=rows is not None)
-    splits = read_folds(folds, data, family, problem.response.classes, random_state)
+    splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
@@ -126,8 +127,8 @@ def cross_validate(
         progress_bar(options.progress, total, "Cross-validating") as advance,
         workers.running(min(n_jobs, os.cpu_count() or 1)),
     ):
-        moments = _fold_moments(data, splits, family, workers)
-        whole = rows or functools.reduce(Moments.__add__, moments or ())
+        moments = source.blocks(splits.ids, workers.map)
+        whole = source.whole() if rows or not moments else moments.whole()
         fitter = Fitter(problem, whole, guided=min(ratios) < 1)
         search = Search(
             fitter, [fitter.penalty.strength(ratio) for ratio in ratios], workers, advance
@@ -196,15 +197,3 @@ def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> 
             "can be ordered. Choose other folds, or measure='deviance'."
         )
     return not all(pairs_of(family, rows.y[test], rows.weights[test]).total for test in tests)
-
-
-def _fold_moments(
-    data: Any, folds: Folds, family: type[Family], workers: Workers
-) -> list[Moments] | None:
-    """Each fold's moments, where they serve and take less room than the rows."""
-    if not isinstance(data, Rows):
-        return data.fold_moments(folds)
-    few = len(folds) <= min(data.n_rows / data.X.shape[1], _MOST_FOLDS_OF_MOMENTS)
-    if not (data.reducible(family) and folds.ids is not None and few):
-        return None
-    return workers.map(lambda k: data.take(folds[k][1]).moments(), range(len(folds)))

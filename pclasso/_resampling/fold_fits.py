@@ -1,16 +1,17 @@
 """Fit and score one fold."""
 
-import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting.fitter import End, fitter_of_part
+from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, score_rows
-from .._maths.moments import Moments
+from .._maths.moments import MomentBlocks, Moments
 from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
 from .._results.choice import COUNTING
@@ -18,8 +19,6 @@ from .._results.path import Path
 from .._results.schema import linear_predictor
 from .._results.solutions import column_coef
 from .._runtime.types import Floats, Indices
-from .fitter import End, fitter_of_part
-from .problem import Problem
 
 
 class FoldTask(NamedTuple):
@@ -47,7 +46,7 @@ class FoldJob:
 
     problem: Problem
     rows: Rows | None  # None if only the moments are in memory
-    moments: list[Moments] | None  # of each fold's held-out rows
+    moments: MomentBlocks | None  # of each fold's held-out rows
     folds: Folds | None
     strengths: list[Strength]
     measure: str
@@ -55,7 +54,7 @@ class FoldJob:
     unbounded: set[int]  # the columns that have no finite optimum on all rows
 
     def __len__(self) -> int:
-        return len(self.folds or self.moments or ())
+        return len(self.moments.blocks if self.moments else self.folds or ())
 
     def run(
         self, task: FoldTask, check_in: Callable[[], None], advance: Callable[..., object]
@@ -76,14 +75,14 @@ class FoldJob:
         if self.rows is not None and self.folds is not None:
             return self._score_rows(paths, violations, self.rows, self.folds[k])
         assert self.moments is not None
-        if not (held_out := self.moments[k]).n_rows:
+        if not (held_out := self.moments.blocks[k]).n_rows:
             return Outcome(violations, 0.0)
         errors = [held_out.squared_error(path.coef, path.intercept) for path in paths]
         return Outcome(violations, held_out.weight, np.array(errors))
 
     def _training_data(self, k: int) -> Rows | Moments:
         if self.moments is not None:
-            return functools.reduce(Moments.__add__, self.moments[:k] + self.moments[k + 1 :])
+            return self.moments.without(k)
         assert self.rows is not None and self.folds is not None
         return self.rows.take(self.folds[k][0])
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._fitting.grids import gain_per_leg
 from .._maths.measures import RANKINGS
 from .._maths.penalties import penalty_kind
 from .._results.choice import choose
 from .._results.path import Path
 from .._runtime.notices import warn
 from .._runtime.types import Floats
-from .grids import gain_per_leg
 from .tally import Scores
 
 # A gain counts if it is this share of the best score's standard error. One held-out set gives no

@@ -255,7 +255,7 @@ def test_workers_do_not_change_the_scores(data, backend):
         ({"folds": []}, "empty"),
         ({"folds": [([0, 1], [1])]}, "both trains on and holds out row 1"),
         ({"folds": [([0, 1], [40])]}, "from 0 to 39"),
-        ({"folds": GroupKFold(2)}, r"list\(splitter.split"),
+        ({"folds": GroupKFold(2)}, "Pass subjects="),
     ],
 )
 def test_bad_options_are_named(data, options, message):

@@ -1,7 +1,7 @@
 import numpy as np
 
 import pclasso
-from pclasso._fitting.entry import first_to_enter
+from pclasso._resampling.entry import first_to_enter
 from pclasso._solver.path import Control, find_start
 from tests.solver.test_certificate import solved
 

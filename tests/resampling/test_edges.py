@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pclasso._fitting.edges import Edges
 from pclasso._fitting.grids import next_legs
-from pclasso._fitting.tally import Scores
+from pclasso._resampling.edges import Edges
+from pclasso._resampling.tally import Scores
 
 
 @pytest.mark.parametrize("measure", ["mae", "auc"])

@@ -1,0 +1,60 @@
+"""Split the rows into complementary halves, again and again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._inputs.sources import Source
+from .._inputs.subjects import count_units, dealt
+from .._inputs.values import Random
+from .._maths.moments import MomentBlocks, Moments
+from .._maths.rows import Rows
+from .._runtime.memory import require_memory
+from .._runtime.types import Indices
+
+# A Dask array is read once, into the moments of this many blocks. They halve in 92,378 ways.
+_BLOCKS = 20
+FEWEST_UNITS = 4  # rows or subjects; a half needs two for anything to vary
+
+
+@dataclass(frozen=True, eq=False)
+class Halves:
+    """Halves 2k and 2k + 1 are the two sides of split k."""
+
+    data: Rows | MomentBlocks
+    sides: Indices  # splits x rows or blocks, each 0 or 1
+
+    def members(self, half: int) -> Indices:
+        return np.flatnonzero(self.sides[half // 2] == half % 2)
+
+    def __getitem__(self, half: int) -> Rows | Moments:
+        return self.data.take(self.members(half))
+
+    def whole(self) -> Rows | Moments:
+        return self.data.whole()
+
+
+def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Random) -> Halves:
+    n, balance = source.shape[0], source.balance()
+    usable, noun = count_units(n, balance, subjects), "rows" if subjects is None else "subjects"
+    data: Rows | MomentBlocks | None = source.rows
+    if data is None:
+        blocks = source.blocks(dealt(min(_BLOCKS, usable), n, None, rng, subjects))
+        assert blocks is not None
+        data, subjects = MomentBlocks([block for block in blocks.blocks if block.n_rows]), None
+        n = usable = len(data.blocks)
+    if usable < FEWEST_UNITS:
+        raise ValueError(
+            f"X has {usable} {noun} with positive weight, and two halves need {FEWEST_UNITS}."
+        )
+    require_memory(count * n, f"Drawing {count:,} halves", "Lower n_subsamples.")
+    halves = Halves(
+        data, np.array([dealt(2, n, balance, rng, subjects) for _ in range(count // 2)])
+    )
+    for half in range(2 if subjects is None else count):  # splits of rows are all balanced alike
+        if fault := source.fault_of(halves.members(half)):
+            raise ValueError(
+                f"Half of the {noun} cannot be fitted: {fault} Each class or event needs at least "
+                f"two {noun}."
+            )
+    return halves
