@@ -13,8 +13,8 @@ _THINNEST = 1e-14
 
 
 class Norm:
-    def __init__(self, members: slice, weight: float, R: ndarray) -> None:
-        self.members, self.weight, self.R = members, weight, R
+    def __init__(self, members: slice, weight: float, R: ndarray, least: float) -> None:
+        self.members, self.weight, self.R, self.least = members, weight, R, least
         values, vectors = np.linalg.eigh(R)
         self.root = (vectors * np.sqrt(np.where(values > _THINNEST, values, 0))) @ vectors.T
         self.inverse_root = (vectors / np.sqrt(np.maximum(values, _THINNEST))) @ vectors.T
@@ -62,9 +62,13 @@ class Norm:
         return float(np.linalg.norm(best @ A))
 
 
-def shape(e: ndarray, V: ndarray, ratio: float) -> ndarray:
-    """R for a group whose covariance is V diag(e) V', with e positive and largest first."""
+def shape(e: ndarray, V: ndarray, ratio: float, varying: ndarray) -> tuple[ndarray, float]:
+    """R for a group whose covariance is V diag(e) V', with e positive and largest first.
+
+    Its trace is taken over the `varying` columns. Also returns its least eigenvalue, or 1 if that
+    is less.
+    """
     R = np.eye(len(V)) - (1 - ratio) * (V * (e / e[:1])) @ V.T
-    if np.trace(R) <= 1e-12:
+    if (mean := np.diag(R)[varying].mean() if varying.any() else 1.0) <= 1e-12:
         raise ValueError("At ratio 0, R is 0 for a group with one column or equal eigenvalues.")
-    return R * len(V) / np.trace(R)
+    return R / mean, min(ratio / mean, 1.0) if len(e) else 1.0

@@ -80,21 +80,45 @@ class Problem:
         slope, _ = self.derivatives(b0, b)
         return slope.sum(axis=0), slope.T @ self.Z + self.pull(b)
 
-    def kkt_violation(self, b0: Intercept, b: ndarray, lam: float) -> float:
-        """The distance from 0 to the set of subgradients, in the largest coordinate."""
+    def residuals(self, b0: Intercept, b: ndarray, lam: float) -> tuple[float, ndarray]:
+        """The distance from 0 to the subgradients: in the intercept, and in each coefficient.
+
+        The members of a group at 0 share the least distance that serves them all.
+        """
         in_intercept, gradient = self.gradient(b0, b)
         least = gradient + lam * self.factors * np.where(b > 0, 1, -1)
         most = gradient + lam * self.factors * np.where(b < 0, -1, 1)
         least[b <= self.lower], most[b >= self.upper] = -np.inf, np.inf
-        worst = np.abs(in_intercept).max() if self.has_intercept else 0.0
         for norm in self.norms:
             k = np.s_[..., norm.members]
             if (push := norm.gradient(b[k])) is not None:
                 least[k], most[k] = least[k] + lam * push, most[k] + lam * push
             else:
-                worst += norm.distance(least[k] - worst, most[k] + worst, lam)
-                least[k], most[k] = 0, 0
-        return max(least.max(), -most.min(), worst)
+                least[k] = most[k] = norm.distance(least[k], most[k], lam)
+        distances = np.maximum(np.maximum(least, -most), 0)
+        return np.abs(in_intercept).max() * self.has_intercept, distances
+
+    def kkt_violation(self, b0: Intercept, b: ndarray, lam: float) -> float:
+        """The largest of the residuals."""
+        in_intercept, in_b = self.residuals(b0, b, lam)
+        return max(in_intercept, in_b.max())
+
+    def scales(self) -> tuple[float, ndarray]:
+        """What the certificate measures each residual against, over lambda."""
+        own, spread = self.factors.copy(), np.sqrt(self.w @ self.Z**2)
+        for norm in self.norms:
+            count = max(np.count_nonzero(spread[norm.members]), 1) * self.offset[0].size
+            own[norm.members] += norm.weight * np.sqrt(norm.least / count)
+        counted = (own > 0) & (self.lower < self.upper)
+        lightest = min(own[counted] / spread[counted], default=0.0)
+        return min([lightest, *own[counted]]), np.where(own > 0, own, lightest * spread)
+
+    def certificate(self, b0: Intercept, b: ndarray, lam: float, noise: float = 0.0) -> float:
+        """The largest residual relative to its own penalty, once `noise` is taken off each."""
+        (in_intercept, in_b), (intercept_scale, scales) = self.residuals(b0, b, lam), self.scales()
+        shares = ((in_b - noise) / np.maximum(lam * scales, 1e-200))[..., self.lower < self.upper]
+        own = (in_intercept - noise) / max(lam * intercept_scale, 1e-200)
+        return shares.max(initial=max(own * self.has_intercept, 0))
 
     def from_user_units(
         self, intercept: Intercept, expanded_coef: ndarray
@@ -157,15 +181,16 @@ def make_problem(
     columns = np.array([j for m in (*members, ungrouped) for j in m])
     factors = (np.ones(p) * penalty_factor)[columns]
     spectra = [_spectrum(source[:, m], rank) for m in members]
+    varying = [np.abs(Z[:, m]).sum(axis=0) > 0 for m in members]  # a constant column is no member
     if group_sparsity is None:
         weigh = quadratic_penalty or (lambda e: e[:1] - e)
-        theta, blocks = _quadratic(spectra, ratio, theta, group_weights, null_space, weigh)
+        theta, blocks = _quadratic(spectra, varying, ratio, theta, group_weights, null_space, weigh)
         blocks, norms = [losses.penalty_scale(family, y, w) * block for block in blocks], []
     else:
         if theta is not None or quadratic_penalty or str(group_weights) == "equal_ratio":
             raise ValueError("With group_sparsity there is no quadratic penalty to set.")
         theta, blocks = 0.0, [np.zeros((len(m), len(m))) for m in members]
-        norms = _norms(spectra, ratio, group_weights, group_sparsity * np.sqrt(n_classes))
+        norms = _norms(spectra, varying, ratio, group_weights, group_sparsity * np.sqrt(n_classes))
         factors[: len(columns) - len(ungrouped)] *= 1 - group_sparsity
     return Problem(
         family=family,
@@ -211,19 +236,26 @@ def _spectrum(rows: ndarray, rank: int | None) -> Spectrum:
     return d[:positive] ** 2, Vt[: min(positive, rank or positive), np.argsort(order)].T
 
 
-def _norms(spectra: list[Spectrum], ratio: float, group_weights: Any, share: float) -> list[Norm]:
-    sizes = np.array([len(V) for _, V in spectra])
+def _sizes(varying: list[ndarray]) -> ndarray:
+    return np.array([max(flags.sum(), 1) for flags in varying])
+
+
+def _norms(
+    spectra: list[Spectrum], varying: list[ndarray], ratio: float, group_weights: Any, share: float
+) -> list[Norm]:
     by_size = group_weights is None or isinstance(group_weights, str)
-    m = np.sqrt(sizes) if by_size else np.ones(len(sizes)) * group_weights
+    m = np.sqrt(_sizes(varying)) if by_size else np.ones(len(spectra)) * group_weights
+    ends = np.cumsum([len(V) for _, V in spectra])
     return [
-        Norm(slice(end - len(V), end), share * m_k, shape(e[: V.shape[1]], V, ratio))
-        for (e, V), m_k, end in zip(spectra, m, np.cumsum(sizes), strict=True)
+        Norm(slice(end - len(V), end), share * m_k, *shape(e[: V.shape[1]], V, ratio, flags))
+        for (e, V), flags, m_k, end in zip(spectra, varying, m, ends, strict=True)
         if share * m_k > 0
     ]
 
 
 def _quadratic(
     spectra: list[Spectrum],
+    varying: list[ndarray],
     ratio: float,
     theta: float | None,
     group_weights: Any,
@@ -234,7 +266,7 @@ def _quadratic(
     pairs = [_penalty(e, V, null_space, weigh) for e, V in spectra]
     odds, g = np.array([odds for _, odds in pairs]), np.ones(len(pairs))
     if isinstance(group_weights, str) and group_weights == "sqrt_size":
-        g = np.sqrt([len(V) for _, V in spectra])
+        g = np.sqrt(_sizes(varying))
     elif isinstance(group_weights, str):  # "equal_ratio"
         g = odds / odds[odds > 0].mean() if odds.any() else odds
     elif group_weights is not None:

@@ -13,10 +13,8 @@ def solutions(path, problem):
 
 
 def violations(path, problem):
-    """The KKT violation at each lambda, relative to it."""
-    return np.array(
-        [problem.kkt_violation(b0, b, lam) / lam for lam, b0, b in solutions(path, problem)]
-    )
+    """The KKT violation at each lambda, relative to each coefficient's own penalty."""
+    return np.array([problem.certificate(b0, b, lam) for lam, b0, b in solutions(path, problem)])
 
 
 def assert_certified(path, problem, tol=1e-3):

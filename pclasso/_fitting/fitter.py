@@ -24,8 +24,9 @@ from .._results.setup import Setup
 from .._results.spectrum import Spectrum, parts_of
 from .._runtime.jit import interruptible
 from .._runtime.types import Floats
+from .._solver.covariates import tightened_gaps
 from .._solver.objective import Objective, Solution
-from .._solver.path import Control, find_start, solve_path
+from .._solver.path import Control, Start, find_start, solve_path
 from .._solver.separation import unbounded_columns
 from .grids import default_lambdas
 from .problem import Problem
@@ -76,8 +77,14 @@ class Fitter:
         The columns whose coefficients have had no finite optimum in some path.
     """
 
-    def __init__(self, problem: Problem, data: Rows | Moments, guided: bool) -> None:
-        """Unless it is `guided`, no path needs the groups' components, and they are not found."""
+    def __init__(
+        self, problem: Problem, data: Rows | Moments, guided: bool, shown: bool = True
+    ) -> None:
+        """Unless it is `guided`, no path needs the groups' components, and they are not found.
+
+        Unless its paths are `shown` to the user, their duality gaps need not be tight.
+        """
+        self._shown = shown
         self.problem, self.options, self.data = problem, problem.options, data
         options, groups, used = problem.options, problem.used_groups, problem.used
         if groups is not problem.groups:
@@ -86,18 +93,19 @@ class Fitter:
             data, options.family, centred=options.centred, standardize=options.standardize
         )
         self.spectrum = problem.spectrum or (self._decompose() if guided else None)
-        parts, custom = parts_of(self.spectrum), None
+        design, parts, custom = self.prepared.design, parts_of(self.spectrum), None
+        given = Limits(problem.factors[used], problem.lower[used], problem.upper[used])
+        limits, spread = scaled_limits(design, groups.columns, given), design.spread[groups.columns]
+        layout = Layout(groups, limits, spread, self.prepared.family.n_responses)
         if parts and (function := options.quadratic_penalty):
             parts = components = tuple(part.components() for part in parts)
             custom = tuple(
-                custom_weights(function, part, options.null_space, name)
-                for part, name in zip(components, groups.names, strict=True)
+                custom_weights(function, part, options.null_space, name, int(size))
+                for part, name, size in zip(components, groups.names, layout.sizes, strict=True)
             )
         self.form = Form(options.group_sparsity, options.null_space, custom)
-        given = Limits(problem.factors[used], problem.lower[used], problem.upper[used])
-        limits = scaled_limits(self.prepared.design, groups.columns, given)
-        layout = Layout(groups, limits, self.prepared.family.n_responses)
-        self.penalty = make_penalty(self.form, layout, parts, problem.group_weights)
+        weights = None if problem.group_weights is None else problem.group_weights.of(layout)
+        self.penalty = make_penalty(self.form, layout, parts, weights)
         self.unbounded: set[int] = set()
 
     def _decompose(self) -> Spectrum:
@@ -149,20 +157,23 @@ class Fitter:
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
         top = start if after is None else start.moved_to(objective, *after)
-        solutions, baselines, checks = [], [], []
-        batches = solve_path(
-            objective, top, lambdas, Control(options.tol, options.max_iter, check_in, advance)
-        )
-        with closing(batches):  # on an error, that stops its threads
-            for batch in batches:
-                solutions += batch.solutions
-                checks.append((batch.kkt_violation, batch.duality_gap, batch.deviance))
-                baselines.append(family.baseline(batch.eta))
+        solutions: list[Solution] = []
+        baselines, checks = [], []
+        control = Control(options.tol, options.max_iter, check_in, advance)
+        for part, first, some in self._parts(objective, top, lambdas, check_in):
+            with closing(solve_path(part, first, some, control)) as batches:  # stops its threads
+                for batch in batches:
+                    own, gap = lambdas[len(solutions) :][: len(batch.solutions)], batch.duality_gap
+                    if self._shown:
+                        gap = tightened_gaps(part, batch, own, options.tol)
+                    solutions += batch.solutions
+                    checks.append((batch.kkt_violation, gap, batch.deviance))
+                    baselines.append(family.baseline(batch.eta))
         self._note_unbounded(objective, start.point.solution() if lambdas[-1] else solutions[-1])
         violation, gap, deviance = map(np.concatenate, zip(*checks, strict=True))
         coef, origin = self._in_user_units(solutions, penalty.limits)
         intercept = (
-            np.array([solution.intercept for solution in solutions]) - origin + prepared.y_origin
+            np.array([solution.intercept for solution in solutions]) - origin + prepared.shift
         )
         intercept = (
             intercept - intercept.mean(axis=1, keepdims=True)
@@ -170,7 +181,7 @@ class Fitter:
             else intercept[:, 0]
         )
         if baseline := Baseline.stacked(baselines):
-            baseline.log_hazard[:] -= origin
+            baseline.log_hazard[:] += prepared.shift - origin
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
         path = Path(
@@ -192,6 +203,19 @@ class Fitter:
             _setup=self._setup,
         )
         return Leg(path, End(solutions[-1], float(lambdas[-1])))
+
+    def _parts(
+        self, objective: Objective, start: Start, lambdas: Floats, check_in: Callable[[], None]
+    ) -> list[tuple[Objective, Start, Floats]]:
+        """The path in one part, or in two if columns that the strata absorb are held at the end."""
+        penalty, problem = objective.penalty, self.problem
+        if lambdas[-1] or not problem.absorbed:
+            return [(objective, start, lambdas)]
+        held = np.isin(problem.used[penalty.groups.columns], list(problem.absorbed))
+        bounds = (np.where(held, 0, limit) for limit in penalty.limits[1:])
+        last = replace(objective, penalty=penalty.within(*bounds))
+        end = last, find_start(last, self.options.max_iter, check_in), lambdas[lambdas == 0]
+        return [(objective, start, lambdas[lambdas > 0])] * bool(lambdas[0]) + [end]
 
     def first_lambdas(self, lambda_max: float) -> Floats:
         if self.options.lambdas is not None:
@@ -274,7 +298,7 @@ def fitter_of_part(
     """
     guided, held = any(strength.is_guided for strength in strengths), set[int]()
     while True:
-        fitter = Fitter(problem, data, guided)
+        fitter = Fitter(problem, data, guided, shown=False)
         if not (new := fitter.unbounded_at_start(strengths, check_in) - unbounded):
             return fitter, held
         problem, held = problem.holding(new), held | new

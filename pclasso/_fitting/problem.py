@@ -15,7 +15,7 @@ from .._inputs.columns import (
     read_penalty_factor,
     require_only_signs_on_shared_columns,
 )
-from .._inputs.containers import as_array, is_dask
+from .._inputs.containers import is_dask
 from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
@@ -24,12 +24,15 @@ from .._inputs.rows import Response, read_rows
 from .._inputs.sources import RowsInMemory, Source
 from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
 from .._maths.groups import Groups
+from .._maths.penalties.base import GroupWeights
 from .._maths.risk_sets import STRATUM
 from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.types import Floats, Indices, Name
+
+_BLOCKS = 16  # of rows; the first rules out most columns, so that X is not copied
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,8 +48,9 @@ class Problem:
     factors: Floats
     lower: Floats
     upper: Floats
-    group_weights: Floats | None  # None stands for "equal_ratio"
+    group_weights: GroupWeights | None  # None stands for "equal_ratio"
     spectrum: Spectrum | None
+    absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
 
     @cached_property
     def used(self) -> Indices:
@@ -58,6 +62,11 @@ class Problem:
     @cached_property
     def used_groups(self) -> Groups:
         return self.groups.among(self.used)
+
+    def sharing(self, group_weights: Floats) -> "Problem":
+        """For a part of the rows, which keeps the weights that "equal_ratio" found on all rows."""
+        shared = self.group_weights or GroupWeights(group_weights)
+        return dataclasses.replace(self, group_weights=shared)
 
     def holding(self, columns: Iterable[int]) -> "Problem":
         """With these columns held at 0."""
@@ -99,6 +108,7 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
         _require_components(given.spectrum, found)
     elif options.ungrouped is None and groups is not None:
         warn_if_mostly_loose(loose, found)
+    _warn_of_idle_weights(given, options, found, factors)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
     size = len(found.columns) * (len(response.classes or ()) if options.family.by_class else 1)
@@ -127,24 +137,53 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
     return problem, source
 
 
+def _warn_of_idle_weights(
+    given: Arguments, options: Options, groups: Groups, factors: Floats
+) -> None:
+    """At either end of `group_sparsity`, one of the two kinds of weight multiplies 0."""
+    weighted = given.group_weights is not None
+    if options.group_sparsity == 0 and weighted:
+        warn(
+            "group_weights has no effect with group_sparsity=0, which is the lasso. Use "
+            "penalty_factor, or a larger group_sparsity."
+        )
+    rescaled = weighted and np.ptp(factors) == 0  # both by one constant
+    grouped = factors[groups.columns[: groups.starts[-1]]]
+    if options.group_sparsity == 1 and (grouped != 1).any() and not rescaled:
+        warn(
+            "penalty_factor has no effect on a column in a group when group_sparsity=1, since "
+            "there is no l1 term. Use group_weights, or a group_sparsity below 1. To leave a "
+            "column unpenalised, take it out of its groups."
+        )
+
+
 def _without_absorbed(problem: Problem, rows: Rows) -> Problem:
-    """Hold at 0 the unpenalised columns that vary only between strata: any value fits as well."""
-    lambdas = problem.options.lambdas
-    unpenalised = (problem.factors == 0) | (lambdas is not None and lambdas[-1] == 0)
+    """Hold at 0 the unpenalised columns that vary only between strata: any value fits as well.
+
+    The others are held so at lambda = 0 alone, where they are unpenalised too.
+    """
     counted = np.flatnonzero(rows.weights)
     _, firsts, strata = np.unique(rows.y[counted, STRATUM], return_index=True, return_inverse=True)
-    absorbed = []
-    for j in np.flatnonzero(unpenalised & (problem.lower < problem.upper)).tolist():
-        column = as_array(rows.X[:, [j]], "X")[counted, 0]
-        if np.ptp(column) and np.array_equal(column, column[firsts][strata]):
-            absorbed.append(j)
-    if absorbed:
+    absorbed = np.flatnonzero(problem.lower < problem.upper)
+    varied = np.zeros(len(problem.lower), dtype=bool)
+    for block in np.array_split(np.arange(len(counted)), min(len(counted), _BLOCKS)):
+        own, first, origin = (
+            rows.X[counted[chosen]][:, absorbed]
+            for chosen in (block, firsts[strata[block]], 0 * block)
+        )
+        varied[absorbed] |= (own != origin).sum(axis=0) > 0
+        if not len(absorbed := absorbed[(own != first).sum(axis=0) == 0]):
+            break
+    absorbed, lambdas = absorbed[varied[absorbed]], problem.options.lambdas
+    unpenalised = absorbed[problem.factors[absorbed] == 0]
+    if len(named := absorbed if lambdas is not None and lambdas[-1] == 0 else unpenalised):
         names = problem.feature_names or range(problem.groups.n_columns)
         warn(
-            f"The strata absorb {listing([names[j] for j in absorbed])}: a column that is constant "
-            "within each stratum has no effect to estimate, so its coefficient is 0."
+            f"The strata absorb {listing([names[j] for j in named])}: a column that is constant "
+            "within each stratum has no effect to estimate, so where it is unpenalised its "
+            "coefficient is 0."
         )
-    return problem.holding(absorbed)
+    return dataclasses.replace(problem.holding(unpenalised), absorbed=frozenset(absorbed.tolist()))
 
 
 def _require_components(spectrum: object, groups: Groups) -> None:

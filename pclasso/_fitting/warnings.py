@@ -22,8 +22,8 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
         violation, lam, where = max(failures)
         warn(
             f"{len(failures):,} of the solutions did not converge. The worst, at lambda={lam:.4g}"
-            f"{where}, has a KKT violation of {violation:.2g} times lambda, above tol={tol:g}. "
-            "Raise max_iter, or try standardize=True.",
+            f"{where}, has a KKT violation of {violation:.2g} of its penalty, above tol={tol:g}. "
+            "Raise max_iter, try standardize=True, or use a less extreme ratio.",
             ConvergenceWarning,
             cause="convergence",
         )

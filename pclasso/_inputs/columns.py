@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._maths.groups import Groups
+from .._maths.penalties.base import GroupWeights
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats
 from .containers import as_name, as_series, is_pandas
@@ -111,19 +112,19 @@ def require_only_signs_on_shared_columns(
 
 def read_group_weights(
     value: Any, groups: Groups, listed: Groups, size_power: float
-) -> Floats | None:
+) -> GroupWeights | None:
     """The g_k; None for 'equal_ratio', whose weights need the spectrum.
 
     `listed` are the groups before any column was left out. A sequence may follow either, and
     need not include the group that `ungrouped` adds.
     """
     count, value = len(groups.names), as_series(value)
-    defaults = np.diff(groups.starts) ** size_power
+    defaults = np.full(count, np.nan)
     if value is None:
-        return defaults
+        return GroupWeights(defaults, size_power)
     if isinstance(value, str):
         rule = read_choice(value, "group_weights", ("sqrt_size", "equal_ratio"))
-        return np.sqrt(np.diff(groups.starts)) if rule == "sqrt_size" else None
+        return GroupWeights(defaults, 0.5) if rule == "sqrt_size" else None
     if isinstance(value, Mapping) or (is_pandas(value) and is_labelled(value, listed.names)):
         by_name = {as_name(name): weight for name, weight in value.items()}
         unknown = sorted(by_name.keys() - {*groups.names, *groups.dropped}, key=str)
@@ -132,8 +133,12 @@ def read_group_weights(
                 f"group_weights names {listing(unknown)}, but the groups are "
                 f"{listing(groups.names)}."
             )
-        value = list(map(by_name.get, groups.names, defaults))
-    weights = read_numbers(value, "group_weights")
+        require_finite_non_negative(
+            read_numbers([*by_name.values()], "group_weights"), "group_weights"
+        )
+        weights = read_numbers(list(map(by_name.get, groups.names, defaults)), "group_weights")
+    else:
+        weights = require_finite_non_negative(read_numbers(value, "group_weights"), "group_weights")
     kept = set(groups.names)
     for order in (listed.names, [name for name in listed.names if name in kept]):
         if weights.shape == (len(order),):
@@ -145,4 +150,4 @@ def read_group_weights(
             f"group_weights has shape {weights.shape} but there are {count:,} groups that are not "
             "empty. Give one weight for each, or a mapping from group names to weights."
         )
-    return require_finite_non_negative(weights, "group_weights")
+    return GroupWeights(weights, size_power)

@@ -62,13 +62,13 @@ def is_tall(n_rows: int, n_columns: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Data as the solver sees them. `y_origin` has been subtracted from a Gaussian y."""
+    """Data as the solver sees them. `shift` is to be added to the intercepts that it finds."""
 
     design: Design
     family: Family
     offset: Floats
     solve_intercept: bool
-    y_origin: float
+    shift: Floats | float
 
 
 def prepare(
@@ -81,15 +81,19 @@ def prepare(
             data = data.moments()
     if isinstance(data, Moments):
         design, y = data.as_rows(centred=centred, standardize=standardize)
-        origin = data.mean[-1] if centred else 0.0
-        return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, origin)
+        mean = data.mean[-1] if centred else 0.0
+        return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, mean)
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
-    y, offset, origin = data.y, data.offset.T.ravel(), 0.0
+    y, offset = data.y, data.offset.T
+    origin = 0.0
     if gaussian:
         y, offset = y - offset, np.zeros(len(y))
         if centred:  # in two moves, so that a constant y becomes exactly 0
             anchor = y[data.weights.argmax()]
             excess = float(data.weights @ (y - anchor))
             y, origin = (y - anchor) - excess, anchor + excess
+    elif centred and offset.any():  # what the intercept absorbs would only cost eta its digits
+        origin = -np.median(offset, axis=-1)
+        offset = offset + np.expand_dims(origin, -1)
     solve_intercept = centred and not family.shift_invariant
-    return Prepared(design, family(y, data.weights), offset, solve_intercept, origin)
+    return Prepared(design, family(y, data.weights), offset.ravel(), solve_intercept, origin)

@@ -135,9 +135,8 @@ def cross_validate(
         )
         job = FoldJob(
             problem=dataclasses.replace(
-                problem,
+                problem.sharing(search.paths[0].group_weights),
                 spectrum=fitter.spectrum if share_spectrum else problem.spectrum,
-                group_weights=search.paths[0].group_weights,
             ),
             rows=rows,
             moments=moments,

@@ -1,6 +1,6 @@
 """`stability_selection`: how often each group is among the first to enter."""
 
-import dataclasses
+import itertools
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -29,6 +29,7 @@ from .pool import Pool, read_n_jobs
 
 # It needs no decomposition, and guidance does not cut false groups; see docs/when-it-helps.md.
 _NORM_RATIO = 1.0
+_UNEQUAL = 1.5  # a group this many times as variable as the usual ones wins most votes on noise
 
 
 def stability_selection(
@@ -70,8 +71,10 @@ def stability_selection(
     n_jobs, random_state
         As for `cross_validate`. The result does not depend on `n_jobs`.
     **fit_options
-        Any other keyword of `fit`. With `group_sparsity`, the default `ratio` is 1. Without it,
-        the halves keep the `theta` of all rows, as folds do.
+        Any other keyword of `fit`. `standardize` is True unless it, or a `spectrum`, says
+        otherwise: groups with larger values would always enter first, which voids the bound. With
+        `group_sparsity`, the default `ratio` is 1. Without it, the halves keep the `theta` of all
+        rows, as folds do.
 
     Returns
     -------
@@ -91,6 +94,7 @@ def stability_selection(
     if ratio is None and theta is None and group_sparsity is not None:
         ratio = _NORM_RATIO
     strength = read_strength(ratio, theta, group_sparsity)
+    fit_options.setdefault("standardize", getattr(fit_options.get("spectrum"), "standardize", True))
     fit_options |= {"group_sparsity": group_sparsity, "ungrouped": ungrouped}
     arguments = arguments_of(stability_selection, fit_options)
     n_groups, count = read_count(n_groups, "n_groups"), read_count(n_subsamples, "n_subsamples", 2)
@@ -99,11 +103,7 @@ def stability_selection(
     require_aligned(X=X, y=y, **arguments.by_row, subjects=subjects)
     problem, source = read_problem(X, y, groups, arguments)
     options, names = problem.options, problem.groups.names
-    if n_groups >= len(names):
-        raise ValueError(
-            f"n_groups={n_groups} leaves nothing to choose among {counted(len(names), 'group')}. "
-            "Give more groups, or an n_groups below the square root of their number."
-        )
+    _require_a_choice(n_groups, len(names))
     n_jobs, workers = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns)), Workers()
     subjects = read_subjects(subjects, source.shape[0])
     halves = draw_halves(count, source, subjects, read_random_state(random_state))
@@ -120,6 +120,8 @@ def stability_selection(
     )
     warn_if_unbounded(problem, job.unbounded, {j for ballot in ballots for j in ballot.held})
     votes = np.array([ballot.entries.groups for ballot in ballots])
+    kept = job.eligible | votes.any(axis=0)
+    names, votes = tuple(itertools.compress(names, kept)), votes[:, kept]
     _warn_if_few(votes, n_groups)
     return Stability(group_names=names, votes=votes, n_groups=n_groups)
 
@@ -136,6 +138,7 @@ class _HalfJob:
     strength: Strength
     n_groups: int
     unbounded: set[int]  # the columns that have no finite optimum on all rows
+    eligible: Flags  # the groups that can be chosen
 
     def run(
         self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
@@ -167,17 +170,51 @@ def _job_for(
     """Settle on all rows what the halves share. Only a quadratic penalty needs their spectrum."""
     whole = halves.whole()
     fitter = Fitter(problem, whole, strength.is_guided and problem.options.group_sparsity is None)
-    _require_penalised(fitter.penalty)
+    eligible = _eligible(problem, fitter.penalty)
+    _require_a_choice(n_groups, int(eligible.sum()))
+    _require_penalised(fitter.penalty, eligible)
+    _warn_of_unequal_scales(problem, fitter.penalty, eligible)
     strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
-    shared = dataclasses.replace(problem, group_weights=fitter.penalty.group_weights)
+    shared = problem.sharing(fitter.penalty.group_weights)
     unbounded = fitter.unbounded_at_start([strength], check_in)
-    return _HalfJob(shared, halves, strength, n_groups, unbounded)
+    return _HalfJob(shared, halves, strength, n_groups, unbounded, eligible)
 
 
-def _require_penalised(penalty: Penalty) -> None:
+def _eligible(problem: Problem, penalty: Penalty) -> Flags:
+    """The groups with a member that can move. The others would only lower the threshold."""
+    groups, (_, lower, upper) = penalty.groups, penalty.limits
+    movable = (lower < upper) & ~np.isin(problem.used[groups.columns], list(problem.absorbed))
+    return np.bincount(groups.owners, movable)[: len(groups.names)] > 0
+
+
+def _require_a_choice(n_groups: int, count: int) -> None:
+    if n_groups >= count:
+        raise ValueError(
+            f"n_groups={n_groups} leaves nothing to choose among {counted(count, 'group')}. "
+            "Give more groups, or an n_groups below the square root of their number."
+        )
+
+
+def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags) -> None:
+    if problem.options.standardize:
+        return
+    squares, counts = (
+        np.bincount(penalty.groups.owners, values)[: len(eligible)][eligible]
+        for values in (penalty.spread**2, penalty.spread > 0)
+    )
+    scales = np.sqrt(squares / counts)
+    if (factor := scales.max() / np.quantile(scales, 0.25)) > _UNEQUAL:
+        warn(
+            f"Without standardize, the columns of some groups vary {factor:,.1f} times as much as "
+            "those of others. Such groups enter first whatever y is, so the bound on false groups "
+            "does not hold. Pass standardize=True."
+        )
+
+
+def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
     names = penalty.groups.names
     counts = np.bincount(penalty.groups.owners, penalty.penalised)[: len(names)]
-    if free := [names[k] for k in np.flatnonzero(counts == 0)]:
+    if free := [names[k] for k in np.flatnonzero(eligible & (counts == 0))]:
         raise ValueError(
             f"No lambda keeps {listing(free)} out of the model, so there is no entry to vote on. "
             "Give every group a positive group_weights or penalty_factor. To adjust for columns, "

@@ -172,12 +172,13 @@ class Path(Solutions):
             raise ValueError(f"degrees_of_freedom {_LEFT_OUT}")
         setup, groups = self._setup, self._schema.groups
         design = setup.training_design(X, self._schema)
-        penalty = self._penalty(scaled_limits(design, groups.columns, setup.limits))
+        penalty = self._penalty(scaled_limits(design, groups.columns, setup.limits), design.spread)
         coef = self.expanded_coef * design.scale[groups.columns]
         return degrees_of_freedom(design, penalty, coef, self.lambdas) + setup.centred
 
-    def _penalty(self, limits: Limits) -> Penalty:
-        layout, parts = Layout(self._schema.groups, limits), parts_of(self.spectrum)
+    def _penalty(self, limits: Limits, spread: Floats) -> Penalty:
+        groups, parts = self._schema.groups, parts_of(self.spectrum)
+        layout = Layout(groups, limits, spread[groups.columns])
         form = Form(self.group_sparsity, self._setup.null_space, self._setup.custom_weights)
         penalty = make_penalty(form, layout, parts, self.group_weights)
         return penalty.at(Strength(self.ratio, self.theta), 1.0)
@@ -223,7 +224,7 @@ class Path(Solutions):
         )
         found, columns = parts_of(self.spectrum)[k].components(), schema.groups.columns
         limits = Limits(*(values[columns] for values in self._setup.limits))
-        effect, factors = self._penalty(limits).profile(k, found)
+        effect, factors = self._penalty(limits, schema.deviation).profile(k, found)
         shares = found.values / (found.top[0] or 1)
         note = f"{self._strength}. {ungrouped_note(schema, self._coef)}"
         return plot_spectrum(

@@ -29,3 +29,5 @@ LARGEST_VALUE = 1e60
 
 # A computed gradient is trusted to this share of the terms that it sums.
 ROUNDING = 16 * EPSILON
+# Rounding never excuses more than this share of a gradient's natural size.
+MOST_ROUNDING = 1e-9

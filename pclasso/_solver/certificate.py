@@ -1,19 +1,17 @@
-"""The check that decides whether a solution has converged."""
+"""The check that decides whether a solution has converged. docs/method.md states it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.types import Floats
+from .._runtime.jit import kernel
+from .._runtime.types import MOST_ROUNDING, Floats
 from .objective import Objective, Solution
 
 # The solver aims at the rounding floor, and recomputing its gradient adds rounding of its own.
 _MARGIN = 2.0
-# That floor grows with the coefficients, so it would excuse ones that had run away. Those are far
-# worse than all zeros, and get next to no floor.
-_RUNAWAY_MARGIN = 1e-20
-_NEGLIGIBLE_DEVIANCE = 1e-12  # in the family's units
+_RESOLUTION = 1 / 32  # of the floor: half a unit in the last place of a gradient's terms
 
 
 class Certificates(NamedTuple):
@@ -32,25 +30,41 @@ def certify(
     """Recompute everything from the coefficients, in float64, over all columns."""
     solutions = list(map(objective.centred, solutions, lambdas.tolist()))
     family, penalty, fits = objective.family, objective.penalty, objective.fit(solutions)
-    deviance, rows = family.deviance(fits.eta), []
-    ceiling = (
-        objective.null_deviance + _NEGLIGIBLE_DEVIANCE * family.residual_unit * family.link_unit
-    )
-    points = objective.points(solutions, fits)
-    for point, lam, loss in zip(points, lambdas.tolist(), (deviance / 2).tolist(), strict=True):
-        tables, quadratic = objective.tables(point), point.coef @ point.pull / 2
-        found, margin = penalty.audit(*tables, lam, tol, _MARGIN), _MARGIN
-        if not loss + quadratic + found[2] <= ceiling:
-            found, margin = penalty.audit(*tables, lam, tol, _RUNAWAY_MARGIN), _RUNAWAY_MARGIN
-        rows.append((*found, quadratic, margin))
-    violation, shrink, _, gap, quadratic, margins = np.array(rows).T
+    ceiling, rows = MOST_ROUNDING * family.residual_unit, []
+    for point, lam in zip(objective.points(solutions, fits), lambdas.tolist(), strict=True):
+        coef, score, floor = objective.tables(point)
+        doubt = _excuse(floor, penalty.spread, ceiling, penalty.scales, tol * lam)
+        worst, *dual = penalty.audit(coef, score, floor, lam, tol)
+        rows.append((max(worst, tol * doubt), *dual, point.coef @ point.pull / 2))
+    violation, shrink, gap, quadratic = np.array(rows).T
     if objective.fit_intercept:
         slopes = fits.residual.reshape(len(lambdas), family.n_responses, -1).sum(axis=2)
-        unit = np.maximum(lambdas, margins * fits.level / tol)
-        violation = np.maximum(violation, np.abs(slopes).max(axis=1) / unit)
+        slope, floors = np.abs(slopes).max(axis=1), np.minimum(_MARGIN * fits.level, ceiling)
+        unit = np.maximum(lambdas * penalty.intercept_scale, floors / tol)
+        violation = np.maximum(violation, slope / unit)
+        gap[~(slope <= floors)] = np.inf
     gap += family.dual_slack(fits.eta, shrink) + (1 - shrink) ** 2 * quadratic
     exact = [
         Solution(s.places, s.values, b0, s.left)
         for s, b0 in zip(solutions, fits.intercept, strict=True)
     ]
-    return Certificates(exact, fits.eta, violation, np.maximum(gap, 0), deviance)
+    violation, gap = (np.where(np.isnan(values), np.inf, values) for values in (violation, gap))
+    return Certificates(exact, fits.eta, violation, np.maximum(gap, 0), family.deviance(fits.eta))
+
+
+@kernel
+def _excuse(floor: Floats, spread: Floats, ceiling: float, scales: Floats, slack: float) -> float:
+    """Turn each floor into what rounding may excuse, which is never much.
+
+    A floor grows with the coefficients and with theta, until it would excuse anything. Returns the
+    largest ratio of what a gradient cannot resolve to what it may be off by.
+    """
+    doubt = 0.0
+    for c in range(floor.shape[0]):
+        for j in range(floor.shape[1]):
+            noise, most = floor[c, j], ceiling * spread[j]
+            floor[c, j] = _MARGIN * noise
+            if _MARGIN * noise > most > 0:
+                floor[c, j] = most
+                doubt = max(doubt, _RESOLUTION * noise / max(most, slack * scales[j]))
+    return doubt

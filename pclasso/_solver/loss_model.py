@@ -19,7 +19,7 @@ from .visits import add, moments
 # The fields from `row` on are the quadratic penalty's; see `working_set`.
 MEMBER = np.dtype(
     [
-        *((name, "f8") for name in ("spread", "mean", "factor", "lower", "upper")),
+        *((name, "f8") for name in ("spread", "mean", "factor", "lower", "upper", "scale")),
         ("column", "i8"),
         *(("row", "i8"), ("state", "i8"), ("width", "i4"), ("own", "i4")),
         *((name, "f8") for name in ("strength", "ridge", "diagonal")),
@@ -187,7 +187,10 @@ def _fill_slots(slots: Records, frame: Frame, task: Task, model: Model) -> None:
         for a in range(frame.edges[c], frame.edges[c + 1]):
             slot, member = slots[a], frame.members[a]
             slot.coef = slot.previous = task.origin[a]
-            slot.base, slot.per_allowed = task.score[a], 1 / max(task.allowed, task.floor[a])
+            slot.base, slot.per_allowed = (
+                task.score[a],
+                1 / max(task.allowed * member.scale, task.floor[a]),
+            )
             slot.mean, slot.diagonal = member.mean, member.spread**2
             slot.square = model.total[c] * (1 + (member.mean / max(member.spread, 1e-300)) ** 2)
             if not frame.quadratic:

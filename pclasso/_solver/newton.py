@@ -54,7 +54,8 @@ def newton_target(
         l1=lam * factor / scale,
         lower=lower * scale,
         upper=upper * scale,
-        slack=np.maximum(allowed, point.floor[chosen]) / scale,
+        slack=np.maximum(allowed * objective.penalty.scales[memberships], point.floor[chosen])
+        / scale,
         ridge=ridge,
     )
     x, size = coef * scale, len(chosen)

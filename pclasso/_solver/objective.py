@@ -112,6 +112,12 @@ class Objective:
         return np.tile(self.family.weights, self.family.n_responses)
 
     @cached_property
+    def sensitivity(self) -> float:
+        """The most that an error of unit size in the residuals moves a score, over its scale."""
+        penalty = self.penalty
+        return float((penalty.spread / np.maximum(penalty.scales, 1e-200)).max())
+
+    @cached_property
     def _offset_size(self) -> float:
         return float(np.sqrt(self.weights @ self.offset**2))
 

@@ -173,7 +173,7 @@ class Stepper:
             error = (
                 family.residual(eta) - residual + _hessian_times(task, eta_change, family.weights)
             )
-            size = np.sqrt(error @ (error / objective.weights)) * objective.design.widest
+            size = np.sqrt(error @ (error / objective.weights)) * objective.sensitivity
             settled = bool(size <= _MODEL_SLACK * allowed)
         intercept = point.intercept + shift if objective.fit_intercept else point.intercept
         pull, score = point.pull + pull_change, point.score - pull_change

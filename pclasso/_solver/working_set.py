@@ -51,6 +51,7 @@ class WorkingSet:
         _describe(
             members, memberships, groups.columns, design.spread, design.sweep_means, penalty.limits
         )
+        members["scale"] = penalty.scales[memberships]
         self.frame = Frame(
             columns=design.sweep_columns,
             members=members,

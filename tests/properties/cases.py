@@ -31,7 +31,9 @@ class Case:
         X = sparse.csr_array(self.X) if self.is_sparse else self.X
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
         with warnings.catch_warnings(), forced(*self.routes):
-            warnings.filterwarnings("ignore", "The two largest eigenvalues|.*in no group")
+            warnings.filterwarnings(
+                "ignore", "The two largest eigenvalues|.*in no group|.*no effect"
+            )
             if (rows := options.pop("spectrum_rows", None)) is not None:
                 options["spectrum"] = pclasso.decompose(
                     rows,
@@ -163,17 +165,27 @@ def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, nor
     else:
         options["theta"] = draw(st.sampled_from([0.3, 0, 1e-3, 1, 5, *([1000] * wild)]))
     chosen = draw(st.sets(st.sampled_from(extras), max_size=4)) if extras else ()
+
+    def magnitudes(count, apart=3):
+        """Over many orders: all together, and each entry apart."""
+        if not wild:
+            return np.ones(count)
+        together = 10.0 ** draw(st.sampled_from([0, -7, 7]))
+        return together * 10 ** (rng.uniform(-apart, apart, count) * draw(st.booleans()))
+
     y_unit = np.abs(y).max() / 3 if family == "gaussian" else 1
     if "sample_weight" in chosen:
-        options["sample_weight"] = whole_weights(rng, n)
+        options["sample_weight"] = whole_weights(rng, n) * magnitudes(n, 2)
     if "offset" in chosen:
-        options["offset"] = (
-            y_unit * rng.normal(size=(n, y.max() + 1) if family == "multinomial" else n) / 2
-        )
+        shape = (n, y.max() + 1) if family == "multinomial" else n
+        most = 4 if family == "gaussian" else 0.7  # other families take its exponential
+        sizes = 10 ** (rng.uniform(-4, most, shape) * (wild and draw(st.booleans())))
+        options["offset"] = y_unit * sizes * rng.normal(size=shape) / 2
     if "penalty_factor" in chosen:
         options["penalty_factor"] = rng.choice([0.3, 1, 4], size=p)
         # With no penalty, another family's optimum can be at infinity.
         options["penalty_factor"][rng.integers(p)] = 0 if family == "gaussian" else 0.01
+        options["penalty_factor"] *= magnitudes(p)
     if "bounds" in chosen:
         limits = rng.choice([0, 0.1, np.inf], size=(2, p)) * y_unit / units
         shared = np.bincount(np.concatenate(groups), minlength=p) > 1
@@ -184,6 +196,7 @@ def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, nor
     if "group_weights" in chosen:
         # With no penalty, another family's optimum can be at infinity.
         given = rng.choice([0.02 * (norm and family != "gaussian"), 0.5, 3], size=len(groups))
+        given = given * magnitudes(len(groups))
         rules = ["sqrt_size", *["equal_ratio"] * (not norm)]
         options["group_weights"] = draw(st.sampled_from([given, *rules]))
     if "quadratic_penalty" in chosen and "rank" not in chosen and not norm:

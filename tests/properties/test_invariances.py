@@ -8,7 +8,7 @@ from tests.oracle import solutions
 
 from .cases import EXTRAS, TIGHT, cases, whole_weights
 from .routes import DRAWN
-from .test_optimality import penalised, slack
+from .test_optimality import slack
 
 
 def assert_equivalent(case, other, lambda_unit=1.0, objective_unit=1.0):
@@ -90,9 +90,8 @@ def test_screening_loses_no_column_and_no_group(case):
     everything = unscreened.fit(lambdas=dense_grid.lambdas)
     pairs = zip(solutions(dense_grid, problem), solutions(everything, problem), strict=True)
     allowed = dense_grid.duality_gap + everything.duality_gap + slack(problem)
-    if penalised(problem).all():
-        for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
-            assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
+    for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
+        assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
 
 
 @given(cases())

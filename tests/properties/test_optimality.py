@@ -56,12 +56,12 @@ def test_kkt_conditions_hold_and_are_reported_truly(case, tol):
     for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
         b = at_limits(problem, b)
         assert (problem.lower <= b).all() and (b <= problem.upper).all()
-        violation, noise = problem.kkt_violation(b0, b, lam), rounding(problem, b0, b)
-        noise += 1e-9 * lam * bool(problem.norms)  # R has a condition number of up to 1,000
-        assert violation <= reported * lam + noise and reported <= tol
+        noise = rounding(problem, b0, b)
+        # R has a condition number of up to 1,000.
+        assert problem.certificate(b0, b, lam, noise) <= reported + 1e-8 and reported <= tol
         # For a zero group the certificate exhibits one subgradient, which need not be the best.
         if all(b[..., norm.members].any() for norm in problem.norms):
-            assert reported * lam <= violation + noise
+            assert reported <= problem.certificate(b0, b, lam, -noise) + 1e-8
 
 
 @given(cases(), st.sampled_from([1e-2, 1e-4]), st.integers(1, 4))
@@ -72,18 +72,17 @@ def test_diagnostics_are_true_far_from_the_optimum_too(case, tol, max_iter):
     np.testing.assert_array_equal(path.converged, path.kkt_violation <= tol)
     assert any("did not converge" in str(w.message) for w in caught) != path.converged.all()
     for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
-        noise = rounding(problem, b0, b) + 1e-9 * lam
-        assert problem.kkt_violation(b0, at_limits(problem, b), lam) <= reported * lam + noise
+        true = problem.certificate(b0, at_limits(problem, b), lam, rounding(problem, b0, b))
+        assert true <= reported * (1 + 1e-8) + 1e-8
     assert_gap_is_a_bound(case, path)
 
 
 def assert_gap_is_a_bound(case, path):
     problem, exact = case.problem(), case.fit(tol=TIGHT, lambdas=path.lambdas)
-    if penalised(problem).all():  # otherwise the gap is conditional
-        pairs = zip(solutions(path, problem), solutions(exact, problem), strict=True)
-        for gap, ((lam, *ours), (_, *best)) in zip(path.duality_gap, pairs, strict=True):
-            excess = problem.objective(*ours, lam) - problem.objective(*best, lam)
-            assert excess <= gap + slack(problem, best[1])
+    pairs = zip(solutions(path, problem), solutions(exact, problem), strict=True)
+    for gap, ((lam, *ours), (_, *best)) in zip(path.duality_gap, pairs, strict=True):
+        excess = problem.objective(*ours, lam) - problem.objective(*best, lam)
+        assert excess <= gap + slack(problem, best[1])
     assert exact.duality_gap.max() <= 1e3 * slack(problem)
 
 
@@ -146,7 +145,7 @@ def test_lambda_max_is_where_the_first_coefficient_enters(case):
     held = penalised(problem)
     ((_, b0, b),) = solutions(top, problem)
     assert not b[..., held].any()
-    if top.lambda_max > 1e7 * rounding(problem, b0, b):
+    if top.lambda_max * problem.scales()[1][held].min(initial=1) > 1e7 * rounding(problem, b0, b):
         assert top.lambdas[0] == top.lambda_max
         around = case.fit(lambdas=top.lambda_max * np.array([1.00001, 0.99999]), tol=1e-7)
         assert [coef[..., held].any() for coef in around.expanded_coef] == [False, True]

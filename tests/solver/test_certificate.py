@@ -46,9 +46,11 @@ def test_converged_is_exactly_a_violation_of_at_most_tol(data, monkeypatch):
 
 def test_an_intercept_that_is_not_optimal_is_reported(data, responses, monkeypatch):
     y = responses["poisson"]
-    objective, _, zero = solved(data.X, y, GROUPS, 100.0, family="poisson")
+    objective, problem, zero = solved(data.X, y, GROUPS, 100.0, family="poisson")
     monkeypatch.setattr(objective.family, "best_shift", lambda eta: np.zeros((*eta.shape[:-1], 1)))
-    assert_close(check(objective, zero, 100.0).kkt_violation, abs(y.mean() - 1) / 100)
+    assert_close(
+        check(objective, zero, 100.0).kkt_violation, abs(y.mean() - 1) / 100 / problem.scales()[0]
+    )
 
 
 def test_at_lambda_zero_only_rounding_is_excused(data):
@@ -94,7 +96,7 @@ def test_the_norm_reports_whichever_part_is_wrong(data, ratio, moved, factor):
     y = X.sum(axis=1)
     objective, problem, b = solved(X, y, GROUPS, 0.1, ratio=ratio, group_sparsity=1)
     b[moved] *= factor
-    true = problem.kkt_violation(y.mean(), b, 0.1) / 0.1
+    true = problem.certificate(y.mean(), b, 0.1)
     assert true > 1 and 0.999 * true <= check(objective, b, 0.1).kkt_violation[0] <= 1.5 * true
 
 
@@ -105,7 +107,7 @@ def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
     for b in best * np.random.default_rng(0).uniform(0.5, 1.2, (5, 12)):
         point = objective.evaluate(Solution(np.arange(12), b, np.zeros(1)))
         s, r = (
-            objective.penalty.audit(*objective.tables(point), lam, TOL, 2.0)[1],
+            objective.penalty.audit(*objective.tables(point), lam, TOL)[1],
             y - problem.Z @ b,
         )
         for norm in problem.norms:

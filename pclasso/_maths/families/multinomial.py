@@ -86,7 +86,7 @@ class Multinomial(Family):
     def _among_intercepts(self, shares: Floats) -> Floats:
         """Their Hessian, made definite along the common shift, which changes nothing."""
         pairs = (shares * self.weights) @ np.swapaxes(shares, -1, -2) * self._others
-        total = pairs.sum(axis=(-1, -2), keepdims=True) + 1e-300
+        total = pairs.sum(axis=(-1, -2), keepdims=True) + 1e-100
         own = pairs.sum(axis=-1, keepdims=True) + _RIDGE * total
         return own * np.eye(self.n_responses) - pairs + total / self.n_responses**2
 

@@ -33,7 +33,24 @@ class Layout(NamedTuple):
 
     groups: Groups
     limits: Limits
+    spread: Floats  # of each membership's column; 0 if it is constant, and so is no member
     n_responses: int = 1
+
+    @property
+    def sizes(self) -> Floats:
+        """Each group's number of members that vary, or 1 if none does."""
+        counts = np.bincount(self.groups.owners, self.spread > 0)[: len(self.groups.names)]
+        return np.maximum(counts, 1.0)
+
+
+class GroupWeights(NamedTuple):
+    """Where none is `given`, a group's weight is its size to this `power`."""
+
+    given: Floats  # NaN for none
+    power: float = 0.0
+
+    def of(self, layout: Layout) -> Floats:
+        return np.where(np.isnan(self.given), layout.sizes**self.power, self.given)
 
 
 class Strength(NamedTuple):
@@ -60,10 +77,12 @@ class Penalty(ABC):
     group_weights: Floats
     limits: Limits
     blocks: Blocks  # the matrices of the quadratic term or of the norms
+    scales: Floats  # what each membership's KKT condition is judged against, over lambda
+    intercept_scale: float
     norm_weights: Floats  # each group's multiplier of lambda times its norm
 
     def __init__(self, layout: Layout) -> None:
-        self.groups, self.limits, self.n_responses = layout
+        self.groups, self.limits, self.spread, self.n_responses = layout
         self.shape = self.n_responses, len(self.groups.columns)
         self.norm_weights = np.zeros(len(self.groups.names))
 
@@ -99,11 +118,11 @@ class Penalty(ABC):
 
     @abstractmethod
     def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float, float]:
-        """The relative KKT violation, the dual scaling, lambda times `size`, and its duality gap.
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
+    ) -> tuple[float, float, float]:
+        """The KKT violation relative to `scales`, the dual scaling, and the penalty's duality gap.
 
-        The dual point is the residual times the scaling. Floors count `margin` times.
+        The dual point is the residual times the scaling.
         """
 
     @abstractmethod
@@ -117,6 +136,16 @@ class Penalty(ABC):
     @abstractmethod
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         """What the penalty does to each of group k's components, and a name for that."""
+
+    def _judge(self, own: Floats) -> None:
+        """Set the scales, from each membership's own multiplier of lambda.
+
+        One that has none is judged as the most lightly penalised column would be in its units.
+        """
+        counted = (own > 0) & (self.spread > 0) & (self.limits.lower < self.limits.upper)
+        lightest = (own[counted] / self.spread[counted]).min() if counted.any() else 0.0
+        self.scales = np.where(own > 0, own, lightest * self.spread)
+        self.intercept_scale = float(own[counted].min(initial=lightest))
 
     @property
     def normed(self) -> Flags:

@@ -32,10 +32,11 @@ def _penalised_eigenvalues(found: Components, null_space: str) -> Floats:
 
 
 def custom_weights(
-    function: WeightFunction, found: Components, null_space: str, name: Name
+    function: WeightFunction, found: Components, null_space: str, name: Name, size: int
 ) -> Floats:
-    """The user's weight for each eigenvalue, zeros included when the null space is penalised."""
-    values, rank = _penalised_eigenvalues(found, null_space), len(found.values)
+    """The user's weight for each eigenvalue, zeros included up to `size` if they are penalised."""
+    rank = len(found.values)
+    values = _penalised_eigenvalues(found, null_space)[: max(size, rank)]
     if rank == 0:
         return np.zeros(len(values))
     weights = np.array(function(values.copy()), dtype=float)

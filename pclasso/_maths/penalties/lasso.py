@@ -1,7 +1,7 @@
 """The optimality conditions of the l1 term and the bounds, which both penalties have.
 
 Arrays are responses x memberships. A score is minus the gradient of the smooth terms, and a floor
-is its rounding level.
+is its rounding level. A condition may be violated by `tol * lam * scale`, or by its floor.
 """
 
 from typing import NamedTuple
@@ -33,6 +33,7 @@ def violation(limits: Limits, j: int, coef: float, score: float, lam: float) -> 
 @kernel
 def screen(
     limits: Limits,
+    scales: Floats,
     coef: Floats,
     score: Floats,
     floor: Floats,
@@ -50,7 +51,7 @@ def screen(
             if value == 0 and abs(force) + noise <= cut * limits.factor[j]:
                 continue
             if value != 0 or violation(limits, j, 0.0, force, cut) > -noise:
-                excess = violation(limits, j, value, force, lam) / max(allowed, noise)
+                excess = violation(limits, j, value, force, lam) / max(allowed * scales[j], noise)
                 urgency[c, j] = np.inf if value != 0 else max(excess, -1e300)
                 worst = max(worst, excess)
     return worst
@@ -59,14 +60,14 @@ def screen(
 @kernel
 def audit(
     limits: Limits,
+    scales: Floats,
     coef: Floats,
     score: Floats,
     floor: Floats,
     lam: float,
     tol: float,
-    margin: float,
     shrink: float,
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float]:
     """See `Penalty.audit`. The dual scaling is the largest up to `shrink` that is feasible."""
     worst = 0.0
     for c in range(coef.shape[0]):
@@ -75,22 +76,22 @@ def audit(
             if value == 0 and abs(force) <= l1:
                 continue
             if not np.isfinite(value + force):
-                return np.inf, 0.0, np.inf, np.inf
-            unit = max(lam, margin * floor[c, j] / tol)
+                return np.inf, 0.0, np.inf
+            unit = max(lam * scales[j], floor[c, j] / tol)
             worst = max(worst, violation(limits, j, value, force, lam) / unit)
             limit = limits.upper[j] if force > 0 else limits.lower[j]
-            if limits.factor[j] > 0 and np.isinf(limit) and shrink * abs(force) > l1:
+            if np.isinf(limit) and shrink * abs(force) > l1 + floor[c, j]:
                 shrink = l1 / abs(force)
-    cost = gap = 0.0
+    gap = 0.0
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             value, dual, l1 = coef[c, j], shrink * score[c, j], lam * limits.factor[j]
-            if (value != 0 or abs(dual) > l1) and limits.factor[j] > 0:
-                cost, gap = cost + l1 * abs(value), gap + (l1 * abs(value) - dual * value)
+            if (value != 0 or abs(dual) > l1) and limits.lower[j] < limits.upper[j]:
+                gap += l1 * abs(value) - dual * value
                 limit = limits.upper[j] if dual > 0 else limits.lower[j]
-                if np.isfinite(limit):
-                    gap += abs(limit) * max(abs(dual) - l1, 0.0)
-    return worst, shrink, cost, gap
+                if abs(dual) > l1:  # with no limit, the excess is rounding
+                    gap += abs(limit if np.isfinite(limit) else value) * (abs(dual) - l1)
+    return worst, shrink, gap
 
 
 def lambda_max(limits: Limits, score: Floats, floor: Floats) -> float:

@@ -1,7 +1,7 @@
 """The guided sparse group lasso: (1 - a) sum_j f_j |b_j| + a sum_k m_k sqrt(b_k' R_k b_k).
 
-R_k is I - (1 - ratio) S_k / e_1, scaled to the trace p_k. With K responses, a group's norm spans
-them all, and is taken sqrt(K) times.
+R_k is I - (1 - ratio) S_k / e_1, scaled to the trace p_k over the p_k columns that vary. With K
+responses, a group's norm spans them all, and is taken sqrt(K) times.
 """
 
 import copy
@@ -37,7 +37,7 @@ class NormPenalty(Penalty):
     ) -> None:
         super().__init__(layout)
         assert form.group_sparsity is not None and group_weights is not None
-        groups, share = self.groups, form.group_sparsity
+        groups, share, self._sizes = self.groups, form.group_sparsity, layout.sizes
         self.group_weights = group_weights
         self.norm_weights = share * np.sqrt(self.n_responses) * group_weights
         in_group = groups.owners < len(groups.names)
@@ -54,17 +54,22 @@ class NormPenalty(Penalty):
     def at(self, strength: Strength, curvature: float) -> Self:
         # Before scaling, R_k is ratio * I + (1 - ratio) * (e_1 I - S_k) / e_1.
         ratio, records, owners = strength.ratio or 1.0, self._gaps.records, self.groups.owners
-        traces = np.bincount(owners, self._gap_diagonal)[: len(records)]
+        traces = np.bincount(owners, self._gap_diagonal * (self.spread > 0))[: len(records)]
         slope = (1 - ratio) * reciprocal(records["size"].copy())
-        scale = 1 / (ratio + slope * traces / records["count"])
+        scale = 1 / (ratio + slope * traces / self._sizes)
         other = copy.copy(self)
         other.blocks = self._gaps.affine(ratio * scale, slope * scale)
         other.diagonal = diagonal(other.blocks, len(owners))
+        # A residual of this size in every member is as long as the norm's shortest subgradient.
+        shares = self.norm_weights * np.sqrt(
+            np.minimum(ratio * scale, 1) / (self._sizes * self.n_responses)
+        )
+        other._judge(self.limits.factor + np.append(shares, 0)[owners])
         return other
 
     @property
     def norms(self) -> Norms:
-        return Norms(self.blocks, self.diagonal, self.norm_weights, self.limits)
+        return Norms(self.blocks, self.diagonal, self.norm_weights, self.limits, self.scales)
 
     @cached_property
     def _plain(self) -> Limits:
@@ -91,18 +96,18 @@ class NormPenalty(Penalty):
         self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
     ) -> tuple[float, Floats]:
         state = coef, score, floor, lam, allowed, cut, np.full(coef.shape, -np.inf)
-        alone = 0.0 if self._all_normed else lasso.screen(self._plain, *state)
+        alone = 0.0 if self._all_normed else lasso.screen(self._plain, self.scales, *state)
         return max(alone, norm_conditions.screen(self.norms, *state)), state[-1]
 
     def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float, float]:
-        state = coef, score, floor, lam, tol, margin
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
+    ) -> tuple[float, float, float]:
+        state = coef, score, floor, lam, tol
         worst, shrink, cost, gain = norm_conditions.audit(self.norms, *state)
-        alone = l1 = gap = 0.0
+        alone = gap = 0.0
         if not (self._all_normed and np.isfinite(coef.sum() + score.sum())):
-            alone, shrink, l1, gap = lasso.audit(self._plain, *state, shrink)
-        return max(alone, worst), shrink, l1 + cost, gap + cost - shrink * gain
+            alone, shrink, gap = lasso.audit(self._plain, self.scales, *state, shrink)
+        return max(alone, worst), shrink, gap + cost - shrink * gain
 
     def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
         (product, per_length), owners = self._measured(coef), self.groups.owners

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._runtime.jit import inlined, kernel, lean
-from ..._runtime.types import ROUNDING, Floats, Record
+from ..._runtime.types import MOST_ROUNDING, ROUNDING, Floats, Record
 from .blocks import count_non_zeros, fill_state
 from .lasso import violation
 from .norm_entry import Entry, Norms, examine_zero, make_entry, measure_direction
@@ -37,7 +37,7 @@ def _length(
 @inlined
 def _noise(block: Record, mu: float) -> float:
     """The rounding level of a norm's gradient."""
-    return ROUNDING * mu * block.size / block.least
+    return mu * min(2 * ROUNDING * block.size / block.least, MOST_ROUNDING * np.sqrt(block.least))
 
 
 @kernel
@@ -86,8 +86,7 @@ def _examine(
     coef: Floats,
     floor: Floats,
     lam: float,
-    allowed: float,
-    margin: float,
+    slack: float,
     entry: Entry,
 ) -> tuple[float, float, float, float]:
     """For one group, whose score is in `entry.force`, returns four things.
@@ -96,14 +95,17 @@ def _examine(
     dual norm, over lambda's; its penalty; and the score's work on it, without that against bounds.
     """
     block, mu = norms.blocks.records[k], lam * norms.weights[k]
-    allowed = max(allowed, margin * _noise(block, mu))
+    noise = _noise(block, mu)
     length = _length(norms, block, coef, lam, entry)[0] if count_non_zeros(block, coef) else 0.0
     if not length and mu:
+        allowed = np.inf
+        for j in range(block.start, block.start + block.count):
+            allowed = min(allowed, max(slack * norms.scales[j], noise))
         bound, residual = examine_zero(norms, k, lam, _GOAL * allowed, _ACCURACY, entry)
         if residual:
             for c in range(len(coef)):
                 for i in range(block.count):
-                    allowed = max(allowed, margin * floor[c, block.start + i])
+                    allowed = max(allowed, floor[c, block.start + i])
         return residual / allowed, bound / mu, 0.0, 0.0
     worst = squares = work = 0.0
     cost, stiffness = mu * length, mu / length if length else 0.0
@@ -113,8 +115,9 @@ def _examine(
             force, l1 = entry.force[c, i], lam * norms.limits.factor[j]
             rest = force - stiffness * entry.product[c, i]
             excess = max(violation(norms.limits, j, value, rest, lam), 0.0)
-            worst = max(worst, excess / max(allowed, margin * floor[c, j]))
-            squares, cost, work = squares + excess**2, cost + l1 * abs(value), work + force * value
+            worst = max(worst, excess / max(slack * norms.scales[j], noise, floor[c, j]))
+            squares += excess**2 * (excess > floor[c, j])
+            cost, work = cost + l1 * abs(value), work + force * value
             if value == norms.limits.lower[j] or value == norms.limits.upper[j]:
                 work -= max(rest * value - l1 * abs(value), 0.0)
     return worst, 1 + np.sqrt(squares / block.least) / mu if squares else 1.0, cost, work
@@ -141,7 +144,7 @@ def screen(
             goal = _ROUGH_GOAL * lam
             if not examine_zero(norms, k, min(cut, lam), goal, _ROUGH_ACCURACY, entry)[1]:
                 continue
-        excess, reach, _, _ = _examine(norms, k, coef, floor, lam, allowed, 1.0, entry)
+        excess, reach, _, _ = _examine(norms, k, coef, floor, lam, allowed, entry)
         worst, rank = max(worst, excess), min(reach - 1, 1.0)
         if excess > 1:  # how far beyond its threshold a group is says more than its worst member
             rank = 1 + (min(max(reach - 1, 0.0) * lam / allowed, 1e300) if lam else excess)
@@ -151,7 +154,7 @@ def screen(
 
 @kernel
 def audit(
-    norms: Norms, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
+    norms: Norms, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
 ) -> tuple[float, float, float, float]:
     """The violation, the dual scaling, and the terms of the gap's `cost - scaling * work`."""
     entry = make_entry(norms.blocks, len(coef))
@@ -159,7 +162,7 @@ def audit(
     for k, block in enumerate(norms.blocks.records):
         if norms.weights[k]:
             _load(block, score, entry.force)
-            found = _examine(norms, k, coef, floor, lam, tol * lam, margin, entry)
+            found = _examine(norms, k, coef, floor, lam, tol * lam, entry)
             worst, reach = max(worst, tol * found[0]), max(reach, found[1])
             cost, work = cost + found[2], work + found[3]
     return worst, 1 / reach, cost, work

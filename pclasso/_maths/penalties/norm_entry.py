@@ -29,6 +29,7 @@ class Norms(NamedTuple):
     diagonal: Floats
     weights: Floats
     limits: Limits
+    scales: Floats
 
 
 class Entry(NamedTuple):

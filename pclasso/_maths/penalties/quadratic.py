@@ -45,6 +45,7 @@ class QuadraticPenalty(Penalty):
             voting = self._odds > 0
             group_weights = self._odds / (self._odds[voting].mean() if voting.any() else 1)
         self.group_weights = group_weights
+        self._judge(self.limits.factor)
 
     def strength(self, ratio: float) -> Strength:
         voters = np.flatnonzero((self._odds > 0) & (self.group_weights > 0))
@@ -88,12 +89,13 @@ class QuadraticPenalty(Penalty):
         self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
     ) -> tuple[float, Floats]:
         urgency = np.empty(coef.shape)
-        return lasso.screen(self.limits, coef, score, floor, lam, allowed, cut, urgency), urgency
+        state = coef, score, floor, lam, allowed, cut, urgency
+        return lasso.screen(self.limits, self.scales, *state), urgency
 
     def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float, margin: float
-    ) -> tuple[float, float, float, float]:
-        return lasso.audit(self.limits, coef, score, floor, lam, tol, margin, 1.0)
+        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
+    ) -> tuple[float, float, float]:
+        return lasso.audit(self.limits, self.scales, coef, score, floor, lam, tol, 1.0)
 
     def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
         for k, places, members in self._by_block(chosen):
