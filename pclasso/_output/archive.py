@@ -20,7 +20,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.types import File, Floats, Indices, Name
 
-VERSION = 2
+VERSION = 3
 _MANIFEST = "manifest.json"
 _TYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These leave room for one that was zipped again on its way.
@@ -86,14 +86,22 @@ class Archive:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self.manifest = json.loads(archive.read(_MANIFEST))
+        self.manifest = json.loads(self._content(_MANIFEST))
+
+    def _content(self, name: str) -> bytes:
+        """All of an entry, so its checksum is tested first.
+
+        Given no limit, zipfile unpacks up to a gigabyte before it heeds the declared size.
+        """
+        with self._archive.open(name) as entry:
+            return entry.read(self._archive.getinfo(name).file_size + 1)
 
     def __contains__(self, name: str) -> bool:
         return name in self.manifest["arrays"]
 
     def read(self, name: str, kind: str, *shape: int | None) -> Any:
         """An array of this kind and shape, in which None stands for any length."""
-        content = self._archive.read(f"{name}.npy")  # all of it, so the checksum is tested first
+        content = self._content(f"{name}.npy")
         header = io.BytesIO(content)
         np.lib.format.read_magic(header)
         found, fortran, dtype = np.lib.format.read_array_header_1_0(header)

@@ -85,9 +85,12 @@ def _cell_lines(cell: str, width: int) -> list[str]:
     return [first, *(_INDENT + line for line in rest)]
 
 
-def verdict(converged: Flags) -> str:
-    failed = np.count_nonzero(~converged)
-    return f"{failed:,} solutions did NOT converge" if failed else "Every solution is certified"
+def verdict(converged: Flags, old_certificate: bool) -> str:
+    if failed := np.count_nonzero(~converged):
+        return f"{failed:,} solutions did NOT converge"
+    if old_certificate:
+        return "Every solution passed an older, weaker certificate"
+    return "Every solution is certified"
 
 
 def remainder(count: int, where: str) -> str:

@@ -47,7 +47,8 @@ class CrossValidation(Result):
     held_out_predictions : array, ratios x rows (x classes) x lambdas
         On the scale of ``predict(kind="response")``. A row that was held out several times has its
         mean, and one that never was has NaN. None if X was a Dask array. Cox relative risks
-        have no common baseline, so compare them only within a fold.
+        have no common baseline, so compare them only within a fold. Where they would overflow or
+        underflow, they are relative to the fold's average held-out row.
     """
 
     ratios: Floats
@@ -174,7 +175,8 @@ class CrossValidation(Result):
         if 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."
         table = Table(header, rows, footer, words=[0])
-        return Summary([title, f"{verdict(self.converged)}, folds included."], [table])
+        check = f"{verdict(self.converged, first._old_certificate)}, folds included."
+        return Summary([title, check], [table])
 
     def _without_spectrum(self) -> "CrossValidation":
         return replace(self, paths=tuple(path._without_spectrum() for path in self.paths))

@@ -14,6 +14,13 @@ from .._runtime.types import File
 _KINDS: dict[str, type["Stored"]] = {}
 
 
+class _Stream(io.BytesIO):
+    """It pickles as a plain BytesIO, which itself cannot under protocols 0 and 1."""
+
+    def __reduce__(self) -> tuple[type[io.BytesIO], tuple[bytes]]:
+        return io.BytesIO, (self.getvalue(),)
+
+
 class Stored(Frozen):
     """A result with a saved form. It pickles in that form too, which names nothing private."""
 
@@ -34,7 +41,7 @@ class Stored(Frozen):
         return contents
 
     def __reduce__(self) -> tuple[Callable[[IO[bytes]], Any], tuple[IO[bytes]]]:
-        self._contents().write(stream := io.BytesIO())
+        self._contents().write(stream := _Stream())
         return load, (stream,)
 
 

@@ -28,6 +28,11 @@ from .solutions import Solutions, column_coef, read_solutions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DOUBTS = {
+    False: "It is NOT certified: it was interpolated between two lambdas, or did not converge.",
+    None: "It is not known to be certified: it comes from a file of an earlier release.",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Solutions):
@@ -41,6 +46,10 @@ class Model(Solutions):
         None if the fit was given `theta`.
     intercept : float
         Multinomial: an array, with one for each class.
+    certified : bool or None
+        True if the solution passed the optimality check, and False if it failed or `Path.at`
+        interpolated it. None if it comes from a file or pickle of format 1 or 2: their models
+        have no verdict, and their paths passed a weaker check.
     """
 
     lam: float
@@ -51,6 +60,7 @@ class Model(Solutions):
     _baseline: Baseline | None
     _schema: Schema
     _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
+    certified: bool | None = None
 
     @cached_property
     def coef(self) -> Floats:
@@ -210,6 +220,8 @@ class Model(Solutions):
             f"Selected: {n_columns:,} of {counted(coef.shape[1], 'column')} and "
             f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
+        if not self.certified:
+            lines.insert(1, _DOUBTS[self.certified])
         if classes := self._schema.class_names:
             pairs = zip(classes[:SHOWN_ROWS], self.intercept, strict=False)
             listed = ", ".join(f"{value:.4g} for {label(name)}" for name, value in pairs)
@@ -230,7 +242,8 @@ class Model(Solutions):
     def _write(self, contents: Contents) -> None:
         self._schema.write(contents)
         self._write_solutions("", contents)
-        contents.manifest |= {key: getattr(self, key) for key in ("lam", "theta", "ratio")}
+        for key in ("lam", "theta", "ratio", "certified"):
+            contents.manifest[key] = getattr(self, key)
         contents.manifest["intercept"] = np.asarray(self.intercept).tolist()
         if self._unpenalised is not None:
             contents.arrays["unpenalised"] = self._unpenalised
@@ -242,6 +255,11 @@ class Model(Solutions):
         solutions = read_solutions(archive, "", entry, schema, 1)
         if "unpenalised" in archive:
             solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
+        if not isinstance(certified := entry.get("certified"), bool | None):
+            raise ValueError("certified is not true, false or null")
         return cls(
-            float(entry["lam"]), intercept if intercept.ndim else float(intercept), **solutions
+            lam=float(entry["lam"]),
+            intercept=intercept if intercept.ndim else float(intercept),
+            certified=certified,
+            **solutions,
         )

@@ -37,6 +37,7 @@ _LEFT_OUT = (
     "needs the groups' components, but this path was saved with spectrum=False. Fit it again, or "
     "load a file that was saved whole."
 )
+_SAME_LAMBDA = 1e-12  # relative; a lambda that was computed in another way still matches
 _PER_LAMBDA = {
     "lambdas": "f",
     "deviance_ratio": "f",
@@ -95,6 +96,11 @@ class Path(Solutions):
     _baseline: Baseline | None
     _schema: Schema
     _setup: Setup
+    _old_certificate: bool = False  # whether `converged` is the verdict of formats 1 and 2
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Only pickles of format 1 come this way."""
+        super().__setstate__(state | {"_old_certificate": True})
 
     @cached_property
     def coef(self) -> Floats:
@@ -135,17 +141,23 @@ class Path(Solutions):
         return self._schema.predict(X, self._coef, self.intercept, kind, offset)
 
     def at(self, lam: float) -> Model:
-        """The model at `lam`, interpolated linearly when that lies between two of `lambdas`."""
+        """The model at `lam`, interpolated linearly when that lies between two of `lambdas`.
+
+        An interpolated model is not `certified`. For one that is, fit with ``lambdas=lam``.
+        """
         lam, lambdas = read_number(lam, "lam", "[0, inf)"), self.lambdas
         covers_above = lambdas[0] >= self.lambda_max
-        if lam < lambdas[-1] * (1 - 1e-12) or (lam > lambdas[0] * (1 + 1e-12) and not covers_above):
+        distances = np.abs(lambdas - lam)
+        below = int(distances.argmin())
+        listed = distances[below] <= _SAME_LAMBDA * lambdas[below]
+        if not listed and (lam < lambdas[-1] or (lam > lambdas[0] and not covers_above)):
             raise ValueError(
                 f"lam={lam:g} is outside this path, which runs from {lambdas[0]:g} down to "
                 f"{lambdas[-1]:g}. Fit again with lambdas that include it."
             )
-        below = min(int(np.searchsorted(-lambdas, -lam)), len(lambdas) - 1)
         rows, shares = [below], np.ones(1)
-        if below > 0 and lam > lambdas[below]:
+        if not listed and lam < lambdas[0]:
+            below = int(np.searchsorted(-lambdas, -lam))
             share = (lam - lambdas[below]) / (lambdas[below - 1] - lambdas[below])
             rows, shares = [below - 1, below], np.array([share, 1 - share])
         baseline = self._baseline
@@ -154,8 +166,18 @@ class Path(Solutions):
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
         mixed = shares @ self.intercept[rows]
         intercept = mixed if self._schema.class_axis else float(mixed)
-        free = np.flatnonzero(self._setup.factors == 0)
-        return Model(lam, intercept, self.theta, self.ratio, coef, baseline, self._schema, free)
+        passed = len(rows) == 1 and bool(self.converged[below])
+        return Model(
+            lam=lam,
+            intercept=intercept,
+            theta=self.theta,
+            ratio=self.ratio,
+            certified=None if passed and self._old_certificate else passed,
+            _coef=coef,
+            _baseline=baseline,
+            _schema=self._schema,
+            _unpenalised=np.flatnonzero(self._setup.factors == 0),
+        )
 
     def degrees_of_freedom(self, X: Any) -> Floats:
         """An unbiased estimate of a Gaussian fit's degrees of freedom, at each lambda.
@@ -240,7 +262,7 @@ class Path(Solutions):
         size = f"{counted(count, 'lambda')}, {self._schema.size}"
         title = f"Path: {self.family}, {self._strength}, {size}"
         worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of lambda"
-        check = f"{verdict(self.converged)}: {worst}."
+        check = f"{verdict(self.converged, self._old_certificate)}: {worst}."
         header = ["", "lambda", *size_cells(self, 0), "deviance explained"]
         return Summary([title, check], [Table(header, rows)])
 
@@ -282,6 +304,7 @@ def write_paths(paths: Sequence[Path], contents: Contents) -> None:
     contents.arrays["group_weights"] = first.group_weights
     if first.spectrum is not None:
         write_parts(first.spectrum, contents)
+    contents.manifest["old_certificate"] = first._old_certificate
     contents.manifest["paths"] = [
         {"theta": path.theta, "ratio": path.ratio, "lambda_max": path.lambda_max} for path in paths
     ]
@@ -300,6 +323,7 @@ def read_paths(archive: Archive) -> tuple[Path, ...]:
         "group_weights": archive.read("group_weights", "f", len(schema.groups.names)),
         "spectrum": spectrum,
         "_setup": Setup.read(archive, schema.groups),
+        "_old_certificate": bool(archive.manifest.get("old_certificate", True)),
     }
     count = len(archive.read("0/lambdas", "f", None)) or -1
     return tuple(
