@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.annotated import read_reading
 from .._inputs.rows import read_design
 from .._inputs.values import read_count, read_number
 from .._runtime.memory import require_memory
@@ -19,6 +20,9 @@ def cluster_groups(
     min_correlation: float | None = None,
     sample_weight: Any = None,
     feature_names: Any = None,
+    gene_symbols: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
 ) -> dict[str, list[Name]]:
     """Find groups of correlated columns, by hierarchical clustering on 1 - |correlation|.
 
@@ -33,7 +37,7 @@ def cluster_groups(
     min_correlation : float in (0, 1), optional
         In place of `n_groups`: keep merging groups whose mean absolute correlation with each other
         is at least this.
-    sample_weight, feature_names : optional
+    sample_weight, feature_names, gene_symbols, layer, use_raw : optional
         As for `fit`.
 
     Returns
@@ -55,7 +59,12 @@ def cluster_groups(
     if min_correlation is not None:
         min_correlation = read_number(min_correlation, "min_correlation", "(0, 1)")
     design, names = read_design(
-        X, sample_weight, centred=True, standardize=True, feature_names=feature_names
+        X,
+        sample_weight,
+        centred=True,
+        standardize=True,
+        feature_names=feature_names,
+        reading=read_reading(gene_symbols, layer, use_raw),
     )
     if any(not isinstance(name, str) and name != j for j, name in enumerate(names or ())):
         raise ValueError(

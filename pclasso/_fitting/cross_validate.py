@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
 from .._inputs.values import read_choice, read_flag, read_number
@@ -111,7 +112,8 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    require_aligned(X=X, y=y, **arguments.by_row, folds=folds)
+    folds = from_obs(X, folds, "folds")
+    require_aligned("folds", X=X, y=y, **arguments.by_row, folds=folds)
     problem, data = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, data if isinstance(data, Rows) else None

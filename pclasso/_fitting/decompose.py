@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._inputs.annotated import read_reading
 from .._inputs.groups import read_groups
 from .._inputs.rows import read_design
 from .._inputs.values import read_count, read_flag
@@ -18,6 +19,9 @@ def decompose(
     fit_intercept: bool = True,
     rank: int | None = None,
     feature_names: Any = None,
+    gene_symbols: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
 ) -> Spectrum:
     """Find each group's principal components, for use in any number of fits.
 
@@ -35,7 +39,12 @@ def decompose(
     centred = read_flag(fit_intercept, "fit_intercept")
     rank = None if rank is None else read_count(rank, "rank")
     design, names = read_design(
-        X, sample_weight, centred=centred, standardize=standardize, feature_names=feature_names
+        X,
+        sample_weight,
+        centred=centred,
+        standardize=standardize,
+        feature_names=feature_names,
+        reading=read_reading(gene_symbols, layer, use_raw),
     )
     found = read_groups(groups, design.n_columns, names)
     return Spectrum(names, standardize, centred, rank, found, decompose_design(design, found, rank))

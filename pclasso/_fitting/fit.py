@@ -36,6 +36,9 @@ def fit(
     trials: Any = None,
     ungrouped: Literal["lasso", "drop", "group"] | None = None,
     feature_names: Any = None,
+    gene_symbols: str | None = None,
+    layer: str | None = None,
+    use_raw: bool = False,
     sample_weight: Any = None,
     offset: Any = None,
     standardize: bool = False,
@@ -71,13 +74,18 @@ def fit(
     Parameters
     ----------
     X : array, sparse matrix, data frame, AnnData or Dask array, rows x columns
-        Rows are paired with y by position, and labels that contradict that are an error. An
-        AnnData gives its `.X`, which is read into memory, and its `var_names` and `obs_names`.
-    y : array
+        Rows are paired with y by position, and labels that contradict that are an error, except
+        that a constant shift, as in a lagged regression, only warns. An AnnData gives its `.X`,
+        which is read into memory, and its `var_names` and `obs_names`. With one, `y`,
+        `sample_weight`, `offset`, `strata` and `trials` may each be the name of a column of `obs`,
+        and a Cox `y` or a multinomial `offset` may be a list of names.
+    y : array or str
         Numbers; labels of any kind for "binomial" and "multinomial"; for "cox", two columns
         (time, event) or scikit-survival's structured array. Either order serves if only one column
         can be the event, and durations count in days. With three columns (start, stop, event), a
         row is at risk on (start, stop], which allows late entry and covariates that change.
+        An event is always 1, and classes are always sorted by label: a column named for censoring,
+        or a categorical with another order, gets a warning.
     groups : optional
         One label for each column, a sequence of collections of 0-based indices or column names, a
         mapping from group names to such collections, or a long table as for `match_groups`.
@@ -105,6 +113,16 @@ def fit(
         group. A column with `penalty_factor` 0 stays an unpenalised covariate.
     feature_names : sequence, optional
         Names for the columns of an array, a sparse matrix or a Dask array.
+    gene_symbols : str, optional
+        The column of an AnnData's `var` that names the genes, in place of the ids in `var_names`.
+        A gene with no symbol goes by its id. Of genes that share a symbol, the one whose id sorts
+        first keeps it, and the others are named "symbol (id)". One warning counts both kinds.
+    layer : str, optional
+        The layer of an AnnData to use in place of `.X`.
+    use_raw : bool
+        Use an AnnData's `.raw`, with its own `var`. Unlike in scanpy, that is never the default.
+        The result remembers these three options, and reads any AnnData that it predicts for in the
+        same way. With any other X, they are an error.
     sample_weight : array, optional
         Integer weights act as repeated rows (but for Efron's ties), and 0 drops a row.
     offset : array, optional
@@ -177,6 +195,9 @@ def fit(
         trials=trials,
         ungrouped=ungrouped,
         feature_names=feature_names,
+        gene_symbols=gene_symbols,
+        layer=layer,
+        use_raw=use_raw,
         group_sparsity=group_sparsity,
         sample_weight=sample_weight,
         offset=offset,

@@ -242,6 +242,7 @@ class Fitter:
             has_offset=problem.has_offset,
             deviation=deviation,
             group_sparsity=self.form.group_sparsity,
+            reading=problem.reading,
         )
 
     @cached_property

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._inputs.annotated import Reading, resolve_arguments
 from .._inputs.columns import (
     leave_out,
     read_bounds,
@@ -40,6 +41,7 @@ class Problem:
 
     options: Options
     response: Response
+    reading: Reading
     feature_names: tuple[Name, ...] | None
     groups: Groups
     has_offset: bool
@@ -72,6 +74,7 @@ def read_problem(
     X: Any, y: Any, groups: Any, given: Arguments
 ) -> tuple[Problem, "Rows | DaskRows"]:
     options = read_options(given)
+    X, y, given, reading = resolve_arguments(X, y, given)
     data: Rows | DaskRows
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
@@ -113,6 +116,7 @@ def read_problem(
     problem = Problem(
         options=options,
         response=response,
+        reading=reading,
         feature_names=names,
         groups=found,
         has_offset=given.offset is not None,

@@ -11,6 +11,7 @@ from .._maths.concordance import jackknife_error
 from .._maths.families.base import Family
 from .._maths.measures import mean_and_error, pairs_of
 from .._maths.rows import Rows
+from .._results.means import held_out_means
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats
 from .fold_fits import Outcome
@@ -51,7 +52,7 @@ class Tally:
         self.outcomes.append(outcome._replace(eta=None))
         if outcome.eta is not None:
             test = self.folds[k][1]
-            self.sums[:, test] += np.swapaxes(self.family.mean(outcome.eta), 1, -1)
+            self.sums[:, test] += np.swapaxes(held_out_means(self.family, outcome.eta), 1, -1)
             self.counts[test] += 1
 
     def predictions(self) -> Floats | None:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.memory import require_memory
-from .._runtime.notices import listing
-from .._runtime.types import LARGEST_VALUE, Floats, Matrix, Name
+from .._runtime.notices import warn
+from .._runtime.types import LARGEST_VALUE, Floats, Indices, Matrix, Name
 from .containers import (
     as_array,
     as_name,
@@ -28,11 +28,11 @@ from .names import column_names
 
 
 def read_features(
-    X: Any, wanted: Sequence[Name] | None = None, *, names: tuple[Name, ...] | None = None
+    X: Any, places: Indices | None = None, *, names: tuple[Name, ...] | None = None
 ) -> tuple[Matrix, tuple[Name, ...] | None]:
     """X as a finite float64 ndarray or CSC array, and its column names if it has any.
 
-    With `wanted`, a table that has names is first cut down to those columns, in that order.
+    With `places`, a table that has names is first cut down to those columns, in that order.
     `names` are those of `names_for`, if they have been read.
     """
     if is_dask(X):
@@ -42,8 +42,8 @@ def read_features(
             "block with X.map_blocks."
         )
     X, names = matrix_of(as_table(X)), names or column_names(X)
-    if names is not None and wanted is not None and tuple(wanted) != names:
-        X, names = _select(X, names, wanted), tuple(wanted)
+    if names and places is not None and not np.array_equal(places, np.arange(len(names))):
+        X, names = _select(X, places.tolist()), tuple(names[j] for j in places)
     if names is not None and is_frame(X):
         values = _frame_values(X, names)
     else:
@@ -62,18 +62,9 @@ def read_features(
     return as_floats(values, "X", place), names
 
 
-def _select(X: Any, names: Sequence[Name], wanted: Sequence[Name]) -> Any:
+def _select(X: Any, order: list[int]) -> Any:
     import narwhals
 
-    position = {name: j for j, name in enumerate(names)}
-    missing = [name for name in wanted if name not in position]
-    if missing:
-        raise ValueError(
-            f"X is missing {len(missing):,} of the columns that the model was fitted with: "
-            f"{listing(missing)}. Add them (any value serves for a column that was not "
-            "selected), or pass an array to match columns by position."
-        )
-    order = [position[name] for name in wanted]
     if is_pandas(X):
         return X.iloc[:, order]
     if not is_frame(X):
@@ -174,7 +165,10 @@ _OTHER_FORMS_OF_Y = (
 def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     """A one-dimensional array of any dtype, with an entry for each row of X."""
     if isinstance(value, str):
-        raise TypeError(f"{argument} must hold a value for each row, not be the name {value!r}.")
+        raise TypeError(
+            f"{argument} must hold a value for each row, not be the name {value!r}. "
+            "Only an AnnData's obs is searched for names."
+        )
     array = as_array(value, argument)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -224,32 +218,50 @@ def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> N
         )
 
 
-def require_aligned(**arguments: Any) -> None:
-    """Refuse arguments whose rows would be paired by position against what their labels say."""
+def require_aligned(involving: str | None = None, /, **arguments: Any) -> None:
+    """Refuse arguments whose rows would be paired by position against what their labels say.
+
+    With `involving`, only that argument is compared with the others.
+    """
     labelled = [
         (name, index)
         for name, value in arguments.items()
         if (index := row_labels(value)) is not None
     ]
-    for (first, expected), (name, index) in itertools.combinations(labelled, 2):
-        if len(index) == len(expected) and not index.equals(expected):
-            _require_same_places(first, expected.to_flat_index(), name, index.to_flat_index())
+    lagged = [
+        (first, name)
+        for (first, expected), (name, index) in itertools.combinations(labelled, 2)
+        if involving in (None, first, name)
+        and len(index) == len(expected)
+        and not index.equals(expected)
+        and _is_lagged(first, expected.to_flat_index(), name, index.to_flat_index())
+    ]
+    for first, name in lagged[:1]:
+        warn(
+            f"The row labels of {name} are those of {first}, shifted as in a lagged regression, so "
+            f"rows are paired by position. If you mean that, pass {name}.to_numpy(). Otherwise use "
+            f"{first}.align({name}, join='inner', axis=0).",
+            cause="lagged labels",
+        )
 
 
-def _require_same_places(first: str, expected: Any, name: str, index: Any) -> None:
+def _is_lagged(first: str, expected: Any, name: str, index: Any) -> bool:
+    """Whether one's labels are the other's, shifted. Any other contradiction is an error."""
     if (expected.inferred_type == "string") != (index.inferred_type == "string"):
         expected, index = expected.astype(str), index.astype(str)  # ids read in two ways
     ours, theirs = np.split(expected.append(index).factorize()[0], 2)
     moved = (ours != theirs) & (np.isin(ours, theirs) | np.isin(theirs, ours))
     if not moved.any():
-        return
+        return False
     if np.array_equal(np.sort(ours), np.sort(theirs)):
         raise ValueError(
             f"{first} and {name} have the same index in different orders. Use "
             f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
             "match them by position."
         )
-    if not (_is_renumbered(expected) or _is_renumbered(index)):
+    if _is_renumbered(expected) or _is_renumbered(index):
+        return False
+    if not (_runs_ahead(ours, theirs) or _runs_ahead(theirs, ours)):
         row = int(moved.argmax())
         raise ValueError(
             f"{first} and {name} have the same labels in different places: row {row} is "
@@ -257,6 +269,17 @@ def _require_same_places(first: str, expected: Any, name: str, index: Any) -> No
             f"the rows that both have, as {first}.align({name}, join='inner', axis=0) does, or "
             f"use {name}.to_numpy() to match rows by position."
         )
+    return True
+
+
+def _runs_ahead(later: Indices, earlier: Indices) -> bool:
+    """Whether `later` starts some rows into `earlier`, and follows it to its end."""
+    places = np.flatnonzero(earlier == later[0])
+    count = np.count_nonzero(later == later[0])  # a subject's label may be on several rows
+    if count > len(places) or not (lag := places[-count]):
+        return False
+    wraps = np.isin(later[-lag:], earlier[:lag]).any()
+    return np.array_equal(earlier[lag:], later[:-lag]) and not wraps
 
 
 def _is_renumbered(index: Any) -> bool:

@@ -4,7 +4,9 @@ Attributes are looked up on a container's type, because pandas and xarray also a
 of their columns, rows and coordinates.
 """
 
+import math
 import sys
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,22 +29,81 @@ def is_xarray(value: Any) -> bool:
     return _is_from("xarray", value, "DataArray")
 
 
+@dataclass(frozen=True, eq=False)
+class ChosenMatrix:
+    """One of an AnnData's matrices, still unread, with the names that its columns go by."""
+
+    adata: Any
+    layer: str | None
+    use_raw: bool
+    var_names: Any
+
+    @property
+    def X(self) -> Any:
+        if self.layer is not None:
+            return self.adata.layers[self.layer]
+        return (self.adata.raw if self.use_raw else self.adata).X
+
+    @property
+    def obs_names(self) -> Any:
+        return self.adata.obs_names
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.adata.shape[0], len(self.var_names)
+
+
 def is_anndata(value: Any) -> bool:
-    return _is_from("anndata", value, "AnnData", "Raw")
+    return isinstance(value, ChosenMatrix) or _is_from("anndata", value, "AnnData", "Raw")
+
+
+def storage_of(value: Any) -> Any:
+    """What holds an AnnData's values, without reading them. Anything else holds its own."""
+    if not is_anndata(value):
+        return value
+    chosen = value if isinstance(value, ChosenMatrix) else ChosenMatrix(value, None, False, ())
+    adata = chosen.adata
+    if chosen.layer is not None or not (getattr(adata, "isbacked", False) and adata.is_view):
+        return chosen.X
+    if not adata.file.is_open:
+        adata.file.open()
+    whole = adata.file["raw/X" if chosen.use_raw else "X"]  # a view's own .X reads the file
+    return whole if hasattr(whole, "dtype") else sys.modules["anndata"].io.sparse_dataset(whole)
+
+
+def is_sparse(storage: Any) -> bool:
+    """Whether it is sparse: in memory, in an AnnData's file, or in Dask's blocks."""
+    in_memory = getattr(storage, "_meta", None) if is_dask(storage) else storage
+    return sparse.issparse(in_memory) or hasattr(type(storage), "to_memory")
+
+
+def bytes_to_load(value: Any) -> float:
+    """What reading a matrix from a file or from Dask takes, as far as that can be known."""
+    storage = storage_of(value)
+    if hasattr(type(storage), "to_memory"):
+        share = math.prod(value.shape) / max(math.prod(storage.shape), 1)
+        parts = [storage.group[name] for name in ("data", "indices")]
+        return share * sum(part.size * part.dtype.itemsize for part in parts)
+    is_lazy = is_dask(storage) if is_xarray(storage) else hasattr(type(storage), "chunks")
+    if not is_lazy or is_sparse(storage):
+        return 0
+    return math.prod(value.shape) * storage.dtype.itemsize
 
 
 def matrix_of(value: Any) -> Any:
     """An AnnData's matrix, in memory. Anything else is returned as it is."""
     if not is_anndata(value):
         return value
+    require_memory(bytes_to_load(value), "Loading X", "Use fewer rows.")
     if (matrix := value.X) is None:
-        raise ValueError("X is an AnnData whose .X is None. Put one of its layers in .X.")
+        raise ValueError(
+            "X is an AnnData whose .X is None. Put one of its layers in .X, or name it as fit's "
+            "layer."
+        )
     if hasattr(matrix, "to_memory"):  # a sparse matrix in a file
         return matrix.to_memory()
     if sparse.issparse(matrix):
         return matrix
-    if not (isinstance(matrix, np.ndarray) or sparse.issparse(getattr(matrix, "_meta", None))):
-        require_memory(matrix.size * matrix.dtype.itemsize, "Loading X.X", "Use fewer rows.")
     return matrix.compute() if is_dask(matrix) else np.asanyarray(matrix)
 
 
@@ -64,10 +125,12 @@ def _as_scalar(value: Any) -> Any:
 
 
 def as_name(value: Any) -> Name:
-    """A label as a plain Python scalar; anything else becomes its text."""
+    """A label as a plain Python scalar. Bytes are decoded, and anything else becomes its text."""
     if type(value) in (str, int, float, bool):
         return value
     value = _as_scalar(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         value = value.item()
     return value if type(value) in (str, int, float, bool) else str(value)
@@ -85,10 +148,17 @@ def is_missing(value: Any) -> bool:
         return True
 
 
+def _is_too_wide(dtype: Any) -> bool:
+    """Whether it is one of polars' integer types that NumPy lacks."""
+    return dtype.is_integer() and str(dtype).endswith("128")
+
+
 def as_table(value: Any) -> Any:
     """A table in a form that pandas or narwhals reads. Anything else is returned as it is."""
     if _is_from("pyarrow", value, "RecordBatch"):
         return sys.modules["pyarrow"].Table.from_batches([value])
+    if _is_from("polars", value, "DataFrame") and any(map(_is_too_wide, value.dtypes)):
+        return value.cast(dict.fromkeys(filter(_is_too_wide, value.dtypes), float))
     if is_xarray(value) and value.ndim == 2 and value.dims[1] in value.indexes:
         return value.to_pandas()
     return value
@@ -116,6 +186,19 @@ def as_series(value: Any) -> Any:
     return as_array(value, "") if _is_from("pyarrow", value, "Array", "ChunkedArray") else value
 
 
+def declared_order(value: Any) -> list[Any]:
+    """The categories of an ordered categorical column, lowest first. Anything else has none."""
+    if is_frame(value) and not is_dask(value) and len(value.columns) == 1:
+        (value,) = table_columns(value)
+    if _is_from("pyarrow", value, "Array", "ChunkedArray"):
+        if not getattr(value.type, "ordered", False):
+            return []
+        return getattr(value, "combine_chunks", lambda: value)().dictionary.to_pylist()
+    dtype: Any = value.dtype if hasattr(type(value), "dtype") else None
+    is_ordered = _is_from("polars", dtype, "Enum") or getattr(dtype, "ordered", False)
+    return list(dtype.categories) if is_ordered else []
+
+
 def row_labels(value: Any) -> Any:
     """The pandas Index that labels the rows, or None."""
     if is_anndata(value):
@@ -133,6 +216,10 @@ def as_array(value: Any, argument: str) -> Any:
         value = value.compute()
     if sparse.issparse(value):
         return value.toarray()
+    if _is_from("polars", value, "DataFrame"):
+        value = as_table(value)
+    if _is_from("polars", value, "Series") and _is_too_wide(value.dtype):
+        value = value.to_list()  # as labels, they need all their digits
     if _is_from("pyarrow", value, "Array", "ChunkedArray") and value.null_count:
         return np.fromiter(value.to_pylist(), dtype=object)
     if _is_from("pyarrow", value, "Table", "RecordBatch") and value.num_columns == 1:

@@ -1,13 +1,13 @@
 """The names of X's columns."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._runtime.notices import listing
-from .._runtime.types import Name
+from .._runtime.types import Indices, Name
 from .containers import (
     as_array,
     as_name,
@@ -44,13 +44,22 @@ def _distinct(labels: Iterable[Any], complaint: str, remedy: str) -> tuple[Name,
     return names
 
 
+def places_among(names: Sequence[Name], wanted: Sequence[Name]) -> Indices:
+    """Where each name of a fit is among those of new data, or -1."""
+    place = {name: j for j, name in enumerate(names)}
+    if any(isinstance(name, str) and name.startswith(("b'", 'b"')) for name in wanted):
+        # Formats 1 and 2 hold a name that was bytes as "b'name'".
+        place = {str(name.encode()): j for name, j in place.items() if type(name) is str} | place
+    return np.array([place.get(name, -1) for name in wanted], dtype=np.intp)
+
+
 def read_names(value: Any, argument: str) -> tuple[Name, ...]:
     """A list of column names."""
     value = as_series(value)
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping | set | frozenset):
         labels = as_array(value if hasattr(value, "shape") else list(value), argument)
         if labels.shape[1:] in ((), (1,)):
-            labels = labels.ravel().astype(str if labels.dtype.kind == "S" else labels.dtype)
+            labels = labels.ravel()
             for j in np.flatnonzero([*map(is_missing, labels.tolist())])[:1]:
                 raise ValueError(f"{argument} has a missing name at column {j}. Name every column.")
             return _distinct(labels.tolist(), f"{argument} repeats names", "Make them unique.")

@@ -26,6 +26,9 @@ class Arguments:
     trials: Any
     ungrouped: str | None
     feature_names: Any
+    gene_symbols: str | None
+    layer: str | None
+    use_raw: bool
     group_sparsity: float | None
     sample_weight: Any
     offset: Any

@@ -16,7 +16,7 @@ from .arrays import (
     require_rows,
 )
 from .containers import as_array
-from .labels import read_labels
+from .labels import read_labels, warn_if_reordered
 from .names import column_names
 from .survival import read_survival
 
@@ -102,6 +102,7 @@ def _read_binomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
             + " If y counts successes, pass trials."
             * counts
         )
+    warn_if_reordered(y, classes)
     return codes.astype(float), classes
 
 
@@ -120,6 +121,7 @@ def _read_multinomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
     require_memory(
         8 * n_rows * len(classes), f"A y of {len(classes):,} classes", "Merge rare ones."
     )
+    warn_if_reordered(y, classes)
     return (codes[:, None] == np.arange(len(classes))).astype(float), classes
 
 

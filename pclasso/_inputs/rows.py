@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._maths.design import Design, make_design
 from .._maths.families.base import Family
@@ -14,8 +13,17 @@ from .._maths.rows import Rows, is_tall
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
+from .annotated import AS_IT_IS, Reading, choose_matrix, from_obs
 from .arrays import read_features, read_weights, require_aligned
-from .containers import as_array, frame_labels, is_frame, matrix_of
+from .containers import (
+    as_array,
+    bytes_to_load,
+    frame_labels,
+    is_dask,
+    is_frame,
+    is_sparse,
+    storage_of,
+)
 from .names import names_for
 from .options import Arguments
 from .responses import read_offset, read_response, read_successes, read_trials
@@ -34,14 +42,8 @@ def read_rows(
     X: Any, y: Any, given: Arguments, family: type[Family]
 ) -> tuple[Rows, tuple[Name, ...] | None, Response]:
     require_aligned(X=X, y=y, **given.by_row)
-    names, X = names_for(X, given.feature_names), matrix_of(X)
-    shape: Any = getattr(X, "shape", ())
-    if len(shape) == 2 and not sparse.issparse(X):
-        is_float64 = hasattr(type(X), "dtype") and X.dtype == np.float64
-        needed = (4 if is_float64 else 12) * shape[0] * shape[1]
-        if not (is_tall(*shape) and family is Gaussian):
-            remedy = "Use fewer rows or columns, or a sparse X."
-            require_memory(needed, f"Fitting {shape[0]:,} x {shape[1]:,} dense values", remedy)
+    names = names_for(X, given.feature_names)
+    require_room(X, family)
     values, _ = read_features(X, names=names)
     n, p = values.shape
     if n != p and getattr(y, "shape", ())[:1] == (p,):
@@ -65,6 +67,23 @@ def read_rows(
     return Rows(values, numbers, weights, shift), names, response
 
 
+def require_room(X: Any, family: type[Family] | None = None) -> None:
+    """Refuse, before it is read or copied, an X too large to hold in float64, or to fit."""
+    shape: Any = getattr(X, "shape", ())
+    if len(shape) != 2 or not all(isinstance(length, int) for length in shape):
+        return
+    (n, p), storage, needed = shape, storage_of(X), bytes_to_load(X)
+    work = f"{'Fitting' if family else 'Reading'} {n:,} x {p:,}"
+    if is_sparse(storage):  # what is loaded is then copied, by column and in float64
+        require_memory(2.5 * needed, f"{work} sparse values", "Use fewer rows or columns.")
+        return
+    has_dtype = hasattr(type(storage), "dtype")
+    needs_float32 = family is not None and not (is_tall(n, p) and family is Gaussian)
+    needs_float64 = storage.dtype != np.float64 if has_dtype else needs_float32
+    needed += (8 * needs_float64 + 4 * needs_float32) * n * p
+    require_memory(needed, f"{work} dense values", "Use fewer rows or columns, or a sparse X.")
+
+
 def _warn_if_response_is_a_column(
     X: Matrix, names: Sequence[Name], y: Any, response: Floats
 ) -> None:
@@ -77,10 +96,19 @@ def _warn_if_response_is_a_column(
 
 
 def read_design(
-    X: Any, sample_weight: Any, *, centred: bool, standardize: bool, feature_names: Any = None
+    X: Any,
+    sample_weight: Any,
+    *,
+    centred: bool,
+    standardize: bool,
+    feature_names: Any = None,
+    reading: Reading = AS_IT_IS,
 ) -> tuple[Design, tuple[Name, ...] | None]:
     """The design and column names of a table that has no response."""
+    X, sample_weight = choose_matrix(X, reading), from_obs(X, sample_weight, "sample_weight")
     require_aligned(X=X, sample_weight=sample_weight)
+    if not is_dask(X):  # that has an error of its own
+        require_room(X)
     values, names = read_features(X, names=names_for(X, feature_names))
     n = values.shape[0]
     rows = Rows(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()

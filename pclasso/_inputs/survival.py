@@ -3,12 +3,13 @@
 import contextlib
 import datetime
 import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from .._runtime.types import Floats, Indices, Name
 from .arrays import as_floats, require_non_negative, require_rows
 from .containers import (
@@ -22,18 +23,22 @@ from .containers import (
     table_columns,
 )
 from .labels import read_labels
+from .names import places_among
 
 _DAY = np.timedelta64(1, "D")
 _SAME_TIME = 1e-13  # relative; a millisecond among seconds since 1970 is six times as much
 _DURATION = datetime.timedelta | np.timedelta64
+# Names under which 1 often means "no event". CNSR is that of clinical trials (CDISC ADaM).
+_CENSORING = re.compile(r"cnsr|censor|alive|(?<![a-z])cens(?![a-z])")
+_NEGATED = re.compile(r"(un|no[nt]?)[\W_]?(cnsr|cens|alive)")
 
 
 def read_survival(y: Any, n_rows: int) -> Floats:
     """The y of `risk_sets`, in one stratum, from (time, event) or (start, stop, event)."""
-    *times, event = _columns(y)
+    (*times, event), names = _columns(y)
     require_rows(len(event), "y", n_rows)
     if len(times) == 1 and _only_event(times[0], event):
-        times, event = [event], times[0]
+        times, event, names = [event], times[0], names[::-1]
     for column in (event, *times):
         if _holds(column, str | bytes):
             row = next(i for i, value in enumerate(column) if isinstance(value, str | bytes))
@@ -61,6 +66,13 @@ def read_survival(y: Any, n_rows: int) -> Floats:
             f"{start[row]:g}. A row is at risk on (start, stop], so drop an empty one. The order "
             "is (start, stop, event)."
         )
+    for name in names[-1:]:
+        if _CENSORING.search(name.lower()) and not _NEGATED.search(name.lower()):
+            warn(
+                f"y's column {name!r} is read as 1 for an event, but its name suggests that 1 "
+                "means censored, which would reverse the effects. If so, pass a column "
+                f"event = (y[{name!r}] == 0) in its place. If 1 is an event, rename it 'event'."
+            )
     return np.column_stack([start, stop, event, np.zeros(n_rows)])
 
 
@@ -98,8 +110,9 @@ def known_strata(strata: Any, known: tuple[Name, ...] | None, n_rows: int) -> In
             "strata, with a label for each row."
         )
     codes, labels = read_labels(strata, "strata", n_rows)
-    place = {label: k for k, label in enumerate(known)}
-    found = np.array([place.get(label, -1) for label in labels], dtype=np.intp)[codes]
+    places, index = places_among(labels, known), np.full(len(labels), -1, dtype=np.intp)
+    index[places[places >= 0]] = np.flatnonzero(places >= 0)
+    found = index[codes]
     for row in np.flatnonzero(found < 0)[:1]:
         raise ValueError(
             f"strata has {labels[codes[row]]!r} at row {row}, which the fit never saw, so it has "
@@ -129,12 +142,13 @@ def _in_days(durations: Any) -> Any:
     return durations / _DAY
 
 
-def _columns(y: Any) -> list[Any]:
-    """y's times and then its event, as far as their names and types tell."""
+def _columns(y: Any) -> tuple[list[Any], list[str]]:
+    """y's times and then its event, as far as their names and types tell, and any names."""
     y = as_table(y.compute() if is_dask(y) else y)
     if is_frame(y) and len(y.columns) in (2, 3):
         columns = [as_array(column, "y") for column in table_columns(y)]
-        return columns if len(columns) == 2 else _by_name([*map(str, frame_labels(y))], columns)
+        names = [str(as_name(label)) for label in frame_labels(y)]
+        return (columns, names) if len(columns) == 2 else _by_name(names, columns)
     table = y if isinstance(y, np.ndarray) and y.dtype.names else as_array(y, "y")
     fields = table.dtype.names
     if fields and len(fields) in (2, 3) and table.shape[1:] in ((), (1,)):
@@ -144,10 +158,10 @@ def _columns(y: Any) -> list[Any]:
             "family='cox' needs y as two columns (time, event), as three (start, stop, event), or "
             f"as a structured array of events and times, but y has shape {table.shape}."
         )
-    return list(table.T)
+    return list(table.T), []
 
 
-def _by_name(names: Sequence[str], columns: list[Any]) -> list[Any]:
+def _by_name(names: Sequence[str], columns: list[Any]) -> tuple[list[Any], list[str]]:
     """scikit-survival puts a boolean event first, and a table may end with the time of entry."""
 
     def mentions(k: int, *words: str) -> bool:
@@ -165,7 +179,7 @@ def _by_name(names: Sequence[str], columns: list[Any]) -> list[Any]:
         with contextlib.suppress(TypeError):  # the values' own errors come later
             if (columns[times[1]] < columns[times[0]]).mean() > 0.5:
                 times.reverse()
-    return [columns[k] for k in (*times, event)]
+    return [columns[k] for k in (*times, event)], [names[k] for k in (*times, event)]
 
 
 def _only_event(first: Any, second: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
+from .._inputs.annotated import from_obs
 from .._inputs.arrays import one_per_row, require_aligned
 from .._inputs.containers import as_array
 from .._inputs.survival import known_strata, read_times
@@ -109,7 +110,10 @@ class Model(Solutions):
         return {names[j]: value for j, value in zip(columns, values, strict=True)}
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
-        """Predict for each row of X. A data frame's columns are matched by name.
+        """Predict for each row of X. Named columns are matched by name.
+
+        A table with names may lack the columns whose coefficients are 0. An AnnData is read with
+        the `gene_symbols`, `layer` and `use_raw` of the fit.
 
         Parameters
         ----------
@@ -117,8 +121,13 @@ class Model(Solutions):
             The mean (a probability for binomial, a relative risk for Cox), the linear predictor
             (Cox's risk score), or the more likely class in the labels of y. For a multinomial
             model the first two are rows x classes.
-        offset : array
-            Needed if, and only if, the fit had one.
+        offset : array or str
+            Needed if, and only if, the fit had one. It may name a column of an AnnData's `obs`.
+
+        Warns
+        -----
+        UserWarning
+            If a relative risk or a Poisson mean is out of range. The "link" never is.
         """
         return self._schema.predict(X, self._coef, np.array([self.intercept]), kind, offset)[..., 0]
 
@@ -137,7 +146,8 @@ class Model(Solutions):
         Durations count in days, as they do in y. `strata` is needed if the fit had them.
         """
         baseline = self._require_baseline()
-        require_aligned(X=X, offset=offset, strata=strata)
+        offset, strata = from_obs(X, offset, "offset"), from_obs(X, strata, "strata")
+        require_aligned("strata", X=X, offset=offset, strata=strata)
         times = self.event_times if times is None else np.atleast_1d(as_array(times, "times"))
         times = read_times(one_per_row(times, "times", len(times)), "times")
         eta = self.predict(X, "link", offset=offset)

@@ -6,14 +6,17 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
 from .._inputs.arrays import read_features, require_aligned
+from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
 from .._inputs.values import read_choice
 from .._maths.families import FAMILIES
 from .._maths.groups import Groups
 from .._output.archive import Archive, Contents
-from .._runtime.notices import counted
-from .._runtime.types import Classes, Floats, Matrix, Name
+from .._runtime.notices import counted, listing
+from .._runtime.types import Classes, Floats, Indices, Matrix, Name
+from .means import predicted_means
 
 Kind = Literal["response", "link", "class"]
 
@@ -30,6 +33,7 @@ class Schema:
     deviation: Floats  # each column's standard deviation, or 0 if it was left out
     group_sparsity: float | None = None
     strata: tuple[Name, ...] | None = None
+    reading: Reading = AS_IT_IS
 
     @property
     def size(self) -> str:
@@ -73,14 +77,29 @@ class Schema:
         summed.sum_duplicates()
         return summed
 
-    def features(self, X: Any) -> Matrix:
-        values, _ = read_features(X, self.feature_names)
-        if values.shape[1] != self.groups.n_columns:
+    def features(self, X: Any, needed: Indices | None = None) -> tuple[Matrix, Indices]:
+        """The values of the fit's columns that X has, and which those are.
+
+        A table with names must have the `needed` ones, by default all. Any other must have all.
+        """
+        X, count = choose_matrix(X, self.reading, self.feature_names or ()), self.groups.n_columns
+        if self.feature_names is None or (names := column_names(X)) is None:
+            values, _ = read_features(X)
+            if values.shape[1] != count:
+                raise ValueError(
+                    f"X has {values.shape[1]:,} columns, but the model was fitted with {count:,}."
+                )
+            return values, np.arange(count)
+        places = places_among(names, self.feature_names)
+        needed = np.arange(count) if needed is None else needed
+        if missing := [self.feature_names[j] for j in needed[places[needed] < 0]]:
             raise ValueError(
-                f"X has {values.shape[1]:,} columns, but the model was fitted with "
-                f"{self.groups.n_columns:,}."
+                f"X is missing {len(missing):,} of the columns that the model needs: "
+                f"{listing(missing)}. Add them, or pass an array to match columns by position."
             )
-        return values
+        if not len(present := np.flatnonzero(places >= 0)):
+            return np.empty((X.shape[0], 0)), present
+        return read_features(X, places[present], names=names)[0], present
 
     def predict(
         self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
@@ -96,16 +115,19 @@ class Schema:
             )
         if offset is not None and not self.has_offset:
             raise ValueError("This model was fitted without an offset, so leave offset out.")
+        offset = from_obs(X, offset, "offset", several=True)
         require_aligned(X=X, offset=offset)
-        family, values = FAMILIES[self.family], self.features(X)
-        eta = linear_predictor(values, self.by_column(coef), intercept.ravel()).T
+        family, coef = FAMILIES[self.family], self.by_column(coef)
+        values, present = self.features(X, np.unique(coef.indices[coef.data != 0]))
+        coef = coef if len(present) == coef.shape[1] else coef[:, present]
+        eta = linear_predictor(values, coef, intercept.ravel()).T
         eta = eta.reshape(*intercept.shape, -1)
         if offset is not None:
             eta += read_offset(offset, family, self.classes, values.shape[0]).T
         if self.classes is not None and kind == "class":
             mixed = len(set(map(type, self.classes))) > 1
             return np.array(self.classes, dtype=object if mixed else None)[family.likeliest(eta).T]
-        return (eta if kind == "link" else family.mean(eta)).T
+        return (eta if kind == "link" else predicted_means(family, eta)).T
 
     def contributions(self, coef: sparse.csr_array) -> Floats:
         """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
@@ -123,6 +145,7 @@ class Schema:
             "strata": self.strata,
             "has_offset": self.has_offset,
             "group_sparsity": self.group_sparsity,
+            **self.reading._asdict(),
         }
         contents.arrays["deviation"] = self.deviation
 
@@ -146,6 +169,7 @@ class Schema:
             deviation=deviation,
             group_sparsity=None if sparsity is None else float(sparsity),
             strata=archive.names("strata") if archive.manifest.get("strata") else None,
+            reading=read_reading(*map(archive.manifest.get, Reading._fields)),
         )
 
 

@@ -61,7 +61,7 @@ class Setup:
         )
 
     def training_design(self, X: Any, schema: Schema) -> Design:
-        values = schema.features(X)
+        values, _ = schema.features(X)
         if self.sample_weight is None or len(self.sample_weight) == values.shape[0]:
             design, _ = read_design(
                 values, self.sample_weight, centred=self.centred, standardize=self.standardize

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inputs.covariances import read_covariances
 from .._inputs.groups import ColumnFinder
+from .._inputs.names import places_among
 from .._inputs.options import Options
 from .._inputs.values import read_flag
 from .._maths.decomposition import restricted
@@ -196,8 +197,7 @@ def _locate(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indi
         raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
     width = spectrum._groups.n_columns
     if spectrum.feature_names is not None and names is not None:
-        position = {name: j for j, name in enumerate(names)}
-        return np.array([position.get(name, -1) for name in spectrum.feature_names])
+        return places_among(names, spectrum.feature_names)
     if spectrum.feature_names is not None and not spectrum._from_table:
         raise ValueError("spectrum names its columns, but X has no names. Pass a data frame.")
     if names is not None and not spectrum._from_table:  # its members were typed as numbers

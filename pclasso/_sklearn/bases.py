@@ -12,9 +12,12 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._inputs.arrays import read_weights, require_aligned, require_present
+from .._inputs.annotated import from_obs, rows_from_obs
+from .._inputs.arrays import read_vector, read_weights, require_aligned, require_present
 from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
+from .._inputs.labels import warn_if_reordered
 from .._inputs.names import column_names
+from .._inputs.rows import require_room
 from .._inputs.survival import read_strata, read_survival
 from .._inputs.values import read_choice, read_number
 from .._maths.concordance import Pairs
@@ -53,11 +56,12 @@ def _check_rows(**arguments: Any) -> None:
     require_unmasked(**arguments)
 
 
-def _require_labels(y: Any) -> None:
-    """scikit-learn takes some nulls for labels and stumbles over the others."""
+def _checked_labels(y: Any) -> Any:
+    """scikit-learn takes some nulls for labels, and stumbles over others and over some types."""
     values = as_array(y, "y")
     if values.dtype == object and values.ndim and values.shape[1:] in ((), (1,)):
         require_present(values.ravel(), "y has a missing value", "Drop the row.")
+    return values if values.dtype.kind in "biuf" and values.ndim else y
 
 
 def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
@@ -84,6 +88,21 @@ def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
     return (1 / np.where(totals > 0, totals, 1))[codes]
 
 
+def _share_explained(
+    family: str, y: Any, predicted: Floats, sample_weight: Any, offset: Any
+) -> float:
+    """scikit-learn's null model is a constant, so the offset is first taken out of both sides."""
+    n = len(predicted)
+    y, weights = read_vector(y, "y", n), read_weights(sample_weight, n)
+    shift = np.zeros(n) if offset is None else read_vector(offset, "offset", n)
+    if family == "gaussian":
+        return r2_score(y - shift, predicted - shift, sample_weight=weights)
+    # A count's deviance is that of its rate, weighted by its exposure.
+    exposure = np.exp(shift - (shift.min() + shift.max()) / 2)
+    rates = y / exposure, predicted / exposure
+    return d2_tweedie_score(*rates, sample_weight=weights * exposure, power=1)
+
+
 class Estimator(BaseEstimator):
     """One subclass says what y is, and another how lambda and `ratio` are chosen."""
 
@@ -107,16 +126,18 @@ class Estimator(BaseEstimator):
 
     def _fit(self, X: Any, y: Any, row_groups: Any, by_row: dict[str, Any]) -> None:
         self._complete_parameters()
-        cv = getattr(self, "cv", None)
+        cv, row_groups = getattr(self, "cv", None), from_obs(X, row_groups, "groups")
+        y, by_row = rows_from_obs(X, y, self.family, by_row)
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
         require_aligned(X=X, y=y, **by_row, cv=cv)
         X, y = as_table(X), self._checked_y(y)
-        if column_names(X) is None:
+        if (names := column_names(X)) is None:
+            require_room(X, FAMILIES[self.family])
             X = validate_data(self, X, **_CHECKS)
         else:  # pclasso's own errors name the column at fault
             validate_data(self, X, skip_check_array=True)
         if is_anndata(X):
-            self.feature_names_in_ = np.asarray(X.var_names, dtype=object)
+            self.feature_names_in_ = np.asarray(names, dtype=object)
         options = {name: getattr(self, name) for name in _FIT_OPTIONS}
         options |= self._response_options(y, by_row) | {"progress": False}
         path = self._solve(X, y, row_groups, options)
@@ -125,8 +146,7 @@ class Estimator(BaseEstimator):
         self.coef_, self.intercept_ = self._coefficients()
 
     def _checked_y(self, y: Any) -> Any:
-        _require_labels(y)
-        return validate_data(self, y=y)
+        return validate_data(self, y=_checked_labels(y))
 
     def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
         """The keywords of `fit` that say more about y."""
@@ -143,12 +163,20 @@ class Estimator(BaseEstimator):
         check_is_fitted(self)
         require_aligned(X=X, offset=offset)
         require_unmasked(X=X)
-        by_name = self.model_.feature_names is not None and column_names(X) is not None
-        return X if by_name else validate_data(self, X, reset=False, **_CHECKS)
+        if self.model_.feature_names is not None and column_names(X) is not None:
+            return X
+        require_room(X)
+        return validate_data(self, as_table(X), reset=False, **_CHECKS)
 
     def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
         X = self._features(X, offset)
         return self.model_.predict(X, kind, offset=offset)
+
+    def _scored_rows(self, X: Any, y: Any, **by_row: Any) -> tuple[Any, ...]:
+        """y and then the others, looked up in an AnnData and checked."""
+        y, by_row = rows_from_obs(X, y, self.family, by_row)
+        _check_rows(X=X, y=y, **by_row)
+        return y, *by_row.values()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -200,9 +228,12 @@ class Regressor(RegressorMixin, Estimator):
     ) -> float:
         """R squared; the share of Poisson deviance explained; or a Cox model's concordance.
 
+        The first two compare the model with one that has only an intercept and the `offset`.
         A model that was fitted with `strata` needs them here, to compare rows within each.
         """
-        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
+        y, sample_weight, offset, strata = self._scored_rows(
+            X, y, sample_weight=sample_weight, offset=offset, strata=strata
+        )
         predicted = self.predict(X, offset)
         if strata is None and self.model_.strata is not None:
             raise ValueError(
@@ -212,11 +243,7 @@ class Regressor(RegressorMixin, Estimator):
         if strata is not None and self.model_.family != "cox":
             raise ValueError(f"strata needs family='cox', but this is {self.model_.family}.")
         if self.model_.family != "cox":
-            _require_labels(y)
-        if self.model_.family == "gaussian":
-            return r2_score(y, predicted, sample_weight=sample_weight)
-        if self.model_.family == "poisson":
-            return d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1)
+            return _share_explained(self.model_.family, y, predicted, sample_weight, offset)
         n = len(predicted)
         spans, weights = read_survival(y, n), read_weights(sample_weight, n)
         if strata is not None:
@@ -241,10 +268,11 @@ class Classifier(ClassifierMixin, Estimator):
         return "multinomial" if len(getattr(self, "classes_", ())) > 2 else "binomial"
 
     def _checked_y(self, y: Any) -> Any:
-        y = super()._checked_y(y)
-        check_classification_targets(y)
-        self.classes_ = np.unique(y)
-        return y
+        labels = super()._checked_y(y)
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels)
+        warn_if_reordered(y, self.classes_.tolist())
+        return labels
 
     def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
         if self.class_weight is None:
@@ -275,6 +303,9 @@ class Classifier(ClassifierMixin, Estimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of rows that are classified correctly."""
-        _check_rows(X=X, y=y, sample_weight=sample_weight, offset=offset)
-        _require_labels(y)
-        return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
+        y, sample_weight, offset = self._scored_rows(
+            X, y, sample_weight=sample_weight, offset=offset
+        )
+        labels, predicted = _checked_labels(y), self.predict(X, offset)
+        weights = read_weights(sample_weight, len(predicted))
+        return accuracy_score(labels, predicted, sample_weight=weights)

@@ -25,4 +25,6 @@ def known_model(groups=("early", "late", "idle"), features=FEATURES, classes=Non
         coef = [0, -5, 0, 0, 0, 7, 0, 0, *[0] * 8, *coef]
     intercept = np.array([1.0, 2, -3]) if classes else 1.0
     coef = sparse.csr_array([coef])
-    return pclasso.Model(0.1, intercept, 0.5, 0.9, coef, None, schema, np.array([0]))
+    return pclasso.Model(
+        0.1, intercept, 0.5, 0.9, coef, None, schema, np.array([0]), certified=True
+    )

@@ -1,0 +1,157 @@
+"""Take what a call names out of an AnnData: a matrix, its gene symbols and columns of `obs`."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
+
+from .._runtime.notices import counted, listing, warn
+from .._runtime.types import Name
+from .containers import ChosenMatrix, as_name, is_anndata, is_missing
+from .options import Arguments
+from .values import read_flag
+
+
+class Reading(NamedTuple):
+    """Where an AnnData's values and names are taken from."""
+
+    gene_symbols: str | None = None
+    layer: str | None = None
+    use_raw: bool = False
+
+
+AS_IT_IS = Reading()
+
+
+def read_reading(gene_symbols: Any = None, layer: Any = None, use_raw: Any = False) -> Reading:
+    for argument, value in (("gene_symbols", gene_symbols), ("layer", layer)):
+        if not isinstance(value, str | None):
+            raise TypeError(
+                f"{argument} must be one name, as text, but is a {type(value).__name__}."
+                + " To give the names themselves, use feature_names." * (argument != "layer")
+            )
+    use_raw = use_raw is not None and read_flag(use_raw, "use_raw")
+    if use_raw and layer is not None:
+        raise ValueError(f"Give layer={layer!r} or use_raw=True, not both: .raw has no layers.")
+    return Reading(gene_symbols, layer, use_raw)
+
+
+def resolve_arguments(X: Any, y: Any, given: Arguments) -> tuple[Any, Any, Arguments, Reading]:
+    """The data of a fit, with everything that they name in an AnnData looked up."""
+    reading = read_reading(given.gene_symbols, given.layer, given.use_raw)
+    y, by_row = rows_from_obs(X, y, given.family, given.by_row)
+    return choose_matrix(X, reading), y, dataclasses.replace(given, **by_row), reading
+
+
+def rows_from_obs(
+    X: Any, y: Any, family: str, by_row: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """For classes and strata, a list of text is the labels themselves, and never names."""
+    return from_obs(X, y, "y", several=family not in ("binomial", "multinomial")), {
+        argument: from_obs(X, value, argument, several=argument == "offset")
+        for argument, value in by_row.items()
+    }
+
+
+def from_obs(X: Any, value: Any, argument: str, *, several: bool = False) -> Any:
+    """The column of `obs` that `value` names or, with `several`, the frame that a list names.
+
+    Any other value, and any value that comes with an X that is no AnnData, is returned as it is.
+    """
+    listed = several and isinstance(value, list | tuple) and len(value) > 0
+    names = list(value) if listed else [value]
+    if not (is_anndata(X) and all(isinstance(name, str) for name in names)):
+        return value
+    adata = X.adata if isinstance(X, ChosenMatrix) else X
+    if _is_raw(adata):
+        raise ValueError(
+            f"{argument} names {listing(names)}, but X is an AnnData's .raw, which has no obs. "
+            "Pass the AnnData itself, with use_raw=True."
+        )
+    for name in names:
+        _require_among(adata.obs.columns, name, f"{argument} names", "X.obs")
+    return adata.obs[names if listed else value]
+
+
+def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = None) -> Any:
+    """X as `reading` says to take it. Whatever takes an AnnData takes the result.
+
+    To predict, give the names of the columns that were `fitted`. X may then be any table.
+    """
+    if reading == AS_IT_IS or (fitted is not None and not is_anndata(X)):
+        return X
+    if not is_anndata(X):
+        option = next(
+            f"{key}={value!r}"
+            for key, value in reading._asdict().items()
+            if value not in (None, False)
+        )
+        raise TypeError(f"{option} needs an AnnData, but X is a {type(X).__name__}. Leave it out.")
+    asks = "{} names" if fitted is None else "This model was fitted with the {}"
+    use_raw = reading.use_raw and not _is_raw(X)
+    if use_raw and X.raw is None:
+        cause = "use_raw is True" if fitted is None else "This model was fitted with use_raw=True"
+        raise ValueError(f"{cause}, but X has no .raw. If .X holds those values, set X.raw = X.")
+    if reading.layer is not None:
+        layers = [] if _is_raw(X) else list(X.layers)
+        _require_among(layers, reading.layer, asks.format("layer"), "X.layers")
+    var, where = (X.raw.var, "X.raw.var") if use_raw else (X.var, "X.var")
+    names = var.index
+    if (column := reading.gene_symbols) is not None:
+        _require_among(var.columns, column, asks.format("gene_symbols"), where)
+        names = _symbols(var.index, var[column], f"{where}[{column!r}]", fitted)
+    return ChosenMatrix(X, reading.layer, use_raw, names)
+
+
+def _is_raw(X: Any) -> bool:
+    return not hasattr(type(X), "obs")
+
+
+def _require_among(present: Iterable[Any], name: str, asker: str, where: str) -> None:
+    present = list(present)
+    if present.count(name) > 1:
+        raise ValueError(f"{asker} {name!r}, which {where} has more than once. Rename the others.")
+    if name not in present:
+        has = f"It has {listing(present, 20)}" if present else "It has none"
+        raise ValueError(f"{asker} {name!r}, which is not in {where}. {has}: use one, or add it.")
+
+
+def _symbols(
+    index: Iterable[Any], symbols: Iterable[Any], where: str, fitted: Collection[Name] | None
+) -> list[Name]:
+    """A name for each column, by a rule that does not depend on the columns' order.
+
+    A column with no symbol goes by its id. Of those that share one, the first id in sorted order
+    keeps it, and the others are "symbol (id)". One that a fit knew in that form stays so.
+    """
+    ids, known = [*map(as_name, index)], set(fitted or ())
+    names = ["" if is_missing(symbol) else as_name(symbol) for symbol in symbols]
+    unnamed = [j for j, name in enumerate(names) if not str(name).strip()]
+    for j in unnamed:
+        names[j] = ids[j]
+    sharers = defaultdict(list)
+    for j, name in enumerate(names):
+        if (qualified := f"{name} ({ids[j]})") in known:
+            names[j] = qualified
+        else:
+            sharers[name].append(j)
+    shared = [name for name, columns in sharers.items() if len(columns) > 1]
+    for name in shared:
+        for j in sorted(sharers[name], key=lambda j: str(ids[j]))[1:]:
+            names[j] = f"{name} ({ids[j]})"
+    if fitted is not None:  # the fit has spoken of the rest
+        unnamed, shared = [], [name for name in shared if name in known]
+    notes = []
+    if unnamed:
+        notes.append(
+            f"no symbol for {counted(len(unnamed), 'column')} "
+            f"({listing([ids[j] for j in unnamed], 3)}): the id in var_names serves instead"
+        )
+    if shared:
+        notes.append(
+            f"{counted(len(shared), 'symbol')} more than once ({listing(shared, 3)}): the column "
+            "whose id sorts first keeps the symbol, and the others are named 'symbol (id)'"
+        )
+    if notes:
+        warn(f"{where} has {'. It has '.join(notes)}.")
+    return names
