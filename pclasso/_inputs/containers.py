@@ -156,7 +156,10 @@ def _is_too_wide(dtype: Any) -> bool:
 def as_table(value: Any) -> Any:
     """A table in a form that pandas or narwhals reads. Anything else is returned as it is."""
     if _is_from("pyarrow", value, "RecordBatch"):
-        return sys.modules["pyarrow"].Table.from_batches([value])
+        value = sys.modules["pyarrow"].Table.from_batches([value])
+    if _is_from("pyarrow", value, "Table"):  # narwhals 2.0 does not take float16 for a number
+        for j in np.flatnonzero([kind == "float16" for kind in value.schema.types]).tolist():
+            value = value.set_column(j, value.field(j).name, value.column(j).cast("float32"))
     if _is_from("polars", value, "DataFrame") and any(map(_is_too_wide, value.dtypes)):
         return value.cast(dict.fromkeys(filter(_is_too_wide, value.dtypes), float))
     if is_xarray(value) and value.ndim == 2 and value.dims[1] in value.indexes:
