@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs.annotated import Reading, resolve_arguments
 from .._inputs.columns import (
     leave_out,
     read_bounds,
@@ -41,6 +42,7 @@ class Problem:
 
     options: Options
     response: Response
+    reading: Reading
     feature_names: tuple[Name, ...] | None
     groups: Groups
     has_offset: bool
@@ -77,6 +79,7 @@ class Problem:
 
 def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem, Source]:
     options = read_options(given)
+    X, y, given, reading = resolve_arguments(X, y, given)
     source: Source
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
@@ -120,6 +123,7 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
     problem = Problem(
         options=options,
         response=response,
+        reading=reading,
         feature_names=names,
         groups=found,
         has_offset=given.offset is not None,

@@ -10,6 +10,7 @@ from .._fitting.fit import arguments_of
 from .._fitting.fitter import Fitter
 from .._fitting.problem import read_problem
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
 from .._inputs.subjects import read_subjects
@@ -63,7 +64,8 @@ def cross_validate(
         id for each row; a scikit-learn splitter; or (training rows, held-out rows) pairs.
     subjects : array, optional
         A label for each row, such as its patient or donor. Each fold then holds out whole subjects.
-        With fewer subjects than `folds`, each is one fold.
+        With fewer subjects than `folds`, each is one fold. If X is an AnnData, this and `folds`
+        may name a column of its `obs`.
     measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
         "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
         against the rest. Cox fits take "deviance" or "concordance".
@@ -112,7 +114,10 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    require_aligned(X=X, y=y, **arguments.by_row, folds=folds, subjects=subjects)
+    folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
+    require_aligned(
+        "folds", "subjects", X=X, y=y, **arguments.by_row, folds=folds, subjects=subjects
+    )
     problem, source = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, source.rows

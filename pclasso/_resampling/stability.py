@@ -13,6 +13,7 @@ from .._fitting.fitter import Fitter, fitter_of_part
 from .._fitting.grids import next_leg
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count, read_random_state
@@ -100,7 +101,8 @@ def stability_selection(
     n_groups, count = read_count(n_groups, "n_groups"), read_count(n_subsamples, "n_subsamples", 2)
     if count % 2:
         raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
-    require_aligned(X=X, y=y, **arguments.by_row, subjects=subjects)
+    subjects = from_obs(X, subjects, "subjects")
+    require_aligned("subjects", X=X, y=y, **arguments.by_row, subjects=subjects)
     problem, source = read_problem(X, y, groups, arguments)
     options, names = problem.options, problem.groups.names
     _require_a_choice(n_groups, len(names))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
+from .._inputs.annotated import from_obs
 from .._inputs.arrays import one_per_row, require_aligned
 from .._inputs.containers import as_array
 from .._inputs.survival import known_strata, read_times
@@ -28,6 +29,11 @@ from .solutions import Solutions, column_coef, read_solutions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DOUBTS = {
+    False: "It is NOT certified: it was interpolated between two lambdas, or did not converge.",
+    None: "It is not known to be certified: it comes from a file of an earlier release.",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Solutions):
@@ -41,6 +47,10 @@ class Model(Solutions):
         None if the fit was given `theta`.
     intercept : float
         Multinomial: an array, with one for each class.
+    certified : bool or None
+        True if the solution passed the optimality check, and False if it failed or `Path.at`
+        interpolated it. None if it comes from a file or pickle of format 1 or 2: their models
+        have no verdict, and their paths passed a weaker check.
     """
 
     lam: float
@@ -51,6 +61,7 @@ class Model(Solutions):
     _baseline: Baseline | None
     _schema: Schema
     _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
+    certified: bool | None = None
 
     @cached_property
     def coef(self) -> Floats:
@@ -99,7 +110,10 @@ class Model(Solutions):
         return {names[j]: value for j, value in zip(columns, values, strict=True)}
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
-        """Predict for each row of X. A data frame's columns are matched by name.
+        """Predict for each row of X. Named columns are matched by name.
+
+        A table with names may lack the columns whose coefficients are 0. An AnnData is read with
+        the `gene_symbols`, `layer` and `use_raw` of the fit.
 
         Parameters
         ----------
@@ -107,8 +121,13 @@ class Model(Solutions):
             The mean (a probability for binomial, a relative risk for Cox), the linear predictor
             (Cox's risk score), or the more likely class in the labels of y. For a multinomial
             model the first two are rows x classes.
-        offset : array
-            Needed if, and only if, the fit had one.
+        offset : array or str
+            Needed if, and only if, the fit had one. It may name a column of an AnnData's `obs`.
+
+        Warns
+        -----
+        UserWarning
+            If a relative risk or a Poisson mean is out of range. The "link" never is.
         """
         return self._schema.predict(X, self._coef, np.array([self.intercept]), kind, offset)[..., 0]
 
@@ -127,7 +146,8 @@ class Model(Solutions):
         Durations count in days, as they do in y. `strata` is needed if the fit had them.
         """
         baseline = self._require_baseline()
-        require_aligned(X=X, offset=offset, strata=strata)
+        offset, strata = from_obs(X, offset, "offset"), from_obs(X, strata, "strata")
+        require_aligned("strata", X=X, offset=offset, strata=strata)
         times = self.event_times if times is None else np.atleast_1d(as_array(times, "times"))
         times = read_times(one_per_row(times, "times", len(times)), "times")
         eta = self.predict(X, "link", offset=offset)
@@ -210,6 +230,8 @@ class Model(Solutions):
             f"Selected: {n_columns:,} of {counted(coef.shape[1], 'column')} and "
             f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
+        if not self.certified:
+            lines.insert(1, _DOUBTS[self.certified])
         if classes := self._schema.class_names:
             pairs = zip(classes[:SHOWN_ROWS], self.intercept, strict=False)
             listed = ", ".join(f"{value:.4g} for {label(name)}" for name, value in pairs)
@@ -230,7 +252,8 @@ class Model(Solutions):
     def _write(self, contents: Contents) -> None:
         self._schema.write(contents)
         self._write_solutions("", contents)
-        contents.manifest |= {key: getattr(self, key) for key in ("lam", "theta", "ratio")}
+        for key in ("lam", "theta", "ratio", "certified"):
+            contents.manifest[key] = getattr(self, key)
         contents.manifest["intercept"] = np.asarray(self.intercept).tolist()
         if self._unpenalised is not None:
             contents.arrays["unpenalised"] = self._unpenalised
@@ -242,6 +265,11 @@ class Model(Solutions):
         solutions = read_solutions(archive, "", entry, schema, 1)
         if "unpenalised" in archive:
             solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
+        if not isinstance(certified := entry.get("certified"), bool | None):
+            raise ValueError("certified is not true, false or null")
         return cls(
-            float(entry["lam"]), intercept if intercept.ndim else float(intercept), **solutions
+            lam=float(entry["lam"]),
+            intercept=intercept if intercept.ndim else float(intercept),
+            certified=certified,
+            **solutions,
         )
