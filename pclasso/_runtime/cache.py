@@ -3,10 +3,14 @@
 numba's own cache looks only at the file that defines a kernel, and so would run stale code after
 an upgrade that changes a helper. Here each compiled form is one checked file, with no index to
 fall out of step, and any failure to read or write it costs only a compile.
+
+Kernels are written to `NUMBA_CACHE_DIR`, or else beside the sources, or else to the user's cache.
+They are read from the first two even where those are read-only, as in a container's image.
 """
 
 import contextlib
 import hashlib
+import inspect
 import os
 import pathlib
 import pickle
@@ -45,17 +49,21 @@ _SOURCES = _fingerprint()
 class _Files:
     """One kernel's files, with the methods that numba's cache calls on its own store."""
 
-    def __init__(self, folder: str, name: str) -> None:
-        self.folder, self.name = pathlib.Path(folder), name
+    def __init__(self, folder: str, name: str, also_read: list[pathlib.Path]) -> None:
+        self.folder, self.name, self.also_read = pathlib.Path(folder), name, also_read
 
     def _file(self, key: Any) -> pathlib.Path:
         build = _digest(repr((key[:2], numba.__version__, sys.version)).encode())
         return self.folder / f"{self.name}-{_SOURCES}-{build}.nbc"
 
     def load(self, key: Any) -> Any:
-        content = self._file(key).read_bytes()
-        checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-        return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
+        for folder in (self.folder, *self.also_read):
+            with contextlib.suppress(OSError):
+                content = (folder / self._file(key).name).read_bytes()
+                checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if hashlib.sha256(data).digest() == checksum:
+                    return pickle.loads(data)
+        return None
 
     def save(self, key: Any, compiled: Any) -> None:
         for file in self.folder.glob(f"{self.name}-*.nbc"):
@@ -72,11 +80,39 @@ class _Files:
         """There is no index to clear."""
 
 
+class _Installed(caching._CacheLocator):
+    """The last resort. numba's own locators pass over any folder that they cannot write to."""
+
+    def __init__(self, source: str) -> None:
+        self.folders = [pathlib.Path(source).parent / "__pycache__"]
+        if chosen := numba.config.CACHE_DIR:
+            self.folders.append(pathlib.Path(chosen, self.get_suitable_cache_subpath(source)))
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_Installed":
+        return cls(source)
+
+    def get_cache_path(self) -> str:
+        return str(self.folders[0])
+
+    def get_source_stamp(self) -> str:
+        return ""  # the files' names hold it
+
+    get_disambiguator = get_source_stamp
+
+
+class _Results(caching.CompileResultCacheImpl):
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _Installed)
+
+
 class _Cache(caching.FunctionCache):
+    _impl_class = _Results
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         module = function.__module__.rpartition(".")[2]
-        self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}")
+        installed = _Installed(inspect.getfile(function)).folders
+        self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}", installed)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -90,5 +126,5 @@ class _Cache(caching.FunctionCache):
 
 def keep_on_disk(dispatcher: Any) -> None:
     if _SOURCES is not None:
-        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
+        with contextlib.suppress(RuntimeError, OSError):  # numba was told to use other locators
             dispatcher._cache = _Cache(dispatcher.py_func)

@@ -5,20 +5,43 @@ import functools
 import math
 import os
 import pathlib
+from collections.abc import Iterator
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_CGROUPS = pathlib.Path("/proc/self/cgroup")
+_CGROUPS = pathlib.Path("/sys/fs/cgroup")
+
+
+def _cgroup_files() -> Iterator[pathlib.Path]:
+    """A limit on any ancestor binds too: Slurm sets one on the job, and runs tasks below it."""
+    own = {"": "/", "memory": "/"}  # version 2 names no controller
+    with contextlib.suppress(ValueError, OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own.update(dict.fromkeys(controllers.split(","), path))
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = pathlib.PurePosixPath(own[controller].lstrip("/"))
+        yield from (_CGROUPS / controller / folder / name for folder in (group, *group.parents))
 
 
 @functools.cache
-def machine_memory() -> float:
-    """Bytes of physical memory, or the container's limit if lower; infinite where unknown."""
+def _fixed_limit() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for file in _CONTAINER_LIMITS:
+    for file in _cgroup_files():
         with contextlib.suppress(ValueError, OSError):
-            limits.append(int(pathlib.Path(file).read_text()))
+            limits.append(int(file.read_text()))
     return min(limits)
+
+
+def machine_memory() -> float:
+    """Bytes of physical memory, or the limit of a cgroup or `ulimit`; infinite where unknown."""
+    limits = [_fixed_limit()]
+    with contextlib.suppress(ImportError, AttributeError):  # Windows has no such limits
+        import resource
+
+        limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)  # "unlimited" is -1 on Linux
 
 
 def require_memory(needed: float, work: str, remedy: str) -> None:
@@ -26,5 +49,5 @@ def require_memory(needed: float, work: str, remedy: str) -> None:
     if needed > available:
         raise ValueError(
             f"{work} needs about {needed / 1e9:,.1f} GB of memory, but this machine has "
-            f"{available / 1e9:,.1f} GB. {remedy}"
+            f"{available / 1e9:,.1f} GB for this process. {remedy}"
         )

@@ -21,11 +21,40 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+@functools.cache
+def _openmp() -> list[Any]:
+    """OpenBLAS on OpenMP obeys each thread's OpenMP limit, whatever count it reports itself."""
+    layers = [getattr(library, "threading_layer", None) for library in _blas().lib_controllers]
+    if "openmp" not in layers:
+        return []
+    return ThreadpoolController().select(user_api="openmp").lib_controllers
+
+
+class _UnseenBlas(threading.local):
+    """Holds the limit on our own threads where threadpoolctl finds no BLAS, as with Accelerate."""
+
+    def __init__(self) -> None:
+        names = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+        # OpenMP allows a list, with a count for each level of nesting.
+        settings = [os.environ.get(name, "").partition(",")[0].strip() for name in names]
+        counts = [int(setting) for setting in settings if setting.isdecimal() and int(setting)]
+        self.num_threads = min([os.cpu_count() or 1, *counts])
+
+    def set_num_threads(self, count: int) -> None:
+        self.num_threads = count
+
+
+_UNSEEN = _UnseenBlas()
+
+
+def _libraries() -> list[Any]:
+    return _blas().lib_controllers or [_UNSEEN]
+
+
 def thread_budget() -> int:
     """As many threads as BLAS may use, so that one setting limits both."""
-    counts = [library.num_threads for library in _blas().lib_controllers]
     # Some packages bring a BLAS that was built without threads, so take the largest count.
-    return max(counts) if counts else os.cpu_count() or 1
+    return max(library.num_threads for library in _libraries())
 
 
 @contextlib.contextmanager
@@ -35,12 +64,15 @@ def single_threaded_blas() -> Iterator[None]:
     A limit holds for the process or for one thread, depending on the BLAS, so the thread that sets
     one lifts it. No count of 1 is ever restored, so callers can overlap in any order.
     """
-    libraries = _blas().lib_controllers
+    libraries = [*_libraries(), *_openmp()]
     lowered = [(library, count) for library in libraries if (count := library.num_threads) > 1]
 
     def restore() -> None:
         for library, count in lowered:
             library.set_num_threads(count)
+        for library, _ in lowered:
+            # Newer threadpoolctl ignores other threads until the one that set a limit lets go.
+            getattr(library, "clear_controlling_thread", lambda: None)()
 
     try:
         for library, _ in lowered:

@@ -78,3 +78,15 @@ def test_without_the_compiler_a_fit_says_why_not_and_a_model_still_predicts(data
     output, errors = start(code + FIT, NUMBA_DISABLE_JIT="1").communicate()
     assert float(output) == pytest.approx(model.intercept + model.coef.sum())
     assert "RuntimeError: NUMBA_DISABLE_JIT is set" in errors
+
+
+def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):
+    assert run(KERNEL, installed) == "2.0 False"
+    # Permissions do not stop root, so refuse the file by which numba tries a folder.
+    read_only = (
+        "import tempfile\n"
+        "def refuse(*arguments, **keywords): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse\n"
+    )
+    assert run(KERNEL, installed, setup=read_only) == "2.0 True"
+    assert run(KERNEL, installed, setup="", NUMBA_CACHE_DIR=str(installed / "own")) == "2.0 True"
