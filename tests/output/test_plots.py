@@ -265,3 +265,14 @@ def test_released_files_have_tables_and_figures(stem, suffix):
     groups = model.to_frame().set_index("group")["contribution"].drop("(no group)", errors="ignore")
     assert groups.to_dict() == pytest.approx(model.selected_groups)
     assert model.plot_members(new_axes()).has_data()
+
+
+def test_names_stay_text_under_tex():
+    model = known_model(("IL6_JAK 5% R&D", "TNF-\u03b1 | \u7ec6", "idle"))
+    with matplotlib.rc_context({"text.usetex": True}):
+        ax = model.plot(new_axes())
+        assert set(texts(ax.get_yticklabels())) > {
+            r"IL6\_JAK 5\% R\&D",
+            r"TNF-{}$\alpha$ $\mathord{|}$ $\mathord{<}$U+7EC6$\mathord{>}$",
+        }
+        assert ax.xaxis.get_major_formatter()(0.5) == r"50\%"

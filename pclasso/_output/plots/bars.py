@@ -28,7 +28,8 @@ def plot_groups(
     """`rising` and `falling` are shares of the model, as groups x classes."""
     rows = NamedRows(ax, names, width=11 if classes else 10, margin=1.5 + 0.3 * bool(classes))
     ax = _bars(rows, rising, falling, classes, target, "share of the model")
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * abs(share):.3g}%"))
+    percent = literal("%")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * abs(x):.3g}{percent}"))
     for place, text in zip(rows.places, leaders, strict=True):
         ax.text(
             1.02,

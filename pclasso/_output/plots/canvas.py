@@ -28,6 +28,23 @@ _FONT, _LEADING = 8.5, 1.25  # a name's size in points, and a line's height as a
 _ROW_GAP = 0.7  # in lines
 _NARROWEST_NOTE = 60  # in characters
 _TALLEST = 60  # in inches; beyond it the names shrink
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega"
+)
+_TEX = {
+    **{sign: rf"\{sign}" for sign in "#$%&_{}"},
+    **{sign: rf"$\mathord{{{sign}}}$" for sign in "<>|"},
+    **{chr(code): rf"$\{name}$" for code, name in enumerate(_GREEK.split(), 0x3B1)},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "-": "-{}",  # two would become a dash
+}
+# LaTeX stops at a character that its default fonts lack.
+_NOT_IN_TEX = re.compile(
+    "[^\n -~\xb0\xb1\xb5\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\u03b1-\u03c9\u2013\u2014]"
+)
 
 
 def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
@@ -46,7 +63,10 @@ def colours(count: int) -> list[str]:
 
 
 def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics, nor leave out of a legend."""
+    """Text that matplotlib will not read as mathematics or TeX, nor leave out of a legend."""
+    if rcParams["text.usetex"]:
+        text = _NOT_IN_TEX.sub(lambda sign: f"<U+{ord(sign[0]):04X}>", text)
+        return "".join(_TEX.get(sign, sign) for sign in text)
     text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
     return f" {text}" if text.startswith("_") else text
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..._runtime.types import Floats, Name
-from .canvas import BESIDE, BLUE, GREY, axes, heading, name_text, say_empty
+from .canvas import BESIDE, BLUE, GREY, axes, heading, literal, name_text, say_empty
 
 _TITLE_WIDTH = 52  # in characters
 
@@ -16,7 +16,7 @@ def plot_spectrum(
     ax, places = axes(ax, 8, 4), np.arange(1, len(factors) + 1)
     if len(places):
         ax.bar(places, shares, color=GREY, label="eigenvalue / largest")
-        ax.plot(places, factors, ".-", color=BLUE, label=effect)
+        ax.plot(places, factors, ".-", color=BLUE, label=literal(effect))
         ax.legend(**BESIDE)
     else:
         say_empty(ax, "The group has no variance.")
