@@ -8,7 +8,7 @@ from ._fitting.decompose import decompose
 from ._fitting.fit import fit
 from ._fitting.simulation import simulate
 from ._fitting.stability import stability_selection
-from ._inputs.gmt import read_gmt
+from ._inputs.gene_sets.files import read_gene_sets, read_gmt
 from ._inputs.matching import match_groups
 from ._old_names import install_old_names
 from ._results.cross_validation import CrossValidation
@@ -39,6 +39,7 @@ __all__ = [
     "fit",
     "load",
     "match_groups",
+    "read_gene_sets",
     "read_gmt",
     "simulate",
     "stability_selection",

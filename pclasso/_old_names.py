@@ -16,7 +16,8 @@ _MOVED = {
     "_files": {"load": "_results.files"},
     "_fit": {"fit": "_fitting.fit"},
     "_folds": {"Folds": "_inputs.folds"},
-    "_gmt": {"read_gmt": "_inputs.gmt"},
+    "_gmt": {"read_gmt": "_inputs.gene_sets.files"},
+    "_inputs.gmt": {"read_gmt": "_inputs.gene_sets.files"},
     "_groups": {"Groups": "_maths.groups"},
     "_model": {
         "Model": "_results.model",

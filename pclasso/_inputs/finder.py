@@ -88,13 +88,18 @@ class ColumnFinder:
         in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
         return in_range and self.misleading.keys().isdisjoint(keys)
 
+    def near_misses(self, keys: Iterable[Name]) -> list[tuple[Name, Name]]:
+        """Each key that matches a column's name but for case, spaces or type, with that name."""
+        similar = dict(zip(_loose(self.position), self.position, strict=True))
+        keys = list(dict.fromkeys(keys))
+        pairs = zip(keys, _loose(keys), strict=True)
+        return [(key, similar[form]) for key, form in pairs if form in similar]
+
     def hint(self, keys: Iterable[Name]) -> str:
         """Point out a column whose name differs from a key only in case, spaces or type."""
-        similar = dict(zip(_loose(self.position), self.position, strict=True))
-        keys = list(keys)
-        pairs = zip(keys, _loose(keys), strict=True)
-        if not (found := [(key, similar[form]) for key, form in pairs if form in similar]):
+        if not (found := self.near_misses(keys)):
             return ""
         key, name = min(found, key=lambda pair: str(pair[0]))
         reason = "case or spaces" if type(name) is type(key) else "integer against text"
-        return f" {key!r} and the column {name!r} differ only by {reason}."
+        others = f" {len(found):,} names miss as narrowly: spell them as X does." * (len(found) > 1)
+        return f" {key!r} and the column {name!r} differ only by {reason}.{others}"

@@ -4,13 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._maths.groups import Groups
 from .._runtime.notices import listing, warn
 from .._runtime.types import Indices, Name
 from .containers import as_array, as_name, as_series, is_dask, is_frame, is_missing, is_pandas
 from .finder import ColumnFinder
-from .long_tables import sets_in_table
+from .gene_sets.frames import sets_in_table
+
+_AS_FRAME = (
+    "Pass a membership matrix as a data frame, with a row for each column of X and a column for "
+    "each group."
+)
+_MOST_INDICES = 6  # more zeros and ones than this, and nothing else, were not meant as indices
 
 
 class Located(NamedTuple):
@@ -44,10 +51,13 @@ def locate_groups(groups: Any, finder: ColumnFinder) -> Located:
     if not (_is_collection(groups) or is_frame(groups)):
         raise TypeError(
             "groups must be one label for each column, a sequence of collections of columns, or "
-            f"a mapping from names to such collections, not {groups!r}. To use a GMT file, pass "
-            "read_gmt(file)."
+            f"a mapping from names to such collections, not {groups!r}. To use a file, pass "
+            "read_gmt(file) or read_gene_sets(file)."
         )
+    if sparse.issparse(groups):
+        raise TypeError(f"groups is a sparse matrix. {_AS_FRAME}")
     if isinstance(groups, Mapping):
+        _refuse_flags(list(groups.values()), n_columns)
         return _from_collections(groups.items(), finder)
     if getattr(groups, "shape", ())[1:] == (1,) and len(groups) == n_columns:  # a column of labels
         groups = as_array(groups, "groups").ravel()
@@ -55,6 +65,7 @@ def locate_groups(groups: Any, finder: ColumnFinder) -> Located:
         return _from_collections(sets_in_table(groups, finder).items(), finder)
     entries = _entries(groups)
     if not entries or any(_is_collection(entry) for entry in entries):
+        _refuse_flags(entries, n_columns)
         pairs = groups.items() if is_pandas(groups) else enumerate(entries)
         return _from_collections(pairs, finder)
     if is_pandas(groups) and names is not None and is_labelled(groups, names):
@@ -73,6 +84,21 @@ def locate_groups(groups: Any, finder: ColumnFinder) -> Located:
         )
     members = _collect(entries, range(n_columns))
     return Located(Groups(tuple(members), tuple(map(np.array, members.values())), n_columns), set())
+
+
+def _refuse_flags(lines: list[Any], n_columns: int) -> None:
+    """A 0/1 matrix without labels would be read as lists of the columns 0 and 1."""
+    sizes = set()
+    for line in lines:
+        if not (isinstance(line, list | tuple) or getattr(line, "shape", ()) != ()):
+            return
+        values = [as_name(value) for value in _entries(line) if not is_missing(value)]
+        if not all(type(value) in (int, float) and value in (0, 1) for value in values):
+            return
+        sizes.add(len(line))
+    is_matrix = len(lines) > 1 and len(sizes) == 1 and min(sizes) > 1 and n_columns > 2
+    if is_matrix and (len(lines) == n_columns or len(lines) * min(sizes) > _MOST_INDICES):
+        raise ValueError(f"groups holds only flags, 0 and 1, which are not indices. {_AS_FRAME}")
 
 
 def is_labelled(series: Any, names: Sequence[Name]) -> bool:

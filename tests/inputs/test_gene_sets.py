@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import pclasso
 from pclasso._inputs.groups import read_groups
@@ -90,3 +91,75 @@ def test_the_name_of_a_merged_set_leads_to_its_group(data, frame):
     )
     with pytest.raises(ValueError, match=r"in their name are 'early \| late'\."):
         path.at(0.5).selected_members("late")
+
+
+def test_regulons_that_share_a_gene_are_never_read_backwards():
+    table = pd.DataFrame({"gene": ["x0", "x1", "x1", "x3"], "regulon": ["x2", "x2", "x0", "x0"]})
+    for given in (table, table.iloc[:, ::-1], table.rename(columns={"regulon": "by"})):
+        found = pclasso.match_groups(given, NAMES, min_size=1)
+        assert found == {"x2": ["x0", "x1"], "x0": ["x1", "x3"]}
+    with pytest.raises(TypeError, match="name them 'source'"):
+        pclasso.match_groups(table.set_axis(["a", "b"], axis=1), NAMES, min_size=1)
+
+
+def test_headings_give_way_where_only_one_column_names_columns_of_x():
+    table = pd.DataFrame({"gene": ["BAX", "BAX"], "name": ["x0", "x1"]})
+    assert pclasso.match_groups(table, NAMES, min_size=1) == {"BAX": ["x0", "x1"]}
+
+
+@pytest.mark.parametrize(
+    ("others", "columns", "message"),
+    [
+        (["BAX", "MYC", "JUN"], ["Bax", "Myc", "Jun"], "'BAX' and the column 'Bax'.* 3 names"),
+        ([f"A{j}" for j in range(30)], [f"B{j}" for j in range(30)], "Only 2 of the sets' 32"),
+    ],
+)
+def test_a_few_chance_matches_get_a_warning(others, columns, message):
+    with pytest.warns(UserWarning, match=message):
+        found = pclasso.match_groups(
+            {"a": ["C3", "C2", *others]}, ["C2", "C3", *columns], min_size=1
+        )
+    assert found == {"a": ["C3", "C2"]}
+
+
+FLAGS = pd.DataFrame({name: np.isin(NAMES, SETS[name]) * 1 for name in SETS}, NAMES)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        FLAGS,
+        FLAGS.T,
+        FLAGS[FLAGS.any(axis=1)][::-1] > 0,
+        FLAGS.where(FLAGS > 0).astype("Int64"),
+        FLAGS.astype(pd.SparseDtype(float, 0)),
+        FLAGS.reset_index(drop=True),
+        FLAGS.reset_index(),
+        pl.from_pandas(FLAGS.reset_index()),
+        pa.Table.from_pandas(FLAGS.T.reset_index()),
+    ],
+)
+def test_a_membership_table_is_its_sets(data, frame, table):
+    expected = {name: sorted(members) for name, members in SETS.items()}
+    found = pclasso.match_groups(table, frame, min_size=1)
+    assert {name: sorted(members) for name, members in found.items()} == expected
+    paths = [pclasso.fit(frame, data.y, groups, lambdas=0.1) for groups in (table, SETS)]
+    np.testing.assert_allclose(*(path.coef for path in paths), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("groups", "message"),
+    [
+        (FLAGS.to_numpy(), "only flags"),
+        (FLAGS.to_numpy(float).tolist(), "only flags"),
+        (FLAGS[:9].to_dict("list"), "only flags"),
+        (sparse.csr_array(FLAGS.to_numpy()), "as a data frame"),
+        (FLAGS[:9].set_axis(["x0", "x1"], axis=1), "rows and columns both name"),
+        (FLAGS[:9].assign(c=1).reset_index(drop=True), "9 unlabelled rows"),
+        (FLAGS.assign(c=0.5), "table != 0"),
+        (FLAGS.set_axis(["a", "a"], axis=1), "two sets have one name"),
+    ],
+)
+def test_unclear_membership_tables(groups, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        read_groups(groups, 12, NAMES)

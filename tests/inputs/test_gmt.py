@@ -41,7 +41,6 @@ def test_files_as_people_save_them(tmp_path, variant):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"a\t\tx\n\na\t\ty\n", "line 3, repeats the set name 'a' of line 1"),
         (b"a about x y\n", "line 1, has no tabs"),
         (b"a\t\tx\nb about y\n", "line 2, has no tabs"),
         (b"a,about,x;y;z\n", "either commas or semicolons"),
@@ -49,7 +48,7 @@ def test_files_as_people_save_them(tmp_path, variant):
         (CLEAN.replace("7157", "71\x0057").encode(), "line 2 has a NUL"),
         (b"", "no gene sets"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
-        (b"PK\x03\x04\0\0\0\0", "not text"),
+        (b"PK\x03\x04\0\0\0\0", "damaged zip"),
     ],
 )
 def test_bad_files(content, message):
@@ -59,7 +58,7 @@ def test_bad_files(content, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_size_limit(monkeypatch, pack):
-    monkeypatch.setattr("pclasso._inputs.gmt._MOST_BYTES", 1 << 20)
+    monkeypatch.setattr("pclasso._inputs.gene_sets.source._MOST_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="limit of 1 MiB"):
         pclasso.read_gmt(io.BytesIO(pack(b"a" * (2 << 20))))
 

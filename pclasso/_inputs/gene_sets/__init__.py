@@ -1,0 +1,1 @@
+"""Gene sets, from the files and tables that people keep them in."""

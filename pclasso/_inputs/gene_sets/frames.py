@@ -1,0 +1,159 @@
+"""Read groups from a data frame: one row for each membership, or a table of zeros and ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.notices import listing
+from ..._runtime.types import Flags, Name
+from ..containers import (
+    as_array,
+    as_name,
+    as_table,
+    frame_labels,
+    is_dask,
+    is_missing,
+    is_pandas,
+    table_columns,
+)
+from ..finder import ColumnFinder
+from .headings import PAIRS, candidates, only_repeating, set_and_member, word
+
+_WIDE_SHEET = "If each column lists a set, pass table.to_dict('list')."
+
+
+def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
+    """A row that lacks its set or its member is ignored."""
+    if hasattr(type(table), "collect") or is_dask(table):
+        raise TypeError("groups is a lazy frame. Collect or compute it first.")
+    table = as_table(table)
+    headings, columns = [*map(as_name, frame_labels(table))], table_columns(table)
+    known = set_and_member(headings)
+    if known is None and (flagged := _flagged_sets(table, headings, columns, finder)) is not None:
+        return flagged
+    if known is None and len(headings) != 2:
+        raise TypeError(
+            f"groups is a data frame with the columns {listing(headings)}. A table with a row for "
+            f"each membership needs just two, as in table[['set', 'member']]. {_WIDE_SHEET} A "
+            "membership table holds only 0 and 1, so for weights pass table != 0."
+        )
+    first, second = (_values(columns[j]) for j in known or (0, 1))
+    # Other headings give way to X's names: "gene" can head the sets, if the members are probes.
+    is_certain = len(headings) > 2 or set(map(word, headings)) in map(set, PAIRS)
+    if not is_certain and _members_come_first(first, second, headings, finder):
+        first, second = second, first
+    sets: dict[Name, list[Name]] = {}
+    for name, member in zip(first, second, strict=True):
+        if name is not None and name != "" and member is not None:
+            sets.setdefault(name, []).append(member)
+    if not sets:
+        raise ValueError("groups is a table in which no row has both a set and a member.")
+    return sets
+
+
+def _values(column: Any) -> list[Name | None]:
+    values = column.to_list() if hasattr(type(column), "to_list") else as_array(column, "groups")
+    return [None if is_missing(value) else as_name(value) for value in values]
+
+
+def _members_come_first(
+    first: list[Name | None], second: list[Name | None], headings: list[Name], finder: ColumnFinder
+) -> bool:
+    """Members are columns of X. If both could be, the headings or the repeats must decide."""
+
+    def are_named(values: list[Name | None]) -> bool:
+        distinct = {value for value in values if value is not None}
+        return not finder.position.keys().isdisjoint(distinct)
+
+    def are_numbers(values: list[Name | None]) -> bool:
+        return not {int, float}.isdisjoint(map(type, values))
+
+    sets, members = candidates(headings)
+    is_headed = len(sets) == len(members) == 1  # and then the sets were put first
+    if is_headed and finder.near_misses(filter(None, second)):
+        return False
+    for could_be_members in (are_named, are_numbers):  # names say more than numbers do
+        left, right = could_be_members(first), could_be_members(second)
+        if left != right:
+            return left
+        if left and not is_headed:
+            if (repeating := only_repeating(first, second)) is not None:
+                return repeating == 1
+            if len(members) == 1:
+                return members == [0]
+            raise TypeError(
+                "groups is a data frame in which both columns could list columns of X. If each "
+                f"row is a membership, name them 'source' (the set) and 'target'. {_WIDE_SHEET}"
+            )
+        if left:
+            return False
+    # No member will be found, but the hint needs them.
+    return not is_headed and len(set(first)) > len(set(second))
+
+
+def _flags(column: Any) -> Flags | None:
+    """Where a column is 1, if it holds nothing but 0, 1 and missing values."""
+    values = as_array(column, "groups")
+    if values.dtype.kind not in "biuf":
+        values = np.array([0 if is_missing(value) else value for value in values], dtype=object)
+    ones = values == 1
+    return ones if (ones | (values == 0) | (values != values)).all() else None
+
+
+def _flagged_sets(
+    table: Any, headings: list[Name], columns: list[Any], finder: ColumnFinder
+) -> dict[Name, list[Name]] | None:
+    """The sets of a 0/1 table, whose rows are labelled by its index or its first column."""
+    labels: Sequence[Any] = range(len(table))
+    if len(columns) > 2 and _flags(columns[0]) is None:
+        labels, headings, columns = _values(columns[0]), headings[1:], columns[1:]
+    elif is_pandas(table):
+        labels = [*map(as_name, table.index)]
+    is_numbered = list(labels) == list(range(len(table)))
+    is_named = any(isinstance(label, str) for label in labels)
+    if len(columns) == 2 and not (is_named or len(table) == finder.n_columns > 2):
+        return None  # a long table of indices
+    flags = []
+    for column in columns:
+        if (found := _flags(column)) is None:
+            return None
+        flags.append(found)
+    if not flags or not len(table):
+        return None
+    lines: Any = flags
+    if _members_run_across(labels, headings, is_numbered, finder):
+        labels, headings, lines = headings, list(labels), np.transpose(flags)
+    elif is_numbered and not finder.numeric_names:
+        labels = [*map(finder.name, range(finder.n_columns))]
+    if len(set(headings)) < len(headings):
+        raise ValueError("groups is a 0/1 table in which two sets have one name. Rename one.")
+    return {
+        name: [labels[i] for i in np.flatnonzero(line).tolist()]
+        for name, line in zip(headings, lines, strict=True)
+    }
+
+
+def _members_run_across(
+    labels: Sequence[Any], headings: list[Name], is_numbered: bool, finder: ColumnFinder
+) -> bool:
+    """Whether a 0/1 table's columns are the members, as opposed to its rows."""
+    down = 0 if is_numbered else len(finder.position.keys() & set(labels))
+    across = sum(isinstance(name, str) and name in finder.position for name in headings)
+    by_position = is_numbered and len(labels) == finder.n_columns
+    # Sets may be named after genes, so one side decides only if it alone has all of X's columns.
+    if (down or by_position) and across:
+        whole = (by_position or down == finder.n_columns, across == finder.n_columns)
+        if whole[0] == whole[1]:
+            raise ValueError(
+                "groups is a 0/1 table whose rows and columns both name columns of X, so either "
+                "could be the sets. With a set in each column, pass "
+                "{name: table.index[table[name] == 1] for name in table}."
+            )
+        return whole[1]
+    if is_numbered and not (by_position or across):
+        raise ValueError(
+            f"groups is a 0/1 table with {len(labels):,} unlabelled rows, but X has "
+            f"{finder.n_columns:,} columns. Label its rows with their names."
+        )
+    return bool(across) or (not down and bool(finder.near_misses(headings)) and not by_position)
