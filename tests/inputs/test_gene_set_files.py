@@ -80,8 +80,9 @@ def test_every_format_however_it_is_saved(form):
 
 @pytest.mark.parametrize("form", ["gmx", "wide", "wide, R", "long", "msigdbr", "flags"])
 def test_a_title_is_skipped_with_a_warning(form):
-    with pytest.warns(UserWarning, match="skipped: line 1, 'Table S1, gene sets'"):
-        assert read("Table S1, gene sets\n\n" + FORMATS[form]) == SETS
+    title = "Table S1, our sets" + ", by the lab, 2024" * (form == "long")
+    with pytest.warns(UserWarning, match="skipped: line 1, 'Table S1, our sets"):
+        assert read(f"{title}\n\n{FORMATS[form]}") == SETS
 
 
 @pytest.mark.parametrize("form", OTHER_FORMATS)
@@ -108,11 +109,12 @@ def test_the_files_name_settles_which_way_the_sets_run(tmp_path):
             {"T cell": ["CD3E", "CD4"], "B cell": ["CD19", "CD22"]},
         ),
         (",0,1\n0,CD3E,CD19\n1,CD4,CD22\n", {"0": ["CD3E", "CD4"], "1": ["CD19", "CD22"]}),
+        (",a,b,c\n0,Bax,Bax,Bax\n1,Myc,,\n", {"a": ["Bax", "Myc"], "b": ["Bax"], "c": ["Bax"]}),
         ("A,a\nB,a\nC,b\nD,b\n", {"a": ["A", "B"], "b": ["C", "D"]}),
         ('set,gene\r\n"a\r\nb",BAX\r\nset,gene\r\nc,"MYC\r\n"\r\n', {"a b": ["BAX"], "c": ["MYC"]}),
         ("gene,set,\nBAX,a\tb,0\n", {"a\tb": ["BAX"]}),
         (",gene,a,b\n0,BAX,1.0e+00,FALSE\n1,MYC,NA,True\n", {"a": ["BAX"], "b": ["MYC"]}),
-        ("markers\tna\tA\nset\tna\tB\n", {"markers": ["A"], "set": ["B"]}),
+        ("markers\tna\tSET\nset\tgenes\tB\n", {"markers": ["SET"], "set": ["B"]}),
         ("a\t\t0\t1\nb\t\t1.5\t2.5\n", {"a": ["0", "1"], "b": ["1.5", "2.5"]}),
         ("gene,regulon\nMYC,TP53\nMYC,MAX\nTP53,MAX\n", {"TP53": ["MYC"], "MAX": ["MYC", "TP53"]}),
         ('{"a": [7157, 581.0, null], "b": "BAX"}', {"a": ["7157", "581"], "b": ["BAX"]}),

@@ -273,6 +273,7 @@ def test_names_stay_text_under_tex():
         ax = model.plot(new_axes())
         assert set(texts(ax.get_yticklabels())) > {
             r"IL6\_JAK 5\% R\&D",
-            r"TNF-{}$\alpha$ $\mathord{|}$ $\mathord{<}$U+7EC6$\mathord{>}$",
+            r"TNF-{}$\alpha$ $\mathord{|}$ [U+7EC6]",
         }
+        assert r"a$\uparrow$" in "".join(texts(ax.texts))
         assert ax.xaxis.get_major_formatter()(0.5) == r"50\%"

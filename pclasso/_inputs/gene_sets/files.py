@@ -7,10 +7,14 @@ from collections import Counter
 from typing import IO, Any
 
 from ..._runtime.notices import listing, warn
+from .flag_layout import sets_in_flags
 from .json_sets import is_json, sets_in_json
-from .layouts import Entries, not_gmt, sets_in_text
-from .source import read_source
+from .long_layout import sets_in_long
+from .rows import split_rows, without_index, without_titles
+from .source import Source, read_source
+from .table import Entries, Table, not_gmt
 from .text import as_western, has_stray_bytes, looks_western
+from .wide_layout import sets_in_wide
 
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html)", re.IGNORECASE)
 _WEIGHTED = re.compile(r"(.+?), ?(-?\d*\.\d+(?:[eE][-+]?\d+)?|-?\d[eE]-\d+|-?[01])?")
@@ -102,7 +106,7 @@ def _read(file: Any, encoding: str | None, gmt_only: bool) -> dict[str, list[str
     if _MARKUP.match(text):
         raise ValueError(f"{label} is a web page or XML. Download the sets as GMT or JSON.")
     if not is_json(text):
-        entries = sets_in_text(source, gmt_only)
+        entries = _sets_in_text(source, gmt_only)
     elif gmt_only:
         raise not_gmt(label, "JSON")
     else:
@@ -116,6 +120,24 @@ def _read(file: Any, encoding: str | None, gmt_only: bool) -> dict[str, list[str
     if not text.isascii() or "\\u" in text:
         entries = [(_readable(name), [*map(_readable, members)]) for name, members in entries]
     return _named_apart([(name, _unweighted(members)) for name, members in entries], label)
+
+
+def _sets_in_text(source: Source, gmt_only: bool) -> Entries:
+    separator, rows = split_rows(source.text, source.label)
+    skipped, rows = without_titles(rows, separator)
+    table = Table(rows, separator, source, gmt_only)
+    entries = sets_in_flags(table)
+    if rows and not entries:
+        table = table._replace(rows=without_index(rows))
+        entries = (
+            sets_in_flags(table)
+            or sets_in_long(table)
+            or sets_in_wide(table, skipped, is_indexed=table.rows is not rows)
+        )
+    if skipped:
+        lines = "; ".join(f"line {row.number}, {row.text.strip()[:60]!r}" for row in skipped)
+        warn(f"{source.label} starts with a title or header, which was skipped: {lines}.")
+    return entries
 
 
 def _require_western(entries: Entries, text: str, label: str) -> None:

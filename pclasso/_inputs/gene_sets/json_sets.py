@@ -5,7 +5,8 @@ import re
 from typing import Any
 
 from .headings import candidates, set_and_member
-from .layouts import Entries, long_sets
+from .long_layout import long_sets
+from .table import Entries
 
 # A GMT file can start with a bracket too, as in "[2Fe-2S] cluster assembly".
 _START = re.compile(r'\s*(?:(?:#|//|```).*\n\s*+){0,9}(\{\s*["\'}]|\[\s*[\[{"\]])')

@@ -39,6 +39,19 @@ def _stand_out(cells: Sequence[str], members: Counter[str]) -> bool:
     return bool(members) and count > _NEARLY_ALL * len(cells)
 
 
+def repeats_often(cells: Sequence[str]) -> bool:
+    """As the sets of a long table do, and the members of one set do not."""
+    return len(cells) > 2 and 2 * len(set(cells)) <= len(cells)
+
+
+def first_is_like_the_rest(lines: Lines) -> bool:
+    """Whether the first line goes on with members, and so is no header."""
+    members = _members(lines[1:])
+    styles = set(map(_style, itertools.islice(members, _SAMPLE)))
+    own = [_style(cell) in styles for cell in lines[0][2:] if cell]
+    return 2 * sum(own) > len(own)
+
+
 def start_with_labels(lines: Lines) -> bool:
     """Whether the first cells are plainly not members, or the second cells are."""
     members = _members(lines)
@@ -48,15 +61,20 @@ def start_with_labels(lines: Lines) -> bool:
     return _stand_out(names, members) or _stand_out(seconds, members)
 
 
-def are_described(lines: Lines) -> bool:
-    """Whether the second cells are descriptions, as opposed to first members."""
+def are_described(lines: Lines, by_format: bool) -> bool:
+    """Whether the second cells are descriptions, as opposed to first members.
+
+    Weaker signs count only `by_format`: where the format says that there are descriptions.
+    """
     members = _members(lines)
     seconds = [line[1] for line in lines if len(line) > 1]
-    if all(line[1] == line[0] for line in lines if len(line) > 1):
+    if by_format and all(line[1] == line[0] for line in lines if len(line) > 1):
         return True
     filled = [second for second in seconds if second]
     if 2 * sum(map(_is_placeholder, filled)) > len(filled) or _stand_out(seconds, members):
         return True
+    if not by_format:
+        return False
     counts = Counter(seconds)
     if len(seconds) > 2 and len(counts) == 1 and not seconds[0].isupper():
         return seconds[0] not in members

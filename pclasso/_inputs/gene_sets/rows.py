@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .headings import set_and_member, word
+from .likeness import repeats_often
 
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars", " ": "spaces"}
 _MOST_TITLES = 5  # more rows than this without a separator are sets that were saved wrongly
@@ -82,13 +83,19 @@ def without_titles(rows: list[Row], separator: str) -> tuple[list[Row], list[Row
     least = 2 if separator == "\t" or width == 2 else 3
     top = rows[: _MOST_TITLES + 1]
     start = next((i for i, row in enumerate(top) if len(row.cells) >= least), 0)
-    headers = (i for i, row in enumerate(top) if width - 1 <= len(row.cells) and _heads_long(row))
-    start = next(headers, start)
+    start = next((i for i in range(len(top)) if _heads_long_table(rows, i)), start)
     return rows[:start], rows[start:]
 
 
-def _heads_long(row: Row) -> bool:
-    return set_and_member(row.cells) is not None
+def _heads_long_table(rows: list[Row], i: int) -> bool:
+    """Headings alone do not show it, since SET and TF are genes."""
+    header = rows[i].cells
+    if (places := set_and_member(header)) is None:
+        return False
+    if all(len(row.cells) <= 2 for row in rows[:i]):
+        return True
+    names = [cell for row in rows[i + 1 :] for cell in row.cells[places[0] : places[0] + 1]]
+    return repeats_often(names) and header[places[0]] not in names
 
 
 def without_index(rows: list[Row]) -> list[Row]:

@@ -39,12 +39,12 @@ _TEX = {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
+    "\u2191": r"$\uparrow$",
+    "\u2193": r"$\downarrow$",
     "-": "-{}",  # two would become a dash
 }
 # LaTeX stops at a character that its default fonts lack.
-_NOT_IN_TEX = re.compile(
-    "[^\n -~\xb0\xb1\xb5\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\u03b1-\u03c9\u2013\u2014]"
-)
+_IN_TEX = re.compile("[\n -~\xb0\xb1\xb5\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\u2013\u2014]")
 
 
 def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
@@ -62,11 +62,14 @@ def colours(count: int) -> list[str]:
     return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
 
 
+def _as_tex(sign: str) -> str:
+    return _TEX.get(sign, sign if _IN_TEX.match(sign) else f"[U+{ord(sign):04X}]")
+
+
 def literal(text: str) -> str:
     """Text that matplotlib will not read as mathematics or TeX, nor leave out of a legend."""
     if rcParams["text.usetex"]:
-        text = _NOT_IN_TEX.sub(lambda sign: f"<U+{ord(sign[0]):04X}>", text)
-        return "".join(_TEX.get(sign, sign) for sign in text)
+        return "".join(map(_as_tex, text))
     text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
     return f" {text}" if text.startswith("_") else text
 

@@ -1,0 +1,73 @@
+"""A file's rows, and what the readers of its layouts share."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..._runtime.notices import listing
+from .headings import set_and_member, word
+from .likeness import Lines, repeats_often
+from .rows import Row
+from .source import Source
+
+Entries = list[tuple[str, list[str]]]  # names may repeat
+MISSING = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL"))  # "na" is a gene of flies
+HEAD_THEM = "Head the column of sets 'set' and that of members 'member'"
+_NAME_HEADING = re.compile(r"(gene|gs|standard)?(set|pathway|term|signature|group)?s?(name|id)?")
+_ABOUT_HEADING = re.compile(r".*(desc|description|url|link|source|notes?|comments?|info)")
+_MEMBER_HEADING = re.compile(r"(gene|member|symbol|feature|protein|id|name|list|unnamed|s)*\d*")
+_NUMBERED = re.compile(r"(|v|x|col|column|field|unnamed)(\d{1,9})")
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    separator: str
+    source: Source
+    gmt_only: bool
+
+    def require_any_format(self, found: str) -> None:
+        if self.gmt_only:
+            raise not_gmt(self.source.label, found)
+
+
+def not_gmt(label: str, found: str) -> ValueError:
+    return ValueError(f"{label} is not GMT, but {found}. Read it with read_gene_sets.")
+
+
+def unclear_long(label: str, header: Sequence[str]) -> ValueError:
+    return ValueError(
+        f"{label} looks like a long table, but its first row ({listing(header)}) does not say "
+        f"which columns to read. {HEAD_THEM}, and no others like them."
+    )
+
+
+def transposed(lines: Lines) -> list[Sequence[str]]:
+    return list(itertools.zip_longest(*lines, fillvalue=""))
+
+
+def names_repeat(cells: Sequence[str]) -> bool:
+    return repeats_often([cell for cell in cells if cell not in MISSING])
+
+
+def is_header(rows: list[Row]) -> bool:
+    """Whether the first row heads a GMT file's columns, or merely numbers them."""
+    row, others = rows[0], rows[1:]
+    words = [word(cell) for cell in row.cells]
+    numbered = [_NUMBERED.fullmatch(word) for word in words if word]
+    numbers = [int(match[2]) for match in numbered if match]
+    if len(numbers) == len(numbered) > 2 and len({match[1] for match in numbered if match}) == 1:
+        return numbers[0] < 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    if set_and_member(words) == (0, 1) and len(words) == 2 and words[1].endswith("s"):
+        return any(len(other.cells) > 2 for other in others)  # "set, genes" above ragged rows
+    if not (
+        len(words) > 1 and _NAME_HEADING.fullmatch(words[0]) and _ABOUT_HEADING.fullmatch(words[1])
+    ):
+        return False
+    members = set(filter(None, row.cells[2:]))
+    in_use = any(
+        other.cells[1:2] == row.cells[1:2] or members.intersection(other.cells[2:])
+        for other in others
+    )
+    is_generic = all(_MEMBER_HEADING.fullmatch(word) for word in words[2:])
+    return is_generic and not in_use and (bool(words[0]) or not row.cells[0])
