@@ -214,3 +214,7 @@ def test_a_stream_that_gives_a_few_bytes_at_a_time():
 
 def test_a_pickle_that_names_read_gmt_where_it_was():
     assert pickle.loads(b"cpclasso._inputs.gmt\nread_gmt\n.") is pclasso.read_gmt
+
+
+def test_lengths_show_that_sets_run_down_where_names_do_not():
+    assert read("A,B,C\nD,E,F\nG,,H\n") == {"A": ["D", "G"], "B": ["E"], "C": ["F", "H"]}
