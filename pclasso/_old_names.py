@@ -18,7 +18,8 @@ _MOVED = {
     "_fitting.cross_validate": {"cross_validate": "_resampling.cross_validate"},
     "_fitting.stability": {"stability_selection": "_resampling.stability"},
     "_folds": {"Folds": "_inputs.folds"},
-    "_gmt": {"read_gmt": "_inputs.gmt"},
+    "_gmt": {"read_gmt": "_inputs.gene_sets.files"},
+    "_inputs.gmt": {"read_gmt": "_inputs.gene_sets.files"},
     "_groups": {"Groups": "_maths.groups"},
     "_model": {
         "Model": "_results.model",

@@ -115,9 +115,8 @@ def cross_validate(
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
     folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
-    require_aligned(
-        "folds", "subjects", X=X, y=y, **arguments.by_row, folds=folds, subjects=subjects
-    )
+    for name, value in (("folds", folds), ("subjects", subjects)):
+        require_aligned(name, X=X, y=y, **arguments.by_row, **{name: value})
     problem, source = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, source.rows

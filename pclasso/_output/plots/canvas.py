@@ -28,6 +28,23 @@ _FONT, _LEADING = 8.5, 1.25  # a name's size in points, and a line's height as a
 _ROW_GAP = 0.7  # in lines
 _NARROWEST_NOTE = 60  # in characters
 _TALLEST = 60  # in inches; beyond it the names shrink
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega"
+)
+_TEX = {
+    **{sign: rf"\{sign}" for sign in "#$%&_{}"},
+    **{sign: rf"$\mathord{{{sign}}}$" for sign in "<>|"},
+    **{chr(code): rf"$\{name}$" for code, name in enumerate(_GREEK.split(), 0x3B1)},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "\u2191": r"$\uparrow$",
+    "\u2193": r"$\downarrow$",
+    "-": "-{}",  # two would become a dash
+}
+# LaTeX stops at a character that its default fonts lack.
+_IN_TEX = re.compile("[\n -~\xb0\xb1\xb5\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\u2013\u2014]")
 
 
 def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
@@ -45,8 +62,14 @@ def colours(count: int) -> list[str]:
     return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
 
 
+def _as_tex(sign: str) -> str:
+    return _TEX.get(sign, sign if _IN_TEX.match(sign) else f"[U+{ord(sign):04X}]")
+
+
 def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics, nor leave out of a legend."""
+    """Text that matplotlib will not read as mathematics or TeX, nor leave out of a legend."""
+    if rcParams["text.usetex"]:
+        return "".join(map(_as_tex, text))
     text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
     return f" {text}" if text.startswith("_") else text
 
