@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from .._runtime.memory import require_memory
+from .._runtime.speed import SPEED
 from .._runtime.threads import in_parallel, without_waking_blas
 from .._runtime.types import Flags, Indices
 from .design import Design, make_design
@@ -18,10 +19,7 @@ from .eigen import (
 )
 from .groups import Groups
 
-_THREADS_FROM = 5e5  # values in all the groups; below this, threads wait for the interpreter
-_BATCH_VALUES = 5e5  # of the columns of one batch, so that they stay in the cache
 _FEWEST_BATCHES = 4  # for threads to share
-_PADDING = 1.1  # the largest group of a batch may be this many times the smallest
 
 
 def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
@@ -59,8 +57,8 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
             ) from error
 
     values = design.n_rows * int(groups.starts[-1])
-    large = values >= _THREADS_FROM
-    most = min(_BATCH_VALUES, values / _FEWEST_BATCHES) if large else _BATCH_VALUES
+    large, most = values >= SPEED.threads_from, 8 * SPEED.cached_values
+    most = min(most, values // _FEWEST_BATCHES) if large else most
     batches = _batches(np.diff(groups.starts), small, most / design.n_rows)
     with without_waking_blas(0 if large or not small.all() else values):
         found = in_parallel(decompose_some, batches, large)
@@ -75,7 +73,7 @@ def _batches(sizes: Indices, small: Flags, columns: float) -> list[list[int]]:
     for k in np.argsort(-sizes, kind="stable").tolist():
         if room < 1 or sizes[k] < least:
             batches.append([])
-            room, least = small[k] * columns / sizes[k], sizes[k] / _PADDING
+            room, least = small[k] * columns / sizes[k], sizes[k] / SPEED.batch_padding
         batches[-1].append(k)
         room -= 1
     return batches

@@ -18,20 +18,17 @@ def degrees_of_freedom(design: Design, penalty: Penalty, coef: Floats, lambdas: 
     free = np.array([penalty.free(b[None], lam)[0] for b, lam in zip(coef, lambdas, strict=True)])
     ever = np.flatnonzero(free.any(axis=0))
     require_memory(48 * len(ever) ** 2, "degrees_of_freedom", "Fit only the larger lambdas.")
-    everyone, traces, last = (
-        design.gram(columns[ever], design.weights),
-        np.zeros(len(coef)),
-        free[0, :0],
-    )
+    everyone, traces = design.gram(columns[ever], design.weights), np.zeros(len(coef))
+    sizes = np.append(penalty.blocks.records["size"], 0)
     for i, (b, lam) in enumerate(zip(coef[:, None], lambdas, strict=True)):
-        if penalty.separable and np.array_equal(free[i], last):
+        curvature, kept = penalty.curvature(b, lam), free[i, ever]
+        if i and not penalty.normed.any() and np.array_equal(free[i], free[i - 1]):
             traces[i] = traces[i - 1]
             continue
-        last, kept = free[i], free[i, ever]
         gram = everyone[np.ix_(kept, kept)]
         hessian = gram.copy()
-        penalty.expand(b, lam, ever[kept], hessian)
-        unit = (gram.diagonal() + penalty.stiffness(b, lam)[owners[ever[kept]]]) ** -0.5
+        penalty.add_hessian(curvature, ever[kept], hessian)
+        unit = (gram.diagonal() + (curvature.stiffness * sizes)[owners[ever[kept]]]) ** -0.5
         traces[i] = _trace(gram * np.outer(unit, unit), hessian * np.outer(unit, unit))
     return traces
 

@@ -1,40 +1,25 @@
 """The centred and scaled design matrix, as float64 operations on X that never write to it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._runtime.jit import PADDING, aligned_zeros, kernel
+from .._runtime.speed import SPEED
 from .._runtime.threads import in_parallel, without_waking_blas
 from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
+from .columns import Columns
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
 # that far from zero has almost no zeros, so it costs nothing to fill.
 _FAR_DENSE = 100.0
 _FAR_SPARSE = 4.0
-_THREADS_FROM = 2e6  # values; packing fewer takes less time than starting a thread
-_MOST_GATHERED = 1e7  # values in a second copy of X's columns, which is 80 MB
-_FEW_USED = 8  # with under one column in this many in use, a product gathers them first
-_CACHED_VALUES = 1 << 16  # a block of this many floats stays in the processor's cache
-_LEAST_TILE_HEIGHT = 256  # rows; lower tiles of a wide X would write to too many cache lines
-
-
-class DenseColumns(NamedTuple):
-    """Columns of unit spread in float32, one to a row, for the sweeps."""
-
-    values: Floats
-
-
-class SparseColumns(NamedTuple):
-    """The same in compressed form, without centring."""
-
-    values: Floats
-    rows: Indices
-    starts: Indices
+_FEW_USED = 16  # with under one column in this many in use, a product gathers them first
 
 
 class Design:
@@ -93,6 +78,12 @@ class Design:
         _centre_and_scale(product, mix.sum(axis=1), self.centre[chosen], self.inverse_scale[chosen])
         return product
 
+    def dense_columns(self, columns: Indices) -> Floats:
+        """These columns, one to a row."""
+        block = _dense(take_columns(self.values, columns)) - self.centre[columns]
+        block *= self.inverse_scale[columns]
+        return np.ascontiguousarray(block.T)
+
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         """X' diag(weights) X on these columns."""
         raise NotImplementedError
@@ -114,7 +105,7 @@ class Design:
         return covariances
 
     @cached_property
-    def sweep_columns(self) -> DenseColumns | SparseColumns:
+    def sweep_columns(self) -> Columns:
         raise NotImplementedError
 
     @cached_property
@@ -171,10 +162,13 @@ class DenseDesign(Design):
     def covariances_of(self, memberships: Indices) -> Callable[[Sequence[Indices]], Floats]:
         """The columns are first copied to rows, from which each group is quick to gather."""
         used = np.flatnonzero(np.bincount(memberships))
-        if len(used) * self.n_rows > _MOST_GATHERED:
+        if len(used) * self.n_rows > SPEED.most_gathered:
             return super().covariances_of(memberships)
         table = np.zeros((len(used) + 1, self.n_rows))  # the last row is the padding
-        place, step = np.full(self.n_columns + 1, len(used)), max(_CACHED_VALUES // self.n_rows, 1)
+        place, step = (
+            np.full(self.n_columns + 1, len(used)),
+            max(SPEED.cached_values // self.n_rows, 1),
+        )
         place[used] = np.arange(len(used))
         for first in range(0, len(used), step):
             columns = used[first : first + step]
@@ -192,7 +186,7 @@ class DenseDesign(Design):
         return covariances
 
     @cached_property
-    def sweep_columns(self) -> DenseColumns:
+    def sweep_columns(self) -> Columns:
         height = -(-self.n_rows // PADDING) * PADDING
         packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
         to_unit = self.to_unit
@@ -203,8 +197,8 @@ class DenseDesign(Design):
             tile *= to_unit[columns]
             packed[:, : self.n_rows][columns, rows] = tile.T
 
-        in_parallel(pack, _tiles(self.values), large=packed.size >= _THREADS_FROM)
-        return DenseColumns(packed)
+        in_parallel(pack, _tiles(self.values), large=packed.size >= 8 * SPEED.threads_from)
+        return Columns(packed.ravel(), np.empty(0, dtype=np.uint32), np.empty(0, dtype=np.int64))
 
 
 class SparseDesign(Design):
@@ -227,10 +221,10 @@ class SparseDesign(Design):
         return self.centre * self.inverse_scale
 
     @cached_property
-    def sweep_columns(self) -> SparseColumns:
+    def sweep_columns(self) -> Columns:
         X = self.values
         values = X.data * np.repeat(self.to_unit, np.diff(X.indptr))
-        return SparseColumns(
+        return Columns(
             values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
         )
 
@@ -322,8 +316,9 @@ def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Flo
 
 def _tiles(X: Floats) -> list[tuple[slice, slice]]:
     n, p = X.shape
-    height = min(n, max(_LEAST_TILE_HEIGHT, _CACHED_VALUES // p))
-    width = _CACHED_VALUES // height
+    # Lower tiles than square ones would write to too many cache lines.
+    height = min(n, max(math.isqrt(SPEED.cached_values), SPEED.cached_values // p))
+    width = SPEED.cached_values // height
     return [
         (slice(i, i + height), slice(j, j + width))
         for j in range(0, p, width)

@@ -8,12 +8,10 @@ import numpy as np
 import scipy.linalg
 
 from .._runtime.memory import require_memory
+from .._runtime.speed import SPEED
 from .._runtime.types import EPSILON, Floats, Indices
 from .design import Design, reciprocal
 
-_LANCZOS_FROM = 400  # columns; below this, LAPACK finds every eigenvalue sooner
-_TRUNCATED_FROM = 1000  # the smaller side of a group, from which `rank` avoids a Gram matrix
-_TRUNCATED_SHARE = 0.1  # of that side; for more components, Lanczos is no faster
 _WELL_CONDITIONED = 1e-5  # eigenvalues down to this share of the first survive squaring a factor
 _SIMILAR_SPREADS = 4  # columns this alike seldom need rescaling to show their rank
 _MOST_RESTARTS = 300
@@ -96,7 +94,7 @@ def _from_rows(design: Design, columns: Indices) -> Components:
 def is_small(n_rows: int, size: int, rank: int | None) -> bool:
     """Whether a group is decomposed by LAPACK from its covariance, and so can be in a batch."""
     truncated = rank is not None and is_truncated(n_rows, size, rank)
-    return size <= n_rows and size < _LANCZOS_FROM and not truncated
+    return size <= n_rows and size < SPEED.lanczos_from and not truncated
 
 
 def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> list[GroupSpectrum]:
@@ -130,7 +128,7 @@ def _shifted_correlations(stack: Floats, sizes: Indices) -> Floats:
 
 
 def is_truncated(n_rows: int, size: int, rank: int) -> bool:
-    return min(n_rows, size) >= max(_TRUNCATED_FROM, rank / _TRUNCATED_SHARE)
+    return min(n_rows, size) >= max(SPEED.truncated_from, rank / SPEED.truncated_share)
 
 
 def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
@@ -188,7 +186,7 @@ def _top_two(covariance: Floats) -> tuple[float, float]:
         lambda: np.linalg.eigvalsh(covariance)[::-1],
         lambda: scipy.linalg.eigvalsh(covariance, driver="ev")[::-1],
     ]
-    if len(covariance) >= _LANCZOS_FROM:
+    if len(covariance) >= SPEED.lanczos_from:
         drivers.insert(0, lambda: _top_two_by_lanczos(covariance))
     return _first_two(_first_to_converge(*drivers))
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from .._runtime.speed import SPEED
 from .._runtime.types import EPSILON, Floats, Indices
 from .design import DenseDesign, Design, reciprocal
-
-_BLOCK_VALUES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -90,7 +89,7 @@ class MomentBlocks:
 
 
 def gather_moments(X: Floats, y: Floats, weights: Floats) -> Moments:
-    height = max(_BLOCK_VALUES // X.shape[1], X.shape[1])
+    height = max(32 * SPEED.cached_values // X.shape[1], X.shape[1])
     blocks = (slice(i, i + height) for i in range(0, max(len(y), 1), height))
     return functools.reduce(Moments.__add__, (_of_block(X[b], y[b], weights[b]) for b in blocks))
 

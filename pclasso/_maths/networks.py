@@ -14,7 +14,7 @@ from .._runtime.jit import inlined, kernel, lean
 from .._runtime.types import Floats, Indices
 
 _SCALE_STEP = 256.0  # values stay within exp(128) of 1, so their products are far from overflow
-_LANES = 16  # columns that go through a network together
+_TOGETHER = 16  # columns that go through a network together
 
 Edges = tuple[Indices, Indices, Floats | float]  # sources, targets and factors
 
@@ -127,15 +127,15 @@ def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> 
 @kernel
 def _sums(network: Network, table: Floats, sums: Floats) -> None:
     """The plain sums of each column."""
-    nodes, first = np.empty((network.n_nodes, _LANES)), network.n_nodes - network.n_outputs
-    for start in range(0, table.shape[1], _LANES):
-        width = min(_LANES, table.shape[1] - start)
+    nodes, first = np.empty((network.n_nodes, _TOGETHER)), network.n_nodes - network.n_outputs
+    for start in range(0, table.shape[1], _TOGETHER):
+        width = min(_TOGETHER, table.shape[1] - start)
         for i in range(network.n_nodes):
-            for j in range(_LANES):
+            for j in range(_TOGETHER):
                 nodes[i, j] = table[i, start + j] if i < len(table) and j < width else 0.0
         for e in range(len(network.sources)):
             source, target, factor = network.sources[e], network.targets[e], network.factors[e]
-            for j in range(_LANES):
+            for j in range(_TOGETHER):
                 nodes[target, j] += factor * nodes[source, j]
         for k in range(network.n_outputs):
             for j in range(width):

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._runtime.speed import SPEED
 from .._runtime.types import Floats, Indices, Matrix
 from .design import Design, make_design, take_columns
 from .families.base import Family
 from .families.gaussian import Gaussian
 from .moments import Moments, gather_moments
 
-# Dense Gaussian data with this many rows to a column are fitted from their cross-products. Fewer
-# are enough when there are many columns, because the sweeps then wait for memory.
-_TALL = 4
-_TALL_IF_MANY, _MANY_COLUMNS = 2, 1500
+_MANY_COLUMNS = 1500  # the sweeps then wait for memory, so that half as many rows make X tall
 _MOST_CROSSED_COLUMNS = 3000
 
 
@@ -56,7 +54,7 @@ class Rows:
 
 
 def is_tall(n_rows: int, n_columns: int) -> bool:
-    tall = _TALL if n_columns < _MANY_COLUMNS else _TALL_IF_MANY
+    tall = SPEED.tall if n_columns < _MANY_COLUMNS else SPEED.tall / 2
     return n_rows >= tall * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
 
 

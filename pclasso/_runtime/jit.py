@@ -71,11 +71,11 @@ def allocating(function: F) -> F:
     return subroutine(function, _OPTIONS)
 
 
-def by_storage(function: Callable[..., Any]) -> Any:
-    """Register a chooser that gives kernels one implementation of `function` for each type."""
-    # Free to reorder, LLVM would sum a sparse column with gathers, which are slower.
-    options = {**_OPTIONS, "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
-    return numba.extending.overload(function, jit_options=options, strict=False)
+def in_order(function: F) -> F:
+    """As `inlined`. Free to reorder, LLVM would sum a sparse column with slow gathers."""
+    return subroutine(
+        function, _OPTIONS | {"_nrt": False, "forceinline": True, "fastmath": {"contract"}}
+    )
 
 
 @contextlib.contextmanager

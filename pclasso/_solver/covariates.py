@@ -9,7 +9,7 @@ from scipy.linalg import pinvh
 
 from .._runtime.types import Floats, Indices
 from .certificate import Certificates, certify
-from .newton import unit_hessian
+from .hessian import Local
 from .objective import Objective, Point, Solution
 
 _MOST_STEPS = 8  # each gains about as many digits as the solution had
@@ -52,7 +52,7 @@ class _Refit:
         self.free, memberships = free, free % objective.penalty.shape[1]
         self.bounds = [limit[memberships] for limit in objective.penalty.limits[1:]]
         if len(free):
-            hessian, scale, _ = unit_hessian(objective, point.coef, point.eta, free, 0.0)
+            hessian, scale = Local(objective, point.coef, point.eta, free, 0.0).unit_hessian()
             self.inverse = pinvh(hessian, atol=1e-13) / np.outer(scale, scale)
 
     def step(self, point: Point) -> Solution | None:

@@ -16,9 +16,8 @@ from .._maths.design import Design
 from .._maths.families.base import Family
 from .._maths.penalties.base import Penalty
 from .._runtime.jit import kernel
-from .._runtime.types import ROUNDING, Floats, Indices, Records
-
-_CHUNK_VALUES = 6e5  # coefficients that are evaluated together, so that they stay in the cache
+from .._runtime.speed import SPEED
+from .._runtime.types import ROUNDING, Flags, Floats, Indices, Records
 
 
 class Solution(NamedTuple):
@@ -107,6 +106,21 @@ class Objective:
         return math.prod(self.penalty.shape)
 
     @cached_property
+    def height(self) -> float:
+        """The values that a column has, on average."""
+        return self.design.values.size / self.design.n_columns
+
+    @cached_property
+    def update_cost(self) -> float:
+        """Roughly, the nanoseconds in which a sweep updates one coefficient."""
+        return 30 + (self.height + self.penalty.blocks.values.size / self.penalty.shape[1]) / 6
+
+    @cached_property
+    def pass_cost(self) -> float:
+        """The same for `evaluate`."""
+        return self.design.values.size * self.family.n_responses / 2 + 10 * self.size
+
+    @cached_property
     def weights(self) -> Floats:
         """For each entry of eta."""
         return np.tile(self.family.weights, self.family.n_responses)
@@ -144,9 +158,13 @@ class Objective:
         shape = self.penalty.shape
         return point.coef.reshape(shape), point.score.reshape(shape), point.floor.reshape(shape)
 
+    @cached_property
+    def _shiftable(self) -> tuple[Flags, Flags]:
+        return self.penalty.shiftable(0.0), self.penalty.shiftable(1.0)
+
     def centred(self, solution: Solution, lam: float) -> Solution:
         """The equally good solution whose unpenalised coefficients sum to 0 over the classes."""
-        if not self.family.by_class or not (free := self.penalty.shiftable(lam)).any():
+        if not self.family.by_class or not (free := self._shiftable[lam > 0]).any():
             return solution
         coef = np.zeros(self.size)
         coef[solution.places] = solution.values
@@ -154,10 +172,38 @@ class Objective:
         places = np.flatnonzero(coef)
         return solution._replace(places=places, values=coef[places])
 
-    def value(self, point: Point, lam: float) -> float:
-        """The objective, measured from a perfect fit."""
-        penalty = lam * self.penalty.size(self.table(point.coef)) + point.coef @ point.pull / 2
+    def candidates(self, point: Point, lam: float) -> Flags:
+        """The coefficients that are in the model, or nearly enter it."""
+        return self.penalty.candidates(*self.tables(point), SPEED.candidate * lam).ravel()
+
+    def value(self, point: Point, lam: float, places: Indices | None = None) -> float:
+        """The objective, measured from a perfect fit. A working set's point needs its `places`."""
+        coef = point.coef
+        if places is not None:
+            coef = np.zeros(self.size)
+            coef[places] = point.coef
+        penalty = lam * self.penalty.size(self.table(coef)) + point.coef @ point.pull / 2
         return float(self.family.deviance(point.eta) / 2 + penalty)
+
+    def no_worse(self, new: Point, old: Point, lam: float, places: Indices | None = None) -> bool:
+        """Whether the objective has not risen by more than its rounding."""
+        before = self.value(old, lam, places)
+        noise = ROUNDING * abs(before) + np.abs(old.coef) @ old.floor + self._least_change
+        return bool(self.value(new, lam, places) <= before + noise)
+
+    @cached_property
+    def _least_change(self) -> float:
+        return ROUNDING * self.family.residual_unit * self.family.link_unit
+
+    def line_search(
+        self, start: Point, end: Point, lam: float, least: float, places: Indices | None = None
+    ) -> float:
+        """Halve the way to `end` until that is no worse than `start`, or no more than `least`."""
+        length, point = 1.0, end
+        while length > least and not self.no_worse(point, start, lam, places):
+            length /= 2
+            point = start.towards(end, length)
+        return length
 
     def products(self, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
         """X b for each solution, and the size of the terms that it sums."""
@@ -188,7 +234,7 @@ class Objective:
         gradients = design.combine_rows(fits.residual.reshape(-1, design.n_rows))
         gradients = gradients.reshape(len(solutions), count, -1)
         frame = self.penalty.groups.columns, design.reach, self.penalty.blocks.records
-        step = max(int(_CHUNK_VALUES / self.size), 1)
+        step = max(8 * SPEED.cached_values // self.size, 1)
         for first in range(0, len(solutions), step):
             chunk = solutions[first : first + step]
             coefs = np.zeros((len(chunk), self.size))

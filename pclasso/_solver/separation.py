@@ -7,7 +7,7 @@ vanished along with it, in every family, while at a true optimum it is like that
 import numpy as np
 
 from .._runtime.types import Indices
-from .newton import unit_hessian
+from .hessian import Local
 from .objective import Objective, Solution
 
 _VANISHED = 1e-8  # of the empty model's curvature
@@ -23,12 +23,11 @@ def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
     chosen = np.flatnonzero(penalty.free(objective.table(coef), 0.0) & (objective.table(coef) != 0))
     if objective.family.quadratic or not 0 < len(chosen) <= _MOST_COEFFICIENTS:
         return chosen[:0]
-    empty, scale, _ = unit_hessian(objective, coef, objective.null_eta, chosen, 0.0)
+    empty, scale = Local(objective, coef, objective.null_eta, chosen, 0.0).unit_hessian()
     values, vectors = np.linalg.eigh(empty)
     basis = vectors[:, values > _FLAT] / np.sqrt(values[values > _FLAT])
-    fitted, own_scale, _ = unit_hessian(
-        objective, coef, objective.fit([solution]).eta[0], chosen, 0.0
-    )
+    eta = objective.fit([solution]).eta[0]
+    fitted, own_scale = Local(objective, coef, eta, chosen, 0.0).unit_hessian()
     rescaled = basis * (own_scale / scale)[:, None]
     values, vectors = np.linalg.eigh(rescaled.T @ fitted @ rescaled)
     sizes = np.linalg.norm(basis @ vectors[:, values < _VANISHED], axis=1)

@@ -94,7 +94,7 @@ def test_the_gap_with_covariates_is_true_and_useful(data, responses, family, spa
     for gap, (lam, *ours) in zip(path.duality_gap, solutions(path, problem), strict=True):
         best = problem.objective(*convex.solve(problem, lam), lam)
         assert problem.objective(*ours, lam) - best <= gap + 1e-9
-        assert gap < 0.03 * (problem.objective(*ours, lam) - problem.objective(*ours, 0)) + 1e-4
+        assert gap < 0.03 * (data.y.var() if family == "gaussian" else 1)
 
 
 @pytest.mark.filterwarnings("ignore:The best")

@@ -167,7 +167,9 @@ def test_a_dask_array_gives_the_same_path(data):
 def test_a_zero_group_that_should_enter_is_reported(data, monkeypatch):
     options, groups = {"group_sparsity": 0.7, "ratio": 0.05}, np.split(np.arange(12), [5, 7])
     top = pclasso.fit(data.X, data.y, groups, n_lambdas=1, **options).lambda_max
-    monkeypatch.setattr("pclasso._solver.steps.Stepper.solve", lambda self, point, *others: point)
+    monkeypatch.setattr(
+        "pclasso._solver.minimise.Minimiser.solve", lambda self, point, *others: point
+    )
     with pytest.warns(match="did not converge"):
         path = pclasso.fit(data.X, data.y, groups, lambdas=top * np.array([0.99, 0.6]), **options)
     problem = make_problem(data.X, data.y, groups, **options)

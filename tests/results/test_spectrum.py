@@ -6,7 +6,7 @@ import scipy.linalg
 from scipy import sparse
 
 import pclasso
-from pclasso._maths import eigen
+from pclasso._runtime.speed import SPEED
 from reference.problem import make_problem
 from tests.oracle import assert_certified, assert_close
 
@@ -112,8 +112,8 @@ def test_a_weight_that_rounds_below_zero_is_zero(data):
 @pytest.mark.parametrize("store", [np.array, sparse.csc_array])
 @pytest.mark.parametrize("rank", [None, 1])
 def test_lanczos_agrees_with_the_svd(data, monkeypatch, store, rank):
-    monkeypatch.setattr(eigen, "_LANCZOS_FROM", 0)
-    monkeypatch.setattr(eigen, "_TRUNCATED_FROM", 0)
+    monkeypatch.setattr(SPEED, "lanczos_from", 0)
+    monkeypatch.setattr(SPEED, "truncated_from", 0)
     options = {"ratio": 0.5, "rank": rank, "null_space": "penalized"}
     assert_certified(
         pclasso.fit(store(data.X + 1), data.y, **options),

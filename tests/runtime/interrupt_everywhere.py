@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 import pclasso
+from pclasso._runtime.speed import SPEED
 from pclasso._runtime.threads import _blas
-from pclasso._solver import path
 
 HANDLES_THREADS = re.compile(
     "thread|queue|concurrent|multiprocessing|joblib|runtime.progress|tqdm.display"
@@ -107,7 +107,7 @@ def on_one_thread():
 
 def on_several_threads():
     X, y, options = example()
-    path._THREADS_FROM = 0
+    SPEED.threads_from = 0
     os.environ["TQDM_MININTERVAL"] = "0"  # the bar is drawn at each step
     interrupt_all(
         around_locks,

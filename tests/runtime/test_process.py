@@ -13,8 +13,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pclasso
+from pclasso._maths.penalties import quadratic_descent
 from pclasso._runtime import threads as _threads
-from pclasso._solver import sweeps
 
 from .programs import FIT, posix_only, start
 
@@ -45,7 +45,11 @@ def test_heavy_packages_are_imported_on_first_use():
 @posix_only
 @pytest.mark.parametrize("call", [pclasso.fit, pclasso.cross_validate])
 def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
-    data, descend, calls = pclasso.simulate(group_size=100, n_test_rows=0), sweeps.descend, []
+    data, descend, calls = (
+        pclasso.simulate(group_size=100, n_test_rows=0),
+        quadratic_descent.descend,
+        [],
+    )
     target = 30 if call is pclasso.fit else 800  # the second is among the folds
     handled = []
 
@@ -62,7 +66,7 @@ def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
             time.sleep(0.05)
         return descend(*arguments)
 
-    monkeypatch.setattr(sweeps, "descend", interrupted)
+    monkeypatch.setattr(quadratic_descent, "descend", interrupted)
     limits, threads = threadpool_info(), set(threading.enumerate())
     inherited = signal.signal(signal.SIGINT, handle)
     with pytest.raises(KeyboardInterrupt):

@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
 from pclasso._fitting import fitter
+from pclasso._runtime.speed import SPEED
 from pclasso._solver.certificate import certify
 from pclasso._solver.objective import Solution
 from reference.problem import make_problem
@@ -120,7 +121,7 @@ def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
 def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data):
     objective, _, b = solved(data.X, data.y, GROUPS, 0.1, ratio=0.5)
     solutions = [Solution(np.arange(12), share * b, np.zeros(1)) for share in (0.5, 1, 0.9)]
-    with mock.patch("pclasso._solver.objective._CHUNK_VALUES", 1):
+    with SPEED.changed(cached_values=1):
         together = certify(objective, solutions, np.full(3, 0.1), TOL).kkt_violation
     assert_close(together, [check(objective, s.values, 0.1).kkt_violation[0] for s in solutions])
 

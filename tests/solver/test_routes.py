@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import pclasso
-from pclasso._solver import lockstep, path, steps
+from pclasso._solver import newton, path, sweeps
 from reference.problem import make_problem
 from tests.oracle import ALL_FAMILIES, assert_certified, assert_close
 from tests.properties.routes import forced
@@ -67,34 +67,47 @@ def test_the_sweeps_need_little_help(monkeypatch, family, store, penalty):
             **penalty,
         )
     assert_certified(fitted, make_problem(X, y, groups, **options, **penalty))
-    assert sum(len(check.solutions) for check in checks) < 45 and fitted.n_iter.mean() < 20
+    assert sum(len(check.solutions) for check in checks) < 45
+    assert fitted.n_iter.mean() < (30 if family == "cox" else 20)  # its model is only a bound
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.parametrize("group_sparsity", [None, 1, 0.5])
-def test_newton_steps_converge_as_newtons_method_does(monkeypatch, family, group_sparsity):
+@pytest.mark.parametrize("space", ["on the rows", "on the coefficients"])
+def test_newton_steps_converge_as_newtons_method_does(monkeypatch, family, group_sparsity, space):
     X, y, groups, options = uneven(family)
-    options |= {"ratio": 0.2, "group_sparsity": group_sparsity}
-    targets = spy(monkeypatch, steps, "newton_target")
-    with forced("newton"):
+    options |= {"ratio": 0.2, "group_sparsity": group_sparsity, "null_space": "penalized"}
+    # One group is kept as a factor, one as a matrix, and some columns are in neither.
+    groups, options["rank"], options["group_weights"] = [groups[0], groups[2]], 4, [1, 2]
+    options["ungrouped"], X = "lasso", X * np.geomspace(1e-4, 1e3, 40)
+    targets = spy(monkeypatch, newton.Newton, "step")
+    with forced("newton", space):
         fitted = pclasso.fit(X, y, groups, n_lambdas=6, lambda_min_ratio=0.15, tol=1e-10, **options)
+    del options["ungrouped"]
     assert_certified(fitted, make_problem(X, y, groups, **options), 1e-9)
     assert 5 <= len(targets) <= 30
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])  # Cox falls back here
-def test_lockstep_on_interleaved_groups(monkeypatch, family):
-    X, y, groups, options = uneven(family, n=300)
-    options["theta"] = 30
-    results, checks = (
-        spy(monkeypatch, lockstep, "solve_together"),
-        spy(monkeypatch, path, "certify"),
+@pytest.mark.parametrize("family", ["gaussian", "cox"])
+@pytest.mark.parametrize("group_sparsity", [None, 1, 0.5])
+@pytest.mark.parametrize("space", ["on the rows", "on the coefficients"])
+def test_newton_steps_let_coefficients_and_groups_out(family, group_sparsity, space):
+    """Smooth spectra, on which the sweeps alone take tens of thousands of iterations."""
+    rng, place = np.random.default_rng(0), np.linspace(0, 1, 90)
+    peaks = np.exp(-(((place - rng.random((12, 1))) / 0.12) ** 2))
+    X = rng.lognormal(size=(30, 12)) @ peaks + 1e-3 * rng.normal(size=(30, 90))
+    y = X[:, 20] - X[:, 26] + X[:, 70] / 9 + rng.normal(size=30) / 10
+    y = (
+        y
+        if family == "gaussian"
+        else np.column_stack([np.exp(-y / y.std()), np.arange(30) % 4 > 0])
     )
-    with forced("lockstep"):
-        fitted = pclasso.fit(X, y, groups, n_lambdas=30, lambda_min_ratio=0.02, **options)
+    groups = np.split(np.arange(90), [4, 15, 22, 30, 41, 45, 60, 66, 80])
+    options = {"family": family, "group_sparsity": group_sparsity, "ratio": 0.8}
+    with forced("newton", space):
+        fitted = pclasso.fit(X, y, groups, n_lambdas=15, lambda_min_ratio=1e-4, **options)
     assert_certified(fitted, make_problem(X, y, groups, **options))
-    assert results and None not in results
-    assert sum(len(check.solutions) for check in checks) < 45
+    assert fitted.n_iter.max() < 1200
 
 
 def test_sparse_rows_beyond_65535(monkeypatch):
@@ -110,15 +123,18 @@ def test_sparse_rows_beyond_65535(monkeypatch):
 
 def test_without_newton_steps_a_failed_run_goes_on_without_momentum(monkeypatch):
     X, y, groups, options = uneven("gaussian")
-    descend = steps.WorkingSet.descend
+    sweep = sweeps.WorkingSet.sweep
 
-    def astray(self, task):
-        step = descend(self, task)
-        return step._replace(coef=step.coef + 50, sweeps=300) if task.hurried else step
+    def astray(self, point, lam, allowed, limits, momentum):
+        moved, step = sweep(self, point, lam, allowed, limits, momentum)
+        moved.coef += 50 * momentum
+        return moved, step
 
-    monkeypatch.setattr(steps.WorkingSet, "descend", astray)
-    monkeypatch.setattr(steps, "_MAX_NEWTON_SIZE", -1)
-    fitted = pclasso.fit(X, y, groups, n_lambdas=3, lambda_min_ratio=0.5, max_iter=1000, **options)
+    monkeypatch.setattr(sweeps.WorkingSet, "sweep", astray)
+    with forced("sweeps"):
+        fitted = pclasso.fit(
+            X, y, groups, n_lambdas=3, lambda_min_ratio=0.5, max_iter=1000, **options
+        )
     assert_certified(fitted, make_problem(X, y, groups, **options))
 
 

@@ -10,12 +10,14 @@ from threadpoolctl import threadpool_limits
 
 import pclasso
 from pclasso._maths import design
+from pclasso._runtime.speed import SPEED
 from pclasso._runtime.threads import thread_budget
-from pclasso._solver import lockstep, path, steps
+from pclasso._solver import minimise, newton, path
 from pclasso._solver.objective import Solution
 from reference.problem import make_problem
 from tests.benchmarks import workloads
 from tests.oracle import FAMILIES, assert_certified, assert_close
+from tests.properties.routes import forced
 
 
 def spy(monkeypatch, owner, name):
@@ -29,33 +31,29 @@ def spy(monkeypatch, owner, name):
     return results
 
 
-def test_kkt_check_recovers_a_column_that_the_strong_rule_discards(monkeypatch):
+def test_kkt_check_recovers_a_column_that_screening_discards(monkeypatch):
     # The third column has no correlation with y, but its score rises fast once the others enter.
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 4)))[0] * np.sqrt(20)
     X = basis[:, :3] @ [[1, 0, 4], [0, 1, 4], [0, 0, 0.5]]
     y = basis[:, :3] @ [1, 1, -16]
     options = {"theta": 1e-3, "fit_intercept": False}
-    screens = spy(monkeypatch, steps, "WorkingSet")
+    screens = spy(monkeypatch, minimise, "WorkingSet")
     fitted = pclasso.fit(X, y, [[0, 1], [2]], lambdas=[1, 0.8], **options)
     assert fitted.lambda_max == pytest.approx(1)
-    assert abs(X[:, 2] @ y) / 20 < 2 * 0.8 - 1
     assert screens[0].places.tolist() == [0, 1]
     assert fitted.coef[1, 2] < 0
     assert_certified(fitted, make_problem(X, y, [[0, 1], [2]], **options))
 
 
-def test_certificate_repairs_what_the_walk_missed(monkeypatch, data):
-    def idle(self, working, point, lam, tol, effort):
-        return point, Solution(working.places, point.coef, point.intercept, effort.left)
-
-    monkeypatch.setattr(steps.Stepper, "polish", idle)
-    assert_certified(pclasso.fit(data.X, data.y), make_problem(data.X, data.y))
+def test_the_certificate_repairs_what_the_sweeps_missed(data):
+    with SPEED.changed(aim=100, candidate=1):
+        fitted = pclasso.fit(data.X, data.y)
+    assert_certified(fitted, make_problem(data.X, data.y))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("budget", [0, 1e12], ids=["newton", "sweeps"])
-def test_each_method_is_enough_alone(monkeypatch, data, responses, family, budget):
-    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: budget)
+@pytest.mark.parametrize("route", ["newton", "sweeps"])
+def test_either_balance_of_the_steps_is_enough(data, responses, family, route):
     options = {
         "family": family,
         "ratio": 0.3,
@@ -64,7 +62,10 @@ def test_each_method_is_enough_alone(monkeypatch, data, responses, family, budge
         "null_space": "penalized",
     }
     groups = [range(6), range(6, 11)]
-    fitted = pclasso.fit(data.X, responses[family], groups, n_lambdas=20, max_iter=1000, **options)
+    with forced(route):
+        fitted = pclasso.fit(
+            data.X, responses[family], groups, n_lambdas=20, max_iter=1000, **options
+        )
     assert_certified(fitted, make_problem(data.X, responses[family], groups, **options))
 
 
@@ -74,39 +75,12 @@ def test_each_method_is_enough_alone(monkeypatch, data, responses, family, budge
 def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
     """The exact steps would hide a fault in the sweeps, at a great cost in time."""
     X, y, groups, *_ = workloads.grouped(60, 200, 0.3, family, n_groups)
-    exact, checks = spy(monkeypatch, steps, "newton_target"), spy(monkeypatch, path, "certify")
+    exact, checks = spy(monkeypatch, newton.Newton, "step"), spy(monkeypatch, path, "certify")
     fitted = pclasso.fit(store(X + 1), y, groups, ratio=0.5, family=family, lambda_min_ratio=0.1)
     assert_certified(fitted, make_problem(X + 1, y, groups, ratio=0.5, family=family))
     assert sum(len(check.solutions) for check in checks) < 150
     if family != "cox":  # its sweeps only bound the curvature, so exact steps can pay
         assert not exact and fitted.n_iter.mean() < 20
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("halves_from", [0, np.inf])
-def test_lockstep(monkeypatch, family, halves_from):
-    monkeypatch.setattr(lockstep, "_HALVES_FROM", halves_from)
-    X, y, groups, *_ = workloads.grouped(200, 240, 0, family, n_groups=2)
-    results, checks = (
-        spy(monkeypatch, lockstep, "solve_together"),
-        spy(monkeypatch, path, "certify"),
-    )
-    options = {
-        "theta": 100,
-        "family": family,
-        "penalty_factor": 1 + np.arange(240) % 2,
-        "bounds": (-0.01, np.inf),
-    }
-    assert_certified(pclasso.fit(X, y, groups, **options), make_problem(X, y, groups, **options))
-    assert results and None not in results
-    assert sum(len(check.solutions) for check in checks) < 150
-
-
-@pytest.mark.parametrize("count", [1, 3, 4, 5, 8])
-def test_the_product_for_few_lambdas(count):
-    rng = np.random.default_rng(count)
-    vectors, matrix = (rng.standard_normal((n, 48), dtype=np.float32) for n in (count, 37))
-    np.testing.assert_allclose(lockstep._few_times(vectors, matrix), vectors @ matrix.T, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "large"])
@@ -142,36 +116,34 @@ def test_threads_do_not_change_the_result():
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
-@pytest.mark.parametrize("theta", [0.1, 100], ids=["walk", "lockstep"])
-def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads, theta):
+def test_long_paths_are_certified_in_batches_and_in_order(monkeypatch, threads):
     X, y, groups, *_ = workloads.grouped(200, 240, 0, n_groups=2)
-    monkeypatch.setattr(path, "_BATCH_VALUES", 1)
-    monkeypatch.setattr(path, "_THREADS_FROM", 0)
     monkeypatch.setattr(path, "thread_budget", lambda: threads)
     checks = spy(monkeypatch, path, "certify")
-    fitted = pclasso.fit(X, y, groups, theta=theta)
-    assert_certified(fitted, make_problem(X, y, groups, theta=theta))
+    with SPEED.changed(batch_values=1, threads_from=0):
+        fitted = pclasso.fit(X, y, groups, theta=0.1)
+    assert_certified(fitted, make_problem(X, y, groups, theta=0.1))
     assert max(len(check.solutions) for check in checks) < 20
 
 
 def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
     def fail(*arguments):
-        raise MemoryError("in a stretch")
+        raise MemoryError("in a batch")
 
     monkeypatch.setattr(path, "thread_budget", lambda: 2)
-    monkeypatch.setattr(steps.Stepper, "polish", fail)
-    with pytest.raises(MemoryError, match="in a stretch"):
+    monkeypatch.setattr(path, "certify", fail)
+    with pytest.raises(MemoryError, match="in a batch"):
         pclasso.fit(*workloads.grouped(300, 1000, 0.3)[:3])
 
 
 @pytest.mark.parametrize("n", [15, 16, 17, 33])
 @pytest.mark.parametrize("size", [15, 16, 17, 50])
-def test_sweeps_are_right_on_both_sides_of_their_padding(monkeypatch, n, size):
+def test_sweeps_are_right_on_both_sides_of_their_padding(n, size):
     X, y, groups, *_ = workloads.grouped(n, 3 * size, 0.3, n_groups=3)
-    monkeypatch.setattr(steps.Stepper, "_sweep_budget", lambda *arguments: 1e12)
     for null_space in ("free", "penalized"):
         options = {"ratio": 0.5, "null_space": null_space}
-        fitted = pclasso.fit(X, y, groups, lambda_min_ratio=0.1, **options)
+        with forced("sweeps"):
+            fitted = pclasso.fit(X, y, groups, lambda_min_ratio=0.1, **options)
         assert_certified(fitted, make_problem(X, y, groups, **options))
         assert fitted.n_iter.mean() < 20
 
@@ -248,9 +220,9 @@ def test_momentum_does_not_run_away_in_flat_directions(name, store):
 
 
 def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
-    def run_away(self, point, lam, tol, cut, effort):
+    def run_away(self, point, *others):
         return self.objective.evaluate(Solution(np.arange(2), np.array([1e18, -1e18]), np.zeros(1)))
 
-    monkeypatch.setattr(steps.Stepper, "solve", run_away)
+    monkeypatch.setattr(minimise.Minimiser, "solve", run_away)
     with pytest.warns(ConvergenceWarning):
         assert not pclasso.fit(data.X[:, [0, 0]], data.y, ratio=1, lambdas=0.01).converged.any()

@@ -140,6 +140,14 @@ class Family:
             hessian -= coupling.T @ coupling
         return hessian, gross
 
+    def curvature_operator(self, eta: Floats, has_shift: bool) -> Callable[[Floats], Floats]:
+        """Multiplies a matrix by the Hessian in eta, as `hessian` takes that."""
+        curvature = self.curvature(eta)[:, None]
+        if not has_shift or self.quadratic:
+            return curvature.__mul__
+        coupling = self.coupling(eta, lambda mix: mix @ np.eye(len(eta)))
+        return lambda matrix: curvature * matrix - coupling.T @ (coupling @ matrix)
+
     def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
         """C such that X' diag(curvature) X - C'C is the Hessian once the shift is minimised out.
 

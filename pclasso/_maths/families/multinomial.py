@@ -1,6 +1,6 @@
 """Several classes, in the symmetric form: each class has its own linear predictor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -124,6 +124,20 @@ class Multinomial(Family):
                 self._among_intercepts(shares), with_intercepts
             )
         return hessian, gross
+
+    def curvature_operator(self, eta: Floats, has_shift: bool) -> Callable[[Floats], Floats]:
+        shares, count = self.shares(eta)[..., None], self.n_responses
+
+        def plain(matrix: Floats) -> Floats:
+            parts = matrix.reshape(*self._chosen.shape, matrix.shape[1])
+            falls = self.weights[:, None] * shares * (parts - (shares * parts).sum(axis=0))
+            return falls.reshape(matrix.shape)
+
+        if not has_shift:
+            return plain
+        shifts = plain(np.eye(count).repeat(len(self.weights), axis=0))
+        absorbed = np.linalg.solve(self._among_intercepts(shares[..., 0]), shifts.T)
+        return lambda matrix: plain(matrix) - shifts @ (absorbed @ matrix)
 
     def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
         logs = self._log_shares(eta)

@@ -14,6 +14,7 @@ import numpy as np
 from ..._runtime.types import Flags, Floats, Indices
 from ..eigen import Components
 from ..groups import Groups
+from ..loss_model import Frame, Task
 from .blocks import Blocks
 from .lasso import Limits
 
@@ -53,6 +54,18 @@ class GroupWeights(NamedTuple):
         return np.where(np.isnan(self.given), layout.sizes**self.power, self.given)
 
 
+class Curvature(NamedTuple):
+    """Group k's Hessian is `stiffness[k]` times its block, less the outer product of `radial`.
+
+    The arrays for groups end with a 0, for the columns that are in none.
+    """
+
+    stiffness: Floats
+    slope: Floats  # the gradient of the norms
+    radial: Floats
+    roots: Floats  # of each norm's cost; `slope` is `radial` times these
+
+
 class Strength(NamedTuple):
     """What tells one path of a data set from another. `ratio` is None if `theta` was given."""
 
@@ -68,8 +81,6 @@ class Strength(NamedTuple):
 class Penalty(ABC):
     """It is made once for a data set, and `at` gives that of each path."""
 
-    # Whether its kinks all lie along single coefficients, and it is quadratic between them.
-    separable: ClassVar[bool]
     default_ratio: ClassVar[float]
     auto_ratios: ClassVar[tuple[float, ...]]  # they cover the range in which the fit changes
     size_power: ClassVar[float]  # a group's default weight is its size to this power
@@ -107,14 +118,12 @@ class Penalty(ABC):
         """The least lambda at which these scores leave all `penalised` coefficients at 0."""
 
     @abstractmethod
-    def screen(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
-    ) -> tuple[float, Floats]:
-        """The worst KKT violation as a multiple of what is allowed, and what to work on.
+    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
+        """The coefficients that are in the model, or that would enter at the lambda `cut`."""
 
-        That is each coefficient's urgency: infinite if it is in the model, above 1 if it violates
-        the conditions, and minus infinity if it would not enter even at the lambda `cut`.
-        """
+    @abstractmethod
+    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
+        """The kernel for a working set of `candidates`. It returns the fields of a `Step`."""
 
     @abstractmethod
     def audit(
@@ -126,12 +135,8 @@ class Penalty(ABC):
         """
 
     @abstractmethod
-    def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
-        """Add the Hessian for the sorted flat indices `chosen`; return the norms' gradient."""
-
-    @abstractmethod
-    def stiffness(self, coef: Floats, lam: float) -> Floats:
-        """A bound on each group's part of that Hessian, and a last 0 for the columns in none."""
+    def curvature(self, coef: Floats, lam: float) -> Curvature:
+        """The penalty's smooth part about these coefficients."""
 
     @abstractmethod
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
@@ -162,7 +167,11 @@ class Penalty(ABC):
         owners, (_, lower, upper) = self.groups.owners, self.limits
         free = ~(self.penalised & (lam > 0)) & np.isinf(lower) & np.isinf(upper)
         # A quadratic term can only fall if all of its coefficients that can move are centred.
-        curved = np.append(self.blocks.records["size"] * self.separable > 0, False)[owners]
+        curved = np.append(
+            self.blocks.records["size"] * self.curvature(np.zeros(self.shape), 0).stiffness[:-1]
+            > 0,
+            False,
+        )[owners]
         return free & ~(curved & (np.bincount(owners, ~free & (lower < upper)) > 0)[owners])
 
     def within(self, lower: Floats, upper: Floats) -> Self:
@@ -181,7 +190,22 @@ class Penalty(ABC):
         held = (lam > 0) & (((coef == 0) & (factor > 0)) | self.in_zero_norm(coef))
         return ~held & (coef > lower) & (coef < upper)
 
-    def _by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
+    def add_hessian(self, curvature: Curvature, chosen: Indices, hessian: Floats) -> None:
+        """For the sorted flat indices `chosen`."""
+        for k, places, members in self.by_block(chosen):
+            if curvature.stiffness[k]:
+                hessian[places, places] += curvature.stiffness[k] * self.blocks.submatrix(
+                    k, members
+                )
+        radial, owners = (
+            curvature.radial.ravel()[chosen],
+            self.groups.owners[chosen % self.shape[1]],
+        )
+        for k in np.unique(owners[radial != 0]):
+            (own,) = np.nonzero(owners == k)
+            hessian[np.ix_(own, own)] -= np.outer(radial[own], radial[own])
+
+    def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
         """For each response and group in `chosen`: the group, its places there, and its members."""
         starts = self.groups.starts
         for origin in np.arange(self.n_responses) * self.shape[1]:

@@ -1,12 +1,12 @@
 """A symmetric matrix with a block for each group, packed so that kernels can read it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._runtime.jit import inlined, kernel, lean
-from ..._runtime.types import Flags, Floats, Indices, Record, Records
+from ..._runtime.types import Floats, Indices, Record, Records
 
 # Block k is `ridge * I + scale * M`. It covers `count` memberships from `start`. M, or its factor F
 # in M = F diag(gains) F', is `count` rows of `width` values from `offset`, and its gains begin at
@@ -17,8 +17,6 @@ _BLOCK = np.dtype(
         *((name, "f8") for name in ("ridge", "scale", "least", "size")),
     ]
 )
-# BLAS multiplies a block of this many values, if row by row it would be read this many times.
-_BLAS_VALUES, _BLAS_READS = 4096, 8
 
 
 class Block(NamedTuple):
@@ -53,25 +51,34 @@ class Blocks(NamedTuple):
 
     def times(self, coef: Floats) -> Floats:
         """The product with each row of `coef`."""
-        product, left = np.zeros(coef.shape), np.zeros(len(self.records), dtype=np.bool_)
-        if _sparse_times(self, coef, product, left, _BLAS_VALUES):
-            for k in np.flatnonzero(left).tolist():
-                block, (matrix, gains) = self.records[k], self.matrix(k)
-                span = slice(block["start"], block["start"] + block["count"])
-                inner = coef[:, span] @ matrix
-                inner = inner if gains is None else (inner * gains) @ matrix.T
-                product[:, span] = block["ridge"] * coef[:, span] + block["scale"] * inner
+        product = np.zeros(coef.shape)
+        _times(self, coef, product)
         return product
 
     def submatrix(self, k: int, members: Indices) -> Floats:
         """Some rows and columns of block k, counted from its start."""
-        block, (matrix, gains) = self.records[k], self.matrix(k)
-        part, rows = block["ridge"] * np.eye(len(members)), matrix[members]
-        if block["width"]:
-            part += block["scale"] * (
-                rows[:, members] if gains is None else (rows * gains) @ rows.T
-            )
+        (matrix, gains), (*_, ridge, scale, _, _) = self.matrix(k), self.records[k].item()
+        rows = matrix[members]
+        if not rows.size:
+            return ridge * np.eye(len(members))
+        part = scale * (rows[:, members] if gains is None else (rows * gains) @ rows.T)
+        part.flat[:: len(part) + 1] += ridge
         return part
+
+    def inverse(self, k: int, members: Indices, ridges: Floats) -> Callable[[Floats], Floats]:
+        """That of a `submatrix` plus a diagonal. A factor of few columns is not multiplied out."""
+        block, (matrix, gains) = self.records[k], self.matrix(k)
+        width, diagonal = int(block["width"]), (ridges + block["ridge"])[:, None]
+        if not width:
+            return lambda right: right / diagonal
+        if gains is None or len(members) <= width:
+            part = self.submatrix(k, members)
+            part.flat[:: len(part) + 1] += ridges
+            return np.linalg.inv(part).__matmul__
+        gains, rows = block["scale"] * gains[:, None], matrix[members]
+        scaled = rows / diagonal
+        core = np.linalg.inv(np.eye(width) + gains * (rows.T @ scaled)) * gains.T
+        return lambda right: right / diagonal - scaled @ (core @ (scaled.T @ right))
 
 
 def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
@@ -155,21 +162,15 @@ def count_non_zeros(block: Record, coef: Floats) -> int:
 
 
 @kernel
-def _sparse_times(blocks: Blocks, coef: Floats, product: Floats, left: Flags, large: float) -> bool:
-    """Multiply by the non-zeros alone. Blocks that BLAS would do sooner are marked as `left`."""
-    any_left, widest = False, 0
+def _times(blocks: Blocks, coef: Floats, product: Floats) -> None:
+    """Multiply by the non-zeros alone, one block at a time so that it stays in the cache."""
+    widest = 0
     for block in blocks.records:
         widest = max(widest, block.width)
     states = np.empty((len(coef), widest))
-    for k in range(len(left)):
-        block = blocks.records[k]
-        count = count_non_zeros(block, coef) if block.size else 0
-        reads = count / block.count + (len(coef) if count and block.factored else 0)
-        if reads >= _BLAS_READS and block.count * block.width >= large:
-            left[k] = any_left = True
-        elif count:
+    for block in blocks.records:
+        if block.size and count_non_zeros(block, coef):
             _block_times(blocks, block, coef, product, states)
-    return any_left
 
 
 @lean

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jit import inlined, kernel
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import Flags, Floats, Indices
 from ..design import Design
 
 
@@ -31,30 +31,16 @@ def violation(limits: Limits, j: int, coef: float, score: float, lam: float) -> 
 
 
 @kernel
-def screen(
-    limits: Limits,
-    scales: Floats,
-    coef: Floats,
-    score: Floats,
-    floor: Floats,
-    lam: float,
-    allowed: float,
-    cut: float,
-    urgency: Floats,
-) -> float:
-    """See `Penalty.screen`."""
-    worst = 0.0
+def candidates(limits: Limits, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
+    """See `Penalty.candidates`."""
+    found = np.zeros(coef.shape, dtype=np.bool_)
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
-            value, force, noise = coef[c, j], score[c, j], floor[c, j]
-            urgency[c, j] = -np.inf
-            if value == 0 and abs(force) + noise <= cut * limits.factor[j]:
-                continue
-            if value != 0 or violation(limits, j, 0.0, force, cut) > -noise:
-                excess = violation(limits, j, value, force, lam) / max(allowed * scales[j], noise)
-                urgency[c, j] = np.inf if value != 0 else max(excess, -1e300)
-                worst = max(worst, excess)
-    return worst
+            if coef[c, j] != 0 or abs(score[c, j]) + floor[c, j] > cut * limits.factor[j]:
+                found[c, j] = (
+                    coef[c, j] != 0 or violation(limits, j, 0.0, score[c, j], cut) > -floor[c, j]
+                )
+    return found
 
 
 @kernel
@@ -77,6 +63,8 @@ def audit(
                 continue
             if not np.isfinite(value + force):
                 return np.inf, 0.0, np.inf
+            if not limits.lower[j] < limits.upper[j]:
+                continue
             unit = max(lam * scales[j], floor[c, j] / tol)
             worst = max(worst, violation(limits, j, value, force, lam) / unit)
             limit = limits.upper[j] if force > 0 else limits.lower[j]

@@ -5,17 +5,18 @@ responses, a group's norm spans them all, and is taken sqrt(K) times.
 """
 
 import copy
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Self
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import Flags, Floats, Indices
 from ..design import reciprocal
 from ..eigen import Components, GroupSpectrum
-from . import lasso, norm_conditions
-from .base import Form, Layout, Penalty, Strength
+from ..loss_model import Frame, Task
+from . import lasso, norm_conditions, norm_descent
+from .base import Curvature, Form, Layout, Penalty, Strength
 from .blocks import diagonal, pack
 from .gaps import make_block
 from .lasso import Limits
@@ -23,7 +24,6 @@ from .norm_entry import Norms
 
 
 class NormPenalty(Penalty):
-    separable = False
     default_ratio = 0.5  # as good as lower ones on average, and the safest; see when-it-helps.md
     auto_ratios = (0.01, 0.05, 0.5, 1)
     size_power = 0.5  # the norm of a gradient that is noise grows so
@@ -71,7 +71,7 @@ class NormPenalty(Penalty):
     def norms(self) -> Norms:
         return Norms(self.blocks, self.diagonal, self.norm_weights, self.limits, self.scales)
 
-    @cached_property
+    @functools.cached_property
     def _plain(self) -> Limits:
         """The limits for the l1 term alone. They leave a member of a norm nowhere to move."""
         pairs = zip((0, np.inf, -np.inf), self.limits, strict=True)
@@ -92,12 +92,18 @@ class NormPenalty(Penalty):
         alone = lasso.lambda_max(self._plain, score, floor)
         return norm_conditions.lambda_max(self.norms, score * (np.abs(score) > floor), alone)
 
-    def screen(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
-    ) -> tuple[float, Floats]:
-        state = coef, score, floor, lam, allowed, cut, np.full(coef.shape, -np.inf)
-        alone = 0.0 if self._all_normed else lasso.screen(self._plain, self.scales, *state)
-        return max(alone, norm_conditions.screen(self.norms, *state)), state[-1]
+    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
+        found = lasso.candidates(self._plain, coef, score, floor, cut)
+        norm_conditions.add_candidates(self.norms, coef, score, cut, found)
+        return found
+
+    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
+        groups, (count, width) = self.groups, self.shape
+        owners = np.flatnonzero(np.bincount(groups.owners[places % width]))
+        starts = np.append(groups.starts, width)[:, None] + width * np.arange(count)
+        firsts, ends = (np.searchsorted(places, starts[k]) for k in (owners, owners + 1))
+        units = norm_descent.Units(self.norms, owners, firsts, ends)
+        return functools.partial(norm_descent.descend, frame, units)
 
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
@@ -109,31 +115,15 @@ class NormPenalty(Penalty):
             alone, shrink, gap = lasso.audit(self._plain, self.scales, *state, shrink)
         return max(alone, worst), shrink, gap + cost - shrink * gain
 
-    def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
-        (product, per_length), owners = self._measured(coef), self.groups.owners
-        stiffness = lam * np.append(self.norm_weights, 0) * per_length
-        for k, places, members in self._by_block(chosen):
-            hessian[places, places] += stiffness[k] * self.blocks.submatrix(k, members)
-        owners, product = owners[chosen % len(owners)], product.ravel()[chosen]
-        # A norm is linear along the coefficients themselves.
-        radial = np.sqrt(stiffness[owners]) * per_length[owners] * product
-        for k in np.unique(owners[radial != 0]):
-            (own,) = np.nonzero(owners == k)
-            hessian[np.ix_(own, own)] -= np.outer(radial[own], radial[own])
-        return stiffness[owners] * product
-
-    def stiffness(self, coef: Floats, lam: float) -> Floats:
-        return (
-            lam
-            * np.append(self.norm_weights * self.blocks.records["size"], 0)
-            * self._measured(coef)[1]
+    def curvature(self, coef: Floats, lam: float) -> Curvature:
+        product, owners = self.blocks.times(coef), self.groups.owners
+        weights = lam * np.append(self.norm_weights, 0)
+        lengths = np.sqrt(
+            np.maximum(np.bincount(owners, (coef * product).sum(axis=0), len(weights)), 0)
         )
-
-    def _measured(self, coef: Floats) -> tuple[Floats, Floats]:
-        """R b, and the reciprocal of each group's norm, with a last 0 for the columns in none."""
-        product, count = self.blocks.times(coef), len(self.norm_weights)
-        squares = np.bincount(self.groups.owners, (coef * product).sum(axis=0))[:count]
-        return product, reciprocal(np.append(np.sqrt(np.maximum(squares, 0)), 0))
+        stiffness, roots = weights * reciprocal(lengths), np.sqrt(weights * lengths)
+        slope = stiffness[owners] * product
+        return Curvature(stiffness, slope, slope * reciprocal(roots)[owners], roots)
 
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         block = self.blocks.records[k]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._runtime.jit import inlined, kernel, lean
-from ..._runtime.types import MOST_ROUNDING, ROUNDING, Floats, Record
+from ..._runtime.types import MOST_ROUNDING, ROUNDING, Flags, Floats, Record
 from .blocks import count_non_zeros, fill_state
 from .lasso import violation
 from .norm_entry import Entry, Norms, examine_zero, make_entry, measure_direction
@@ -11,7 +11,7 @@ from .norm_entry import Entry, Norms, examine_zero, make_entry, measure_directio
 # A zero group's residual is sought down to this share of what is allowed, and if it is above that,
 # to this relative accuracy. Choosing candidates needs less of both.
 _GOAL, _ACCURACY = 0.1, 0.02
-_ROUGH_GOAL, _ROUGH_ACCURACY = 0.02, 1.0  # the first is a share of lambda
+_ROUGH_GOAL, _ROUGH_ACCURACY = 0.02, 1.0  # the first is a share of a member's penalty
 _MOST_RISES = 100  # of Dinkelbach's iteration, which converges as Newton's method does
 
 
@@ -124,32 +124,17 @@ def _examine(
 
 
 @kernel
-def screen(
-    norms: Norms,
-    coef: Floats,
-    score: Floats,
-    floor: Floats,
-    lam: float,
-    allowed: float,
-    cut: float,
-    urgency: Floats,
-) -> float:
-    entry, worst = make_entry(norms.blocks, len(coef)), 0.0
+def add_candidates(norms: Norms, coef: Floats, score: Floats, cut: float, found: Flags) -> None:
+    entry = make_entry(norms.blocks, len(coef))
     for k, block in enumerate(norms.blocks.records):
-        if not norms.weights[k]:
-            continue
-        _load(block, score, entry.force)
-        inside = count_non_zeros(block, coef) > 0
-        if not inside and cut > 0:
-            goal = _ROUGH_GOAL * lam
-            if not examine_zero(norms, k, min(cut, lam), goal, _ROUGH_ACCURACY, entry)[1]:
-                continue
-        excess, reach, _, _ = _examine(norms, k, coef, floor, lam, allowed, entry)
-        worst, rank = max(worst, excess), min(reach - 1, 1.0)
-        if excess > 1:  # how far beyond its threshold a group is says more than its worst member
-            rank = 1 + (min(max(reach - 1, 0.0) * lam / allowed, 1e300) if lam else excess)
-        urgency[:, block.start : block.start + block.count] = np.inf if inside else rank
-    return worst
+        if norms.weights[k]:
+            _load(block, score, entry.force)
+            goal = _ROUGH_GOAL * cut * norms.scales[block.start]
+            found[:, block.start : block.start + block.count] = (
+                not cut
+                or count_non_zeros(block, coef) > 0
+                or examine_zero(norms, k, cut, goal, _ROUGH_ACCURACY, entry)[1] > 0
+            )
 
 
 @kernel

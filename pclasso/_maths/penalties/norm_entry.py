@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._runtime.jit import allocating, inlined, lean
 from ..._runtime.types import Floats, Record
+from ..loss_model import extrapolate
 from .blocks import Blocks, add_row, row_times
 from .lasso import Limits
 
@@ -135,12 +136,6 @@ def _pass(
                 largest = max(largest, abs(new - now) * norms.diagonal[j])
                 downhill += (new - now) * (new - previous[i])
     return largest, downhill
-
-
-@inlined
-def extrapolate(values: Floats, previous: Floats, count: int, momentum: float) -> None:
-    for i in range(count):
-        values[i], previous[i] = values[i] + momentum * (values[i] - previous[i]), values[i]
 
 
 @lean

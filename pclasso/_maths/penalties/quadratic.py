@@ -1,18 +1,21 @@
 """The paper's penalty: the l1 norm, and (c theta / 2) sum_k g_k b_k' A_k b_k."""
 
 import copy
-from collections.abc import Sequence
-from typing import Self
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from ..._runtime.notices import warn
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import Flags, Floats, Indices
 from ..eigen import Components, GroupSpectrum
-from . import lasso
-from .base import Form, Layout, Penalty, Strength
+from ..loss_model import Frame, Task
+from . import lasso, quadratic_descent
+from .base import Curvature, Form, Layout, Penalty, Strength
 from .blocks import pack
 from .gaps import component_weights, make_block
+from .quadratic_descent import float32_rows, lay_out
 
 _TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 # A near tie is worth a warning from this theta at ratio 1/2, if it lifts the mean by this factor.
@@ -20,7 +23,6 @@ _NEAR_TIE, _LIFT = 10, 5
 
 
 class QuadraticPenalty(Penalty):
-    separable = True
     default_ratio = 0.9  # mild, since the signal need not follow the components
     auto_ratios = (0.25, 0.75, 0.95, 0.99, 0.998, 1)
     size_power = 0.0
@@ -40,6 +42,7 @@ class QuadraticPenalty(Penalty):
         pairs = list(zip(parts, customs, strict=True))
         blocks = [make_block(part, form.null_space, custom) for part, custom in pairs]
         self.blocks = self._gaps = pack(blocks, self.groups.starts)
+        self._rows = float32_rows(self._gaps, self.shape[1])
         self._odds = np.array([_odds(*pair) for pair in pairs] or self.norm_weights)
         if group_weights is None:
             voting = self._odds > 0
@@ -85,25 +88,21 @@ class QuadraticPenalty(Penalty):
     def lambda_max(self, score: Floats, floor: Floats) -> float:
         return lasso.lambda_max(self.limits, score, floor)
 
-    def screen(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, allowed: float, cut: float
-    ) -> tuple[float, Floats]:
-        urgency = np.empty(coef.shape)
-        state = coef, score, floor, lam, allowed, cut, urgency
-        return lasso.screen(self.limits, self.scales, *state), urgency
+    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
+        return lasso.candidates(self.limits, coef, score, floor, cut)
+
+    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
+        size = lay_out(frame.members, places, self.groups.owners, self.blocks.records, self._rows)
+        return functools.partial(quadratic_descent.descend, frame, self._rows, size)
 
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
     ) -> tuple[float, float, float]:
         return lasso.audit(self.limits, self.scales, coef, score, floor, lam, tol, 1.0)
 
-    def expand(self, coef: Floats, lam: float, chosen: Indices, hessian: Floats) -> Floats:
-        for k, places, members in self._by_block(chosen):
-            hessian[places, places] += self.blocks.submatrix(k, members)
-        return np.zeros(len(chosen))
-
-    def stiffness(self, coef: Floats, lam: float) -> Floats:
-        return np.append(self.blocks.records["size"], 0)
+    def curvature(self, coef: Floats, lam: float) -> Curvature:
+        none, count = np.zeros(coef.shape), len(self.norm_weights)
+        return Curvature(np.append(np.ones(count), 0), none, none, np.zeros(count + 1))
 
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         custom = self._form.custom[k] if self._form.custom else None

@@ -8,40 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._maths.design import DenseColumns, SparseColumns
-from .._maths.penalties.norm_entry import extrapolate
 from .._runtime.jit import PADDING, allocating, inlined, lean
+from .._runtime.simd import load, repeated, store
 from .._runtime.types import Floats, Indices, Records
-from .lanes import load, repeated, store
-from .visits import add, moments
+from .columns import Columns, add, moments
 
-# What the kernels know of a coefficient, in one record so that a random visit reads little memory.
-# The fields from `row` on are the quadratic penalty's; see `working_set`.
+# What the kernels know of a coefficient, in one record so that an update reads little memory.
+# The fields from `row` on are the quadratic penalty's; see `quadratic_descent`.
 MEMBER = np.dtype(
     [
         *((name, "f8") for name in ("spread", "mean", "factor", "lower", "upper", "scale")),
         ("column", "i8"),
-        *(("row", "i8"), ("state", "i8"), ("width", "i4"), ("own", "i4")),
+        ("row", "i8"),
+        *((name, "i4") for name in ("gain", "state", "width", "own")),
         *((name, "f8") for name in ("strength", "ridge", "diagonal")),
     ],
     align=True,
 )
 # What one call adds to that. `previous` is the coefficient one sweep earlier, and `base` its score
-# at the start. `mean` and `diagonal` are the column's under the model's weights, and `square` is
-# the weighted sum of squares of its stored values.
+# at the start. `mean` and `diagonal` are the column's under the model's weights.
 _SLOT = np.dtype(
     [
-        (name, "f8")
-        for name in (
-            "coef",
-            "previous",
-            "base",
-            "mean",
-            "diagonal",
-            "square",
-            "per_diagonal",
-            "per_allowed",
-        )
+        *((name, "f8") for name in ("coef", "previous", "base", "mean", "diagonal")),
+        *((name, "f8") for name in ("per_diagonal", "per_allowed", "slack")),
     ]
 )
 _LEAST_WEIGHT = 1e-12  # of the largest; a row's change in eta is recovered by dividing by it
@@ -61,7 +50,7 @@ class Frame(NamedTuple):
     without the code that couples responses.
     """
 
-    columns: DenseColumns | SparseColumns
+    columns: Columns
     members: Records
     edges: Indices
     several: bool | None
@@ -72,7 +61,7 @@ class Frame(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Minimise the model about `origin`, until no KKT violation exceeds `allowed`.
+    """Minimise the model about `origin`, until no KKT violation exceeds `allowed` times its scale.
 
     `score` belongs to a residual that is `lag` above the one at `origin`.
     """
@@ -86,8 +75,20 @@ class Task(NamedTuple):
     lam: float
     allowed: float
     max_sweeps: int
-    max_visits: float
-    hurried: bool  # whether to use momentum; without it, no sweep can raise the model
+    max_updates: float
+    momentum: bool
+
+
+class Step(NamedTuple):
+    """What a run of sweeps did. It is `settled` if it reached what was allowed."""
+
+    coef: Floats
+    shift: Floats  # the change in the intercepts
+    eta_change: Floats
+    pull_change: Floats
+    sweeps: int
+    updates: int
+    settled: bool
 
 
 class Model(NamedTuple):
@@ -192,11 +193,10 @@ def _fill_slots(slots: Records, frame: Frame, task: Task, model: Model) -> None:
                 1 / max(task.allowed * member.scale, task.floor[a]),
             )
             slot.mean, slot.diagonal = member.mean, member.spread**2
-            slot.square = model.total[c] * (1 + (member.mean / max(member.spread, 1e-300)) ** 2)
             if not frame.quadratic:
                 first, second = moments(frame.columns, member.column, model.weights[c])
                 mean = first / model.total[c] if frame.has_shift else 0.0
-                slot.mean, slot.square = mean * member.spread, second
+                slot.mean = mean * member.spread
                 slot.diagonal *= model.top * max(second - first * mean, _LEAST_VARIANCE * second)
 
 
@@ -207,6 +207,13 @@ def carry_on(vector: Floats, previous: Floats, momentum: float) -> None:
         now = load(vector, start)
         store(vector, start, now + repeated(momentum) * (now - load(previous, start)))
         store(previous, start, now)
+
+
+@inlined
+def extrapolate(values: Floats, previous: Floats, count: int, momentum: float) -> None:
+    """The same for float64 values."""
+    for i in range(count):
+        values[i], previous[i] = values[i] + momentum * (values[i] - previous[i]), values[i]
 
 
 @inlined
@@ -286,7 +293,7 @@ def _eta_change(
 @inlined
 def momentum_after(task: Task, streak: int) -> float:
     """After this many sweeps in a row that went downhill."""
-    return task.hurried * max(streak - 1, 0) / (streak + 2)
+    return task.momentum * max(streak - 1, 0) / (streak + 2)
 
 
 @inlined
@@ -302,8 +309,8 @@ def left_after(worst: float, last: float) -> float:
 
 
 @inlined
-def may_go_on(task: Task, sweeps: int, visits: int) -> bool:
-    return sweeps < task.max_sweeps and (visits < task.max_visits or sweeps < _LEAST_SWEEPS)
+def may_go_on(task: Task, sweeps: int, updates: int) -> bool:
+    return sweeps < task.max_sweeps and (updates < task.max_updates or sweeps < _LEAST_SWEEPS)
 
 
 @lean

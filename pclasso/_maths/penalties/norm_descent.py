@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._maths.penalties.blocks import add_row, fill_state, row_times
-from .._maths.penalties.norm_entry import Entry, Norms, examine_zero, extrapolate, make_entry
-from .._runtime.jit import allocating, inlined, kernel, lean
-from .._runtime.types import Floats, Indices, Records
-from .loss_model import (
+from ..._runtime.jit import allocating, inlined, kernel, lean
+from ..._runtime.types import Floats, Indices, Records
+from ..columns import add, add_dot, dot
+from ..loss_model import (
     Frame,
     Model,
     Task,
     carry_model_on,
     enter,
+    extrapolate,
     goal_after,
     leave,
     left_after,
@@ -32,8 +32,10 @@ from .loss_model import (
     shuffle,
     spill,
 )
-from .visits import add, add_dot, dot
+from .blocks import add_row, fill_state, row_times
+from .norm_entry import Entry, Norms, examine_zero, make_entry
 
+_TYPICAL = 0.3  # of the bound on a rescaling's effect
 _ACCURACY = 0.3  # of an entering direction; the passes that follow refine it
 _GOAL = 0.5  # a zero group stays there while its residual is within this share of what is allowed
 # Groups at 0 are looked at in the first sweeps, then in every so many, and when the end is near.
@@ -68,12 +70,12 @@ class _Sweep(NamedTuple):
 def descend(
     frame: Frame, units: Units, task: Task
 ) -> tuple[Floats, Floats, Floats, Floats, int, int, bool]:
-    """As `sweeps.descend`, group by group."""
+    """As `quadratic_descent.descend`, group by group."""
     model, count = make_model(frame, task), len(units.groups)
     sweep = _make_sweep(frame, units, task, model)
     states_before, order, seed = sweep.states.copy(), np.arange(count), np.uint64(count)
-    sweeps, visits, streak, worst, left, goal = 0, 0, 0, np.inf, np.inf, 1.0
-    while left > goal and may_go_on(task, sweeps, visits):
+    sweeps, updates, streak, worst, left, goal = 0, 0, 0, np.inf, np.inf, 1.0
+    while left > goal and may_go_on(task, sweeps, updates):
         momentum, last, worst = momentum_after(task, streak), worst, 0.0
         everyone = sweeps < _FIRST_SWEEPS or sweeps % _EVERY == 0 or last <= _NEAR_THE_END * goal
         carry_model_on(model, momentum)
@@ -82,12 +84,12 @@ def descend(
         seed = shuffle(order, 0, count, seed)
         for u in order:
             found, made, seed = _update(frame, model, units, sweep, int(u), task, everyone, seed)
-            worst, visits = max(worst, found), visits + made
+            worst, updates = max(worst, found), updates + made
         sweeps, streak = sweeps + 1, streak + 1 if _progress(sweep) > 0 else 0
         left = left_after(worst, last) if everyone else np.inf
         goal = goal_after(frame, worst) if sweeps == 1 else goal
     coef, eta_change = outcome(frame, task, model, sweep.slots)
-    return coef, model.shift, eta_change, np.zeros(len(coef)), sweeps, visits, left <= 1
+    return coef, model.shift, eta_change, np.zeros(len(coef)), sweeps, updates, left <= 1
 
 
 @allocating
@@ -151,14 +153,14 @@ def _update(
     everyone: bool,
     seed: np.uint64,
 ) -> tuple[float, int, np.uint64]:
-    """One group's turn. Returns its worst violation, the visits made, and the generator's state."""
-    mu, worst, visits = task.lam * _weight(units, u), 0.0, 0
+    """One group's turn. Returns its worst violation, the updates made, and the next seed."""
+    mu, worst, updates = task.lam * _weight(units, u), 0.0, 0
     length = _length(units, sweep, u) if mu else 1.0
     if not length and not everyone:
-        return worst, visits, seed
+        return worst, updates, seed
     for c in range(len(model.total)):
         first, end = units.firsts[u, c], units.ends[u, c]
-        visits += end - first
+        updates += end - first
         enter(model, frame, c, frame.several)
         if length:
             seed = shuffle(sweep.order, first, end, seed)
@@ -170,8 +172,8 @@ def _update(
         worst = _point_the_way(units, sweep, u, task.lam)
     if mu and (length or worst > _GOAL):
         worst = max(worst, _rescale(frame, model, units, sweep, u, task.lam, length > 0))
-        visits *= 2
-    return worst, visits, seed
+        updates *= 2
+    return worst, updates, seed
 
 
 @lean
@@ -226,10 +228,7 @@ def _pass(
             diagonal += stiffness * norms.diagonal[block.start + a - first]
             force -= stiffness * row_times(norms.blocks, block, a - first, slot.coef, state)
         per_diagonal = 1 / max(diagonal, 1e-300)
-        if amount:
-            fit = add_dot(columns, waiting, amount, weights, moved, member.column, later)
-        else:
-            fit = dot(columns, member.column, moved, later)
+        fit = add_dot(columns, waiting, amount, weights, moved, member.column, later)
         force += diagonal * slot.coef - per_fit * member.spread * fit
         new = np.copysign(max(abs(force) - lam * member.factor, 0.0), force) * per_diagonal
         new = min(max(new, member.lower), member.upper)
@@ -262,10 +261,10 @@ def _measure_forces(
 @lean
 def _point_the_way(units: Units, sweep: _Sweep, u: int, lam: float) -> float:
     """A zero group's violation. If it is to enter, its slots and state get the direction."""
-    k, entry, per_allowed = units.groups[u], sweep.entry, np.inf
+    k, entry, per_allowed = units.groups[u], sweep.entry, 0.0
     block = units.norms.blocks.records[k]
     for a in range(units.firsts[u, 0], units.ends[u, 0]):
-        per_allowed = min(per_allowed, sweep.slots[a].per_allowed)
+        per_allowed = max(per_allowed, sweep.slots[a].per_allowed)
     worst = (
         per_allowed * examine_zero(units.norms, k, lam, _GOAL / per_allowed, _ACCURACY, entry)[1]
     )
@@ -283,7 +282,7 @@ def _rescale(
 ) -> float:
     """Move to the optimum on the ray of the group's slots, from them if `inside`, or else from 0.
 
-    Returns a bound on what that does to a score if the group leaves, so that a sweep follows.
+    Returns what that does to a score: its usual effect, or the bound if the group leaves.
     """
     length, scale, effect = _length(units, sweep, u), 0.0, 0.0
     if length:
@@ -295,7 +294,13 @@ def _rescale(
         step = slope / bend if bend > 0 else -1.0 if slope < 0 else 0.0
         scale = min(max(inside + step, 0.0), most)
         _move_along_ray(frame, model, sweep, (scale - inside) * unit)
-        effect = np.sqrt(max(bend, 0.0)) * sensitivity if inside and not scale else 0.0
+        effect = (
+            np.sqrt(max(bend, 0.0))
+            * sensitivity
+            * abs(scale - 1)
+            * inside
+            * (_TYPICAL if scale else 1)
+        )
     for c in range(len(model.total)):
         for a in range(units.firsts[u, c], units.ends[u, c]):
             slot, member = sweep.slots[a], frame.members[a]

@@ -1,7 +1,7 @@
 """Vector instructions for the kernels: `PADDING` float32 values as one number, and prefetching.
 
 The loops that LLVM vectorises by itself have checks and remainders that take longer than a short
-column does. It turns these lanes into whatever vectors the processor has. Nothing checks bounds.
+column does. It turns these vectors into whatever the processor has. Nothing checks bounds.
 """
 
 import operator
@@ -13,19 +13,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .._runtime.jit import PADDING
+from .jit import PADDING
 
 _VECTOR = ir.VectorType(ir.FloatType(), PADDING)
 _LINE = 4 * PADDING  # bytes
 _INT = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     pass
 
 
-_LANES = _Lanes("pclasso.lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_TYPE = _Vector("pclasso.vector")
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
@@ -44,16 +44,16 @@ def load(_: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=4)
 
-    return _LANES(array, types.int64), generate
+    return _TYPE(array, types.int64), generate
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, _VECTOR)
         builder.store(arguments[2], address, align=4)
 
-    return types.void(array, types.int64, lanes), generate
+    return types.void(array, types.int64, vector), generate
 
 
 @intrinsic
@@ -78,11 +78,11 @@ def repeated(_: Any, value: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], _INT(0))
         return _picked(builder, first, [0] * PADDING)
 
-    return _LANES(types.float32), generate
+    return _TYPE(types.float32), generate
 
 
 @intrinsic
-def summed(_: Any, lanes: Any) -> Any:
+def summed(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         while (half := vector.type.count // 2) > 0:
@@ -90,7 +90,7 @@ def summed(_: Any, lanes: Any) -> Any:
             vector = builder.fadd(_picked(builder, vector, low), _picked(builder, vector, high))
         return builder.extract_element(vector, _INT(0))
 
-    return types.float32(lanes), generate
+    return types.float32(vector), generate
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
@@ -99,11 +99,11 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-        return _LANES(left, right), generate
+        return _TYPE(left, right), generate
 
     @overload(operation, jit_options={"forceinline": True})
     def choose(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+        return (lambda left, right: apply(left, right)) if left == right == _TYPE else None
 
 
 _define(operator.add, "fadd")

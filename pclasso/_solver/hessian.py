@@ -1,0 +1,191 @@
+"""The objective's Hessian in some coefficients, inverted at the cost of the smaller dimension.
+
+It is Z'WZ + D - UU'. Z has the coefficients' columns, W is the loss's Hessian in eta, D has a block
+for each group and response, and U has a column for each norm, which is linear along its own ray.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_solve, lu_factor, lu_solve
+
+from .._runtime.speed import SPEED
+from .._runtime.types import ROUNDING, Floats, Indices
+from .objective import Objective
+
+Inverse = Callable[[Floats], Floats]  # applied to each column of a matrix
+BlockCache = dict[tuple[int, bytes], tuple[Inverse, Floats]]
+
+_BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size stands under it
+# A ridge on the step leaves the solution as it is. It keeps a step along a flat direction to about
+# this many times the size of the coefficients. Eliminating a flat coefficient needs the second.
+_LONGEST, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
+
+
+class Local:
+    """The objective about a point, in the coefficients at the sorted places `free`.
+
+    Attributes
+    ----------
+    slope, radial
+        The norms' gradient, and the entries of U.
+    norms, roots
+        Each coefficient's column of U, or -1, and the root of each of those norms' cost.
+    """
+
+    def __init__(
+        self, objective: Objective, coef: Floats, eta: Floats, free: Indices, lam: float
+    ) -> None:
+        penalty, table = objective.penalty, objective.table(coef)
+        self.objective, self.coef, self.eta, self.free, self.lam = objective, table, eta, free, lam
+        self.responses, self.memberships = np.divmod(free, penalty.shape[1])
+        self.columns = penalty.groups.columns[self.memberships]
+        self.owners = penalty.groups.owners[self.memberships]
+        self.curvature = penalty.curvature(table, lam)
+        self.stiffness, self.slope = self.curvature.stiffness, self.curvature.slope.ravel()[free]
+        self.radial = self.curvature.radial.ravel()[free]
+        present = np.flatnonzero(np.bincount(self.owners, self.radial != 0))
+        self.roots = self.curvature.roots[present]
+        place = np.full(len(self.stiffness), -1)
+        place[present] = np.arange(len(present))
+        self.norms = place[self.owners]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """A bound on each coefficient's block."""
+        blocks = self.objective.penalty.blocks
+        return (self.stiffness * np.append(blocks.records["size"], 0))[self.owners]
+
+    @cached_property
+    def usual(self) -> Floats:
+        """The usual size of the loss's part of each entry of the diagonal."""
+        objective = self.objective
+        weight = objective.family.curvature(self.eta).sum() / objective.family.n_responses
+        return weight * objective.design.spread[self.columns] ** 2 + 1e-200
+
+    def ridges(self, coef: Floats, slope: Floats) -> Floats:
+        """Levenberg and Marquardt's addition to the diagonal, which vanishes with the gradient."""
+        reach = _LONGEST * np.sqrt(coef**2 @ self.usual + self.objective.null_deviance + 1e-200)
+        return self.usual * (np.sqrt(slope**2 @ (1 / self.usual)) / reach)
+
+    def unit_hessian(self) -> tuple[Floats, Floats]:
+        """The Hessian scaled to a diagonal of at most 1, and that scale."""
+        objective, penalty = self.objective, self.objective.penalty
+        columns = [self.columns[self.responses == c] for c in range(penalty.n_responses)]
+        hessian, gross = objective.family.hessian(
+            self.eta, objective.design, columns, objective.has_shift
+        )
+        penalty.add_hessian(self.curvature, self.free, hessian)
+        gross += _BLOCK_SHARE * self.sizes
+        scale = np.sqrt(np.maximum(np.maximum(gross, hessian.diagonal()), 1e-200))
+        hessian /= scale
+        hessian /= scale[:, None]
+        return hessian, scale
+
+
+def costs(objective: Objective, size: int) -> tuple[float, float]:
+    """Roughly, the nanoseconds of a step on this many coefficients, and of one on the rows.
+
+    A cost is infinite if the matrices would be too large. The terms are measured: Python, passes
+    over memory, and BLAS's products.
+    """
+    n, count = objective.design.n_rows, objective.family.n_responses
+    groups = min(len(objective.penalty.groups.names), size / 4 + 1)
+    common = 1.5e6 + objective.pass_cost
+    direct = 1e4 * groups + size * objective.height * (4 + size / 30) + size**2 * (8 + size / 80)
+    unknowns = n * count + groups
+    by_rows = 1e5 * groups * count + size * n * (12 + n / 8) + unknowns**2 * (8 + unknowns / 20)
+    most = SPEED.most_unknowns
+    return (
+        common + direct if size <= most else np.inf,
+        common + by_rows if unknowns <= most and size * n <= most**2 else np.inf,
+    )
+
+
+def cholesky(matrix: Floats, ridge: float) -> Floats:
+    """The lower factor of a matrix of unit scale, plus the least ridge that makes it definite."""
+    while True:
+        matrix.flat[:: len(matrix) + 1] += ridge
+        try:
+            return np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            if not ridge < 1:
+                return np.eye(len(matrix))
+            ridge *= 100
+
+
+def on_coefficients(local: Local, ridges: Floats) -> Inverse:
+    hessian, scale = local.unit_hessian()
+    hessian.flat[:: len(scale) + 1] += ridges / scale**2
+    root, scale = cholesky(hessian, ROUNDING * len(scale)).T, scale[:, None]
+    return lambda right: cho_solve((root, False), right / scale, check_finite=False) / scale
+
+
+def on_rows(local: Local, ridges: Floats, cache: BlockCache) -> Inverse:
+    """By Woodbury's identity, with an unknown for each entry of eta and for each norm.
+
+    The step is D^-1 (right - Z'v + U r), where v = W Z step and r = U' step.
+    """
+    objective, n = local.objective, local.objective.design.n_rows
+    count, n_norms = objective.family.n_responses, len(local.roots)
+    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * local.usual + 100 * ROUNDING * local.sizes)
+    divide, Z, Y = _block_inverse(local, ridges, cache)  # Y is D^-1 Z'
+    rays = divide(local.radial[:, None])[:, 0]
+    normed = np.flatnonzero(local.radial)
+    T = sparse.csc_array((rays[normed], (local.norms[normed], normed)), (n_norms, len(rays)))
+    edges = np.searchsorted(local.responses, np.arange(count + 1))
+    spans = list(map(slice, edges[:-1], edges[1:]))
+    weigh = objective.family.curvature_operator(local.eta, objective.has_shift)
+    V = np.vstack([(T[:, span] @ Z[span]).T for span in spans])
+    K = np.zeros((count * n, count * n))
+    for c, span in enumerate(spans):
+        K[c * n : (c + 1) * n, c * n : (c + 1) * n] = Z[span].T @ Y[span]
+    weighed = weigh(V)
+    rest = np.maximum(1 - T @ local.radial, 0) + T @ (ridges * rays) + ROUNDING
+    system = np.block([[weigh(K) + np.eye(len(K)), -weighed], [V.T, np.diag(rest)]])
+    factor = lu_factor(system, overwrite_a=True, check_finite=False)
+
+    def inverse(right: Floats) -> Floats:
+        known = np.vstack(
+            [weigh(np.vstack([Y[span].T @ right[span] for span in spans])), T @ right]
+        )
+        unknowns = lu_solve(factor, known, check_finite=False)
+        step = divide(right) + T.T @ unknowns[count * n :]
+        for c, span in enumerate(spans):
+            step[span] -= Y[span] @ unknowns[c * n : (c + 1) * n]
+        return step
+
+    return inverse
+
+
+def _block_inverse(
+    local: Local, ridges: Floats, cache: BlockCache
+) -> tuple[Inverse, Floats, Floats]:
+    """D^-1, Z' and D^-1 Z'. A definite block needs no ridge, so `cache` can keep it."""
+    design, penalty = local.objective.design, local.objective.penalty
+    Z = design.dense_columns(local.columns)
+    Y, parts, kept = Z / ridges[:, None], [], BlockCache()
+    least, stiffnesses = penalty.blocks.records["least"].tolist(), local.stiffness.tolist()
+    for k, span, members in penalty.by_block(local.free):
+        if not (stiffness := stiffnesses[k]):
+            continue
+        key = k, members.tobytes()
+        if (found := kept.get(key) or cache.get(key)) is None:
+            solve = penalty.blocks.inverse(k, members, ridges[span] * (not least[k]) / stiffness)
+            found = solve, solve(Z[span])
+        if least[k]:
+            kept[key] = found
+        np.divide(found[1], stiffness, out=Y[span])
+        parts.append((span, found[0], stiffness))
+    cache.clear()
+    cache.update(kept)
+
+    def divide(right: Floats) -> Floats:
+        result = right / ridges[:, None]
+        for span, solve, stiffness in parts:
+            result[span] = solve(right[span]) / stiffness
+        return result
+
+    return divide, Z, Y
