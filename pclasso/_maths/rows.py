@@ -83,7 +83,7 @@ def prepare(
         return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, mean)
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
     y, offset = data.y, data.offset.T
-    origin = 0.0
+    origin: Floats | float = 0.0
     if gaussian:
         y, offset = y - offset, np.zeros(len(y))
         if centred:  # in two moves, so that a constant y becomes exactly 0

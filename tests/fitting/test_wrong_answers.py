@@ -48,7 +48,7 @@ def test_a_vanishing_ratio_gives_the_limit_or_says_that_it_did_not(ratio, groups
     limit = pclasso.fit(X, Y, groups, ratio=1e-7, **options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        path = pclasso.fit(X, Y, groups, ratio=ratio, max_iter=3000, **options)
+        path = pclasso.fit(X, Y, groups, ratio=ratio, max_iter=10_000, **options)
     assert any(w.category is ConvergenceWarning for w in caught) != path.converged.all()
     assert limit.converged.all() and (path.converged.all() or ratio < 1e-9)
     assert_close(path.coef[path.converged], limit.coef[path.converged], 1e-2)

@@ -16,7 +16,7 @@ import numpy as np
 from ..._runtime.jit import allocating, inlined, lean
 from ..._runtime.types import Floats, Record
 from ..loss_model import extrapolate
-from .blocks import Blocks, add_row, row_times
+from .blocks import Blocks, add_row, fill_state, row_times
 from .lasso import Limits
 
 _MOST_PASSES = 5000  # at ratio 1e-3, full precision takes several hundred
@@ -82,7 +82,26 @@ def examine_zero(
         return bound, 0.0
     if block.width == 0:  # R is a multiple of I
         return bound, largest * (1 - mu / bound)
+    if block.factored and (bound := _dual_length(norms.blocks, block, squares, entry)) <= mu:
+        return bound, 0.0
     return _descend(norms, k, lam, goal, accuracy, entry)
+
+
+@lean
+def _dual_length(blocks: Blocks, block: Record, squares: float, entry: Entry) -> float:
+    """sqrt(v' R^-1 v) for v = `least * direction`. A factor's columns are R's eigenvectors."""
+    for c in range(len(entry.force)):
+        fill_state(blocks, block, entry.direction[c], entry.state[c])
+        for r in range(block.width):
+            gain, value = blocks.gains[block.first_gain + r], block.least * entry.state[c, r]
+            if gain:
+                squares -= (
+                    block.scale
+                    * value**2
+                    / gain
+                    / max(block.ridge + block.scale * gain, block.least)
+                )
+    return np.sqrt(squares / block.ridge)
 
 
 @lean
