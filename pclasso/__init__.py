@@ -10,9 +10,11 @@ from ._inputs.gene_sets.files import read_gene_sets, read_gmt
 from ._inputs.matching import match_groups
 from ._old_names import install_old_names
 from ._resampling.cross_validate import cross_validate
+from ._resampling.find_groups import find_groups
 from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
 from ._results.files import load
+from ._results.found_groups import FoundGroups
 from ._results.model import Model
 from ._results.path import Path
 from ._results.spectrum import Spectrum
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CrossValidation",
+    "FoundGroups",
     "Model",
     "PCLassoClassifier",
     "PCLassoClassifierCV",
@@ -36,6 +39,7 @@ __all__ = [
     "cluster_groups",
     "cross_validate",
     "decompose",
+    "find_groups",
     "fit",
     "load",
     "match_groups",

@@ -73,6 +73,12 @@ def from_obs(X: Any, value: Any, argument: str, *, several: bool = False) -> Any
     return adata.obs[names if listed else value]
 
 
+def obs_columns(X: Any) -> list[Any]:
+    """The names that `from_obs` can look up."""
+    adata = X.adata if isinstance(X, ChosenMatrix) else X
+    return list(adata.obs.columns) if is_anndata(adata) and not _is_raw(adata) else []
+
+
 def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = None) -> Any:
     """X as `reading` says to take it. Whatever takes an AnnData takes the result.
 

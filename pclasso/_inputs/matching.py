@@ -1,12 +1,13 @@
 """`match_groups`: cut a collection of gene sets down to what X can test."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._maths.groups import Groups
 from .._runtime.notices import listing, warn
-from .._runtime.types import Indices, Name
+from .._runtime.types import Flags, Indices, Name
+from .annotated import choose_matrix, read_reading
 from .containers import as_array, is_frame
 from .finder import ColumnFinder
 from .groups import locate_groups
@@ -18,7 +19,13 @@ _FEW = 0.1  # of the names that could have matched
 
 
 def match_groups(
-    sets: Any, X: Any, *, min_size: int = 10, max_size: int | None = 500
+    sets: Any,
+    X: Any,
+    *,
+    min_size: int = 10,
+    max_size: int | None = 500,
+    gene_symbols: str | None = None,
+    use_raw: bool = False,
 ) -> dict[Name, list[Name]]:
     """Keep the members that X has, and the sets that are then of a useful size.
 
@@ -39,6 +46,8 @@ def match_groups(
         Only the column names are read. With an array, members are 0-based indices.
     min_size, max_size : int
         The limits, inclusive, on the number of members that X has. `max_size` may be None.
+    gene_symbols, use_raw
+        Where an AnnData's names are, as for `fit`. Give the fit the same ones.
 
     Returns
     -------
@@ -51,29 +60,53 @@ def match_groups(
     >>> match_groups(sets, ["TP53", "MYC", "BAX"], min_size=2)
     {'a | b': ['BAX', 'TP53']}
     """
+    finder = _finder_for(choose_matrix(X, read_reading(gene_symbols, None, use_raw)))
+    return match_sets(sets, finder, min_size, max_size).by_name(finder)
+
+
+class Matched(NamedTuple):
+    """The sets that were kept, and counts of what was not."""
+
+    members: dict[Name, Indices]
+    n_small: int
+    n_large: int
+    n_merged: int
+    n_unknown: int  # the names that are not columns of X
+
+    def by_name(self, finder: ColumnFinder) -> dict[Name, list[Name]]:
+        return {name: [*map(finder.name, own.tolist())] for name, own in self.members.items()}
+
+
+def match_sets(
+    sets: Any, finder: ColumnFinder, min_size: Any, max_size: Any, usable: Flags | None = None
+) -> Matched:
+    """Only the `usable` columns, by default all, count as members."""
     least = read_count(min_size, "min_size")
     most = np.inf if max_size is None else read_count(max_size, "max_size", least)
-    finder = _finder_for(X)
     groups, unknown = locate_groups(sets, finder)
+    members = [own if usable is None else own[usable[own]] for own in groups.members]
+    sizes = np.array([*map(len, members)] or [0])
     alike: dict[bytes, tuple[list[Name], Indices]] = {}
-    for name, columns in zip(groups.names, groups.members, strict=True):
+    for name, columns in zip(groups.names, members, strict=True):
         if least <= len(columns) <= most:
             alike.setdefault(np.sort(columns).tobytes(), ([], columns))[0].append(name)
     if not alike:
-        sizes = [*map(len, groups.members)] or [0]
+        among = "columns of X" if usable is None else "columns of X that vary"
         raise ValueError(
             f"No set is within min_size={min_size} and max_size={max_size}: they have from "
-            f"{min(sizes):,} to {max(sizes):,} members among the columns of X. Change the limits, "
+            f"{sizes.min():,} to {sizes.max():,} members among the {among}. Change the limits, "
             f"or check that both use the same names.{finder.hint(unknown)}"
         )
     _warn_if_few_match(groups, unknown, finder)
-    matched: dict[Name, list[Name]] = {}
+    matched: dict[Name, Indices] = {}
     taken = set(groups.names)
     for names, columns in alike.values():
         name = names[0] if len(names) == 1 else unused_name(" | ".join(map(str, names)), taken)
         taken.add(name)
-        matched[name] = [*map(finder.name, columns.tolist())]
-    return matched
+        matched[name] = columns
+    small, large = int((sizes < least).sum()), int((sizes > most).sum())
+    merged = len(sizes) - small - large - len(matched)
+    return Matched(matched, small + len(groups.dropped), large, merged, len(unknown))
 
 
 def _warn_if_few_match(groups: Groups, unknown: set[Name], finder: ColumnFinder) -> None:

@@ -17,6 +17,10 @@ _BLOCKS = 20
 FEWEST_UNITS = 4  # rows or subjects; a half needs two for anything to vary
 
 
+class NoHalvesError(ValueError):
+    """There are too few rows, subjects or events for each half to be fitted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Halves:
     """Halves 2k and 2k + 1 are the two sides of split k."""
@@ -44,7 +48,7 @@ def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Rando
         data, subjects = MomentBlocks([block for block in blocks.blocks if block.n_rows]), None
         n = usable = len(data.blocks)
     if usable < FEWEST_UNITS:
-        raise ValueError(
+        raise NoHalvesError(
             f"X has {usable} {noun} with positive weight, and two halves need {FEWEST_UNITS}."
         )
     require_memory(count * n, f"Drawing {count:,} halves", "Lower n_subsamples.")
@@ -53,7 +57,7 @@ def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Rando
     )
     for half in range(2 if subjects is None else count):  # splits of rows are all balanced alike
         if fault := source.fault_of(halves.members(half)):
-            raise ValueError(
+            raise NoHalvesError(
                 f"Half of the {noun} cannot be fitted: {fault} Each class or event needs at least "
                 f"two {noun}."
             )

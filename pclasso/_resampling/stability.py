@@ -15,6 +15,7 @@ from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
+from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count, read_random_state
 from .._maths.penalties.base import Penalty, Strength
@@ -91,24 +92,44 @@ def stability_selection(
     >>> list(found.selected_groups())
     [1]
     """
-    ratio, theta = fit_options.pop("ratio", None), fit_options.pop("theta", None)
-    if ratio is None and theta is None and group_sparsity is not None:
-        ratio = _NORM_RATIO
-    strength = read_strength(ratio, theta, group_sparsity)
-    fit_options.setdefault("standardize", getattr(fit_options.get("spectrum"), "standardize", True))
     fit_options |= {"group_sparsity": group_sparsity, "ungrouped": ungrouped}
-    arguments = arguments_of(stability_selection, fit_options)
-    n_groups, count = read_count(n_groups, "n_groups"), read_count(n_subsamples, "n_subsamples", 2)
-    if count % 2:
-        raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
+    strength, arguments = read_fit_options(stability_selection, fit_options)
+    n_groups, count = read_count(n_groups, "n_groups"), read_n_subsamples(n_subsamples)
     subjects = from_obs(X, subjects, "subjects")
     require_aligned("subjects", X=X, y=y, **arguments.by_row, subjects=subjects)
     problem, source = read_problem(X, y, groups, arguments)
-    options, names = problem.options, problem.groups.names
-    _require_a_choice(n_groups, len(names))
-    n_jobs, workers = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns)), Workers()
+    _require_a_choice(n_groups, len(problem.groups.names))
+    n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     subjects = read_subjects(subjects, source.shape[0])
     halves = draw_halves(count, source, subjects, read_random_state(random_state))
+    stability = count_votes(problem, halves, strength, n_groups, n_jobs)
+    warn_if_few_votes(stability, n_groups / 2)
+    return stability
+
+
+def read_fit_options(
+    caller: Callable[..., object], fit_options: dict[str, Any]
+) -> tuple[Strength, Arguments]:
+    """The keywords of `fit`, with the defaults that suit voting."""
+    given = dict(fit_options)
+    ratio, theta = given.pop("ratio", None), given.pop("theta", None)
+    if ratio is None and theta is None and given["group_sparsity"] is not None:
+        ratio = _NORM_RATIO
+    given.setdefault("standardize", getattr(given.get("spectrum"), "standardize", True))
+    return read_strength(ratio, theta, given["group_sparsity"]), arguments_of(caller, given)
+
+
+def read_n_subsamples(n_subsamples: Any) -> int:
+    if (count := read_count(n_subsamples, "n_subsamples", 2)) % 2:
+        raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
+    return count
+
+
+def count_votes(
+    problem: Problem, halves: Halves, strength: Strength, n_groups: int, n_jobs: int
+) -> Stability:
+    options, names = problem.options, problem.groups.names
+    count, workers = 2 * len(halves.sides), Workers()
     with (
         single_threaded_blas(),
         progress_bar(options.progress, count * options.n_lambdas, "Subsampling") as advance,
@@ -124,7 +145,6 @@ def stability_selection(
     votes = np.array([ballot.entries.groups for ballot in ballots])
     kept = job.eligible | votes.any(axis=0)
     names, votes = tuple(itertools.compress(names, kept)), votes[:, kept]
-    _warn_if_few(votes, n_groups)
     return Stability(group_names=names, votes=votes, n_groups=n_groups)
 
 
@@ -224,8 +244,9 @@ def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
         )
 
 
-def _warn_if_few(votes: Flags, n_groups: int) -> None:
-    if (mean := votes.sum(axis=1).mean()) < n_groups / 2:
+def warn_if_few_votes(stability: Stability, least: float) -> None:
+    n_groups = stability.n_groups
+    if (mean := stability.votes.sum(axis=1).mean()) < least:
         warn(
             f"The half-samples voted for {mean:.1f} groups on average, out of n_groups={n_groups}: "
             "their paths ended first, or more groups entered at once than there were votes. Lower "

@@ -1,0 +1,146 @@
+"""Check what `find_groups` was told against the data, and pose it as a problem for `fit`."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._inputs.annotated import AS_IT_IS, from_obs, resolve_arguments
+from .._inputs.arrays import require_aligned
+from .._inputs.columns import read_penalty_factor
+from .._inputs.containers import as_array, is_dask
+from .._inputs.covariates import encode_covariates, locate_covariates
+from .._inputs.finder import ColumnFinder
+from .._inputs.matching import Matched, match_sets
+from .._inputs.names import names_for
+from .._inputs.options import Arguments, read_options
+from .._inputs.rows import Response, read_rows
+from .._inputs.sources import Source
+from .._inputs.subjects import read_subjects
+from .._inputs.ungrouped import unused_name
+from .._maths.design import make_design
+from .._maths.rows import Rows
+from .._output.wording import label
+from .._runtime.memory import require_memory
+from .._runtime.notices import counted, listing
+from .._runtime.types import Flags, Floats, Indices, Matrix
+from .problem import Problem, read_problem
+
+
+class Study(NamedTuple):
+    """Covariates that were not columns of X have become its last ones."""
+
+    problem: Problem
+    source: Source
+    rows: Rows
+    subjects: Indices | None
+    usable: Flags  # the columns that vary and are no covariates, whether in a set or not
+    against: list[str]  # what "up" refers to, for each class or response that needs saying
+    notes: list[str]  # what was kept and dropped, in words
+
+
+def read_study(
+    X: Any,
+    y: Any,
+    sets: Any,
+    given: Arguments,
+    *,
+    subjects: Any,
+    covariates: Any,
+    sizes: tuple[Any, Any],
+) -> Study:
+    family = read_options(given).family
+    _require_supported(X, given)
+    X, y, given, _ = resolve_arguments(X, y, given)
+    names, subjects = names_for(X, given.feature_names), from_obs(X, subjects, "subjects")
+    X = X if hasattr(X, "shape") else as_array(X, "X")
+    finder = ColumnFinder(X.shape[-1] if X.shape else 0, names)
+    X, found = locate_covariates(X, covariates, finder, X.shape[0] if X.shape else 0)
+    for name, value in [
+        ("subjects", subjects),
+        *(("covariates", v) for v in found.others.values()),
+    ]:
+        require_aligned(name, X=X, y=y, **given.by_row, **{name: value})
+    rows, _, response = read_rows(X, y, given, family)
+    n, p = rows.X.shape
+    subjects, added = read_subjects(subjects, n), encode_covariates(found.others, n)
+    factors = read_penalty_factor(given.penalty_factor, finder)
+    factors[found.places] = 0
+    counted_rows = rows.weighted()
+    design = make_design(counted_rows.X, counted_rows.weights, centred=True, standardize=True)
+    usable = (design.deviation > 0) & (factors > 0) & np.isfinite(factors)
+    matched = match_sets(sets, finder, *sizes, usable)
+    if added:
+        names = (*map(finder.name, range(p)), *(unused_name(a, finder.position) for a in added))
+    given = dataclasses.replace(
+        given,
+        feature_names=names,
+        penalty_factor=np.append(factors, np.zeros(len(added))),
+        **AS_IT_IS._asdict(),
+    )
+    values = _beside(rows.X, list(added.values()))
+    problem, source = read_problem(values, y, matched.by_name(finder), given)
+    assert source.rows is not None
+    adjusted = [*map(finder.name, np.flatnonzero(factors == 0)), *found.others]
+    notes = [
+        f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
+        f"; {family.name}" + f", adjusted for {listing(adjusted)}" * bool(adjusted) + ".",
+        _account_of(matched, *sizes),
+    ]
+    usable = np.append(usable, np.zeros(len(added), dtype=bool))
+    against = _against(y, response, given)
+    return Study(problem, source, source.rows, subjects, usable, against, notes)
+
+
+def _require_supported(X: Any, given: Arguments) -> None:
+    """Refuse what only one of the two parts could honour."""
+    if is_dask(X):
+        raise TypeError("X is lazy, but permutations need its rows in memory. Pass X.compute().")
+    for option, is_set, reason in (
+        ("standardize=False", not given.standardize, "sets are compared at one scale"),
+        ("fit_intercept=False", not given.fit_intercept, "permutations keep the mean of y"),
+        ("ungrouped", given.ungrouped != "drop", "only the sets are fitted"),
+        ("bounds", given.bounds is not None, "the test counts both directions"),
+        ("spectrum", given.spectrum is not None, "the sets are matched anew"),
+    ):
+        if is_set:
+            raise ValueError(
+                f"find_groups does not take {option}, since {reason}. Leave it out, or call "
+                "stability_selection."
+            )
+
+
+def _beside(X: Matrix, columns: list[Floats]) -> Matrix:
+    if not columns:
+        return X
+    size = X.size + len(columns) * X.shape[0]
+    require_memory(2 * 8 * size, "Adding the covariates to X", "Use fewer rows or columns.")
+    if sparse.issparse(X):
+        return sparse.hstack([X, sparse.csc_array(np.column_stack(columns))], format="csc")
+    return np.column_stack([X, *columns])
+
+
+def _account_of(matched: Matched, min_size: int, max_size: int | None) -> str:
+    dropped = [
+        f"{count:,} {what}"
+        for count, what in (
+            (matched.n_small, f"dropped for fewer than {min_size} members"),
+            (matched.n_large, f"dropped for more than {max_size} members"),
+            (matched.n_merged, "merged with an identical set"),
+        )
+        if count
+    ]
+    unknown = f" X lacks {matched.n_unknown:,} of the members' names." * bool(matched.n_unknown)
+    return f"Sets: {'; '.join([f'{len(matched.members):,} kept', *dropped])}.{unknown}"
+
+
+def _against(y: Any, response: Response, given: Arguments) -> list[str]:
+    name = getattr(y, "name", None)
+    name = label(name) if isinstance(name, str) and name else "y"
+    if given.family == "cox":
+        return ["with hazard"]
+    if response.classes is None or given.trials is not None:
+        return [f"with {name}"]
+    classes = response.classes[len(response.classes) == 2 :]
+    return [f"in {label(c)}" if isinstance(c, str) else f"in {name}={c}" for c in classes]

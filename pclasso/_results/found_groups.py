@@ -1,0 +1,223 @@
+"""The result of `find_groups`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._inputs.values import read_count, read_number
+from .._output.archive import Archive, Contents
+from .._output.frames import Backend, Column, make_frame
+from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
+from .._output.wording import label, wrapped
+from .._runtime.notices import counted
+from .._runtime.types import Flags, Floats, Indices, Name
+from .files import Result
+from .stability import Stability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINE_WIDTH = 98  # with its indent, a line is as wide as a table
+
+
+def frequencies_in(stability: Stability | None, names: Sequence[Name]) -> Floats:
+    if stability is None:
+        return np.full(len(names), np.nan)
+    frequencies = stability.frequencies
+    return np.array([frequencies.get(name, 0.0) for name in names])
+
+
+def are_stable(stability: Stability | None, names: Sequence[Name], max_false: float) -> Flags:
+    stable = {} if stability is None else stability._reaching(max_false)
+    return np.array([name in stable for name in names])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FoundGroups(Result):
+    """The sets that `find_groups` examined, strongest first.
+
+    Sets that are both stable and significant come first, then those that are either, then the
+    rest. Within each kind they go by p-value, and then by frequency.
+
+    Attributes
+    ----------
+    stability : Stability or None
+        The votes of stability selection, or None if that part was left out.
+    max_false, level : float
+        As they were given.
+
+    Notes
+    -----
+    A saved file is of the kind "FoundGroups". Its manifest has `max_false`, `level`, the printout's
+    `notes`, and for each set, in order, `set_names`, `directions` and `top_features`. Its arrays
+    are `sizes`, `p_values`, and `neighbours` (places in that order) with `neighbours_sizes`. Unless
+    `stability` is None, it also holds all that a saved `Stability` does.
+    """
+
+    stability: Stability | None
+    max_false: float
+    level: float
+    _names: tuple[Name, ...]
+    _sizes: Indices
+    _p_values: Floats
+    _directions: tuple[str, ...]
+    _top_features: tuple[str, ...]
+    _neighbours: tuple[Indices, ...]
+    _notes: tuple[str, ...]
+
+    def selected_groups(self) -> dict[Name, str]:
+        """The sets that are stable or significant, strongest first, with their directions."""
+        chosen = np.flatnonzero(self._stable | self._significant)
+        return {self._names[k]: self._directions[k] for k in chosen}
+
+    def to_frame(self, *, backend: Backend = "pandas") -> Any:
+        """A data frame with a row for every set, strongest first.
+
+        `group`, `size`
+            The set, and how many of its members are columns of X that vary.
+        `stable`, `frequency`
+            Whether its share of the votes reaches ``stability.threshold(max_false)``, and that
+            share.
+        `significant`, `p_value`
+            Whether its family-wise p-value is at most `level`, and that p-value. It needs no
+            further correction. A part that was left out gives False and NaN.
+        `direction`
+            Such as "up in tumour", "down with age" or "up with hazard". It is "mixed" unless one
+            way has two thirds of the members' squared correlations with the residual. Of two
+            classes it names the later in sorted order, and of more, the one that stands out most
+            from the rest.
+        `top_features`
+            The five members with the largest such correlations, as "CD3D+, CD19-". Whatever the
+            set's own way, "+" is up and "-" is down, in or with what `direction` names.
+        `neighbours`
+            For a set that is stable or significant, the sets that it may stand in for, closest
+            first, joined by "; ". They share half of the smaller one's members, or the means of
+            their standardised members have a correlation of 0.9 or more in size.
+
+        See `Model.to_frame` for `backend`.
+        """
+        columns: dict[str, Column] = {
+            "group": self._names,
+            "size": self._sizes,
+            "stable": self._stable,
+            "frequency": frequencies_in(self.stability, self._names),
+            "significant": self._significant,
+            "p_value": self._p_values,
+            "direction": self._directions,
+            "top_features": self._top_features,
+            "neighbours": ["; ".join(str(self._names[j]) for j in own) for own in self._neighbours],
+        }
+        return make_frame(columns, backend)
+
+    def plot(self, ax: "Axes | None" = None, *, top: int = 10) -> "Axes":
+        """Draw the frequencies and p-values of the `top` sets, and return the axes."""
+        from .._output.plots.evidence import Evidence, plot_evidence
+
+        shown = slice(read_count(top, "top"))
+        frequencies = frequencies_in(self.stability, self._names[shown])
+        threshold = np.nan if self.stability is None else self.stability.threshold(self.max_false)
+        return plot_evidence(
+            ax,
+            self._names[shown],
+            Evidence(frequencies, self._stable[shown], threshold),
+            Evidence(self._p_values[shown], self._significant[shown], self.level),
+            directions=self._directions[shown],
+            features=self._top_features[shown],
+            title=self._headline,
+            note=f"Filled points pass the dashed lines, for max_false={self.max_false:g} and "
+            f"level={self.level:g}.",
+        )
+
+    @property
+    def _stable(self) -> Flags:
+        return are_stable(self.stability, self._names, self.max_false)
+
+    @property
+    def _significant(self) -> Flags:
+        return self._p_values <= self.level
+
+    @property
+    def _headline(self) -> str:
+        count = len(self.selected_groups())
+        return f"{count:,} of {counted(len(self._names), 'set')} stable or significant"
+
+    def _summary(self) -> Summary:
+        notes = [f"FoundGroups: {self._headline}", *self._notes]
+        if not np.isnan(self._p_values).all():
+            notes.append(
+                f"Significant (*): {counted(int(self._significant.sum()), 'set')} whose members go "
+                "with y more than the other columns do. If y is unrelated to X, the chance of any "
+                f"is at most {self.level:g} (roughly, with covariates)."
+            )
+        if self.stability and (threshold := self.stability.threshold(self.max_false)) <= 1:
+            votes = self.stability.votes
+            notes.append(
+                f"Stable (*): {counted(int(self._stable.sum()), 'set')} chosen in {threshold:.0%} "
+                f"or more of {len(votes):,} half-samples, which chose {votes.sum(1).mean():.1f} on "
+                f"average, of {self.stability.n_groups} allowed. Chance alone gives at most "
+                f"{self.max_false:g} on average, if it favours no set over another."
+            )
+        lines = [
+            "  " * bool(i) + line
+            for note in notes
+            for i, line in enumerate(wrapped(note, _LINE_WIDTH))
+        ]
+        return Summary(lines, self._tables())
+
+    def _tables(self) -> list[Table]:
+        def marked(value: float, style: str, passes: bool) -> str:
+            style = ".0e" if 0 < value < 1e-4 else style
+            return "" if np.isnan(value) else format(value, style) + " *"[int(passes)]
+
+        count, stable, significant = len(self.selected_groups()), self._stable, self._significant
+        frequencies, rows, near = frequencies_in(self.stability, self._names), [], []
+        for k, name in enumerate(self._names[: min(count, SHOWN_ROWS)]):
+            evidence = (
+                marked(frequencies[k], ".2f", stable[k]),
+                marked(self._p_values[k], ".4f", significant[k]),
+            )
+            rows.append([label(name), *evidence, self._directions[k], label(self._top_features[k])])
+            if len(own := self._neighbours[k]):
+                more = f" and {len(own) - 1:,} more" * (len(own) > 1)
+                near.append([label(name), label(self._names[own[0]]) + more])
+        header = ["group", "frequency", "p_value", "direction", "top_features"]
+        footer = f"A feature's + is up, and its - is down. {remainder(count, '.to_frame()')}"
+        tables = [
+            Table(header, rows, footer.strip(), words=[0, 3, 4]),
+            Table(["group", "may stand in for"], near, words=[0, 1]),
+        ]
+        return [table for table in tables if table.rows]
+
+    def _write(self, contents: Contents) -> None:
+        if self.stability is not None:
+            self.stability._write(contents)
+        contents.manifest |= {
+            "max_false": self.max_false,
+            "level": self.level,
+            "notes": self._notes,
+            "set_names": self._names,
+            "directions": self._directions,
+            "top_features": self._top_features,
+        }
+        contents.arrays |= {"sizes": self._sizes, "p_values": self._p_values}
+        contents.add_ragged("neighbours", self._neighbours, int)
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "FoundGroups":
+        if not (count := len(names := archive.names("set_names"))):
+            raise ValueError("it has no sets")
+        archive.indices("neighbours", count)
+        return cls(
+            stability=Stability._read(archive) if "votes" in archive else None,
+            max_false=read_number(archive.manifest["max_false"], "max_false", "(0, inf)"),
+            level=read_number(archive.manifest["level"], "level", "(0, 1)"),
+            _names=names,
+            _sizes=archive.read("sizes", "i", count),
+            _p_values=archive.read("p_values", "f", count),
+            _directions=tuple(map(str, archive.names("directions", count))),
+            _top_features=tuple(map(str, archive.names("top_features", count))),
+            _neighbours=archive.ragged("neighbours", "i", count),
+            _notes=tuple(map(str, archive.names("notes"))),
+        )
