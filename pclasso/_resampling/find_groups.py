@@ -32,6 +32,7 @@ _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advis
 # With this many permutations, a p-value of 0.05 has a standard error of 0.005. A low level gets
 # more, so that the second number of them still lie beyond it.
 _PERMUTATIONS, _BEYOND = 2000, 20
+_FEWEST_UNITS = 6  # three to a half, since on two all standardised columns are alike
 
 
 def find_groups(
@@ -96,7 +97,9 @@ def find_groups(
     -----
     UserWarning
         If the rows, subjects or sets are too few for a part, which is then left out, or if no
-        p-value can reach `level`. The printout says so too.
+        p-value can reach `level`. The printout says so too. Stability selection needs six rows or
+        subjects, or four subjects if y varies within them. At a level of 0.05 the test needs four
+        rows or subjects in each of two equal classes, or six pairs.
 
     Notes
     -----
@@ -144,7 +147,7 @@ def find_groups(
     )
     with single_threaded_blas():
         scores, units, is_left = _scores_of(study)
-        halves, notes = _halves_of(study, count, max_false, is_left, rng)
+        halves, notes = _halves_of(study, units, count, max_false, is_left, rng)
         tested, note = _run_test(study, scores, units, members, level, rng)
         stability = None
         if halves is not None:
@@ -198,14 +201,21 @@ def _scores_of(study: Study) -> tuple[Scores, Units, bool]:
 
 
 def _halves_of(
-    study: Study, count: int, max_false: float, is_left: bool, rng: Random
+    study: Study, units: Units, count: int, max_false: float, is_left: bool, rng: Random
 ) -> tuple[Halves | None, list[str]]:
     """The halves, or why there are none."""
     size = len(study.problem.groups.names)
     if not is_left:
         reason = "y is constant, or the covariates explain all of it."
-    elif size < 2 or size * max_false < 1:
-        reason = f"{counted(size, 'set')} cannot give a choice with max_false={max_false:g}."
+    elif size < 2:
+        reason = "One set leaves nothing to choose among."
+    elif size * max_false < 1:
+        reason = f"Among {counted(size, 'set')}, no frequency can meet max_false={max_false:g}."
+    elif len(units.blocks) < _FEWEST_UNITS:
+        noun = (
+            "rows" if study.subjects is None else "subjects, or rows that differ in y within them"
+        )
+        reason = f"It needs {_FEWEST_UNITS} {noun}, and has {len(units.blocks)}."
     else:
         try:
             return draw_halves(count, study.source, study.subjects, rng), []

@@ -178,7 +178,8 @@ class FoundGroups(Result):
                 marked(frequencies[k], ".2f", stable[k]),
                 marked(self._p_values[k], ".4f", significant[k]),
             )
-            rows.append([label(name), *evidence, self._directions[k], label(self._top_features[k])])
+            features = label(self._top_features[k]).replace("-, ", "- ").replace("+, ", "+ ")
+            rows.append([label(name), *evidence, self._directions[k], features])
             if len(own := self._neighbours[k]):
                 more = f" and {len(own) - 1:,} more" * (len(own) > 1)
                 near.append([label(name), label(self._names[own[0]]) + more])

@@ -46,7 +46,7 @@ def test_every_family_says_which_way_sets_and_features_go(study, family):
     y, against = {
         "gaussian": (obs.signal * 1e6, "with signal"),
         "binomial": (obs.state, "in tumour"),
-        "multinomial": (np.where(obs.signal > 0, "high", obs.batch.replace("y", "x")), "in high"),
+        "multinomial": (np.where(obs.signal > 0, "high", ["a", "b"] * 24), "in high"),
         "poisson": (np.round(3 * np.exp(obs.signal.to_numpy() / 2)), "with y"),
         "cox": (np.column_stack([np.exp(-obs.signal), np.arange(N) % 5 > 0]), "with hazard"),
     }[family]
@@ -113,6 +113,7 @@ def test_an_array_takes_indices(study):
     assert_same(by_place, find(X.to_numpy(), obs.signal, sets, covariates=obs.age))
 
 
+@pytest.mark.filterwarnings("ignore:On some of the training sets")
 @pytest.mark.parametrize("place", [{"layer": "log"}, {"use_raw": True}])
 def test_an_anndata_is_read_as_it_is_kept(study, place):
     X, obs = study
@@ -164,6 +165,14 @@ def test_too_few_subjects_leave_a_part_out(study):
     with pytest.warns(UserWarning, match="left out") as said:
         found = find(X, obs.state, family="binomial", subjects=obs.state)
     assert len(said) == 2 and rows_of(found).p_value.isna().all() and not found.selected_groups()
+
+
+def test_cells_do_not_make_up_for_donors(study):
+    donors = np.arange(N) % 5
+    with pytest.warns(UserWarning) as said:
+        found = find(study[0], donors % 2, family="binomial", subjects=donors)
+    assert "needs 6 subjects" in str(said[0].message) and "10 distinct" in str(said[1].message)
+    assert not found.selected_groups()
 
 
 def test_a_level_or_threshold_out_of_reach_is_said(study):
