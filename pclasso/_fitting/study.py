@@ -82,7 +82,7 @@ def read_study(
     values = _beside(rows.X, list(added.values()))
     problem, source = read_problem(values, y, matched.by_name(finder), given)
     assert source.rows is not None
-    adjusted = [*map(finder.name, np.flatnonzero(factors == 0)), *found.others]
+    adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist()), *found.others]
     notes = [
         f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
         f"; {family.name}" + f", adjusted for {listing(adjusted)}" * bool(adjusted) + ".",

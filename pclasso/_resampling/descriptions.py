@@ -38,7 +38,7 @@ def directions_of(
 
 def neighbours_of(scores: Scores, members: sparse.csr_array, chosen: Flags) -> list[Indices]:
     """For each `chosen` set, the others that share its members or its course, closest first."""
-    neighbours = [np.empty(0, dtype=np.intp)] * len(chosen)
+    neighbours: list[Indices] = [np.empty(0, dtype=np.intp)] * len(chosen)
     if not len(places := np.flatnonzero(chosen)):
         return neighbours
     own = np.vstack([scores.sums(part) for part in scores.batches(members[places])])

@@ -19,13 +19,7 @@ from .halves import Halves, NoHalvesError, draw_halves
 from .permutations import Units, exchangeable_units, permutations_of
 from .pool import read_n_jobs
 from .scores import Scores, null_residuals
-from .stability import (
-    count_votes,
-    read_fit_options,
-    read_n_subsamples,
-    stability_selection,
-    warn_if_few_votes,
-)
+from .stability import count_votes, read_fit_options, read_n_subsamples, stability_selection
 
 _VOTING = stability_selection.__kwdefaults__ or {}
 _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advise
@@ -152,9 +146,8 @@ def find_groups(
         stability = None
         if halves is not None:
             most = n_groups or _votes_among(size, max_false)
-            stability = count_votes(problem, halves, strength, most, n_jobs)
             # Unused votes only make the bound safer, so our own choice needs just one to be cast.
-            warn_if_few_votes(stability, (n_groups or 1) / 2)
+            stability = count_votes(problem, halves, strength, most, n_jobs, (n_groups or 1) / 2)
             if stability.threshold(max_false) > 1:
                 notes.append(_said(stability._out_of_reach(max_false)))
         stable = are_stable(stability, groups.names, max_false)

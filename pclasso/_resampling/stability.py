@@ -102,9 +102,7 @@ def stability_selection(
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     subjects = read_subjects(subjects, source.shape[0])
     halves = draw_halves(count, source, subjects, read_random_state(random_state))
-    stability = count_votes(problem, halves, strength, n_groups, n_jobs)
-    warn_if_few_votes(stability, n_groups / 2)
-    return stability
+    return count_votes(problem, halves, strength, n_groups, n_jobs, least=n_groups / 2)
 
 
 def read_fit_options(
@@ -126,8 +124,9 @@ def read_n_subsamples(n_subsamples: Any) -> int:
 
 
 def count_votes(
-    problem: Problem, halves: Halves, strength: Strength, n_groups: int, n_jobs: int
+    problem: Problem, halves: Halves, strength: Strength, n_groups: int, n_jobs: int, least: float
 ) -> Stability:
+    """It warns if the halves cast fewer than `least` votes on average."""
     options, names = problem.options, problem.groups.names
     count, workers = 2 * len(halves.sides), Workers()
     with (
@@ -145,6 +144,7 @@ def count_votes(
     votes = np.array([ballot.entries.groups for ballot in ballots])
     kept = job.eligible | votes.any(axis=0)
     names, votes = tuple(itertools.compress(names, kept)), votes[:, kept]
+    _warn_if_few(votes, n_groups, least)
     return Stability(group_names=names, votes=votes, n_groups=n_groups)
 
 
@@ -244,9 +244,8 @@ def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
         )
 
 
-def warn_if_few_votes(stability: Stability, least: float) -> None:
-    n_groups = stability.n_groups
-    if (mean := stability.votes.sum(axis=1).mean()) < least:
+def _warn_if_few(votes: Flags, n_groups: int, least: float) -> None:
+    if (mean := votes.sum(axis=1).mean()) < least:
         warn(
             f"The half-samples voted for {mean:.1f} groups on average, out of n_groups={n_groups}: "
             "their paths ended first, or more groups entered at once than there were votes. Lower "
