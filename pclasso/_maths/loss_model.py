@@ -20,7 +20,7 @@ MEMBER = np.dtype(
         *((name, "f8") for name in ("spread", "mean", "factor", "lower", "upper", "scale")),
         ("column", "i8"),
         ("row", "i8"),
-        *((name, "i4") for name in ("gain", "state", "width", "own")),
+        *((name, "i4") for name in ("state", "width", "own")),
         *((name, "f8") for name in ("strength", "ridge", "diagonal")),
     ],
     align=True,

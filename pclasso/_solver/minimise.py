@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._runtime.speed import SPEED
-from .._runtime.types import ROUNDING, Flags
+from .._runtime.types import ROUNDING
 from .newton import Newton
 from .objective import Objective, Point, Solution
 from .sweeps import WorkingSet
@@ -46,9 +46,9 @@ class Minimiser:
         self.newton = Newton(objective)
 
     def solve(
-        self, point: Point, lam: float, tol: float, effort: Effort, likely: Flags | None = None
+        self, point: Point, lam: float, tol: float, effort: Effort, guess: Point | None = None
     ) -> Point:
-        """From an exact point to one that meets `tol`. `likely` is the first working set."""
+        """From an exact point to one that meets `tol`. The first sweeps start at any `guess`."""
         objective, lowest, idle = self.objective, np.full(2, np.inf), 0
         while effort.left > 0 and idle < _MOST_IDLE:
             violation = objective.penalty.audit(*objective.tables(point), lam, _ACCEPT * tol)[0]
@@ -62,10 +62,10 @@ class Minimiser:
                 effort.left -= _NEWTON_ITERATIONS
                 effort.spent, effort.stalled, effort.fresh = 0.0, False, False
                 continue
-            wanted = objective.candidates(point, lam) if likely is None else likely
-            working, likely = WorkingSet(objective, np.flatnonzero(wanted)), None
+            start, guess = guess or point, None
+            working = WorkingSet(objective, np.flatnonzero(objective.candidates(start, lam)))
             moved, settled = self.descend(
-                working, point.restricted(working.places), lam, tol, effort
+                working, start.restricted(working.places), lam, tol, effort
             )
             point = self.better(point, working.solution(moved), lam, effort)
             effort.aim /= 2 if settled else 1

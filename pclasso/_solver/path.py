@@ -118,13 +118,12 @@ def _coarse_path(
         count = max(np.count_nonzero(lambdas[:most] >= furthest) * (lambdas[0] < upper.lam), 1)
         lam, lower = furthest if rough else lambdas[count - 1], upper
         if lam < upper.lam:
-            # Scores are nearly linear in lambda, so the last step foretells who enters in this one.
+            # The path is nearly linear in lambda, so the last step foretells this one.
             share = min((upper.lam - lam) / (before.lam - upper.lam or np.inf), 1)
-            likely = objective.candidates(upper.point.towards(before.point, -share), lam)
-            likely |= upper.point.coef != 0
+            guess = upper.point.towards(before.point, -share)
             tol = max(control.tol, _ROUGH_TOL * rough)
             lower = upper._replace(
-                point=minimiser.solve(upper.point, lam, tol, effort, likely), lam=lam
+                point=minimiser.solve(upper.point, lam, tol, effort, guess), lam=lam
             )
         if not rough:
             control.advance()

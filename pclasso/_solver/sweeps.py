@@ -35,10 +35,13 @@ class WorkingSet:
             link_unit=family.link_unit,
             coef_unit=family.link_unit / design.widest,
         )
+        self._lower, self._upper = members["lower"].copy(), members["upper"].copy()
         self._descend = penalty.descent(frame, places)
 
     def solution(self, point: Point, left: int = 0) -> Solution:
-        return Solution(self.places, point.coef, point.intercept, left)
+        """Within the bounds, which a point that was extrapolated may have passed."""
+        coef = np.minimum(np.maximum(point.coef, self._lower), self._upper)
+        return Solution(self.places, coef, point.intercept, left)
 
     def sweep(
         self, point: Point, lam: float, allowed: float, limits: tuple[int, float], momentum: bool

@@ -55,7 +55,8 @@ def audit(
     shrink: float,
 ) -> tuple[float, float, float]:
     """See `Penalty.audit`. The dual scaling is the largest up to `shrink` that is feasible."""
-    worst = 0.0
+    worst = cost = work = 0.0
+    bounded = False
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             value, force, l1 = coef[c, j], score[c, j], lam * limits.factor[j]
@@ -63,23 +64,20 @@ def audit(
                 continue
             if not np.isfinite(value + force):
                 return np.inf, 0.0, np.inf
-            if not limits.lower[j] < limits.upper[j]:
-                continue
-            unit = max(lam * scales[j], floor[c, j] / tol)
-            worst = max(worst, violation(limits, j, value, force, lam) / unit)
-            limit = limits.upper[j] if force > 0 else limits.lower[j]
-            if np.isinf(limit) and shrink * abs(force) > l1 + floor[c, j]:
-                shrink = l1 / abs(force)
-    gap = 0.0
-    for c in range(coef.shape[0]):
+            if limits.lower[j] < limits.upper[j]:
+                unit = max(lam * scales[j], floor[c, j] / tol)
+                worst = max(worst, violation(limits, j, value, force, lam) / unit)
+                cost, work = cost + l1 * abs(value), work + force * value
+                limit = limits.upper[j] if force > 0 else limits.lower[j]
+                bounded |= 0 < abs(limit) < np.inf
+                if np.isinf(limit) and shrink * abs(force) > l1 + floor[c, j]:
+                    shrink = l1 / abs(force)
+    for c in range(coef.shape[0] if bounded else 0):
         for j in range(coef.shape[1]):
-            value, dual, l1 = coef[c, j], shrink * score[c, j], lam * limits.factor[j]
-            if (value != 0 or abs(dual) > l1) and limits.lower[j] < limits.upper[j]:
-                gap += l1 * abs(value) - dual * value
-                limit = limits.upper[j] if dual > 0 else limits.lower[j]
-                if abs(dual) > l1:  # with no limit, the excess is rounding
-                    gap += abs(limit if np.isfinite(limit) else value) * (abs(dual) - l1)
-    return worst, shrink, gap
+            limit = limits.upper[j] if score[c, j] > 0 else limits.lower[j]
+            if np.isfinite(limit):
+                cost += abs(limit) * max(shrink * abs(score[c, j]) - lam * limits.factor[j], 0.0)
+    return worst, shrink, cost - shrink * work
 
 
 def lambda_max(limits: Limits, score: Floats, floor: Floats) -> float:

@@ -82,8 +82,10 @@ def examine_zero(
         return bound, 0.0
     if block.width == 0:  # R is a multiple of I
         return bound, largest * (1 - mu / bound)
-    if block.factored and (bound := _dual_length(norms.blocks, block, squares, entry)) <= mu:
-        return bound, 0.0
+    if block.factored:
+        bound = _dual_length(norms.blocks, block, squares, entry)
+        if bound <= mu:
+            return bound, 0.0
     return _descend(norms, k, lam, goal, accuracy, entry)
 
 

@@ -15,7 +15,7 @@ from . import lasso, quadratic_descent
 from .base import Curvature, Form, Layout, Penalty, Strength
 from .blocks import pack
 from .gaps import component_weights, make_block
-from .quadratic_descent import float32_rows, lay_out
+from .quadratic_descent import Rows, gather
 
 _TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 # A near tie is worth a warning from this theta at ratio 1/2, if it lifts the mean by this factor.
@@ -42,7 +42,6 @@ class QuadraticPenalty(Penalty):
         pairs = list(zip(parts, customs, strict=True))
         blocks = [make_block(part, form.null_space, custom) for part, custom in pairs]
         self.blocks = self._gaps = pack(blocks, self.groups.starts)
-        self._rows = float32_rows(self._gaps, self.shape[1])
         self._odds = np.array([_odds(*pair) for pair in pairs] or self.norm_weights)
         if group_weights is None:
             voting = self._odds > 0
@@ -92,8 +91,8 @@ class QuadraticPenalty(Penalty):
         return lasso.candidates(self.limits, coef, score, floor, cut)
 
     def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
-        size = lay_out(frame.members, places, self.groups.owners, self.blocks.records, self._rows)
-        return functools.partial(quadratic_descent.descend, frame, self._rows, size)
+        rows = Rows(*gather(frame.members, places, self.groups.owners, self.blocks))
+        return functools.partial(quadratic_descent.descend, frame, rows)
 
     def audit(
         self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import PADDING, aligned_zeros, inlined, kernel, lean
+from ..._runtime.jit import PADDING, inlined, kernel, lean
 from ..._runtime.simd import load, prefetch, repeated, store, summed
 from ..._runtime.types import Floats, Indices, Record, Records
 from ..columns import add, add_dot
@@ -26,96 +26,112 @@ from ..loss_model import (
     padded_zeros,
     shuffle,
 )
-from .blocks import Blocks, diagonal
+from .blocks import Blocks, entry
 
 # Rounding A_k to float32 can make it indefinite. This share of its size on the diagonal of the
 # model restores convexity; it shortens a step, and cannot move the point that steps converge to.
 _DAMPING = 2e-7
+_FEW_MEMBERS = 48  # for up to this many, multiplying a factor out takes less than a few sweeps do
 _NEAR, _FAR = 2, 12  # how many updates ahead to prefetch
 _MARGIN = 2.0  # a zero is left alone once its slack is this many times what is still moving
 
 
 class Rows(NamedTuple):
-    """Each A_k over its size, in float32 with padded rows: a matrix, or a factor and its gains."""
+    """The working set's part of each A_k over its size, in float32, and its factors' gains.
+
+    A member's row has `width` values from `row`, padding included, and adds to the state from
+    `state` on. `own` is its place there, or -1 if the rows are those of a factor, and then `ridge`
+    is apart. `strength` is the block's size.
+    """
 
     values: Floats
     gains: Floats
-    first_values: Indices
-    first_gains: Indices
-    diagonal: Floats  # for each membership, with the ridge
-
-
-def float32_rows(blocks: Blocks, n_memberships: int) -> Rows:
-    widths = -(-blocks.records["width"] // PADDING) * PADDING
-    ends = (np.append(0, sizes.cumsum()) for sizes in (widths * blocks.records["count"], widths))
-    first_values, first_gains = ends
-    values, gains = aligned_zeros(first_values[-1]), aligned_zeros(first_gains[-1])
-    rows = Rows(values, gains, first_values, first_gains, diagonal(blocks, n_memberships))
-    _fill_rows(rows, blocks)
-    return rows
 
 
 @kernel
-def _fill_rows(rows: Rows, blocks: Blocks) -> None:
-    for k, block in enumerate(blocks.records):
-        width, per_size = rows.first_gains[k + 1] - rows.first_gains[k], 1 / max(block.size, 1e-300)
-        scale = 1.0 if block.factored else block.scale * per_size
-        for r in range(block.width):
-            gain = (
-                block.scale * per_size * blocks.gains[block.first_gain + r] if block.factored else 1
-            )
-            rows.gains[rows.first_gains[k] + r] = gain
-        for i in range(block.count):
-            source = blocks.values[block.offset + i * block.width :]
-            target = rows.values[rows.first_values[k] + i * width :]
+def gather(
+    members: Records, places: Indices, owners: Indices, blocks: Blocks
+) -> tuple[Floats, Floats]:
+    """The `Rows` of these places, so that an update costs no more in a large group than a small."""
+    count, memberships = len(places), places % len(owners)
+    ends, row, state, first = np.empty(count, dtype=np.int64), 0, 0, 0
+    while first < count:
+        k, end = owners[memberships[first]], first + 1
+        origin = places[first] - memberships[first]
+        while (
+            end < count
+            and places[end] - memberships[end] == origin
+            and owners[memberships[end]] == k
+        ):
+            end += 1
+        ends[first] = end
+        if k < len(blocks.records) and blocks.records[k].size > 0:
+            width = _lay_out(members[first:end], blocks.records[k], row, state)
+            row, state = row + width * (end - first), state + width
+        first = end
+    rows, first = Rows(padded_zeros(1, row)[0], padded_zeros(1, state)[0]), 0
+    while first < count:
+        if members[first].strength:
+            span, block = slice(first, ends[first]), blocks.records[owners[memberships[first]]]
+            _copy_block(members[span], memberships[span], blocks, block, rows)
+        first = ends[first]
+    return rows.values, rows.gains
+
+
+@lean
+def _lay_out(members: Records, block: Record, row: int, state: int) -> int:
+    count = len(members)
+    factored = block.factored and count > min(_FEW_MEMBERS, 2 * block.width)
+    width = block.width if factored else count if count > 1 and block.width else 0
+    width = -(-width // PADDING) * PADDING
+    for a in range(count):
+        member = members[a]
+        member.row, member.state, member.width = row + a * width, state, width
+        member.own, member.strength = -1 if factored else a, block.size
+    return width
+
+
+@lean
+def _copy_block(
+    members: Records, memberships: Indices, blocks: Blocks, block: Record, rows: Rows
+) -> None:
+    per_size, factored = 1 / block.size, members[0].own < 0
+    for r in range(block.width if factored else 0):
+        rows.gains[members[0].state + r] = (
+            block.scale * per_size * blocks.gains[block.first_gain + r]
+        )
+    for a in range(len(members)):
+        member, i = members[a], memberships[a] - block.start
+        member.diagonal = entry(blocks, block, i, i) * per_size
+        source, target = blocks.values[block.offset + i * block.width :], rows.values[member.row :]
+        if not member.width:
+            member.ridge = member.diagonal
+        elif factored:
+            member.ridge = block.ridge * per_size
             for r in range(block.width):
-                target[r] = scale * source[r]
-            rows.diagonal[block.start + i] *= per_size
-
-
-@kernel
-def lay_out(members: Records, places: Indices, owners: Indices, blocks: Records, rows: Rows) -> int:
-    """Fill in the members' fields for the penalty, and return the length of the state.
-
-    A member's row has `width` values from `row`, and adds to the state from `state` on, times the
-    gains from `gain`. `own` is its place in the state, or -1 if the rows are a factor's.
-    """
-    state, width, last, count = 0, 0, -1, len(owners)
-    for a in range(len(places)):
-        member, j = members[a], places[a] if places[a] < count else places[a] % count
-        k = owners[j]
-        if k == len(blocks) or blocks[k].size == 0:
-            continue
-        block, start = blocks[k], places[a] - j + blocks[k].start
-        if start != last:
-            state, last = state + width, start
-            width = rows.first_gains[k + 1] - rows.first_gains[k]
-        member.row, member.gain = (
-            rows.first_values[k] + (j - block.start) * width,
-            rows.first_gains[k],
-        )
-        member.state, member.width, member.own = (
-            state,
-            width,
-            -1 if block.factored else j - block.start,
-        )
-        member.strength, member.ridge = block.size, block.ridge / block.size
-        member.diagonal = rows.diagonal[j]
-    return state + width
+                target[r] = source[r]
+        elif block.factored:
+            for b in range(a + 1):
+                value = entry(blocks, block, i, memberships[b] - block.start) * per_size
+                target[b] = rows.values[members[b].row + a] = value
+        else:
+            for b in range(len(members)):
+                target[b] = block.scale * per_size * source[np.uint64(memberships[b] - block.start)]
+            target[a] = member.diagonal
 
 
 @kernel
 def descend(
-    frame: Frame, rows: Rows, n_states: int, task: Task
+    frame: Frame, rows: Rows, task: Task
 ) -> tuple[Floats, Floats, Floats, Floats, int, int, bool]:
     """Sweep in random order, joined by Nesterov's momentum, which restarts when it leads uphill.
 
     On correlated columns a fixed order needs many times the sweeps. See `Step` for the result.
     """
     model, count = make_model(frame, task), len(frame.members)
-    # Invariant: the first state is (A_k / size less its ridge) @ step / coef_unit, or the same for
-    # a factor's transpose times its gains. The second is that of one sweep earlier.
-    slots, states = make_slots(frame, task, model), padded_zeros(2, n_states)
+    # Invariant: the first state is the rows' product with step / coef_unit, times the gains of a
+    # factor. The second is that of one sweep earlier.
+    slots, states = make_slots(frame, task, model), padded_zeros(2, len(rows.gains))
     _add_penalty(frame.members, slots)
     order, edges, seed = np.arange(count), frame.edges.copy(), np.uint64(count)
     sweeps, updates, streak, worst, left, goal = 0, 0, 0, np.inf, np.inf, 1.0
@@ -225,7 +241,7 @@ def _penalty_add(member: Record, amount: Any, rows: Rows, state: Floats, later: 
         prefetch(rows.values, later + i)
         row = load(rows.values, member.row + i)
         if member.own < 0:
-            row = row * load(rows.gains, member.gain + i)
+            row = row * load(rows.gains, member.state + i)
         store(state, member.state + i, load(state, member.state + i) + repeated(amount) * row)
 
 
