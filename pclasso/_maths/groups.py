@@ -1,5 +1,6 @@
 """Which columns each group holds, and how their coefficients are laid out."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,5 +62,6 @@ class Groups:
         """The same groups in a table of only these sorted columns, which has all their members."""
         if len(columns) == self.n_columns:
             return self
-        members = np.split(np.searchsorted(columns, self.columns), self.starts[1:])[:-1]
-        return Groups(self.names, tuple(members), len(columns))
+        places, starts = np.searchsorted(columns, self.columns), self.starts.tolist()
+        members = tuple(places[first:end] for first, end in itertools.pairwise(starts))
+        return Groups(self.names, members, len(columns))

@@ -68,8 +68,8 @@ class Path(Solutions):
     deviance_ratio : array
         The share of the intercept-only model's deviance that is explained.
     kkt_violation : array
-        The largest violation of the optimality conditions, relative to lambda. For a group that
-        `group_sparsity` holds at 0, it is an upper bound.
+        The largest violation of the optimality conditions, each relative to its own penalty. For a
+        group that `group_sparsity` holds at 0, it is an upper bound.
     duality_gap : array
         A bound on the objective's distance from its minimum.
     converged : array of bool
@@ -262,7 +262,7 @@ class Path(Solutions):
         ]
         size = f"{counted(count, 'lambda')}, {self._schema.size}"
         title = f"Path: {self.family}, {self._strength}, {size}"
-        worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of lambda"
+        worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of its penalty"
         check = f"{verdict(self.converged, self._old_certificate)}: {worst}."
         header = ["", "lambda", *size_cells(self, 0), "deviance explained"]
         return Summary([title, check], [Table(header, rows)])

@@ -77,7 +77,7 @@ class Minimiser:
         """Sweep, with a new model of the loss as needed. Returns whether that settled."""
         allowed, end = SPEED.aim * effort.aim * tol * lam, max(effort.left - _LONGEST_RUN, 0)
         patience = SPEED.patience * (self.patience if effort.fresh else SPEED.least_patience)
-        budget = patience * self.newton.cost(np.count_nonzero(point.coef))
+        budget = patience * self.newton.cost(int(np.count_nonzero(point.coef)))
         pause, spent = min(budget, _NANOSECONDS_PER_RUN), 0.0
         while True:
             self.check_in()
@@ -90,8 +90,8 @@ class Minimiser:
         effort.spent += spent
         effort.stalled = effort.spent >= budget and not step.settled
         if effort.fresh and (step.settled or effort.stalled):
-            self.patience = np.clip(
-                self.patience * (2 if step.settled else 0.5), SPEED.least_patience, 1
+            self.patience = min(
+                max(self.patience * (2 if step.settled else 0.5), SPEED.least_patience), 1
             )
         return point, step.settled
 

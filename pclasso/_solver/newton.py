@@ -99,7 +99,7 @@ class _Constraints:
         """
         step = free = inverse(slope[:, None])[:, 0]
         taken, effects = np.empty(0, dtype=np.intp), np.empty((len(slope), 0))
-        multipliers = np.empty(0)
+        multipliers: Floats = np.empty(0)
         while True:
             falls = -(self.rows @ step)
             falls[taken] = 0

@@ -4,6 +4,7 @@ Vectors hold their responses end to end: coefficients have an entry for each res
 membership, and eta has one for each response and row.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -210,7 +211,8 @@ class Objective:
         design, shape = self.design, (len(solutions), self.family.n_responses)
         coef, terms = np.zeros((*shape, design.n_columns)), np.empty(len(solutions))
         places, values, *_ = zip(*solutions, strict=True)
-        entries = np.concatenate(places), np.concatenate(values), np.cumsum([0, *map(len, places)])
+        starts = np.array([0, *itertools.accumulate(map(len, places))])
+        entries = np.concatenate(places), np.concatenate(values), starts
         _sum_by_column(entries, self.penalty.groups.columns, design.reach, coef, terms)
         return design.times(coef.reshape(-1, design.n_columns)).reshape(len(solutions), -1), terms
 

@@ -21,6 +21,7 @@ from .objective import Objective, Point, Solution
 from .sweeps import WorkingSet
 
 _BATCHES_BEHIND = 2  # how far the path may run ahead of the certificate, which bounds the memory
+_LEAST_BATCH = 9  # lambdas: one step of the default path's coarse grid
 _MOST_REPAIRS = 3  # one is enough, but for rounding
 _START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding floor; this aims well inside
 # Lambdas that are far apart are joined by rough solutions, down to this share of lambda_max.
@@ -85,7 +86,7 @@ def solve_path(
     size = SPEED.batch_values / (
         max(design.n_columns, design.n_rows) * objective.family.n_responses
     )
-    size = max(int(size), _BATCHES_BEHIND**3)
+    size = max(int(size), _LEAST_BATCH)
     enough = min(size, len(lambdas)) / (2 if large else 1)
 
     def check(parts: list[Pending[list[Solution]]], batch: Floats) -> Certificates:

@@ -42,6 +42,7 @@ def test_votes_go_to_the_first_groups_of_each_half(
     weights = np.tile([1, 2, 0, 0.5, 1], 8)
     groups = GROUPS | {"e": [9, 10, 4] if sparsity else [9, 10]}
     options = {"family": family, "group_sparsity": sparsity, "ungrouped": "drop"}
+    options["standardize"] = True
     # So coarse a grid lets too many groups in at a step.
     votes, halves = select(
         data.X,

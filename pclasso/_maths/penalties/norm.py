@@ -26,6 +26,7 @@ from .norm_entry import Norms
 class NormPenalty(Penalty):
     default_ratio = 0.5  # as good as lower ones on average, and the safest; see when-it-helps.md
     auto_ratios = (0.01, 0.05, 0.5, 1)
+    _least_scales: Floats
     size_power = 0.5  # the norm of a gradient that is noise grows so
 
     def __init__(
@@ -65,11 +66,20 @@ class NormPenalty(Penalty):
             np.minimum(ratio * scale, 1) / (self._sizes * self.n_responses)
         )
         other._judge(self.limits.factor + np.append(shares, 0)[owners])
+        ends = self.groups.starts
+        other._least_scales = np.minimum.reduceat(np.append(other.scales, 0), ends)[:-1]
         return other
 
     @property
     def norms(self) -> Norms:
-        return Norms(self.blocks, self.diagonal, self.norm_weights, self.limits, self.scales)
+        return Norms(
+            self.blocks,
+            self.diagonal,
+            self.norm_weights,
+            self.limits,
+            self.scales,
+            self._least_scales,
+        )
 
     @functools.cached_property
     def _plain(self) -> Limits:

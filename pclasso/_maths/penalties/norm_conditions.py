@@ -98,9 +98,7 @@ def _examine(
     noise = _noise(block, mu)
     length = _length(norms, block, coef, lam, entry)[0] if count_non_zeros(block, coef) else 0.0
     if not length and mu:
-        allowed = np.inf
-        for j in range(block.start, block.start + block.count):
-            allowed = min(allowed, max(slack * norms.scales[j], noise))
+        allowed = max(slack * norms.least_scales[k], noise)
         bound, residual = examine_zero(norms, k, lam, _GOAL * allowed, _ACCURACY, entry)
         if residual:
             for c in range(len(coef)):
@@ -129,7 +127,7 @@ def add_candidates(norms: Norms, coef: Floats, score: Floats, cut: float, found:
     for k, block in enumerate(norms.blocks.records):
         if norms.weights[k]:
             _load(block, score, entry.force)
-            goal = _ROUGH_GOAL * cut * norms.scales[block.start]
+            goal = _ROUGH_GOAL * cut * norms.least_scales[k]
             found[:, block.start : block.start + block.count] = (
                 not cut
                 or count_non_zeros(block, coef) > 0

@@ -31,6 +31,7 @@ class Norms(NamedTuple):
     weights: Floats
     limits: Limits
     scales: Floats
+    least_scales: Floats  # of each group's members
 
 
 class Entry(NamedTuple):
