@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ._ensemble.ensemble import ensemble
 from ._fitting.clustering import cluster_groups
 from ._fitting.decompose import decompose
 from ._fitting.fit import fit
@@ -12,6 +13,7 @@ from ._old_names import install_old_names
 from ._resampling.cross_validate import cross_validate
 from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
+from ._results.ensemble import Ensemble
 from ._results.files import load
 from ._results.model import Model
 from ._results.path import Path
@@ -20,14 +22,18 @@ from ._results.stability import Stability
 
 if TYPE_CHECKING:
     from ._sklearn.classifiers import PCLassoClassifier, PCLassoClassifierCV
+    from ._sklearn.ensembles import PCLassoEnsembleClassifier, PCLassoEnsembleRegressor
     from ._sklearn.regressors import PCLassoRegressor, PCLassoRegressorCV
 
 __version__ = "0.1.0"
 __all__ = [
     "CrossValidation",
+    "Ensemble",
     "Model",
     "PCLassoClassifier",
     "PCLassoClassifierCV",
+    "PCLassoEnsembleClassifier",
+    "PCLassoEnsembleRegressor",
     "PCLassoRegressor",
     "PCLassoRegressorCV",
     "Path",
@@ -36,6 +42,7 @@ __all__ = [
     "cluster_groups",
     "cross_validate",
     "decompose",
+    "ensemble",
     "fit",
     "load",
     "match_groups",
@@ -52,8 +59,10 @@ def __getattr__(name: str) -> Any:
     """Import scikit-learn, which is slow, only when an estimator is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
-    from ._sklearn import classifiers, regressors
+    from ._sklearn import classifiers, ensembles, regressors
 
+    if "Ensemble" in name:
+        return getattr(ensembles, name)
     return getattr(classifiers if "Classifier" in name else regressors, name)
 
 

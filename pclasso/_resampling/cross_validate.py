@@ -13,6 +13,7 @@ from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
+from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_choice, read_flag, read_number
 from .._maths.families.base import Family
@@ -114,9 +115,7 @@ def cross_validate(
     arguments = arguments_of(cross_validate, fit_options)
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
-    for name, value in (("folds", folds), ("subjects", subjects)):
-        require_aligned(name, X=X, y=y, **arguments.by_row, **{name: value})
+    folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
     problem, source = read_problem(X, y, groups, arguments)
     options = problem.options
     family, rows = options.family, source.rows
@@ -168,6 +167,16 @@ def cross_validate(
         held_out_predictions=search.predictions(),
         _deviance=scores.deviance,
     )
+
+
+def aligned_folds(
+    X: Any, y: Any, arguments: Arguments, folds: Any, subjects: Any
+) -> tuple[Any, Any]:
+    """`folds` and `subjects`, looked up in an AnnData and checked against the rows' labels."""
+    folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
+    for name, value in (("folds", folds), ("subjects", subjects)):
+        require_aligned(name, X=X, y=y, **arguments.by_row, **{name: value})
+    return folds, subjects
 
 
 def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:

@@ -59,9 +59,9 @@ class FoldJob:
     def run(
         self, task: FoldTask, check_in: Callable[[], None], advance: Callable[..., object]
     ) -> Outcome:
-        fitter, held = fitter_of_part(
-            self.problem, self._training_data(task.fold), self.strengths, self.unbounded, check_in
-        )
+        data = training_data(self.rows, self.moments, self.folds, task.fold)
+        fitter, held = fitter_of_part(self.problem, data, self.strengths, self.unbounded, check_in)
+        del data
         legs = [
             fitter.solve(strength, lambdas, after, check_in, advance)
             for strength, lambdas, after in zip(self.strengths, *task[1:], strict=True)
@@ -80,19 +80,13 @@ class FoldJob:
         errors = [held_out.squared_error(path.coef, path.intercept) for path in paths]
         return Outcome(violations, held_out.weight, np.array(errors))
 
-    def _training_data(self, k: int) -> Rows | Moments:
-        if self.moments is not None:
-            return self.moments.without(k)
-        assert self.rows is not None and self.folds is not None
-        return self.rows.take(self.folds[k][0])
-
     def _score_rows(
         self, paths: list[Path], violations: Floats, rows: Rows, split: Split
     ) -> Outcome:
         (train, test), family = split, self.problem.options.family
         held_out, weight = rows.take(test), float(rows.weights[test].sum())
-        everyone = _link(paths, rows) if issubclass(family, Cox) and weight else None
-        eta = _link(paths, held_out) if everyone is None else everyone[..., test]
+        everyone = link_of(paths, rows) if issubclass(family, Cox) and weight else None
+        eta = link_of(paths, held_out) if everyone is None else everyone[..., test]
 
         def scored(measure: str) -> Floats:
             if everyone is not None and measure == "deviance":
@@ -105,9 +99,18 @@ class FoldJob:
             weight,
             scores=scored(self.measure) if weight and not self.pooled else None,
             eta=eta,
-            centred_eta=_link(paths, held_out, _mean_row(rows, train)) if self.pooled else None,
+            centred_eta=link_of(paths, held_out, _mean_row(rows, train)) if self.pooled else None,
             deviance=scored("deviance") if weight and self.measure in COUNTING else None,
         )
+
+
+def training_data(
+    rows: Rows | None, moments: MomentBlocks | None, folds: Folds | None, k: int
+) -> Rows | Moments:
+    if moments is not None:
+        return moments.without(k)
+    assert rows is not None and folds is not None
+    return rows.take(folds[k][0])
 
 
 def _mean_row(rows: Rows, chosen: Indices) -> Floats:
@@ -115,7 +118,7 @@ def _mean_row(rows: Rows, chosen: Indices) -> Floats:
     return (shares / shares.sum()) @ rows.X
 
 
-def _link(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
+def link_of(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
     """Ratios x lambdas (x classes) x rows. An `origin` is the row whose link is 0."""
     eta = np.empty((len(paths), len(paths[0].lambdas), *rows.offset.T.shape))
     for target, path in zip(eta, paths, strict=True):

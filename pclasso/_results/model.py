@@ -37,20 +37,22 @@ _DOUBTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Solutions):
-    """One solution, from `Path.at` or `CrossValidation.best`.
+    """One solution, from `Path.at` or `CrossValidation.best`, or an `Ensemble`'s mean of several.
 
     Attributes
     ----------
     lam, theta : float
-        The weights of the l1 and quadratic penalties.
+        The weights of the l1 and quadratic penalties. For spectral ridge, `lam` is the weight of
+        its one penalty. A mean has no penalty of its own: its `lam` is NaN and its `theta` 0.
     ratio : float or None
-        None if the fit was given `theta`.
+        None if the fit was given `theta`, and for spectral ridge or a mean.
     intercept : float
         Multinomial: an array, with one for each class.
     certified : bool or None
         True if the solution passed the optimality check, and False if it failed or `Path.at`
         interpolated it. None if it comes from a file or pickle of format 1 or 2: their models
-        have no verdict, and their paths passed a weaker check.
+        have no verdict, and their paths passed a weaker check. A mean minimises no objective, and
+        is certified if all of its members are.
     """
 
     lam: float
@@ -62,6 +64,7 @@ class Model(Solutions):
     _schema: Schema
     _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
     certified: bool | None = None
+    _method: str | None = None  # what an ensemble's model is, in words
 
     @cached_property
     def coef(self) -> Floats:
@@ -171,6 +174,8 @@ class Model(Solutions):
     def _caveat(self) -> str:
         if self.theta or self.group_sparsity or not self._effects.overlapping:
             return ""
+        if self._method:
+            return "A column's lasso or ridge coefficient is split equally among its groups."
         return "This is a lasso: which of a column's groups gets its credit is arbitrary."
 
     def to_frame(
@@ -225,8 +230,9 @@ class Model(Solutions):
     def _summary(self) -> Summary:
         effects, coef = self._effects, np.atleast_2d(self.coef)
         n_columns, n_groups = coef.any(axis=0).sum(), effects.counts[:-1].any(axis=1).sum()
+        method = self._method or f"lambda={self.lam:.4g}, {self._strength}"
         lines = [
-            f"Model: {self.family}, lambda={self.lam:.4g}, {self._strength}",
+            f"Model: {self.family}, {method}",
             f"Selected: {n_columns:,} of {counted(coef.shape[1], 'column')} and "
             f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
@@ -251,25 +257,39 @@ class Model(Solutions):
 
     def _write(self, contents: Contents) -> None:
         self._schema.write(contents)
-        self._write_solutions("", contents)
-        for key in ("lam", "theta", "ratio", "certified"):
-            contents.manifest[key] = getattr(self, key)
-        contents.manifest["intercept"] = np.asarray(self.intercept).tolist()
-        if self._unpenalised is not None:
-            contents.arrays["unpenalised"] = self._unpenalised
+        contents.manifest |= write_model(self, "", contents)
 
     @classmethod
     def _read(cls, archive: Archive) -> "Model":
-        entry, schema = archive.manifest, Schema.read(archive)
-        intercept = np.array(entry["intercept"], dtype=float).reshape(schema.class_axis)
-        solutions = read_solutions(archive, "", entry, schema, 1)
-        if "unpenalised" in archive:
-            solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
-        if not isinstance(certified := entry.get("certified"), bool | None):
-            raise ValueError("certified is not true, false or null")
-        return cls(
-            lam=float(entry["lam"]),
-            intercept=intercept if intercept.ndim else float(intercept),
-            certified=certified,
-            **solutions,
-        )
+        return read_model(archive, "", archive.manifest, Schema.read(archive))
+
+
+def write_model(model: Model, prefix: str, contents: Contents) -> dict[str, Any]:
+    """Add its arrays, but not its schema's, and return its part of the manifest."""
+    model._write_solutions(prefix, contents)
+    if model._unpenalised is not None:
+        contents.arrays["unpenalised"] = model._unpenalised
+    return {
+        "lam": None if np.isnan(model.lam) else model.lam,
+        **{key: getattr(model, key) for key in ("theta", "ratio", "certified")},
+        "intercept": np.asarray(model.intercept).tolist(),
+        "method": model._method,
+    }
+
+
+def read_model(archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema) -> Model:
+    intercept = np.array(entry["intercept"], dtype=float).reshape(schema.class_axis)
+    solutions = read_solutions(archive, prefix, entry, schema, 1)
+    if "unpenalised" in archive:
+        solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
+    if not isinstance(certified := entry.get("certified"), bool | None):
+        raise ValueError("certified is not true, false or null")
+    if not isinstance(method := entry.get("method"), str | None):
+        raise ValueError("method is not text or null")
+    return Model(
+        lam=np.nan if method and entry["lam"] is None else float(entry["lam"]),
+        intercept=intercept if intercept.ndim else float(intercept),
+        certified=certified,
+        _method=method and label(method),
+        **solutions,
+    )

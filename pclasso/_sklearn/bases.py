@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
@@ -24,13 +24,12 @@ from .._maths.concordance import Pairs
 from .._maths.families import FAMILIES
 from .._maths.risk_sets import STRATUM
 from .._results.model import Model
-from .._results.path import Path
 from .._results.schema import Kind
 from .._runtime.notices import each_warning_once, listing
 from .._runtime.types import Floats
 
 _CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
-# The attributes that every estimator passes on to `fit`. A subclass may have others.
+# The attributes that an estimator of one pcLasso model passes on to `fit`.
 _FIT_OPTIONS = (
     "family",
     "groups",
@@ -108,6 +107,7 @@ class Estimator(BaseEstimator):
 
     family: Any
     model_: Model
+    _fit_options: ClassVar[tuple[str, ...]] = _FIT_OPTIONS
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model. The arguments are those of `pclasso.fit`."""
@@ -138,11 +138,9 @@ class Estimator(BaseEstimator):
             validate_data(self, X, skip_check_array=True)
         if is_anndata(X):
             self.feature_names_in_ = np.asarray(names, dtype=object)
-        options = {name: getattr(self, name) for name in _FIT_OPTIONS}
+        options = {name: getattr(self, name) for name in self._fit_options}
         options |= self._response_options(y, by_row) | {"progress": False}
-        path = self._solve(X, y, row_groups, options)
-        self.model_ = path.at(path.lambdas[0])
-        self.n_iter_ = max(int(path.n_iter[0]), 1)
+        self.model_, self.n_iter_ = self._fit_model(X, y, row_groups, options)
         self.coef_, self.intercept_ = self._coefficients()
 
     def _checked_y(self, y: Any) -> Any:
@@ -152,8 +150,10 @@ class Estimator(BaseEstimator):
         """The keywords of `fit` that say more about y."""
         raise NotImplementedError
 
-    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
-        """A path of one lambda."""
+    def _fit_model(
+        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
+    ) -> tuple[Model, int]:
+        """The model, and the iterations that it took."""
         raise NotImplementedError
 
     def _coefficients(self) -> tuple[Floats, Any]:

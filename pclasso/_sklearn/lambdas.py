@@ -11,7 +11,7 @@ from .._inputs.values import read_choice, read_count, read_lambdas, read_number
 from .._maths.penalties.base import WeightFunction
 from .._resampling.cross_validate import DEFAULT_RATIOS, Measure, cross_validate
 from .._results.cross_validation import RULES
-from .._results.path import Path
+from .._results.model import Model
 from .._results.spectrum import Spectrum
 from .._runtime.threads import single_threaded_blas
 from .bases import Estimator
@@ -25,11 +25,13 @@ _RATIO = 0.95
 _FOR_CLASSES = 0.01
 
 
-def _fit_one(X: Any, y: Any, tol: float, **options: Any) -> Path:
-    tol = read_number(tol, "tol", "(0, 1)")
-    if options["family"] == "multinomial":
-        tol *= _FOR_CLASSES
-    return fit(X, y, tol=tol, **options)
+def final_tolerance(tol: Any, family: str) -> float:
+    return read_number(tol, "tol", "(0, 1)") * (_FOR_CLASSES if family == "multinomial" else 1)
+
+
+def _fit_one(X: Any, y: Any, tol: float, **options: Any) -> tuple[Model, int]:
+    path = fit(X, y, tol=final_tolerance(tol, options["family"]), **options)
+    return path.at(path.lambdas[0]), max(int(path.n_iter[0]), 1)
 
 
 class AtAlpha(Estimator):
@@ -74,7 +76,9 @@ class AtAlpha(Estimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
+    def _fit_model(
+        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
+    ) -> tuple[Model, int]:
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
         unset = self.ratio is None and self.theta is None and self.group_sparsity is None
         ratio = _RATIO if unset else self.ratio
@@ -137,7 +141,9 @@ class CrossValidated(Splitting):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _solve(self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]) -> Path:
+    def _fit_model(
+        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
+    ) -> tuple[Model, int]:
         folds = self._folds(row_groups, X.shape[0])
         tol, rule = read_number(self.tol, "tol", "(0, 1)"), read_choice(self.rule, "rule", RULES)
         self.cross_validation_ = cv = cross_validate(

@@ -6,11 +6,11 @@ import pathlib
 import time
 import warnings
 
-from . import norms, panel, responses, rows, scale, speed
+from . import ensembles, norms, panel, responses, rows, scale, speed
 
 SECTIONS = {
     section.__name__: section
-    for module in (speed, panel, norms, responses, scale)
+    for module in (speed, panel, norms, responses, scale, ensembles)
     for section in module.SECTIONS
 }
 

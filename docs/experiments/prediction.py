@@ -1,0 +1,163 @@
+"""Nested cross-validation of `ensemble` and its tuned peers, on real data and simulated courts.
+
+Every method sees standardised columns and the same ten inner folds. Run it again to resume.
+"""
+
+import functools
+import itertools
+import json
+import pathlib
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_softmax
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.preprocessing import StandardScaler
+
+import pclasso
+
+sys.path.insert(0, str(pathlib.Path(__file__).parents[1] / "examples"))
+from _common import data_file, read_options, run_all
+
+ORIGINALS = (
+    "The originals are in the R packages BGLR (wheat, mice_hdl), bujar (dlbcl_chop), chemometrics "
+    "(retention), datamicroarray (sarcoma), mixOmics (tcga_subtype), mRMRe (camptothecin), ppls "
+    "(cookie), prospectr (soil) and randomForestSRC (breast_vdv), and in Bioconductor's ALL "
+    "(all_bcrabl) and GRridge (platelets); the gene sets are MSigDB's Hallmark. index.json lists "
+    "each set's name, family, groups and source. <name>.csv.gz has y, or time and status, and then "
+    "the features."
+)
+PEERS = ["lasso", "elastic net", "ridge", "PLS"]
+OUTER, SEEDS, MOST_COMPONENTS = 5, 5, 20
+Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
+
+
+def entries() -> dict[str, dict[str, Any]]:
+    listed = json.loads(data_file("prediction/index.json", ORIGINALS).read_text())
+    return {entry["name"]: entry for entry in listed}
+
+
+@functools.cache
+def load(name: str) -> tuple[pd.DataFrame, np.ndarray, Any, Any]:
+    table = pd.read_csv(data_file(f"prediction/{name}.csv.gz", ORIGINALS))
+    family, groups = (entries()[name][key] for key in ("family", "groups"))
+    X = table.drop(columns=["y", "time", "status"], errors="ignore")
+    y = table[["time", "status"] if family == "cox" else "y"].to_numpy()
+    if groups:
+        file = f"prediction/{groups}" if groups.endswith(".gmt") else f"{groups}.gmt.gz"
+        groups = pclasso.match_groups(pclasso.read_gmt(data_file(file, ORIGINALS)), X)
+    return X, np.unique(y, return_inverse=True)[1] if "nomial" in family else y, groups, family
+
+
+def deviance(family: str, y: np.ndarray, eta: np.ndarray) -> float:
+    """Cox's is Breslow's, in the held-out rows' own risk sets."""
+    if family == "gaussian":
+        return np.sum((y - eta) ** 2)
+    if family == "cox":
+        time, dies = y[:, 0], y[:, 1] > 0
+        risks = np.logaddexp.reduce(np.where(time >= time[dies, None], eta, -np.inf), axis=1)
+        tied = (time[dies] == time[dies, None]).sum(axis=1)
+        return 2 * np.sum(risks - eta[dies] - np.log(tied))
+    eta = np.column_stack([0 * eta, eta]) if family == "binomial" else eta
+    return -2 * log_softmax(eta, axis=1)[np.arange(len(y)), y].sum()
+
+
+def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predictor]:
+    """For standardised X. A `quadratic_penalty` that charges all components alike is a ridge."""
+    tune = functools.partial(pclasso.cross_validate, y=y, family=family, n_jobs=1, progress=False)
+    _, singular, right = np.linalg.svd(X, full_matrices=False)
+    kept = singular > 1e-6 * singular[0]
+    e, V = singular[kept] ** 2 / len(X), right[kept].T
+    alike = {"quadratic_penalty": np.ones_like, "null_space": "penalized", "rank": 2}
+    lasso = tune(X, ratios=1, standardize=True, n_lambdas=50, lambda_min_ratio="auto")
+    net = tune(X, ratios=e[1] / (e[1] + np.array([0.1, 1])), n_lambdas=15, **alike)
+    net = min(net, lasso, key=lambda cv: cv.scores.min())
+    thetas = np.geomspace(30 * e[0], e[-1] / 30, 16)
+    ridge = tune(X @ V, ratios=e[1] / (e[1] + thetas), lambdas=0, **alike)
+    found: dict[str, Predictor] = {
+        "null": lambda new: lasso.paths[0].predict(new, "link")[..., 0],
+        "lasso": lambda new: lasso.predict(new, "link"),
+        "elastic net": lambda new: net.predict(new, "link"),
+        "ridge": lambda new: ridge.predict(new @ V, "link"),
+    }
+    if family == "gaussian":
+        errors = sum(
+            ((pls(X[train], y[train], X[test]) - y[test, None]) ** 2).sum(axis=0)
+            for train, test in lasso.folds
+        )
+        found["PLS"] = lambda new: pls(X, y, new)[:, np.argmin(errors)]
+    return found
+
+
+def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Predictions with 1, 2, ... components."""
+    model = PLSRegression(MOST_COMPONENTS, scale=False).fit(X, y)
+    return y.mean() + (model.transform(new) * model.y_loadings_).cumsum(axis=1)
+
+
+def one_fold(name: str, fold: int) -> list[dict[str, Any]]:
+    X, y, groups, family = load(name)
+    splitter = KFold if family == "gaussian" else StratifiedKFold
+    splits = splitter(OUTER, shuffle=True, random_state=0).split(X, y[:, 1] if y.ndim > 1 else y)
+    train, test = list(splits)[fold]
+    result = pclasso.ensemble(X.iloc[train], y[train], groups, family=family, progress=False)
+    links = {"ensemble": result.predict(X.iloc[test], "link")}
+    scaled = StandardScaler().fit(X.iloc[train]).transform(X)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The best")
+        peers = tuned_peers(scaled[train], y[train], family)
+    links |= {method: predict(scaled[test]) for method, predict in peers.items()}
+    return [{"method": k, "deviance": deviance(family, y[test], eta)} for k, eta in links.items()]
+
+
+def one_simulation(court: Any, rows: int, rho: float, seed: int) -> list[dict[str, Any]]:
+    data = pclasso.simulate(court, n_rows=rows, correlation=rho, random_state=seed)
+    ours = pclasso.ensemble(data.X, data.y, data.groups, progress=False)
+    lasso = pclasso.cross_validate(data.X, data.y, ratios=1, standardize=True, progress=False)
+    truth = data.X_test @ data.coef
+    error, theirs = (np.mean((fit.predict(data.X_test) - truth) ** 2) for fit in (ours, lasso))
+    return [{"error over the lasso's": error / theirs}]
+
+
+def markdown(table: pd.DataFrame) -> str:
+    cells = table.map(lambda value: "" if np.isnan(value) else f"{value:.3f}").reset_index()
+    lines = [cells.columns, ["---"] * cells.shape[1], *cells.to_numpy()]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def report(runs: pd.DataFrame) -> None:
+    totals = runs.pivot_table("deviance", "name", "method", "sum")
+    table = 1 - totals.reindex(columns=["ensemble", *PEERS]).div(totals["null"], axis=0)
+    gain = table["gain over the lasso"] = table.ensemble - table.lasso
+    behind = table["behind the best peer"] = table[PEERS].max(axis=1) - table.ensemble
+    print(f"## Share of held-out deviance explained, in {OUTER} outer folds\n\n{markdown(table)}\n")
+    print(
+        f"It beats the lasso on {(gain > 0).sum()} of {len(gain)} sets, by {gain.median():.3f} at "
+        f"the median and {gain.mean():.3f} on average. At worst it is {behind.max():.3f} behind "
+        f"the best peer, on {behind.idxmax()}.\n"
+    )
+    print("\n".join(f"- {name}: {entries()[name]['source']}" for name in table.index))
+
+
+def main() -> None:
+    options = read_options(__doc__)
+    grid = itertools.product(range(SEEDS), ("home", "neutral", "hostile"), (100, 200), (0, 0.3))
+    courts = [
+        {"court": court, "rows": rows, "rho": rho, "seed": seed}
+        for seed, (_, court, rows, rho) in enumerate(grid)
+    ]
+    runs = run_all(one_simulation, courts[:1] if options.quick else courts, "courts", options)
+    ratios = runs.groupby("court")["error over the lasso's"].agg(["median", "mean", "sem"])
+    print(f"## Simulated courts: error over the lasso's\n\n{markdown(ratios)}\n")
+    names = ["cookie"] if options.quick else entries()
+    tasks = [{"name": name, "fold": fold} for fold in range(OUTER) for name in names]
+    report(run_all(one_fold, tasks, "prediction", options))
+
+
+if __name__ == "__main__":
+    main()

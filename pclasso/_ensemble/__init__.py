@@ -1,0 +1,1 @@
+"""`ensemble`: spectral ridge, the members that it is averaged with, and their weights."""

@@ -1,0 +1,90 @@
+"""Fit every candidate for every member, on one fold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fitting.fitter import Fitter, fitter_of_part
+from .._fitting.problem import Problem
+from .._inputs.folds import Folds
+from .._maths.moments import MomentBlocks
+from .._maths.penalties.base import Strength
+from .._maths.rows import Rows
+from .._resampling.fold_fits import link_of, training_data
+from .._runtime.types import Floats
+from .ridge import Settings, SpectralRidge
+
+LASSO, NORM, RIDGE = "lasso", "guided norm", "spectral ridge"
+# The norm's ratio is strong, since the other members cover a signal that the groups do not guide.
+STRENGTHS = {LASSO: Strength(1.0, 0.0), NORM: Strength(0.25, 0.0)}
+# The number of lambdas, and the last one's share of the first with few rows and with many. The
+# lasso often does best below the usual 0.01 on spectra. The norm's small lambdas are dear, and
+# fit what spectral ridge does.
+_GRIDS = {LASSO: (50, 1e-3, 1e-4), NORM: (15, 0.03, 1e-3)}
+
+
+def lambdas_of(name: str, lambda_max: float, count: int | None, wide: bool) -> Floats:
+    default, if_wide, if_tall = _GRIDS[name]
+    lowest = if_wide if wide else if_tall
+    return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, count or default)
+
+
+def whole_fitter(name: str, problem: Problem, rows: Rows, tol: float) -> Fitter:
+    problem = replace(problem, options=replace(problem.options, tol=tol))
+    return Fitter(problem, rows, STRENGTHS[name].is_guided, shown=False)
+
+
+class Candidates(NamedTuple):
+    """One fold's fits, by member."""
+
+    eta: dict[str, Floats]  # candidates (x classes) x the rows that score the fold
+    violations: dict[str, Floats]
+    held: set[int]  # the columns that had no finite optimum in this fold alone
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateJob:
+    """Everything that any fold needs."""
+
+    problems: dict[str, Problem]  # of the sparse members
+    lambdas: dict[str, Floats]
+    settings: Settings
+    rows: Rows
+    moments: MomentBlocks | None
+    folds: Folds
+    unbounded: set[int]  # the columns that have no finite optimum on all rows
+
+    def run(
+        self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
+    ) -> Candidates:
+        data = training_data(self.rows, self.moments, self.folds, task)
+        # Cox's held-out rows are scored in risk sets that have the training rows too.
+        cox = self.problems[LASSO].options.family.shift_invariant
+        scored = self.rows if cox else self.rows.take(self.folds[task][1])
+        found = Candidates({}, {}, set())
+        for name, problem in self.problems.items():
+            strength = STRENGTHS[name]
+            fitter, held = fitter_of_part(problem, data, [strength], self.unbounded, check_in)
+            path = fitter.solve(strength, self.lambdas[name], None, check_in, advance).path
+            found.eta[name], found.violations[name] = link_of([path], scored)[0], path.kkt_violation
+            found.held.update(held)
+            if name == LASSO:
+                ridge = SpectralRidge(fitter.problem, fitter.prepared)
+                found.eta[RIDGE], found.violations[RIDGE] = self._ridge(ridge, scored, check_in)
+                advance(len(self.settings.lambdas))
+                del ridge
+            del fitter
+        return found
+
+    def _ridge(
+        self, ridge: SpectralRidge, scored: Rows, check_in: Callable[[], None]
+    ) -> tuple[Floats, Floats]:
+        links, violations, offset = [], [], scored.offset.T
+        for settings in ridge.batches(self.settings):
+            fits = ridge.solve(settings, check_in)
+            eta = scored.X @ np.concatenate(fits.coef).T + fits.intercept.ravel()
+            links.append(eta.T.reshape(-1, *offset.shape) + offset)
+            violations.append(fits.violation)
+        return np.concatenate(links), np.concatenate(violations)

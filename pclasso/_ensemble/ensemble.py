@@ -1,0 +1,234 @@
+"""`ensemble`: average sparse and dense fits, with weights from held-out rows."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .._fitting.fit import arguments_of
+from .._fitting.fitter import Fitter
+from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._inputs.folds import Folds, read_folds
+from .._inputs.subjects import read_subjects
+from .._maths.rows import Rows
+from .._resampling.cross_validate import aligned_folds
+from .._resampling.pool import Pool, read_n_jobs
+from .._results.ensemble import Ensemble
+from .._results.model import Model
+from .._runtime.memory import require_memory
+from .._runtime.progress import progress_bar
+from .._runtime.threads import Workers, single_threaded_blas
+from .._runtime.types import Floats
+from .candidates import (
+    LASSO,
+    NORM,
+    RIDGE,
+    STRENGTHS,
+    CandidateJob,
+    Candidates,
+    lambdas_of,
+    whole_fitter,
+)
+from .models import lasso_model, mean_model, norm_model, ridge_model
+from .problems import Problems, read_problems, refuse_options
+from .ridge import N_LAMBDAS, Settings, SpectralRidge
+from .stacking import HeldOut, choose, effective_rows
+
+Check = tuple[str, Floats, Floats]  # where some fits are, their lambdas and their violations
+
+
+def ensemble(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    *,
+    family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
+    folds: Any = 10,
+    subjects: Any = None,
+    standardize: bool = True,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    **fit_options: Any,
+) -> Ensemble:
+    """Predict with a weighted mean of sparse and dense fits, which is one linear model.
+
+    With few rows, picking one method by its held-out score is mostly noise, and averaging unlike
+    methods is not. The members are tuned on one set of folds:
+
+    - the lasso;
+    - if there are groups, the guided norm: `fit` with ``group_sparsity=1, ratio=0.25``;
+    - spectral ridge. With ``V diag(e) V'`` the covariance of all penalised columns, it has
+      ``b = V a`` and the penalty ``(c lambda / 2) sum_j (e_1 / e_j)^power a_j^2``. `power` is one
+      of -0.5, 0 (ridge), 0.5 and 1, and c is as in `fit`.
+
+    The weights w minimise ``D(w) / 2 - 4 sum_m s_m log w_m``, to two decimals. D is the total
+    held-out deviance of the mixed linear predictor, or n times its logarithm for "gaussian" and
+    "poisson". So they stay near s unless the evidence is clear: 1/2 for the lasso, 1/8 for the norm
+    and the rest for spectral ridge. Since averaging takes over some of the penalty's work, the
+    lasso's lambda is then multiplied by its weight, or by 1/2 if that is more, and the weights are
+    found again.
+
+    Parameters
+    ----------
+    X, y, groups, family
+        As for `fit`, but X cannot be a Dask array.
+    folds, subjects, n_jobs, random_state
+        As for `cross_validate`.
+    standardize : bool
+        As for `fit`, but on by default.
+    **fit_options
+        Keywords of `fit`. Those that set a penalty's form or range are errors, as are `bounds`,
+        `rank` and `spectrum`. `n_lambdas` is the length of every path, by default 15 to 50.
+        `group_weights` are the guided norm's. By default that member alone leaves out the columns
+        in no group: `ungrouped` set to "lasso" or "group" gives them to it, and "drop" takes them
+        from all. `penalty_factor` multiplies a column's squared coefficient in spectral ridge.
+        Grouped columns must share one factor, so keep unpenalised covariates out of the groups.
+
+    Returns
+    -------
+    Ensemble
+
+    Notes
+    -----
+    The model is dense. To select columns or groups, use `cross_validate` or `stability_selection`.
+    It also extrapolates in every column, so a new row that lies very far outside a nearly constant
+    column's range can get a wild prediction.
+
+    With more than 2,500 of both rows and columns, or a sparse X whose scores would pass 160 MB,
+    spectral ridge is fitted on approximations to the 250 leading components, and the printout says
+    so. Its certificate bounds the coefficients' relative error by `tol`, in the penalty's norm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
+    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
+    >>> result = ensemble(X, y, {"signal": [0, 1, 2], "noise": [3, 4, 5]}, folds=5)
+    >>> list(result.members), result.model.certified, result.predict(X).shape
+    (['lasso', 'guided norm', 'spectral ridge'], True, (60,))
+    """
+    options = fit_options | {"family": family, "standardize": standardize}
+    return fit_ensemble(X, y, groups, options, folds, subjects, n_jobs, random_state)
+
+
+def fit_ensemble(
+    X: Any,
+    y: Any,
+    groups: Any,
+    fit_options: Mapping[str, Any],
+    folds: Any,
+    subjects: Any,
+    n_jobs: int | None,
+    random_state: Any,
+    final_tol: float | None = None,
+) -> Ensemble:
+    """`final_tol` replaces `tol` in the fits to all rows."""
+    refuse_options(fit_options)
+    arguments = arguments_of(ensemble, fit_options)
+    folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
+    problems, source = read_problems(X, y, groups, arguments)
+    problem, rows, (n, p) = problems.by_column, source.rows, source.shape
+    assert rows is not None
+    options, trials = problem.options, problem.response.trials_per_row
+    n_jobs = read_n_jobs(n_jobs, n, len(problems.groups.columns))
+    splits = read_folds(folds, source, read_subjects(subjects, n), random_state)
+    count = options.n_lambdas if "n_lambdas" in fit_options else None
+    workers = Workers()
+    with single_threaded_blas(), workers.running(min(n_jobs, os.cpu_count() or 1)):
+        wide = effective_rows(rows.weights, trials) < p
+        whole = _Whole(problems, rows, final_tol or options.tol, count, wide, workers.check_in)
+        size = sum(map(len, whole.lambdas.values())) + len(whole.settings.lambdas)
+        _require_room(rows, splits, size, options.family.shift_invariant)
+        job = CandidateJob(
+            problems=whole.problems,
+            lambdas=whole.lambdas,
+            settings=whole.settings,
+            rows=rows,
+            moments=source.blocks(splits.ids, workers.map),
+            folds=splits,
+            unbounded=set(whole.fitters[LASSO].unbounded),
+        )
+        with progress_bar(options.progress, len(splits) * size, "Tuning") as advance:
+            found = list(Pool(job, n_jobs, workers, advance).map(range(len(splits)), size))
+        held_out = HeldOut(rows, splits, options.family, found)
+        n_scored = effective_rows(rows.weights[held_out.scored], trials)
+        choice = choose(held_out, whole.lambdas[LASSO], whole.settings, n_scored)
+        members, checks = whole.members(choice.candidates)
+        model = mean_model(members, choice.weights, problem, rows)
+    in_folds = list(_checks(job, found))
+    warn_unless_converged(checks, final_tol or options.tol)
+    warn_unless_converged(in_folds, options.tol)
+    warn_if_unbounded(problem, job.unbounded, set().union(*(fold.held for fold in found)))
+    return Ensemble(
+        model=model,
+        members=members,
+        weights=choice.weights,
+        _deviance=choice.deviance,
+        _fold_weights=held_out.fold_weights,
+        _passes=held_out.passes,
+        _converged=all((violations <= options.tol).all() for *_, violations in in_folds),
+    )
+
+
+class _Whole:
+    """All rows. They set the grids that the folds share, and are fitted at the chosen places."""
+
+    def __init__(
+        self,
+        problems: Problems,
+        rows: Rows,
+        tol: float,
+        count: int | None,
+        wide: bool,
+        check_in: Callable[[], None],
+    ) -> None:
+        self._groups, self._rows, self._check_in = problems.groups, rows, check_in
+        self.problems = {LASSO: problems.by_column}
+        if problems.norm is not None:
+            self.problems[NORM] = problems.norm
+        self.fitters: dict[str, Fitter] = {}
+        self.lambdas: dict[str, Floats] = {}
+        for name, problem in self.problems.items():
+            at_top = replace(problem, options=replace(problem.options, n_lambdas=1))
+            self.fitters[name] = fitter = whole_fitter(name, at_top, rows, tol)
+            top = fitter.solve(STRENGTHS[name], None, None, check_in).path
+            self.lambdas[name] = lambdas_of(name, top.lambda_max, count, wide)
+        self._ridge = SpectralRidge(self.fitters[LASSO].problem, self.fitters[LASSO].prepared)
+        self.settings = self._ridge.settings(count or N_LAMBDAS)
+
+    def members(self, chosen: Mapping[str, int]) -> tuple[dict[str, Model], list[Check]]:
+        members: dict[str, Model] = {}
+        checks = []
+        for name, fitter in self.fitters.items():
+            lambdas = self.lambdas[name][[chosen[name]]]
+            path = fitter.solve(STRENGTHS[name], lambdas, None, self._check_in).path
+            model = path.at(lambdas[0])
+            members[name] = (
+                lasso_model(model, self._groups)
+                if name == LASSO
+                else norm_model(model, members[LASSO])
+            )
+            checks.append((f" of the {name} on all rows", lambdas, path.kkt_violation))
+        ridge, setting = self._ridge, Settings(*(part[[chosen[RIDGE]]] for part in self.settings))
+        fit = ridge.solve(setting, self._check_in)
+        members[RIDGE] = ridge_model(ridge, setting, fit, members[LASSO], self._rows)
+        return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
+
+
+def _require_room(rows: Rows, folds: Folds, n_candidates: int, cox: bool) -> None:
+    scored = sum(len(rows.y) if cox else len(test) for _, test in folds)
+    require_memory(
+        8 * n_candidates * scored * rows.offset[0].size,
+        f"Keeping {n_candidates:,} candidates' predictions in {len(folds):,} folds",
+        "Use fewer folds, or a smaller n_lambdas.",
+    )
+
+
+def _checks(job: CandidateJob, found: Sequence[Candidates]) -> Iterator[Check]:
+    lambdas = job.lambdas | {RIDGE: job.settings.lambdas}
+    for k, fold in enumerate(found):
+        for name, violations in fold.violations.items():
+            yield f" of the {name} in fold {k}", lambdas[name], violations

@@ -1,0 +1,85 @@
+"""Check what `ensemble` was told, and state each member's problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._fitting.problem import Problem, read_problem
+from .._inputs.containers import is_dask
+from .._inputs.options import Arguments
+from .._inputs.sources import Source
+from .._inputs.ungrouped import loose_columns
+from .._maths.groups import Groups
+from .._maths.penalties.base import GroupWeights
+
+_OWN_PENALTY = "each member has its own penalty"
+_OWN_LAMBDAS = "the members' lambdas are on different scales, and each finds its own range"
+_OWN_COMPONENTS = "spectral ridge finds the components of all columns together, in each fold"
+_REFUSED = {
+    **dict.fromkeys(("ratio", "ratios", "theta", "group_sparsity"), _OWN_PENALTY),
+    **dict.fromkeys(("null_space", "quadratic_penalty"), _OWN_PENALTY),
+    **dict.fromkeys(("lambdas", "lambda_min_ratio"), _OWN_LAMBDAS),
+    **dict.fromkeys(("spectrum", "share_spectrum", "rank"), _OWN_COMPONENTS),
+    "bounds": "spectral ridge is solved on principal scores, where no coefficient can be bounded",
+    "measure": "the weights follow the held-out deviance",
+}
+
+
+class Problems(NamedTuple):
+    groups: Groups  # of the models that the user sees
+    by_column: Problem  # for the lasso and spectral ridge, which have no use for groups
+    norm: Problem | None
+
+
+def refuse_options(options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        if name in _REFUSED:
+            remedy = "Leave it out" if value is None else "Leave it out, or use cross_validate"
+            raise TypeError(f"ensemble takes no {name}: {_REFUSED[name]}. {remedy}.")
+
+
+def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problems, Source]:
+    if is_dask(X):
+        raise TypeError(
+            "ensemble weighs its members on held-out rows, so X cannot be a Dask array, which is "
+            "read only once. Pass X.compute(), or use cross_validate."
+        )
+    if isinstance(given.group_weights, str) and given.group_weights == "equal_ratio":
+        raise ValueError(
+            "group_weights='equal_ratio' belongs to the quadratic penalty, which no member of an "
+            "ensemble has. Leave it out, or give numbers."
+        )
+    # The members have an l1 term and a norm between them, as this one problem does.
+    both = replace(given, group_sparsity=0.5, ungrouped=given.ungrouped or "lasso")
+    problem, source = read_problem(X, y, groups, both)
+    by_column = replace(
+        problem,
+        options=replace(problem.options, group_sparsity=None),
+        groups=Groups((), (), problem.groups.n_columns),
+        group_weights=GroupWeights(np.empty(0)),
+    )
+    if groups is None or not problem.groups.names:
+        if given.group_weights is not None:
+            raise ValueError("group_weights weighs the groups of the guided norm, so give groups.")
+        return Problems(problem.groups, by_column, None), source
+    _require_plain_members(problem)
+    norm = replace(problem, options=replace(problem.options, group_sparsity=1.0))
+    if given.ungrouped is None:  # the other members have those columns
+        loose = loose_columns(norm.groups, norm.factors, norm.lower < norm.upper)
+        norm = norm.holding(np.flatnonzero(loose))
+    return Problems(problem.groups, by_column, norm), source
+
+
+def _require_plain_members(problem: Problem) -> None:
+    groups = problem.groups
+    members = groups.columns[: groups.starts[-1]]
+    factors = problem.factors[members]
+    for j in members[(factors != np.median(factors)) | (factors == 0)][:1]:
+        name = (problem.feature_names or range(groups.n_columns))[j]
+        raise ValueError(
+            f"penalty_factor is {problem.factors[j]:g} for column {name!r}, which is in a group, "
+            "but the guided norm penalises all grouped columns alike. Take the column out of its "
+            "groups, or use group_weights."
+        )

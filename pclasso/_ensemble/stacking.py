@@ -1,0 +1,129 @@
+"""Choose each member's penalty, and the members' weights, from held-out rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from .._inputs.folds import Folds
+from .._maths.families.base import Family
+from .._maths.families.poisson import Poisson
+from .._maths.measures import added_partial_deviance, score_rows
+from .._maths.rows import Rows
+from .._runtime.types import Floats
+from .candidates import LASSO, NORM, RIDGE, Candidates
+from .ridge import Settings
+
+# Half for single columns and half for dense fits, of which the groups get a quarter.
+_PRIOR = {LASSO: 1 / 2, NORM: 1 / 8, RIDGE: 3 / 8}
+_PRIOR_WITHOUT_GROUPS = {LASSO: 1 / 2, RIDGE: 1 / 2}
+_PRIOR_STRENGTH = 4  # in log likelihood, so that it takes clear evidence to move the weights far
+_LEAST_SHARE = 1 / 2  # of the lasso's own best lambda; further down it fits mostly noise
+_DIGITS = 2  # of a weight; more would be noise, and would carry the solver's tolerance
+_NUDGE = 1e-5  # of a weight's logarithm, for central differences
+_TIE = 1e-9  # deviances that differ by this share go to the larger penalty
+_MOST_REPEATS = 100  # weights further apart than this are taken for importances, not counts
+
+
+def effective_rows(weights: Floats, trials_per_row: float) -> float:
+    """Whole multiples of the least weight are repeated rows. Others get Kish's effective size."""
+    weights = weights[weights > 0] / weights.max()
+    size = weights.sum() ** 2 / (weights @ weights)
+    if weights.min() * _MOST_REPEATS >= 1:
+        counts = weights / weights.min()
+        size = counts.round().sum() if np.allclose(counts, counts.round(), rtol=1e-9) else size
+    return float(size if trials_per_row == 1 else max(size, len(weights) * trials_per_row))
+
+
+class HeldOut:
+    """The candidates' linear predictors in the folds that have held-out weight."""
+
+    def __init__(
+        self, rows: Rows, folds: Folds, family: type[Family], found: Sequence[Candidates]
+    ) -> None:
+        self.rows, self.family = rows, family
+        counted = [k for k, (_, test) in enumerate(folds) if rows.weights[test].any()]
+        self.splits, self.eta = [folds[k] for k in counted], [found[k].eta for k in counted]
+        self.fold_weights = np.array([rows.weights[test].sum() for _, test in self.splits])
+        tests = np.concatenate([test for _, test in self.splits])
+        self.scored = np.unique(tests)
+        self.passes = len(tests) / len(self.scored)
+
+    def by_fold(self, stacks: Sequence[Floats]) -> Floats:
+        """Folds x fits: the deviance of `cross_validate`, from each fold's linear predictors."""
+        family, y, weights = self.family, self.rows.y, self.rows.weights
+        return np.array(
+            [
+                added_partial_deviance(family, y, weights, eta[None], train, test)[0]
+                if family.shift_invariant
+                else score_rows("deviance", family, y[test], weights[test], eta)
+                for eta, (train, test) in zip(stacks, self.splits, strict=True)
+            ]
+        )
+
+    def deviance(self, stacks: Sequence[Floats]) -> Floats:
+        return np.average(self.by_fold(stacks), axis=0, weights=self.fold_weights)
+
+    def stacks(self, chosen: Sequence[tuple[str, int]]) -> list[Floats]:
+        """Each fold's linear predictors for these members' candidates."""
+        return [np.array([eta[name][i] for name, i in chosen]) for eta in self.eta]
+
+
+class Choice(NamedTuple):
+    candidates: dict[str, int]
+    weights: dict[str, float]
+    deviance: Floats  # folds x (the mean, the members, the lasso, ridge and the null model)
+
+
+def choose(held_out: HeldOut, lambdas: Floats, settings: Settings, n_rows: float) -> Choice:
+    """`lambdas` are the lasso's, and `n_rows` is the effective number of held-out rows."""
+    prior = _PRIOR if NORM in held_out.eta[0] else _PRIOR_WITHOUT_GROUPS
+    curves = {name: held_out.deviance([eta[name] for eta in held_out.eta]) for name in prior}
+    curves[RIDGE][0] = np.inf  # the null model
+    best = {name: _first_lowest(curve) for name, curve in curves.items()}
+    plain_ridge = _first_lowest(np.where(settings.powers == 0, curves[RIDGE], np.inf))
+    rivals = [(LASSO, best[LASSO]), (RIDGE, plain_ridge), (RIDGE, 0)]
+
+    def weigh() -> Floats:
+        return _weigh(held_out, held_out.stacks([*best.items()]), np.array([*prior.values()]), n_rows)
+
+    # The lasso's own best lambda pays in bias for variance that averaging removes.
+    target = lambdas[best[LASSO]] * max(weigh()[0], _LEAST_SHARE)
+    best[LASSO] = int(np.abs(np.log(lambdas / target)).argmin())
+    shares = weigh()
+    weights = dict(zip(prior, shares.tolist(), strict=True))
+    stacks = [
+        np.concatenate([np.tensordot(shares, stack[: len(shares)], 1)[None], stack])
+        for stack in held_out.stacks([*best.items(), *rivals])
+    ]
+    return Choice(best, weights, held_out.by_fold(stacks))
+
+
+def _first_lowest(curve: Floats) -> int:
+    lowest = np.nanmin(curve)
+    return int(np.argmax(curve <= lowest + _TIE * abs(lowest)))
+
+
+def _weigh(held_out: HeldOut, stacks: list[Floats], prior: Floats, n_rows: float) -> Floats:
+    """Stacking with a Dirichlet prior: weak evidence leaves `prior` alone."""
+    from scipy.optimize import minimize
+
+    # Numbers and counts have a dispersion of their own, which is estimated from the deviance.
+    dispersed = held_out.family.quadratic or held_out.family is Poisson
+    nudges = _NUDGE * np.vstack([0 * prior, np.eye(len(prior)), -np.eye(len(prior))])
+
+    def objective(logs: Floats) -> tuple[float, Floats]:
+        weights = softmax(logs + nudges, axis=1)
+        deviance = held_out.deviance([np.tensordot(weights, stack, 1) for stack in stacks])
+        misfit = np.log(np.maximum(deviance, np.finfo(float).tiny)) if dispersed else deviance
+        values = n_rows * misfit / 2 - _PRIOR_STRENGTH * np.log(weights) @ prior
+        up, down = np.split(values[1:], 2)
+        return values[0], (up - down) / (2 * _NUDGE)
+
+    bounds = [(np.log(_NUDGE), -np.log(_NUDGE))] * len(prior)
+    options = {"ftol": 1e-13, "gtol": 1e-4}
+    found = minimize(objective, np.log(prior), jac=True, bounds=bounds, options=options)
+    weights = softmax(found.x).round(_DIGITS)
+    weights[weights.argmax()] += 1 - weights.sum()
+    return weights.round(_DIGITS)

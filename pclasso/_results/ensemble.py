@@ -1,0 +1,187 @@
+"""The result of `ensemble`: a mean model, its members, and how they compare on held-out rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._maths.measures import mean_and_error
+from .._output.archive import Archive, Contents
+from .._output.frames import Backend, make_frame
+from .._output.summaries import Summary, Table
+from .._output.wording import label
+from .._runtime.notices import counted
+from .._runtime.types import Floats
+from .files import Result
+from .model import Model, read_model, write_model
+from .schema import Kind, Schema
+from .solutions import schema_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RIVALS = ("lasso alone", "ridge alone", "null model")
+_LASSO, _NULL = -3, -1  # their rows
+_CLEAR = 2  # standard errors; the best of many tuned fits often gains one by chance
+_FLATTERY = "These folds also chose the penalties and weights, so the scores flatter."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble(Result):
+    """A weighted mean of sparse and dense fits, from `ensemble`.
+
+    Attributes
+    ----------
+    model : Model
+        Its coefficients and intercept are the weighted means of the members'. A Cox model's
+        baseline hazard is estimated for that mean. It is dense, so nearly every column and group
+        is "selected", and its groups table describes where its weight lies; it is no evidence that
+        a group matters. A lasso or ridge coefficient belongs to a column, and is split equally
+        among that column's groups. The guided norm's stay in the groups that they were fitted in.
+    members : dict of Model
+        "lasso", "spectral ridge" and, if there are groups, "guided norm". Each is fitted to all
+        rows, and certified for its own objective.
+    weights : dict of float
+        By member. They sum to 1.
+    """
+
+    model: Model
+    members: Mapping[str, Model]
+    weights: Mapping[str, float]
+    _deviance: Floats  # held out, as folds x (the mean, the members and the rivals)
+    _fold_weights: Floats
+    _passes: float  # how often a held-out row was held out
+    _converged: bool  # in the folds
+
+    def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
+        """Predict with `model`. See `Model.predict`."""
+        return self.model.predict(X, kind, offset=offset)
+
+    def _mean(self, by_fold: Floats) -> tuple[Floats, Floats]:
+        return mean_and_error(list(by_fold), list(self._fold_weights), self._passes)
+
+    def _less(self, row: int) -> tuple[Floats, Floats]:
+        return self._mean(self._deviance - self._deviance[:, [row]])
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        (deviance, error), (difference, paired) = self._mean(self._deviance), self._less(_LASSO)
+        return {
+            "model": ["ensemble", *self.members, *RIVALS],
+            "weight": np.array([np.nan, *self.weights.values(), *[np.nan] * len(RIVALS)]),
+            "deviance": deviance,
+            "standard_error": error,
+            "deviance_ratio": 1 - deviance / deviance[_NULL] if deviance[_NULL] else 0 * deviance,
+            "difference": difference,
+            "difference_error": paired,
+        }
+
+    @property
+    def _alarm(self) -> str:
+        change, error = self._less(_NULL)
+        if (change < -_CLEAR * np.nan_to_num(error)).any():
+            return ""
+        by = f" by {_CLEAR} standard errors" * bool(np.isfinite(error).all())
+        return f"Nothing beats the null model{by}: X may not predict y."
+
+    def to_frame(self, *, backend: Backend = "pandas") -> Any:
+        """A data frame that compares the ensemble with simpler models on the same folds.
+
+        Each row is a `model`: the ensemble; each member, with its `weight`; "lasso alone" and
+        "ridge alone", each at its own best lambda; and the "null model", which has only the
+        intercept, offset and unpenalised covariates. `deviance` is held out, as in
+        `cross_validate`, with its `standard_error`. `deviance_ratio` is the share of the null
+        model's that is explained. `difference` is the deviance less that of the lasso alone, so
+        negative is better, and `difference_error` is its standard error, paired by fold.
+
+        The same folds chose the penalties and weights, so every score flatters, the ensemble's
+        most of all. `backend` is as for a model.
+        """
+        return make_frame(self._columns, backend)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each row of `to_frame` against the lasso alone, and return the axes."""
+        from .._output.plots.comparison import plot_comparison
+
+        columns = self._columns
+        members = [f"{name} (weight {weight:.2f})" for name, weight in self.weights.items()]
+        return plot_comparison(
+            ax,
+            ["ensemble", *members, *RIVALS],
+            columns["difference"],
+            columns["difference_error"],
+            n_members=len(members),
+            n_folds=len(self._deviance),
+            note=f"{self._alarm} {_FLATTERY}".strip(),
+        )
+
+    def _summary(self) -> Summary:
+        columns, folds = self._columns, counted(len(self._deviance), "fold")
+        formats = {
+            "weight": ("weight", ".2f"),
+            "deviance": ("deviance", "#.4g"),
+            "explained": ("deviance_ratio", "z.1%"),
+            "less the lasso's": ("difference", "+z#.3g"),
+            "its standard error": ("difference_error", "#.3g"),
+        }
+        cells = [
+            ["" if np.isnan(value) else format(value, spec) for value in columns[key]]
+            for key, spec in formats.values()
+        ]
+        rows = list(zip(map(label, columns["model"]), *cells, strict=True))
+        lines = [
+            self._alarm,
+            f"Ensemble: {self.model.family}, {folds}, {schema_of(self.model).size}",
+            *(f"  {member._method}" for member in self.members.values()),
+            "Every solution is certified, folds included."
+            if self._converged and self.model.certified
+            else "Some solutions did NOT converge.",
+        ]
+        table = Table(["model", *formats], rows, _FLATTERY, words=[0])
+        return Summary([line for line in lines if line], [table])
+
+    def _write(self, contents: Contents) -> None:
+        self.model._write(contents)
+        contents.manifest |= {
+            "member_names": list(self.members),
+            "members": [
+                write_model(member, f"{m}/", contents) | {"group_sparsity": member.group_sparsity}
+                for m, member in enumerate(self.members.values())
+            ],
+            "passes": self._passes,
+            "converged": self._converged,
+        }
+        contents.arrays |= {
+            "weights": np.array(list(self.weights.values())),
+            "deviance": self._deviance,
+            "fold_weights": self._fold_weights,
+        }
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Ensemble":
+        model, manifest = Model._read(archive), archive.manifest
+        names = list(map(str, archive.names("member_names", len(manifest["members"]))))
+
+        def schema(sparsity: Any) -> Schema:
+            sparsity = None if sparsity is None else float(sparsity)
+            return replace(schema_of(model), group_sparsity=sparsity)
+
+        members = {
+            names[m]: read_model(archive, f"{m}/", entry, schema(entry["group_sparsity"]))
+            for m, entry in enumerate(manifest["members"])
+        }
+        deviance = archive.read("deviance", "f", None, 1 + len(members) + len(RIVALS))
+        fold_weights = archive.read("fold_weights", "f", len(deviance))
+        if not fold_weights.sum() > 0:
+            raise ValueError("no fold has a weight")
+        return cls(
+            model=model,
+            members=members,
+            weights=dict(zip(names, archive.read("weights", "f", None).tolist(), strict=True)),
+            _deviance=deviance,
+            _fold_weights=fold_weights,
+            _passes=float(manifest["passes"]),
+            _converged=bool(manifest["converged"]),
+        )
