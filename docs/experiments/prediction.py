@@ -20,6 +20,10 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 import pclasso
+from pclasso._ensemble.ridge import N_LAMBDAS, RidgeFits, Settings, SpectralRidge
+from pclasso._fitting.fit import arguments_of
+from pclasso._fitting.problem import read_problem
+from pclasso._maths.rows import prepare
 
 sys.path.insert(0, str(pathlib.Path(__file__).parents[1] / "examples"))
 from _common import data_file, read_options, run_all
@@ -34,6 +38,7 @@ ORIGINALS = (
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
 OUTER, SEEDS, MOST_COMPONENTS = 5, 5, 20
+NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
 
 
@@ -70,20 +75,18 @@ def deviance(family: str, y: np.ndarray, eta: np.ndarray) -> float:
 def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predictor]:
     """For standardised X. A `quadratic_penalty` that charges all components alike is a ridge."""
     tune = functools.partial(pclasso.cross_validate, y=y, family=family, n_jobs=1, progress=False)
-    _, singular, right = np.linalg.svd(X, full_matrices=False)
-    kept = singular > 1e-6 * singular[0]
-    e, V = singular[kept] ** 2 / len(X), right[kept].T
+    lasso = tune(X, ratios=1, standardize=True, n_lambdas=40, lambda_min_ratio="auto")
+    second = np.linalg.svd(X, compute_uv=False)[1] ** 2 / len(X)
     alike = {"quadratic_penalty": np.ones_like, "null_space": "penalized", "rank": 2}
-    lasso = tune(X, ratios=1, standardize=True, n_lambdas=50, lambda_min_ratio="auto")
-    net = tune(X, ratios=e[1] / (e[1] + np.array([0.1, 1])), n_lambdas=15, **alike)
+    net = tune(
+        X, ratios=second / (second + NET_THETAS), n_lambdas=10, lambda_min_ratio=0.03, **alike
+    )
     net = min(net, lasso, key=lambda cv: cv.scores.min())
-    thetas = np.geomspace(30 * e[0], e[-1] / 30, 16)
-    ridge = tune(X @ V, ratios=e[1] / (e[1] + thetas), lambdas=0, **alike)
     found: dict[str, Predictor] = {
         "null": lambda new: lasso.paths[0].predict(new, "link")[..., 0],
         "lasso": lambda new: lasso.predict(new, "link"),
         "elastic net": lambda new: net.predict(new, "link"),
-        "ridge": lambda new: ridge.predict(new @ V, "link"),
+        "ridge": tuned_ridge(X, y, family, lasso.folds),
     }
     if family == "gaussian":
         errors = sum(
@@ -92,6 +95,34 @@ def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
         )
         found["PLS"] = lambda new: pls(X, y, new)[:, np.argmin(errors)]
     return found
+
+
+def tuned_ridge(X: np.ndarray, y: np.ndarray, family: str, folds: Any) -> Predictor:
+    """No public function fits a ridge path in every family, so this is the member at power 0."""
+    problem, source = read_problem(X, y, None, arguments_of(pclasso.fit, {"family": family}))
+
+    def on(rows: np.ndarray) -> SpectralRidge:
+        assert source.rows is not None
+        part, kind = source.rows.take(rows), problem.options.family
+        return SpectralRidge(problem, prepare(part, kind, centred=True, standardize=True))
+
+    def links(fits: RidgeFits, new: np.ndarray) -> np.ndarray:
+        eta = (fits.coef @ new.T + fits.intercept[..., None]).transpose(0, 2, 1)
+        return eta if family == "multinomial" else eta[..., 0]
+
+    def score(eta: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
+        if family == "cox":  # as in cross_validate
+            return deviance(family, y, eta) - deviance(family, y[train], eta[train])
+        return deviance(family, y[test], eta[test])
+
+    whole = on(np.arange(len(X)))
+    grid = whole.settings(N_LAMBDAS)
+    grid = Settings(*(part[grid.powers == 0] for part in grid))
+    scores = [
+        [score(eta, train, test) for eta in links(on(train).solve(grid, lambda: None), X)]
+        for train, test in folds
+    ]
+    return lambda new: links(whole.solve(grid, lambda: None), new)[np.sum(scores, axis=0).argmin()]
 
 
 def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:

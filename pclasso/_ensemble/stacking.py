@@ -86,7 +86,9 @@ def choose(held_out: HeldOut, lambdas: Floats, settings: Settings, n_rows: float
     rivals = [(LASSO, best[LASSO]), (RIDGE, plain_ridge), (RIDGE, 0)]
 
     def weigh() -> Floats:
-        return _weigh(held_out, held_out.stacks([*best.items()]), np.array([*prior.values()]), n_rows)
+        return _weigh(
+            held_out, held_out.stacks([*best.items()]), np.array([*prior.values()]), n_rows
+        )
 
     # The lasso's own best lambda pays in bias for variance that averaging removes.
     target = lambdas[best[LASSO]] * max(weigh()[0], _LEAST_SHARE)
