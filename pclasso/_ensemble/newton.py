@@ -1,7 +1,7 @@
 """Minimise a family's loss plus a diagonal ridge penalty, for many penalties at once.
 
 Principal scores are orthogonal, so the Hessian is nearly diagonal and conjugate gradients find a
-Newton step in a few products. One matrix product then serves every penalty, and nothing is factored.
+Newton step in a few products. One matrix product serves every penalty, and nothing is factored.
 """
 
 from collections.abc import Callable
@@ -19,6 +19,8 @@ _FORCING = 0.1  # a step is found when it leaves this share of the gradient
 _NUDGE = 1e-6  # of eta's usual size, for a difference of gradients: about the root of rounding
 _HALVINGS = 40
 _LEVEL = 1e-12  # objectives that differ by this share differ only by rounding
+# Rounding is usually far below what it may excuse, so a fit that needs the excuse goes on a little.
+_FINEST, _SPARE_STEPS = 1e-14, 4
 _MARGIN = 0.5  # of `tol`, since the check on the final coefficients has rounding of its own
 
 
@@ -48,15 +50,18 @@ class RidgeProblem:
         sums = by_row.reshape(-1, basis.shape[1]) @ basis.T
         return sums.reshape(len(by_row), self.family.n_responses, len(basis))
 
-    def violation(self, coef: Floats, costs: Floats, eta: Floats) -> Floats:
+    def violation(
+        self, coef: Floats, costs: Floats, eta: Floats, rounding: float = MOST_ROUNDING
+    ) -> Floats:
         """Each fit's gradient, relative to that of its own penalty.
 
         In the penalty's norm, by strong convexity, that bounds the coefficients' relative error.
-        An unpenalised term is held to the penalty's pull on scores of its own spread.
+        An unpenalised term is held to the penalty's pull on scores of its own spread. Of a
+        gradient's natural size, the share `rounding` is excused.
         """
         pull, spread, free = costs * coef, self._spread, costs == 0
         gradient = np.abs(pull - self._by_term(self.family.residual(eta), self.basis))
-        excess = np.maximum(gradient - MOST_ROUNDING * self.family.residual_unit * spread, 0)
+        excess = np.maximum(gradient - rounding * self.family.residual_unit * spread, 0)
         # A quadratic loss curves along each score by its variance, wherever the solution is.
         convexity = np.where(free, np.inf, costs + self.family.quadratic * spread**2)
         tiny = np.finfo(float).tiny
@@ -71,10 +76,12 @@ class RidgeProblem:
         self, costs: Floats, tol: float, max_iter: int, check_in: Callable[[], None]
     ) -> Floats:
         coef = np.zeros((len(costs), self.family.n_responses, len(self.basis)))
-        live = np.arange(len(costs))
+        live, spare = np.arange(len(costs)), np.full(len(costs), _SPARE_STEPS)
         for _ in range(min(max_iter, _MOST_STEPS)):
             eta = self.offset + self._link(coef[live])
-            unmet = self.violation(coef[live], costs[live], eta) > _MARGIN * tol
+            point = coef[live], costs[live], eta
+            spare[live] -= self.violation(*point) <= _MARGIN * tol
+            unmet = (spare[live] >= 0) & (self.violation(*point, _FINEST) > _MARGIN * tol)
             if not len(live := live[unmet]):
                 break
             point = coef[live], costs[live], eta[unmet]
