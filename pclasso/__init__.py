@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ._ensemble.ensemble import ensemble
 from ._fitting.clustering import cluster_groups
 from ._fitting.decompose import decompose
 from ._fitting.fit import fit
@@ -13,6 +14,7 @@ from ._resampling.cross_validate import cross_validate
 from ._resampling.find_groups import find_groups
 from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
+from ._results.ensemble import Ensemble
 from ._results.files import load
 from ._results.found_groups import FoundGroups
 from ._results.model import Model
@@ -22,15 +24,19 @@ from ._results.stability import Stability
 
 if TYPE_CHECKING:
     from ._sklearn.classifiers import PCLassoClassifier, PCLassoClassifierCV
+    from ._sklearn.ensembles import PCLassoEnsembleClassifier, PCLassoEnsembleRegressor
     from ._sklearn.regressors import PCLassoRegressor, PCLassoRegressorCV
 
 __version__ = "0.1.0"
 __all__ = [
     "CrossValidation",
+    "Ensemble",
     "FoundGroups",
     "Model",
     "PCLassoClassifier",
     "PCLassoClassifierCV",
+    "PCLassoEnsembleClassifier",
+    "PCLassoEnsembleRegressor",
     "PCLassoRegressor",
     "PCLassoRegressorCV",
     "Path",
@@ -39,6 +45,7 @@ __all__ = [
     "cluster_groups",
     "cross_validate",
     "decompose",
+    "ensemble",
     "find_groups",
     "fit",
     "load",
@@ -56,8 +63,10 @@ def __getattr__(name: str) -> Any:
     """Import scikit-learn, which is slow, only when an estimator is asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
-    from ._sklearn import classifiers, regressors
+    from ._sklearn import classifiers, ensembles, regressors
 
+    if "Ensemble" in name:
+        return getattr(ensembles, name)
     return getattr(classifiers if "Classifier" in name else regressors, name)
 
 

@@ -6,11 +6,16 @@ import pathlib
 import time
 import warnings
 
-from . import norms, panel, pathways, responses, rows, scale, speed
+from . import ensembles, norms, panel, pathways, responses, rows, scale, speed
 
 SECTIONS = {
     section.__name__: section
-    for module in (speed, panel, norms, pathways, responses, scale)
+    for module in (speed, panel, norms, responses, scale, ensembles, pathways)
+from . import ensembles, norms, panel, pathways, responses, rows, scale, speed
+
+SECTIONS = {
+    section.__name__: section
+    for module in (speed, panel, norms, responses, scale, ensembles, pathways)
     for section in module.SECTIONS
 }
 
