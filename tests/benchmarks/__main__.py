@@ -11,11 +11,6 @@ from . import ensembles, norms, panel, pathways, responses, rows, scale, speed
 SECTIONS = {
     section.__name__: section
     for module in (speed, panel, norms, responses, scale, ensembles, pathways)
-from . import ensembles, norms, panel, pathways, responses, rows, scale, speed
-
-SECTIONS = {
-    section.__name__: section
-    for module in (speed, panel, norms, responses, scale, ensembles, pathways)
     for section in module.SECTIONS
 }
 
