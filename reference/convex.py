@@ -13,7 +13,7 @@ from .problem import Intercept, Problem
 
 def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[Intercept, ndarray]:
     """The intercept and coefficients. A `radius` adds the constraint |b|_1 <= radius."""
-    # Here b has a column for each class, and one column in the other families.
+    # Here b has a column for each class or response.
     offset = problem.offset.reshape(len(problem.Z), -1)
     b0, b = cp.Variable((1, offset.shape[1])), cp.Variable((problem.Z.shape[1], offset.shape[1]))
     values, vectors = np.linalg.eigh(problem.Q)
@@ -24,8 +24,9 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[In
         + lam * (cp.sum(problem.factors @ cp.abs(b)) + norms)
         + cp.sum_squares(root @ b) / 2
     )
-    constraints = [b[j] >= problem.lower[j] for j in np.flatnonzero(np.isfinite(problem.lower))]
-    constraints += [b[j] <= problem.upper[j] for j in np.flatnonzero(np.isfinite(problem.upper))]
+    lower, upper = (np.full(b.shape[::-1], limit).T for limit in (problem.lower, problem.upper))
+    constraints = [b[j, k] >= lower[j, k] for j, k in np.argwhere(np.isfinite(lower))]
+    constraints += [b[j, k] <= upper[j, k] for j, k in np.argwhere(np.isfinite(upper))]
     if problem.family == "multinomial":
         constraints.append(cp.sum(b0) == 0)
     if not problem.has_intercept:
@@ -41,16 +42,16 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[In
             model.solve(cp.SCS, eps=1e-9)
     intercept = b0.value[0] * problem.has_intercept
     coef = np.clip(b.value.T, problem.lower, problem.upper)
-    return (intercept, coef) if problem.family == "multinomial" else (float(intercept[0]), coef[0])
+    return (intercept, coef) if problem.offset.ndim == 2 else (float(intercept[0]), coef[0])
 
 
 def _loss(problem: Problem, eta: Any) -> Any:
     y, w = problem.y, problem.w
     if problem.family == "multinomial":
         return w @ (cp.log_sum_exp(eta, axis=1) - eta[np.arange(len(y)), y.astype(int)])
-    eta = eta[:, 0]
     if problem.family == "gaussian":
-        return w @ cp.square(y - eta) / 2
+        return cp.sum(w @ cp.square(y.reshape(eta.shape) - eta)) / 2
+    eta = eta[:, 0]
     if problem.family == "binomial":
         return w @ cp.logistic(eta) - (w * y) @ eta
     if problem.family == "poisson":

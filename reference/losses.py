@@ -1,7 +1,8 @@
 """Each family's loss at the linear predictor eta, with weights w that sum to 1.
 
-A multinomial y holds the classes 0, 1, 2, ..., and eta has a column for each. A Cox y has the
-columns (stop, event) or (start, stop, event). Only Cox uses `ties` and `strata`.
+A multinomial y holds the classes 0, 1, 2, ..., and eta has a column for each. So has a Gaussian y
+of several responses, whose losses are summed. A Cox y has the columns (stop, event) or (start,
+stop, event). Only Cox uses `ties` and `strata`.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ def loss(
     strata: ndarray | None = None,
 ) -> float:
     if family == "gaussian":
-        return w @ (y - eta) ** 2 / 2
+        return float(np.sum(w @ (y - eta) ** 2)) / 2
     if family == "binomial":
         return w @ (np.logaddexp(0, eta) - y * eta)
     if family == "poisson":
@@ -39,7 +40,7 @@ def derivatives(
 ) -> tuple[ndarray, ndarray]:
     """The gradient in eta, and the diagonal of the Hessian (for Cox, an upper bound on it)."""
     if family == "gaussian":
-        return w * (eta - y), w
+        return (w * (eta - y).T).T, (w * np.ones(y.T.shape)).T
     if family == "binomial":
         one, zero = np.exp(-np.logaddexp(0, -eta)), np.exp(-np.logaddexp(0, eta))
         return w * ((1 - y) * one - y * zero), w * one * zero

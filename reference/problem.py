@@ -7,12 +7,12 @@ there are no norms, and Q is block diagonal, with c * theta * g_k * A_k for grou
 `group_sparsity=a`, Q is 0, group k has the norm a * m_k * sqrt(b_k' R_k b_k), and its members'
 factors are (1 - a) * f_j.
 
-For K classes, b0 has K entries, b has K rows, the penalties sum over them, and each norm is
-a * m_k * sqrt(K * sum of b_k' R_k b_k).
+For K classes or responses, b0 has K entries, b has K rows, the penalties sum over them, and each
+norm is a * m_k * sqrt(K * sum of b_k' R_k b_k).
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -51,6 +51,12 @@ class Problem:
     @property
     def Q(self) -> ndarray:
         return block_diag(*self.blocks)
+
+    def on_support(self, b: ndarray) -> "Problem":
+        """The relaxed fit's problem: the coefficients that are 0 in b stay there."""
+        return replace(
+            self, lower=np.where(b != 0, self.lower, 0), upper=np.where(b != 0, self.upper, 0)
+        )
 
     def zero(self) -> tuple[Intercept, ndarray]:
         b = np.zeros((*self.offset.shape[1:], self.Z.shape[1]))
@@ -109,7 +115,7 @@ class Problem:
         for norm in self.norms:
             count = max(np.count_nonzero(spread[norm.members]), 1) * self.offset[0].size
             own[norm.members] += norm.weight * np.sqrt(norm.least / count)
-        counted = (own > 0) & (self.lower < self.upper)
+        counted = (own > 0) & np.atleast_2d(self.lower < self.upper).any(axis=0)
         lightest = min(own[counted] / spread[counted], default=0.0)
         return min([lightest, *own[counted]]), np.where(own > 0, own, lightest * spread)
 
@@ -164,9 +170,8 @@ def make_problem(
     w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
     if trials is not None:  # a row weighs what its trials do, and y is their mean
         y, w = y / np.maximum(trials, 1), w * trials
-    n_classes = int(y.max()) + 1 if family == "multinomial" else 1
-    if offset is None:
-        offset = np.zeros((n, n_classes) if family == "multinomial" else n)
+    axis = (int(y.max()) + 1,) if family == "multinomial" else y.shape[1:] * (family == "gaussian")
+    offset, n_classes = np.zeros((n, *axis)) if offset is None else offset, np.prod(axis)
     strata = None if strata is None else np.asarray(strata)[w > 0]
     X, y, offset, w = X[w > 0], y[w > 0], offset[w > 0], w[w > 0] / w.sum()
     centred = fit_intercept or family == "cox"

@@ -29,7 +29,7 @@ from .candidates import (
     lambdas_of,
     whole_fitter,
 )
-from .models import lasso_model, mean_model, norm_model, ridge_model
+from .models import lasso_model, mean_model, norm_model, ridge_model, with_importance
 from .problems import Problems, read_problems, refuse_options
 from .ridge import N_LAMBDAS, Settings, SpectralRidge
 from .stacking import HeldOut, choose, effective_rows
@@ -156,6 +156,8 @@ def fit_ensemble(
         choice = choose(held_out, whole.lambdas[LASSO], whole.settings, n_scored)
         members, checks = whole.members(choice.candidates)
         model = mean_model(members, choice.weights, problem, rows)
+        model = with_importance(model, whole.fitters[LASSO])
+        members = {name: with_importance(m, whole.fitters[LASSO]) for name, m in members.items()}
     in_folds = list(_checks(job, found))
     warn_unless_converged(checks, final_tol or options.tol)
     warn_unless_converged(in_folds, options.tol)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
 from .._maths.families.base import Baseline
 from .._maths.groups import Groups
@@ -32,7 +33,7 @@ def _baseline(problem: Problem, rows: Rows, coef: Floats) -> Baseline | None:
 
 
 def _intercept(values: Floats, like: Model) -> Any:
-    return values if schema_of(like).class_axis else values.item()
+    return values if schema_of(like).response_axis else values.item()
 
 
 def lasso_model(ungrouped: Model, groups: Groups) -> Model:
@@ -92,3 +93,8 @@ def mean_model(
         _baseline=_baseline(problem, rows, coef),
         _method=f"a mean of {'certified ' * certified}members ({listed})",
     )
+
+
+def with_importance(model: Model, fitter: Fitter) -> Model:
+    found = fitter.covariances(schema_of(model).groups, model._coef)
+    return replace(model, _importance=found.importance([0], np.ones(1)))

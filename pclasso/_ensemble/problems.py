@@ -22,6 +22,7 @@ _REFUSED = {
     **dict.fromkeys(("null_space", "quadratic_penalty"), _OWN_PENALTY),
     **dict.fromkeys(("lambdas", "lambda_min_ratio"), _OWN_LAMBDAS),
     **dict.fromkeys(("spectrum", "share_spectrum", "rank"), _OWN_COMPONENTS),
+    "relax": "the members are averaged, and that needs them shrunk",
     "bounds": "spectral ridge is solved on principal scores, where no coefficient can be bounded",
     "measure": "the weights follow the held-out deviance",
 }

@@ -16,7 +16,7 @@ from .._runtime.progress import progress_bar
 from .fitter import Fitter
 from .grids import fit_improves, next_leg
 from .problem import read_problem
-from .warnings import warn_if_unbounded, warn_unless_converged
+from .warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 
 MAX_ITER = 100_000
 
@@ -29,6 +29,7 @@ def fit(
     ratio: float | None = None,
     theta: float | None = None,
     group_sparsity: float | None = None,
+    relax: float = 1.0,
     family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
     ties: Literal["breslow", "efron"] = "breslow",
     strata: Any = None,
@@ -77,12 +78,13 @@ def fit(
         that a constant shift, as in a lagged regression, only warns. An AnnData gives its `.X`,
         which is read into memory, and its `var_names` and `obs_names`. With one, `y`,
         `sample_weight`, `offset`, `strata` and `trials` may each be the name of a column of `obs`,
-        and a Cox `y` or a multinomial `offset` may be a list of names.
+        and a `y` or an `offset` of several columns may be a list of names.
     y : array or str
-        Numbers; labels of any kind for "binomial" and "multinomial"; for "cox", two columns
-        (time, event) or scikit-survival's structured array. Either order serves if only one column
-        can be the event, and durations count in days. With three columns (start, stop, event), a
-        row is at risk on (start, stop], which allows late entry and covariates that change.
+        Numbers, or a column of them for each of several Gaussian responses, whose results have the
+        shapes of a multinomial fit; labels of any kind for "binomial" and "multinomial"; for "cox",
+        two columns (time, event) or scikit-survival's structured array. Either order serves if only
+        one column can be the event, and durations count in days. With three columns (start, stop,
+        event), a row is at risk on (start, stop], which allows late entry and changing covariates.
         An event is always 1, and classes are always sorted by label: a column named for censoring,
         or a categorical with another order, gets a warning.
     groups : optional
@@ -98,6 +100,10 @@ def fit(
     group_sparsity : float in [0, 1], optional
         Select whole groups. 1 keeps or drops all of a group's members, less selects among them
         too, and 0 is the lasso. The default, None, is the quadratic penalty.
+    relax : float in [0, 1]
+        Solve each solution again on its own non-zero coefficients, with ``relax * lambda`` and the
+        same quadratic penalty (Meinshausen 2007). 1 changes nothing, and 0 undoes all of lambda's
+        shrinkage, as glmnet's ``gamma=0`` does.
     family : {"gaussian", "binomial", "multinomial", "poisson", "cox"}
     ties : {"breslow", "efron"}
         How a Cox fit treats events at the same time. Efron's rule is the more accurate.
@@ -159,7 +165,8 @@ def fit(
     spectrum : Spectrum, optional
         Components to use in place of those of X; see `decompose`.
     tol : float
-        A solution has converged when no KKT condition is violated by more than ``tol * lambda``.
+        A solution has converged when no KKT condition is violated by more than `tol` times that
+        coefficient's own penalty.
     max_iter : int
         The most sweeps for one lambda. A Newton step counts as 100.
     progress : bool or "auto"
@@ -198,6 +205,7 @@ def fit(
         layer=layer,
         use_raw=use_raw,
         group_sparsity=group_sparsity,
+        relax=relax,
         sample_weight=sample_weight,
         offset=offset,
         standardize=standardize,
@@ -224,9 +232,10 @@ def fit(
         leg = fitter.solve(strength, advance=advance)
         while len(lower := next_leg(options, leg.path.lambdas)) and fit_improves(leg.path):
             leg = leg.then(fitter.solve(strength, lower, leg.end, advance=advance))
-    path = leg.path
+        path = fitter.with_importance(leg.path)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
+    warn_if_ill_posed(fitter.ill_posed)
     return path
 
 

@@ -1,7 +1,6 @@
 """Run a checked problem: decompose, solve, and return to the user's units."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +10,8 @@ from scipy import sparse
 
 from .._maths.decomposition import decompose_design
 from .._maths.families.base import Baseline
-from .._maths.families.gaussian import Gaussian
+from .._maths.groups import Groups
+from .._maths.importance import Covariances, covariances
 from .._maths.moments import Moments
 from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Strength
@@ -24,12 +24,13 @@ from .._results.setup import Setup
 from .._results.spectrum import Spectrum, parts_of
 from .._runtime.jit import interruptible
 from .._runtime.types import Floats
-from .._solver.covariates import tightened_gaps
 from .._solver.objective import Objective, Solution
-from .._solver.path import Control, Start, find_start, solve_path
+from .._solver.path import Control, Start, find_start
 from .._solver.separation import unbounded_columns
 from .grids import default_lambdas
 from .problem import Problem
+from .relaxation import first_ill_posed, relaxed
+from .solved import Solved, solve_all
 
 _PER_LAMBDA = (
     "lambdas",
@@ -75,6 +76,8 @@ class Fitter:
     ----------
     unbounded
         The columns whose coefficients have had no finite optimum in some path.
+    ill_posed
+        See `warn_if_ill_posed`.
     """
 
     def __init__(
@@ -107,6 +110,7 @@ class Fitter:
         weights = None if problem.group_weights is None else problem.group_weights.of(layout)
         self.penalty = make_penalty(self.form, layout, parts, weights)
         self.unbounded: set[int] = set()
+        self.ill_posed: list[tuple[float, str]] = []
 
     def _decompose(self) -> Spectrum:
         problem = self.problem
@@ -157,30 +161,27 @@ class Fitter:
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
         top = start if after is None else start.moved_to(objective, *after)
-        solutions: list[Solution] = []
-        baselines, checks = [], []
-        control = Control(options.tol, options.max_iter, check_in, advance)
-        for part, first, some in self._parts(objective, top, lambdas, check_in):
-            with closing(solve_path(part, first, some, control)) as batches:  # stops its threads
-                for batch in batches:
-                    own, gap = lambdas[len(solutions) :][: len(batch.solutions)], batch.duality_gap
-                    if self._shown:
-                        gap = tightened_gaps(part, batch, own, options.tol)
-                    solutions += batch.solutions
-                    checks.append((batch.kkt_violation, gap, batch.deviance))
-                    baselines.append(family.baseline(batch.eta))
-        self._note_unbounded(objective, start.point.solution() if lambdas[-1] else solutions[-1])
-        violation, gap, deviance = map(np.concatenate, zip(*checks, strict=True))
+        control, relax = Control(options.tol, options.max_iter, check_in, advance), options.relax
+        parts = self._parts(objective, top, lambdas, check_in)
+        solved = plain = Solved.joined(
+            solve_all(*part, control, self._shown and relax == 1) for part in parts
+        )
+        self._note_unbounded(
+            objective, start.point.solution() if lambdas[-1] else plain.solutions[-1]
+        )
+        if relax < 1:
+            solved = relaxed(objective, plain, relax * lambdas, control, self._shown)
+        if not relax and self._shown and (found := first_ill_posed(objective, plain, solved)):
+            self.ill_posed.append((float(lambdas[found[0]]), found[1]))
+        solutions, violation, gap, deviance, baseline = solved
         coef, origin = self._in_user_units(solutions, penalty.limits)
         intercept = (
             np.array([solution.intercept for solution in solutions]) - origin + prepared.shift
         )
-        intercept = (
-            intercept - intercept.mean(axis=1, keepdims=True)
-            if family.by_class
-            else intercept[:, 0]
-        )
-        if baseline := Baseline.stacked(baselines):
+        if family.by_class:
+            intercept -= intercept.mean(axis=1, keepdims=True)
+        intercept = intercept if family.several else intercept[:, 0]
+        if baseline:
             baseline.log_hazard[:] += prepared.shift - origin
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
@@ -202,7 +203,13 @@ class Fitter:
             _schema=self._schema,
             _setup=self._setup,
         )
-        return Leg(path, End(solutions[-1], float(lambdas[-1])))
+        return Leg(path, End(plain.solutions[-1], float(lambdas[-1])))
+
+    def covariances(self, groups: Groups, coef: sparse.csr_array) -> Covariances:
+        return covariances(self.prepared.design, self.problem.used, groups, coef)
+
+    def with_importance(self, path: Path) -> Path:
+        return replace(path, _covariances=self.covariances(self.problem.groups, path._coef))
 
     def _parts(
         self, objective: Objective, start: Start, lambdas: Floats, check_in: Callable[[], None]
@@ -239,7 +246,9 @@ class Fitter:
         raw = scaled * design.inverse_scale[columns]
         for limit, given in ((limits.lower, problem.lower), (limits.upper, problem.upper)):
             if np.isfinite(given).any():  # a coefficient at its bound stays exactly there
-                raw = np.where(scaled == limit[memberships], given[problem.used[columns]], raw)
+                raw = np.where(
+                    scaled == limit[responses, memberships], given[problem.used[columns]], raw
+                )
         origin = np.bincount(
             rows * count + responses, raw * design.origin[columns], len(solutions) * count
         )
@@ -266,13 +275,15 @@ class Fitter:
             has_offset=problem.has_offset,
             deviation=deviation,
             group_sparsity=self.form.group_sparsity,
+            responses=problem.response.names,
+            relax=self.options.relax,
             reading=problem.reading,
         )
 
     @cached_property
     def _setup(self) -> Setup:
-        problem, data = self.problem, self.data
-        needed = problem.has_weights and self.options.family is Gaussian
+        problem, data, family = self.problem, self.data, self.prepared.family
+        needed = problem.has_weights and family.quadratic
         return Setup(
             standardize=self.options.standardize,
             centred=self.options.centred,
@@ -281,6 +292,9 @@ class Fitter:
             factors=problem.factors,
             lower=problem.lower,
             upper=problem.upper,
+            null_deviance=float(family.deviance(self.prepared.offset))
+            if family.quadratic
+            else None,
             sample_weight=data.weights.copy() if needed and isinstance(data, Rows) else None,
         )
 

@@ -21,6 +21,7 @@ from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
+from .._inputs.responses import with_responses
 from .._inputs.rows import Response, read_rows
 from .._inputs.sources import RowsInMemory, Source
 from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
@@ -87,6 +88,7 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
         source = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
         names, response = names_for(X, given.feature_names), Response()
     else:
+        options = dataclasses.replace(options, family=with_responses(options.family, y))
         rows, names, response = read_rows(X, y, given, options.family)
         source = RowsInMemory(rows, options.family, response.classes)
     p, spectrum = source.shape[1], None
@@ -114,7 +116,9 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
     _warn_of_idle_weights(given, options, found, factors)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
-    size = len(found.columns) * (len(response.classes or ()) if options.family.by_class else 1)
+    size = len(found.columns) * (
+        len(response.classes or response.names or ()) if options.family.several else 1
+    )
     require_memory(
         options.n_lambdas * (12 * size + 64),
         f"A path of {options.n_lambdas:,} lambdas and {size:,} coefficients",

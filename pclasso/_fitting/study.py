@@ -140,6 +140,10 @@ def _against(y: Any, response: Response, given: Arguments) -> list[str]:
     name = label(name) if isinstance(name, str) and name else "y"
     if given.family == "cox":
         return ["with hazard"]
+    if response.names:
+        return [
+            f"with {label(n)}" if isinstance(n, str) else f"with y[{n}]" for n in response.names
+        ]
     if response.classes is None or given.trials is not None:
         return [f"with {name}"]
     classes = response.classes[len(response.classes) == 2 :]

@@ -50,3 +50,18 @@ def warn_if_unbounded(
             f"On some of the training sets there is no finite optimum for the unpenalised "
             f"{named(in_parts)}, so those sets were fitted without them. {remedy}"
         )
+
+
+def warn_if_ill_posed(found: Collection[tuple[float, str]]) -> None:
+    """Given lambdas at which ``relax=0`` has no "unique" or no "finite" solution."""
+    if found:
+        lam, lack = max(found)
+        cause = (
+            "are collinear, or outnumber the rows" if lack == "unique" else "separate the outcomes"
+        )
+        warn(
+            f"With relax=0 there is no {lack} solution at lambda={lam:.4g}, and perhaps below it: "
+            f"the selected columns {cause}. Those coefficients mean little. Use a small positive "
+            "relax, such as 0.1, or only larger lambdas.",
+            cause="ill-posed relaxation",
+        )

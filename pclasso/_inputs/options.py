@@ -30,6 +30,7 @@ class Arguments:
     layer: str | None
     use_raw: bool
     group_sparsity: float | None
+    relax: float
     sample_weight: Any
     offset: Any
     standardize: bool
@@ -60,6 +61,7 @@ class Options:
     family: type[Family]
     ungrouped: str | None
     group_sparsity: float | None
+    relax: float
     standardize: bool
     centred: bool
     lambdas: Floats | None
@@ -92,6 +94,7 @@ def read_options(given: Arguments) -> Options:
         if given.ungrouped is None
         else read_choice(given.ungrouped, "ungrouped", _UNGROUPED),
         group_sparsity=_read_group_sparsity(given),
+        relax=read_number(given.relax, "relax", "[0, 1]"),
         standardize=read_flag(given.standardize, "standardize"),
         centred=read_flag(given.fit_intercept, "fit_intercept") or family.shift_invariant,
         lambdas=lambdas,

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._maths.families.base import Family
+from .._maths.families.gaussian import Gaussian, SeveralGaussians
 from .._runtime.memory import require_memory
-from .._runtime.notices import listing
+from .._runtime.notices import listing, warn
 from .._runtime.types import Classes, Floats, Name
 from .arrays import (
     as_floats,
@@ -15,12 +16,13 @@ from .arrays import (
     require_non_negative,
     require_rows,
 )
-from .containers import as_array
+from .containers import as_array, as_table, frame_labels, is_dask, is_frame
 from .labels import read_labels, warn_if_reordered
-from .names import column_names
+from .names import column_names, read_names
 from .survival import read_survival
 
 _FEW_CLASSES = 5  # so many are believed even in a tiny sample
+_UNLIKE = 10  # between responses' spreads; the smaller then has a hundredth of the say
 _NEARLY_WHOLE = 1e-7  # a float32 proportion times its trials is off by less than this share
 
 
@@ -29,27 +31,71 @@ def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Cl
     return _READERS[family.name](y, n_rows)
 
 
+def with_responses(family: type[Family], y: Any) -> type[Family]:
+    """The family for this y: a Gaussian one of two columns or more has several responses."""
+    if family is not Gaussian:
+        return family
+    shape = y.shape if hasattr(type(y), "shape") else as_array(y, "y").shape
+    return SeveralGaussians if len(shape) == 2 and shape[1] > 1 else family
+
+
+def read_several(y: Any, weights: Floats) -> tuple[Floats, tuple[Name, ...]]:
+    """Rows x responses, and their names: a frame's own, or 0, 1, 2, ..."""
+    y = as_table(y.compute() if is_dask(y) else y)
+    table = as_array(y, "y")
+    require_rows(len(table), "y", len(weights))
+    names = read_names(frame_labels(y), "y") if is_frame(y) else tuple(range(table.shape[1]))
+    values = as_floats(table, "y", lambda row, column: f"column {names[column]!r}, row {row}")
+    _warn_of_unlike_responses(values[weights > 0], names)
+    return values, names
+
+
+def _warn_of_unlike_responses(values: Floats, names: tuple[Name, ...]) -> None:
+    flags, spreads = np.isin(values, (0, 1)).all(axis=0), values.std(axis=0)
+    varying = np.flatnonzero(np.ptp(values, axis=0))
+    if len(names) <= 3 and flags.sum() == 1 and values.min() >= 0:
+        warn(
+            f"y has {len(names)} columns, which are fitted as Gaussian responses, but column "
+            f"{names[flags.argmax()]!r} holds only 0 and 1. For survival, pass family='cox'."
+        )
+    elif len(varying) and spreads.max() > _UNLIKE * spreads[varying].min():
+        widest, narrowest = spreads.argmax(), varying[spreads[varying].argmin()]
+        warn(
+            f"Response {names[widest]!r} varies {spreads[widest] / spreads[narrowest]:,.0f} times "
+            f"as much as {names[narrowest]!r}. They share one lambda, so the largest decides what "
+            "is selected. Divide each column of y by its standard deviation."
+        )
+
+
 def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int) -> Floats:
-    """A value for each row, or rows x classes. A frame's columns are matched to classes by name."""
-    if classes is None or not family.by_class:
+    """A value for each row, or a column for each of the `classes` or responses."""
+    if classes is None or not family.several:
         return np.zeros(n_rows) if offset is None else read_vector(offset, "offset", n_rows)
     if offset is None:
         return np.zeros((n_rows, len(classes)))
-    values = as_array(offset, "offset")
-    if values.shape[1:] != (len(classes),):
+    return read_columns(offset, "offset", family, classes, n_rows)
+
+
+def read_columns(
+    table: Any, argument: str, family: type[Family], labels: tuple[Name, ...], n_rows: int
+) -> Floats:
+    """A column for each class or response. A frame's columns are matched to `labels` by name."""
+    one, many = ("class", "classes") if family.by_class else ("response", "responses")
+    values = as_array(table, argument)
+    if values.shape[1:] != (len(labels),):
         raise ValueError(
-            f"With family='multinomial', offset needs a column for each class "
-            f"({listing(classes)}), but has shape {values.shape}."
+            f"With family={family.name!r}, {argument} needs a column for each {one} "
+            f"({listing(labels)}), but has shape {values.shape}."
         )
-    require_rows(len(values), "offset", n_rows)
-    names, wanted = [*map(_spelt, column_names(offset) or ())], [*map(_spelt, classes)]
+    require_rows(len(values), argument, n_rows)
+    names, wanted = [*map(_spelt, column_names(table) or ())], [*map(_spelt, labels)]
     if sorted(names) == sorted(wanted):
         values = values[:, [names.index(name) for name in wanted]]
     elif set(names) & set(wanted) and names != [*map(str, range(len(names)))]:
         raise ValueError(
-            f"offset has the columns {listing(names)}, but the classes are {listing(classes)}."
+            f"{argument} has the columns {listing(names)}, but the {many} are {listing(labels)}."
         )
-    return as_floats(values, "offset", "column {1}, row {0}".format)
+    return as_floats(values, argument, "column {1}, row {0}".format)
 
 
 def _spelt(label: Name) -> str:

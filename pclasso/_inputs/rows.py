@@ -26,7 +26,7 @@ from .containers import (
 )
 from .names import names_for
 from .options import Arguments
-from .responses import read_offset, read_response, read_successes, read_trials
+from .responses import read_offset, read_response, read_several, read_successes, read_trials
 from .survival import read_strata
 
 
@@ -36,6 +36,7 @@ class Response(NamedTuple):
     classes: Classes = None
     strata: tuple[Name, ...] | None = None
     trials_per_row: float = 1.0
+    names: Classes = None  # of several Gaussian responses
 
 
 def read_rows(
@@ -52,9 +53,13 @@ def read_rows(
             "sample: pass X.T."
         )
     weights, trials = read_weights(given.sample_weight, n), given.trials
-    numbers, classes = read_response(y, family, n) if trials is None else read_successes(y, n)
+    if family.several and not family.by_class:
+        numbers, labels = read_several(y, weights)
+        response = Response(names=labels)
+    else:
+        numbers, classes = read_response(y, family, n) if trials is None else read_successes(y, n)
+        response = Response(classes)
     _warn_if_response_is_a_column(values, names or (), y, numbers)
-    response = Response(classes)
     if trials is not None:
         trials = read_trials(trials, numbers, weights)
         numbers, weights = numbers / np.maximum(trials, 1), weights * trials
@@ -62,8 +67,8 @@ def read_rows(
     if given.strata is not None:
         numbers[:, STRATUM], strata = read_strata(given.strata, weights)
         response = response._replace(strata=strata)
-    shift = read_offset(given.offset, family, classes, n)
-    family.require_fittable(numbers[weights > 0], classes)
+    shift = read_offset(given.offset, family, response.classes or response.names, n)
+    family.require_fittable(numbers[weights > 0], response.classes)
     return Rows(values, numbers, weights, shift), names, response
 
 

@@ -29,6 +29,8 @@ class Design:
     ----------
     origin, deviation
         In the user's units: what was subtracted from each column, and its standard deviation.
+    mean
+        What is left of each column's mean, which is 0 if there is an intercept.
     inverse_scale
         0 for a column that cannot enter the model, such as a constant one.
     spread
@@ -46,7 +48,7 @@ class Design:
         standardize: bool,
     ) -> None:
         self.values, self.weights, self.centre = values, weights, centre
-        self.origin, self.deviation = origin, deviation
+        self.origin, self.deviation, self.mean = origin, deviation, mean - origin
         self.n_rows, self.n_columns = values.shape
         size = np.where(origin == 0, np.hypot(deviation, mean), deviation)
         tiny = np.flatnonzero((size > 0) & (size < 1 / LARGEST_VALUE))

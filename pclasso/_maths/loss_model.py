@@ -46,14 +46,14 @@ _LEAST_SWEEPS = 3  # whatever the budget, since the first only measures
 class Frame(NamedTuple):
     """What stays the same for a working set. Response c has the members from `edges[c]` on.
 
-    `several` is None for one response. A step that takes it as an argument is then compiled
-    without the code that couples responses.
+    `coupled` is None unless the loss ties responses together, as it does classes. A step that takes
+    it as an argument is then compiled without the code for that.
     """
 
     columns: Columns
     members: Records
     edges: Indices
-    several: bool | None
+    coupled: bool | None
     has_shift: bool
     quadratic: bool
     link_unit: float  # the two units keep the float32 vectors near 1
@@ -142,7 +142,7 @@ def make_model(frame: Frame, task: Task) -> Model:
         top=top,
     )
     _fill(model, frame, task, n)
-    _fill_shares(model, task, n, frame.several)
+    _fill_shares(model, task, n, frame.coupled)
     return model
 
 
@@ -157,13 +157,13 @@ def _fill(model: Model, frame: Frame, task: Task, n: int) -> None:
             weights[i], moved[i] = max(curvature[i] * per_top, _LEAST_WEIGHT), lag[i] * per_unit
             total, shift = total + weights[i], shift - lag[i] * per_top
         model.total[c] = total
-        if frame.has_shift and len(model.total) == 1:  # `enter` does this for several
+        if frame.has_shift and not len(task.shares):  # `enter` does this for coupled ones
             model.shift[c] = shift / total
 
 
 @lean
-def _fill_shares(model: Model, task: Task, n: int, several: bool | None) -> None:
-    if several is None:
+def _fill_shares(model: Model, task: Task, n: int, coupled: bool | None) -> None:
+    if coupled is None:
         return
     for c in range(len(model.total)):
         weights, curvature, per_top = model.weights[c], task.curvature[c * n :], 1 / model.top
@@ -223,9 +223,9 @@ def carry_model_on(model: Model, momentum: float) -> None:
 
 
 @lean
-def enter(model: Model, frame: Frame, c: int, several: bool | None) -> None:
-    """Before moves in one of several responses: note where it is, and solve its intercept."""
-    if several is None:
+def enter(model: Model, frame: Frame, c: int, coupled: bool | None) -> None:
+    """Before moves in one of the coupled responses: note where it is, and solve its intercept."""
+    if coupled is None:
         return
     weights, moved, total = model.weights[c], model.moved[c], np.float32(0)
     shift = np.float32(model.shift[c] / frame.link_unit)
@@ -237,9 +237,9 @@ def enter(model: Model, frame: Frame, c: int, several: bool | None) -> None:
 
 
 @lean
-def leave(model: Model, frame: Frame, c: int, several: bool | None) -> None:
+def leave(model: Model, frame: Frame, c: int, coupled: bool | None) -> None:
     """After those moves: pass their effect on to the other responses."""
-    if several is None:
+    if coupled is None:
         return
     weights, moved = model.weights[c], model.moved[c]
     shift = np.float32(model.shift[c] / frame.link_unit)
@@ -264,21 +264,21 @@ def outcome(frame: Frame, task: Task, model: Model, slots: Records) -> tuple[Flo
     coef, change = np.empty(len(slots)), np.empty(len(task.lag))
     for a in range(len(slots)):
         coef[a] = slots[a].coef
-    _eta_change(frame, task, model, coef, change, frame.several)
+    _eta_change(frame, task, model, coef, change, frame.coupled)
     return coef, change
 
 
 @lean
 def _eta_change(
-    frame: Frame, task: Task, model: Model, coef: Floats, change: Floats, several: bool | None
+    frame: Frame, task: Task, model: Model, coef: Floats, change: Floats, coupled: bool | None
 ) -> None:
     unit, count, product = frame.link_unit, len(model.total), model.spare
     n, per_unit = len(change) // count, 1 / (model.top * unit)
     for c in range(count):
-        if several is None:
+        if coupled is None:
             for i in range(n):
-                moved = model.moved[0, i] - np.float32(task.lag[i] * per_unit)
-                product[i] = moved / model.weights[0, i]
+                moved = model.moved[c, i] - np.float32(task.lag[c * n + i] * per_unit)
+                product[i] = moved / model.weights[c, i]
         else:  # `moved` holds the other responses' effects too
             product[:] = 0
             for a in range(frame.edges[c], frame.edges[c + 1]):

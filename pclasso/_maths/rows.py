@@ -72,7 +72,6 @@ class Prepared:
 def prepare(
     data: Rows | Moments, family: type[Family], *, centred: bool, standardize: bool
 ) -> Prepared:
-    gaussian = family is Gaussian
     if isinstance(data, Rows):
         data = data.weighted()
         if data.reducible(family):
@@ -84,11 +83,11 @@ def prepare(
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
     y, offset = data.y, data.offset.T
     origin: Floats | float = 0.0
-    if gaussian:
-        y, offset = y - offset, np.zeros(len(y))
+    if issubclass(family, Gaussian):
+        y, offset = y - data.offset, np.zeros(y.size)
         if centred:  # in two moves, so that a constant y becomes exactly 0
             anchor = y[data.weights.argmax()]
-            excess = float(data.weights @ (y - anchor))
+            excess = data.weights @ (y - anchor)
             y, origin = (y - anchor) - excess, anchor + excess
     elif centred and offset.any():  # what the intercept absorbs would only cost eta its digits
         origin = -np.median(offset, axis=-1)

@@ -35,4 +35,6 @@ def percent(share: float) -> str:
     """It says 0% and 100% only when it means them."""
     if share in (0, 1):
         return f"{share:.0%}"
+    if not 0 < share < 1:  # an importance can be
+        return f"{share:z.1%}"
     return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"

@@ -9,21 +9,25 @@ import numpy as np
 from .._fitting.fit import arguments_of
 from .._fitting.fitter import Fitter
 from .._fitting.problem import read_problem
-from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._fitting.warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
 from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_choice, read_flag, read_number
+from .._maths.brier import brier_times
 from .._maths.families.base import Family
+from .._maths.families.cox import Cox
 from .._maths.measures import RANKINGS, pairs_of
 from .._maths.penalties import penalty_kind
+from .._maths.risk_sets import START
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
 from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas
+from .._runtime.types import Floats
 from .edges import Edges
 from .fold_fits import FoldJob
 from .pool import Pool, read_n_jobs
@@ -31,7 +35,7 @@ from .search import Search
 from .tally import Tally
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
-Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance"]
+Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance", "brier"]
 
 
 def cross_validate(
@@ -67,9 +71,11 @@ def cross_validate(
         A label for each row, such as its patient or donor. Each fold then holds out whole subjects.
         With fewer subjects than `folds`, each is one fold. If X is an AnnData, this and `folds`
         may name a column of its `obs`.
-    measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance"}
+    measure : {"deviance", "mse", "mae", "misclassification", "auc", "concordance", "brier"}
         "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
-        against the rest. Cox fits take "deviance" or "concordance".
+        against the rest. Cox fits take "deviance", "concordance" or "brier". The Brier score is the
+        squared error of the classes' probabilities, or of the survival curves over the middle 80%
+        of the follow-up times, with inverse censoring weights from the training rows.
         If some fold has no pair of rows to compare, "auc" and "concordance" are
         computed once on all held-out rows, after taking each fold's training mean from its linear
         predictor, and have jackknife standard errors. Ties in these two and in
@@ -120,7 +126,7 @@ def cross_validate(
     options = problem.options
     family, rows = options.family, source.rows
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
-    _check_measure(measure, family, in_memory=rows is not None)
+    _check_measure(measure, family, rows)
     splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
@@ -153,6 +159,7 @@ def cross_validate(
         scores = search.score(job, Pool(job, n_jobs, workers, advance), tally)
     warn_unless_converged(search.violations(), options.tol)
     warn_if_unbounded(problem, job.unbounded, search.held)
+    warn_if_ill_posed(search.ill_posed)
     Edges(search.paths, scores, measure).warn_if_still_improving(
         lambdas_are_default=options.lambdas is None and not options.open_ended
     )
@@ -190,12 +197,22 @@ def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
     return [read_number(value, "Each of ratios", "(0, 1]") for value in values]
 
 
-def _check_measure(measure: Any, family: type[Family], in_memory: bool) -> None:
+def _check_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
     read_choice(measure, f"With family={family.name!r}, measure", family.measures)
-    if not in_memory and measure not in (choices := ("deviance", "mse")):
+    if measure == "brier" and rows is not None and issubclass(family, Cox):
+        _require_curves(rows.weighted().y)
+    if rows is None and measure not in (choices := ("deviance", "mse")):
         raise ValueError(
             f"A Dask array is read only once, so measure must be one of {listing(choices)}, not "
             f"{measure!r}."
+        )
+
+
+def _require_curves(y: Floats) -> None:
+    if (y[:, START] > 0).any() or len(brier_times(y)) < 2:
+        raise ValueError(
+            "measure='brier' scores each row's survival curve from time 0, over a range of times, "
+            "but y has rows that start later, or hardly two distinct times. Use 'deviance'."
         )
 
 

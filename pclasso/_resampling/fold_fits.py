@@ -9,10 +9,12 @@ import numpy as np
 from .._fitting.fitter import End, fitter_of_part
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
+from .._maths.brier import BrierScore, brier_times, inverse_censoring
 from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, score_rows
 from .._maths.moments import MomentBlocks, Moments
 from .._maths.penalties.base import Strength
+from .._maths.risk_sets import STRATUM
 from .._maths.rows import Rows
 from .._results.choice import COUNTING
 from .._results.path import Path
@@ -91,6 +93,8 @@ class FoldJob:
         def scored(measure: str) -> Floats:
             if everyone is not None and measure == "deviance":
                 return added_partial_deviance(family, rows.y, rows.weights, everyone, train, test)
+            if everyone is not None and measure == "brier":
+                return _brier_scores(paths, rows, split, eta)
             y, weights = held_out.y, held_out.weights
             return np.array([score_rows(measure, family, y, weights, e) for e in eta])
 
@@ -111,6 +115,21 @@ def training_data(
         return moments.without(k)
     assert rows is not None and folds is not None
     return rows.take(folds[k][0])
+
+
+def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> Floats:
+    """`eta` is the held-out rows'."""
+    (train, test), times = split, brier_times(rows.y[rows.weights > 0])
+    inverse, scores = inverse_censoring(rows.y[train], rows.weights[train]), np.empty(eta.shape[:2])
+    brier, strata = (
+        BrierScore(rows.y[test], rows.weights[test], times, inverse),
+        rows.y[test, STRATUM],
+    )
+    for r, i in np.ndindex(scores.shape):
+        baseline = paths[r]._baseline
+        assert baseline is not None
+        scores[r, i] = brier.of(baseline.survival(eta[r, i], strata.astype(int), times, i))
+    return scores
 
 
 def _mean_row(rows: Rows, chosen: Indices) -> Floats:

@@ -9,7 +9,6 @@ from scipy import linalg, sparse
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
 from .._maths.design import make_design, reciprocal
-from .._maths.families.gaussian import Gaussian
 from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
 from .._runtime.jit import interruptible
@@ -29,13 +28,13 @@ def null_residuals(problem: Problem, rows: Rows, covariates: Indices) -> Floats:
 
     They are 0 if that fit is perfect. The `rows` have positive weights that sum to 1.
     """
-    if problem.options.family is Gaussian:  # a Fitter may keep only their moments
-        root, y = np.sqrt(rows.weights), rows.y - rows.offset
+    if problem.options.family.quadratic:  # a Fitter may keep only their moments
+        root, y = np.sqrt(rows.weights)[:, None], (rows.y - rows.offset).reshape(len(rows.y), -1)
         y = y - y[0]
         y = root * (y - rows.weights @ y)
-        basis = linalg.orth((_standardised(rows.X, covariates, rows.weights) * root).T)
+        basis = linalg.orth(_standardised(rows.X, covariates, rows.weights).T * root)
         left = y - basis @ (basis.T @ y)
-        return (root * left)[:, None] * (linalg.norm(left) > NEGLIGIBLE * linalg.norm(y))
+        return root * left * (linalg.norm(left) > NEGLIGIBLE * linalg.norm(y))
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
     fitter = Fitter(problem.holding(others), rows, guided=False, shown=False)
     objective = fitter.objective(Strength(1.0, 0.0))

@@ -16,6 +16,10 @@ from .pool import Pool
 from .tally import Scores, Tally, joined
 
 
+def _shown(fitter: Fitter, leg: Leg) -> Leg:
+    return leg._replace(path=fitter.with_importance(leg.path))
+
+
 class Search:
     """It begins by fitting each strength to all rows. A fixed grid has just one leg."""
 
@@ -28,8 +32,11 @@ class Search:
     ) -> None:
         self.strengths, self._options = strengths, fitter.options
         self._workers, self._advance = workers, advance
+        self.ill_posed = fitter.ill_posed
         self._legs = workers.map(
-            lambda strength: fitter.solve(strength, None, None, workers.check_in, advance),
+            lambda strength: _shown(
+                fitter, fitter.solve(strength, None, None, workers.check_in, advance)
+            ),
             strengths,
         )
         # Its float32 copy of X is kept while the folds run only if the paths may go on.
@@ -66,9 +73,10 @@ class Search:
         def longer(r: int) -> Leg:
             assert self._fitter is not None
             leg, check_in = self._legs[r], self._workers.check_in
-            return leg.then(
-                self._fitter.solve(self.strengths[r], lambdas[r], leg.end, check_in, self._advance)
+            lower = self._fitter.solve(
+                self.strengths[r], lambdas[r], leg.end, check_in, self._advance
             )
+            return _shown(self._fitter, leg.then(lower))
 
         self._legs = self._workers.map(longer, range(len(lambdas)))
 

@@ -113,6 +113,11 @@ def read_fit_options(
     ratio, theta = given.pop("ratio", None), given.pop("theta", None)
     if ratio is None and theta is None and given["group_sparsity"] is not None:
         ratio = _NORM_RATIO
+    if given.get("relax", 1) != 1:
+        raise ValueError(
+            f"{caller.__name__} counts which groups enter, and relax changes only the size of "
+            "their coefficients. Leave it out."
+        )
     given.setdefault("standardize", getattr(given.get("spectrum"), "standardize", True))
     return read_strength(ratio, theta, given["group_sparsity"]), arguments_of(caller, given)
 
@@ -204,8 +209,8 @@ def _job_for(
 
 def _eligible(problem: Problem, penalty: Penalty) -> Flags:
     """The groups with a member that can move. The others would only lower the threshold."""
-    groups, (_, lower, upper) = penalty.groups, penalty.limits
-    movable = (lower < upper) & ~np.isin(problem.used[groups.columns], list(problem.absorbed))
+    groups = penalty.groups
+    movable = penalty.movable & ~np.isin(problem.used[groups.columns], list(problem.absorbed))
     return np.bincount(groups.owners, movable)[: len(groups.names)] > 0
 
 

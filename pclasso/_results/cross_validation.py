@@ -169,6 +169,7 @@ class CrossValidation(Result):
         sparsity = (
             "" if first.group_sparsity is None else f"group_sparsity={first.group_sparsity:g}, "
         )
+        sparsity += f"relax={first.relax:g}, " * (first.relax < 1)
         title = f"CrossValidation: {first.family}, {sparsity}{folds}, {schema_of(first).size}"
         header = ["rule", "ratio", "lambda", self.measure, "standard error", *size_cells(first, 0)]
         footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
@@ -207,7 +208,7 @@ class CrossValidation(Result):
             converged=archive.read("converged", "b", *grid),
             folds=_saved_folds(archive),
             held_out_predictions=archive.optional(
-                "held_out_predictions", grid[0], None, *schema_of(paths[0]).class_axis, grid[1]
+                "held_out_predictions", grid[0], None, *schema_of(paths[0]).response_axis, grid[1]
             ),
             _deviance=archive.optional("deviance", *grid),
         )

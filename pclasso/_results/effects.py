@@ -13,11 +13,17 @@ from .schema import Schema
 class Effects:
     """The arrays have an entry for each non-zero coefficient of a membership, largest first.
 
-    The columns in no group count as one more group, the last. A *cell* is a group and a class;
-    every family but the multinomial has one class.
+    The columns in no group count as one more group, the last. A *cell* is a group and a class or
+    response, of which most fits have one.
     """
 
-    def __init__(self, schema: Schema, coef: sparse.csr_array, unpenalised: Indices | None) -> None:
+    def __init__(
+        self,
+        schema: Schema,
+        coef: sparse.csr_array,
+        unpenalised: Indices | None,
+        importance: Floats | None,
+    ) -> None:
         self.schema, groups, used = schema, schema.groups, coef.data != 0
         classes, memberships = np.divmod(coef.indices[used], len(groups.columns))
         values = coef.data[used] * schema.deviation[groups.columns[memberships]]
@@ -25,13 +31,19 @@ class Effects:
         self.values, self.classes = values[order], classes[order]
         self.owners = groups.owners[memberships[order]]
         self.columns = groups.columns[memberships[order]]
-        self.shape = len(groups.names) + 1, len(schema.class_names) or 1
+        self.shape = len(groups.names) + 1, len(schema.response_names) or 1
         self.cells = self.owners * self.shape[1] + self.classes
         self.rising = self._by_cell(self.values.clip(0))
         self.falling = self._by_cell((-self.values).clip(0))
         self.counts = self._by_cell(np.ones(len(values))).astype(int)
         self.sizes = self.rising + self.falling
         self.total = float(self.sizes.sum()) or 1.0
+        self.measured = importance is not None
+        # What summaries and plots rank by. A model from an earlier format has only shares.
+        self.weights = (
+            self.sizes / self.total if importance is None else importance.reshape(self.shape)
+        )
+        self.quantity = "importance" if self.measured else "share"
         self.group_names: tuple[Name, ...] = (*groups.names, NO_GROUP)
         self.column_names = schema.feature_names or range(groups.n_columns)
         self._unpenalised = np.empty(0, int) if unpenalised is None else unpenalised
@@ -40,12 +52,12 @@ class Effects:
         sums = np.bincount(self.cells, values, self.shape[0] * self.shape[1])
         return sums.reshape(self.shape).astype(float)
 
-    def ranked_cells(self) -> tuple[Indices, Indices]:
+    def ranked_cells(self, by: Floats) -> tuple[Indices, Indices]:
         """The groups and classes of the cells that are in the model, largest first."""
-        return np.divmod(ranked(self.sizes.ravel(), self.counts.ravel() > 0), self.shape[1])
+        return np.divmod(ranked(by.ravel(), self.counts.ravel() > 0), self.shape[1])
 
     def ranked_groups(self) -> Indices:
-        return ranked(self.sizes.sum(axis=1), self.counts.sum(axis=1) > 0)
+        return ranked(self.weights.sum(axis=1), self.counts.sum(axis=1) > 0)
 
     def entries(self, k: int, c: int) -> Indices:
         """A cell's entries, largest first."""
@@ -70,17 +82,15 @@ class Effects:
         """How much of the model is in no group, if any column is."""
         if not (self.schema.has_ungrouped and len(self.values)):
             return ""
-        note = (
-            f"Columns in no group carry {percent(self.sizes[-1].sum() / self.total)} of the model"
-        )
+        share = percent(self.weights[-1].sum())
+        note = f"Columns in no group carry {share} of the model" + "'s importance" * self.measured
         loose = self.owners == self.shape[0] - 1
         free = loose & np.isin(self.columns, self._unpenalised)
         if not free.any():
             return f"{note}."
         if (free == loose).all():
             return f"{note}, all of it in unpenalised covariates."
-        share = percent(np.abs(self.values[free]).sum() / self.total)
-        return f"{note}, including {share} in unpenalised covariates."
+        return f"{note}, some of it in unpenalised covariates."
 
 
 def ranked(sizes: Floats, among: Flags) -> Indices:

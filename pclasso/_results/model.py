@@ -64,18 +64,19 @@ class Model(Solutions):
     _schema: Schema
     _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
     certified: bool | None = None
+    _importance: Floats | None = None  # of each cell of `Effects`; not in formats 1 and 2
     _method: str | None = None  # what an ensemble's model is, in words
 
     @cached_property
     def coef(self) -> Floats:
         """One coefficient for each column, in the units of X. Multinomial: classes x columns."""
-        return read_only(column_coef(self).toarray().reshape(*self._schema.class_axis, -1))
+        return read_only(column_coef(self).toarray().reshape(*self._schema.response_axis, -1))
 
     @property
     def selected_features(self) -> dict[Name, Any]:
         """The non-zero coefficients by column name or index, largest standardised effect first.
 
-        In a multinomial model each is a dict from every class to its coefficient.
+        With several classes or responses, each is a dict from every one to its coefficient.
         """
         return self._by_name(self.coef)
 
@@ -99,7 +100,7 @@ class Model(Solutions):
         """
         groups = self._schema.groups
         k, coef = groups.index(group), np.zeros(self.coef.shape)
-        expanded = self._coef.toarray().reshape(*self._schema.class_axis, -1)
+        expanded = self._coef.toarray().reshape(*self._schema.response_axis, -1)
         coef[..., groups.members[k]] = expanded[..., groups.starts[k] : groups.starts[k + 1]]
         return self._by_name(coef)
 
@@ -108,8 +109,8 @@ class Model(Solutions):
         columns = np.flatnonzero(sizes)
         columns = columns[np.argsort(-(sizes * self._schema.deviation)[columns], kind="stable")]
         names, values = self.feature_names or range(len(sizes)), coef[..., columns].T.tolist()
-        if self.classes and self._schema.class_axis:
-            values = [dict(zip(self.classes, row, strict=True)) for row in values]
+        if responses := self._schema.response_names:
+            values = [dict(zip(responses, row, strict=True)) for row in values]
         return {names[j]: value for j, value in zip(columns, values, strict=True)}
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
@@ -156,10 +157,7 @@ class Model(Solutions):
         eta = self.predict(X, "link", offset=offset)
         curves = f"Predicting {len(eta):,} curves at {len(times):,} times"
         require_memory(16 * len(eta) * len(times), curves, "Pass fewer times.")
-        hazard = baseline.at(known_strata(strata, self.strata, len(eta)), times)
-        hazard += eta[:, None]
-        with np.errstate(over="ignore"):
-            return np.exp(-np.exp(hazard, out=hazard), out=hazard)
+        return baseline.survival(eta, known_strata(strata, self.strata, len(eta)), times)
 
     def _require_baseline(self) -> Baseline:
         if self._baseline is None:
@@ -168,7 +166,7 @@ class Model(Solutions):
 
     @property
     def _effects(self) -> Effects:
-        return Effects(self._schema, self._coef, self._unpenalised)
+        return Effects(self._schema, self._coef, self._unpenalised, self._importance)
 
     @property
     def _caveat(self) -> str:
@@ -187,20 +185,25 @@ class Model(Solutions):
         ----------
         table : {"groups", "features"}
             "groups" has the columns `group`, `size`, `n_selected`, `contribution`, `share`,
-            `direction` and `top_features`. Selected columns that are in no group, covariates
-            included, are the row "(no group)", so `share` sums to 1. `direction` is the sum of
+            `direction`, `top_features` and `importance`, in order of `contribution`. Selected
+            columns that are in no group, covariates included, are the row "(no group)".
+            `importance` is the covariance of the group's part of the linear predictor with the
+            whole, over the whole's variance, on the training rows. It sums to 1, is negative for a
+            group that only offsets others, and is NaN for a model saved in format 1 or 2. `share`
+            is `contribution` over its sum, which favours large groups. `direction` is the sum of
             the standardised coefficients over `contribution`: 1 if all are positive, -1 if all are
             negative. "features" has `feature`, `coef`, `standardized_coef`, and the `groups` that
-            give it a coefficient. A multinomial model has a row for each `class` in both.
+            give it a coefficient. Both have a row for each `class` or `response`, if there are any.
         backend : {"pandas", "polars", "pyarrow"}
             Names of mixed types become text, except in pandas.
         """
         if read_choice(table, "table", ("groups", "features")) == "groups":
-            return make_frame(model_tables.group_columns(self._effects), backend)
+            effects = self._effects
+            return make_frame(model_tables.group_columns(effects, effects.sizes), backend)
         return make_frame(model_tables.feature_columns(self._effects, self.coef), backend)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 15) -> "Axes":
-        """Draw the `top` groups' shares, directions and leading columns, and return the axes.
+        """Draw the `top` groups' importance, directions and leading columns, and return the axes.
 
         The columns in no group get a bar too. A model that has only one group shows its columns.
         """
@@ -238,11 +241,12 @@ class Model(Solutions):
         ]
         if not self.certified:
             lines.insert(1, _DOUBTS[self.certified])
-        if classes := self._schema.class_names:
+        if classes := self._schema.response_names:
             pairs = zip(classes[:SHOWN_ROWS], self.intercept, strict=False)
             listed = ", ".join(f"{value:.4g} for {label(name)}" for name, value in pairs)
             more = ", ..." * (len(classes) > SHOWN_ROWS)
-            lines.append(f"It predicts {len(classes)} classes, with intercepts {listed}{more}.")
+            kind = "responses" if self.responses else "classes"
+            lines.append(f"It predicts {len(classes)} {kind}, with intercepts {listed}{more}.")
         elif self.family != "cox":
             lines[-1] += f" The intercept is {self.intercept:.4g}."
         if self.strata is not None:
@@ -269,6 +273,8 @@ def write_model(model: Model, prefix: str, contents: Contents) -> dict[str, Any]
     model._write_solutions(prefix, contents)
     if model._unpenalised is not None:
         contents.arrays["unpenalised"] = model._unpenalised
+    if model._importance is not None:
+        contents.arrays[f"{prefix}importance"] = model._importance
     return {
         "lam": None if np.isnan(model.lam) else model.lam,
         **{key: getattr(model, key) for key in ("theta", "ratio", "certified")},
@@ -278,7 +284,7 @@ def write_model(model: Model, prefix: str, contents: Contents) -> dict[str, Any]
 
 
 def read_model(archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema) -> Model:
-    intercept = np.array(entry["intercept"], dtype=float).reshape(schema.class_axis)
+    intercept = np.array(entry["intercept"], dtype=float).reshape(schema.response_axis)
     solutions = read_solutions(archive, prefix, entry, schema, 1)
     if "unpenalised" in archive:
         solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
@@ -290,6 +296,7 @@ def read_model(archive: Archive, prefix: str, entry: dict[str, Any], schema: Sch
         lam=np.nan if method and entry["lam"] is None else float(entry["lam"]),
         intercept=intercept if intercept.ndim else float(intercept),
         certified=certified,
+        _importance=archive.optional(f"{prefix}importance", schema.n_cells),
         _method=method and label(method),
         **solutions,
     )

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEADERS, _LEADERS_WIDTH = 4, 44  # the columns named beside a bar, and the characters they take
+_QUANTITIES = {
+    "importance": "importance: share of the linear predictor's variance",
+    "share": "share of the absolute standardised coefficients",
+}
 _TARGETS = {"cox": "the hazard", "poisson": "the rate", "multinomial": "the odds of a class"}
 
 
@@ -25,13 +29,14 @@ def draw_groups(ax: "Axes | None", effects: Effects, top: int, caveat: str) -> "
     return plot_groups(
         ax,
         [effects.group_names[k] for k in shown],
-        effects.rising[shown] / effects.total,
-        effects.falling[shown] / effects.total,
+        effects.weights[shown],
+        (effects.rising / np.maximum(effects.sizes, 1e-300))[shown],
+        quantity=_QUANTITIES[effects.quantity],
         leaders=[_leaders(effects, k) for k in shown],
-        classes=effects.schema.class_names,
+        classes=effects.schema.response_labels,
         target=_target(effects),
         title=_title(top, np.count_nonzero(effects.counts[:-1].any(axis=1)), "group"),
-        note=_note(effects, effects.sizes[shown[shown < effects.shape[0] - 1]].sum(), caveat),
+        note=_note(effects, effects.weights[shown[shown < effects.shape[0] - 1]].sum(), caveat),
     )
 
 
@@ -44,7 +49,7 @@ def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) ->
         ax,
         [effects.column_names[j] for j in columns[:top]],
         standardised[:, columns[:top]].T,
-        classes=effects.schema.class_names,
+        classes=effects.schema.response_labels,
         target=_target(effects),
         title=_title(top, len(columns), "column"),
         note=effects.ungrouped_note,
@@ -60,7 +65,7 @@ def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
         np.atleast_2d(coef * schema.deviation),
         names=schema.feature_names,
         ungrouped=np.isin(np.arange(coef.shape[-1]), effects.members(effects.shape[0] - 1)),
-        classes=schema.class_names,
+        classes=schema.response_labels,
         title=f"{count:,} of {counted(coef.shape[-1], 'column')} selected",
         note=effects.ungrouped_note,
     )
@@ -72,10 +77,10 @@ def draw_members(
     """A row is a cell. The rows take turns to name their largest column, so each shows some."""
     from .._output.plots.members import plot_members
 
-    owners, classes = effects.ranked_cells()
+    owners, classes = effects.ranked_cells(effects.weights)
     selected = np.count_nonzero(effects.counts[:-1])
     kept = _kept(effects, owners, top)
-    owners, classes, class_names = owners[kept], classes[kept], effects.schema.class_names
+    owners, classes, response_names = owners[kept], classes[kept], effects.schema.response_names
     cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
     entries = [effects.entries(k, c) for k, c in cells]
     turns = zip_longest(*(effects.columns[row[:n_features]].tolist() for row in entries))
@@ -90,13 +95,17 @@ def draw_members(
         grid[:, order],
         belongs[:, order] > 0,
         groups=[
-            f"{effects.group_names[k]} [{class_names[c]}]"
-            if class_names
+            f"{effects.group_names[k]} [{response_names[c]}]"
+            if response_names
             else effects.group_names[k]
             for k, c in cells
         ],
         columns=[effects.column_names[columns[j]] for j in order],
-        title=_title(top, selected, "group [class] pair" if class_names else "group"),
+        title=_title(
+            top,
+            selected,
+            f"group [{effects.schema.response_noun}] pair" if response_names else "group",
+        ),
         note=f"{effects.ungrouped_note} {caveat}".strip(),
     )
 
@@ -109,13 +118,13 @@ def _kept(effects: Effects, owners: Indices, top: int) -> Indices:
 
 def _leaders(effects: Effects, k: int) -> str:
     """A group's largest columns, each with an arrow for its sign, and any class."""
-    class_names = effects.schema.class_names
+    labels = effects.schema.response_labels
     entries = np.concatenate([effects.entries(k, c)[:_LEADERS] for c in range(effects.shape[1])])
     texts: list[str] = []
     for i in np.sort(entries)[:_LEADERS]:
         name = label(effects.column_names[effects.columns[i]], _LEADERS_WIDTH)
         arrow = "\N{UPWARDS ARROW}" if effects.values[i] > 0 else "\N{DOWNWARDS ARROW}"
-        where = f" in class {label(class_names[effects.classes[i]], 16)}" if class_names else ""
+        where = f" in {label(labels[effects.classes[i]], 25)}" if labels else ""
         if texts and len(", ".join([*texts, name + arrow + where])) > _LEADERS_WIDTH:
             break
         texts.append(name + arrow + where)
@@ -124,14 +133,14 @@ def _leaders(effects: Effects, k: int) -> str:
 
 def _target(effects: Effects) -> str:
     schema = effects.schema
-    if schema.classes and not schema.class_names:
+    if schema.classes and not schema.response_names:
         return f"the odds of {label(schema.classes[1], 30)}"
     return _TARGETS.get(schema.family, "y")
 
 
 def _note(effects: Effects, shown: float, caveat: str) -> str:
-    partial = not np.isclose(shown, effects.sizes[:-1].sum(), atol=0)
-    note = f"The groups shown carry {percent(shown / effects.total)}." if partial else ""
+    partial = not np.isclose(shown, effects.weights[:-1].sum(), atol=0)
+    note = f"The groups shown carry {percent(shown)}." if partial else ""
     return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
 
 

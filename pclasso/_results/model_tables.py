@@ -14,10 +14,10 @@ _LISTED, _PRINTED = 5, 3  # how many of a group's columns a frame names, and a s
 
 
 def group_columns(
-    effects: Effects, most: int | None = None, named: int = _LISTED
+    effects: Effects, by: Floats, most: int | None = None, named: int = _LISTED
 ) -> dict[str, Any]:
-    """The first `most` rows, each of which names `named` columns."""
-    owners, classes = (indices[:most] for indices in effects.ranked_cells())
+    """The `most` cells that are largest `by` some value. Each names `named` columns."""
+    owners, classes = (indices[:most] for indices in effects.ranked_cells(by))
     sizes, net = effects.sizes[owners, classes], (effects.rising - effects.falling)[owners, classes]
     leaders = [
         effects.columns[effects.entries(k, c)[:named]] for k, c in zip(owners, classes, strict=True)
@@ -31,6 +31,7 @@ def group_columns(
         "share": sizes / effects.total,
         "direction": net / np.where(sizes > 0, sizes, 1),
         "top_features": [", ".join(str(effects.column_names[j]) for j in row) for row in leaders],
+        "importance": effects.weights[owners, classes] * (1 if effects.measured else np.nan),
     }
 
 
@@ -57,15 +58,20 @@ def _ranked_features(effects: Effects, coef: Floats) -> tuple[Indices, Indices]:
 
 
 def _class_column(effects: Effects, classes: Indices) -> dict[str, Any]:
-    names = effects.schema.class_names
-    return {"class": [names[c] for c in classes]} if names else {}
+    names = effects.schema.response_names
+    return {effects.schema.response_noun: [names[c] for c in classes]} if names else {}
 
 
 def group_table(effects: Effects) -> Table:
-    found = group_columns(effects, SHOWN_ROWS, _PRINTED)
+    found = group_columns(effects, effects.weights, SHOWN_ROWS, _PRINTED)
     counts = zip(found["n_selected"], found["size"], strict=True)
     cells: dict[str, list[str]] = {
-        **{key: list(map(label, found[key])) for key in ("group", "class") if key in found},
+        **{
+            key: list(map(label, found[key]))
+            for key in ("group", "class", "response")
+            if key in found
+        },
+        **({"importance": list(map(percent, found["importance"]))} if effects.measured else {}),
         "selected": [f"{count:,}/{size:,}" for count, size in counts],
         "share": list(map(percent, found["share"])),
         "direction": [f"{value:+z.2f}" for value in found["direction"]],
@@ -87,5 +93,7 @@ def feature_table(effects: Effects, coef: Floats) -> Table:
 
 
 def _table(cells: dict[str, list[str]], footer: str) -> Table:
-    words = [i for i, key in enumerate(cells) if not i or key in ("class", "top features")]
+    words = [
+        i for i, key in enumerate(cells) if not i or key in ("class", "response", "top features")
+    ]
     return Table(list(cells), list(zip(*cells.values(), strict=True)), footer, words)

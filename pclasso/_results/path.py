@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.values import read_count, read_number
-from .._maths.degrees_of_freedom import degrees_of_freedom
+from .._inputs.values import read_choice, read_count, read_number
 from .._maths.families.base import Baseline
+from .._maths.importance import Covariances
 from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
@@ -22,11 +22,14 @@ from .._output.wording import percent
 from .._runtime.frozen import read_only
 from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
+from .._solver.degrees_of_freedom import degrees_of_freedom
+from .._solver.objective import Objective
+from .criteria import CRITERIA, Criterion, best_by
 from .model import Model
 from .path_figures import draw_paths, ranked_groups, ungrouped_note
 from .schema import Kind, Schema
 from .setup import Setup
-from .solutions import Solutions, column_coef, read_solutions
+from .solutions import Solutions, column_coef, read_solutions, read_sparse, write_sparse
 from .spectrum import Spectrum, parts_of, read_spectrum, write_parts
 
 if TYPE_CHECKING:
@@ -96,6 +99,7 @@ class Path(Solutions):
     _baseline: Baseline | None
     _schema: Schema
     _setup: Setup
+    _covariances: Covariances | None = None  # formats 1 and 2 have none
     _old_certificate: bool = False  # whether `converged` is the verdict of formats 1 and 2
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -116,7 +120,7 @@ class Path(Solutions):
     def n_nonzero(self) -> Indices:
         """The number of columns in the model at each lambda."""
         coef = sparse.coo_array(column_coef(self))
-        rows = coef.row // math.prod(self._schema.class_axis)
+        rows = coef.row // math.prod(self._schema.response_axis)
         return read_only(
             np.diff(
                 sparse.csr_array(
@@ -165,7 +169,7 @@ class Path(Solutions):
             baseline = baseline._replace(log_hazard=shares[None, :] @ baseline.log_hazard[rows])
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
         mixed = shares @ self.intercept[rows]
-        intercept = mixed if self._schema.class_axis else float(mixed)
+        intercept = mixed if self._schema.response_axis else float(mixed)
         passed = len(rows) == 1 and bool(self.converged[below])
         return Model(
             lam=lam,
@@ -177,30 +181,73 @@ class Path(Solutions):
             _baseline=baseline,
             _schema=self._schema,
             _unpenalised=np.flatnonzero(self._setup.factors == 0),
+            _importance=self._covariances.importance(rows, shares) if self._covariances else None,
         )
 
     def degrees_of_freedom(self, X: Any) -> Floats:
         """An unbiased estimate of a Gaussian fit's degrees of freedom, at each lambda.
 
-        X must be the training data. The intercept counts for 1. Each distinct set of m non-zero
-        coefficients costs one m x m factorisation.
+        X must be the training data. Each intercept counts for 1. For a relaxed fit it leaves out
+        the cost of the selection, and so is too low.
         """
+        return self._freedom(X, "degrees_of_freedom")[0]
+
+    def best(
+        self, X: Any, criterion: Criterion = "bic", *, noise_variance: float | None = None
+    ) -> Model:
+        """The Gaussian model that an information criterion prefers, which needs no folds.
+
+        Parameters
+        ----------
+        X
+            The training data.
+        criterion : {"bic", "aic", "gcv"}
+            BIC is ``n log(RSS / n) + df log n``, AIC has 2 in place of ``log n``, and GCV is
+            ``RSS / n / (1 - df / n)**2``. Here df is `degrees_of_freedom`, and n counts the values
+            of y in the rows with positive weight. Weights count only in proportion to each other.
+        noise_variance : float, optional
+            If it is known, ``RSS / noise_variance`` replaces ``n log(RSS / n)``. Otherwise only the
+            solutions with ``df <= n / 2`` are candidates, since the others come near interpolating.
+        """
+        read_choice(criterion, "criterion", CRITERIA)
+        error = 1 - self.deviance_ratio
+        if noise_variance is not None and self.family == "gaussian":
+            noise_variance = read_number(noise_variance, "noise_variance", "(0, inf)")
+            if criterion == "gcv":
+                raise ValueError("GCV has no use for noise_variance. Leave it out, or use 'aic'.")
+            if self._setup.null_deviance is None:
+                raise ValueError(
+                    "noise_variance needs the scale of y, which this older file lacks."
+                )
+            error = error * self._setup.null_deviance / math.prod(self._schema.response_axis)
+        df, n = self._freedom(X, "best")
+        return self.at(self.lambdas[best_by(criterion, error, df, n, noise_variance)])
+
+    def _freedom(self, X: Any, caller: str) -> tuple[Floats, int]:
+        """The degrees of freedom, and the number of values that were fitted."""
         if self.family != "gaussian":
             raise ValueError(
-                f"degrees_of_freedom is defined for family='gaussian' only, not {self.family!r}. "
+                f"{caller} is defined for family='gaussian' only, not {self.family!r}. "
                 "Use cross_validate to choose among these models."
             )
         if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
-            raise ValueError(f"degrees_of_freedom {_LEFT_OUT}")
-        setup, groups = self._setup, self._schema.groups
-        design = setup.training_design(X, self._schema)
-        penalty = self._penalty(scaled_limits(design, groups.columns, setup.limits), design.spread)
-        coef = self.expanded_coef * design.scale[groups.columns]
-        return degrees_of_freedom(design, penalty, coef, self.lambdas) + setup.centred
+            raise ValueError(f"{caller} {_LEFT_OUT}")
+        setup, schema, columns = self._setup, self._schema, self._schema.groups.columns
+        design = setup.training_design(X, schema)
+        penalty = self._penalty(scaled_limits(design, columns, setup.limits), design.spread)
+        zeros = np.zeros((design.n_rows, *schema.response_axis))
+        objective = Objective(
+            design, schema.kind(zeros, design.weights), zeros.ravel(), False, penalty
+        )
+        coef = (self.expanded_coef * design.scale[columns]).reshape(len(self.lambdas), -1)
+        df = degrees_of_freedom(objective, coef, self.lambdas, self.relax)
+        return df + setup.centred * penalty.n_responses, zeros.size
 
     def _penalty(self, limits: Limits, spread: Floats) -> Penalty:
         groups, parts = self._schema.groups, parts_of(self.spectrum)
-        layout = Layout(groups, limits, spread[groups.columns])
+        layout = Layout(
+            groups, limits, spread[groups.columns], math.prod(self._schema.response_axis)
+        )
         form = Form(self.group_sparsity, self._setup.null_space, self._setup.custom_weights)
         penalty = make_penalty(form, layout, parts, self.group_weights)
         return penalty.at(Strength(self.ratio, self.theta), 1.0)
@@ -314,6 +361,8 @@ def write_paths(paths: Sequence[Path], contents: Contents) -> None:
             f"{r}/{name}": getattr(path, name) for name in (*_PER_LAMBDA, "intercept")
         }
         path._write_solutions(f"{r}/", contents)
+        for name, matrix in zip(Covariances._fields, path._covariances or (), strict=False):
+            write_sparse(f"{r}/{name}", matrix, contents)
 
 
 def read_paths(archive: Archive) -> tuple[Path, ...]:
@@ -330,12 +379,24 @@ def read_paths(archive: Archive) -> tuple[Path, ...]:
     return tuple(
         Path(
             lambda_max=float(entry["lambda_max"]),
-            intercept=archive.read(f"{r}/intercept", "f", count, *schema.class_axis),
+            intercept=archive.read(f"{r}/intercept", "f", count, *schema.response_axis),
             **{
                 name: archive.read(f"{r}/{name}", kind, count) for name, kind in _PER_LAMBDA.items()
             },
+            _covariances=_saved_covariances(archive, f"{r}/", schema, count),
             **read_solutions(archive, f"{r}/", entry, schema, count),
             **shared,
         )
         for r, entry in enumerate(archive.manifest["paths"])
+    )
+
+
+def _saved_covariances(
+    archive: Archive, prefix: str, schema: Schema, count: int
+) -> Covariances | None:
+    if f"{prefix}own_data" not in archive:
+        return None
+    shape = count, schema.n_cells
+    return Covariances(
+        *(read_sparse(archive, prefix + name, shape) for name in Covariances._fields)
     )

@@ -63,7 +63,7 @@ def draw_paths(
         leading=[bundle(groups.names[k], owners == k) for k in leading],
         others=bundle("other groups", ~loose & ~np.isin(owners, leading)),
         ungrouped=bundle(NO_GROUP, loose),
-        classes=schema.class_names,
+        classes=schema.response_labels,
         n_nonzero=n_nonzero,
         quantity="standardised coefficient" if standardised else "coefficient",
         title=f"Coefficient paths ({strength})",

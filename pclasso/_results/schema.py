@@ -10,8 +10,10 @@ from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read
 from .._inputs.arrays import read_features, require_aligned
 from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
-from .._inputs.values import read_choice
+from .._inputs.values import read_choice, read_number
 from .._maths.families import FAMILIES
+from .._maths.families.base import Family
+from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
 from .._output.archive import Archive, Contents
 from .._runtime.notices import counted, listing
@@ -34,6 +36,8 @@ class Schema:
     group_sparsity: float | None = None
     strata: tuple[Name, ...] | None = None
     reading: Reading = AS_IT_IS
+    responses: Classes = None  # the names of several Gaussian responses
+    relax: float = 1.0
 
     @property
     def size(self) -> str:
@@ -41,14 +45,30 @@ class Schema:
         return f"{counted(groups.n_columns, 'column')}, {counted(len(groups.names), 'group')}"
 
     @property
-    def class_axis(self) -> tuple[int, ...]:
-        """The axis that coefficients and predictions have for the classes, if they have one."""
-        return (len(self.classes),) if self.classes and FAMILIES[self.family].by_class else ()
+    def kind(self) -> type[Family]:
+        return SeveralGaussians if self.responses else FAMILIES[self.family]
 
     @property
-    def class_names(self) -> tuple[Name, ...]:
-        """The classes along that axis."""
-        return self.classes if self.classes and self.class_axis else ()
+    def response_names(self) -> tuple[Name, ...]:
+        """The classes or responses that coefficients and predictions have an axis for, if any."""
+        return (self.responses or self.classes or ()) if self.kind.several else ()
+
+    @property
+    def response_axis(self) -> tuple[int, ...]:
+        return (len(self.response_names),) if self.kind.several else ()
+
+    @property
+    def n_cells(self) -> int:
+        """Of groups x responses, with one more group for the columns in none."""
+        return (len(self.groups.names) + 1) * (len(self.response_names) or 1)
+
+    @property
+    def response_noun(self) -> str:
+        return "response" if self.responses else "class"
+
+    @property
+    def response_labels(self) -> list[str]:
+        return [f"{self.response_noun} {name}" for name in self.response_names]
 
     @property
     def has_ungrouped(self) -> bool:
@@ -62,7 +82,7 @@ class Schema:
 
     def by_column(self, coef: sparse.csr_array) -> sparse.csr_array:
         """A row for each solution and class, in which each column's coefficients are added up."""
-        if self.class_axis:
+        if self.response_axis:
             coef = sparse.csr_array(coef.reshape(-1, len(self.groups.columns)))
         return coef @ self.groups.summation
 
@@ -117,13 +137,13 @@ class Schema:
             raise ValueError("This model was fitted without an offset, so leave offset out.")
         offset = from_obs(X, offset, "offset", several=True)
         require_aligned(X=X, offset=offset)
-        family, coef = FAMILIES[self.family], self.by_column(coef)
+        family, coef = self.kind, self.by_column(coef)
         values, present = self.features(X, np.unique(coef.indices[coef.data != 0]))
         coef = coef if len(present) == coef.shape[1] else coef[:, present]
         eta = linear_predictor(values, coef, intercept.ravel()).T
         eta = eta.reshape(*intercept.shape, -1)
         if offset is not None:
-            eta += read_offset(offset, family, self.classes, values.shape[0]).T
+            eta += read_offset(offset, family, self.response_names, values.shape[0]).T
         if self.classes is not None and kind == "class":
             mixed = len(set(map(type, self.classes))) > 1
             return np.array(self.classes, dtype=object if mixed else None)[family.likeliest(eta).T]
@@ -144,6 +164,8 @@ class Schema:
             "classes": self.classes,
             "strata": self.strata,
             "has_offset": self.has_offset,
+            "responses": self.responses,
+            "relax": self.relax,
             "group_sparsity": self.group_sparsity,
             **self.reading._asdict(),
         }
@@ -168,6 +190,10 @@ class Schema:
             has_offset=bool(archive.manifest["has_offset"]),
             deviation=deviation,
             group_sparsity=None if sparsity is None else float(sparsity),
+            responses=archive.names("responses")
+            if family == "gaussian" and archive.manifest.get("responses")
+            else None,
+            relax=read_number(archive.manifest.get("relax", 1), "relax", "[0, 1]"),
             strata=archive.names("strata") if archive.manifest.get("strata") else None,
             reading=read_reading(*map(archive.manifest.get, Reading._fields)),
         )

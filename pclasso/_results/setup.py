@@ -29,6 +29,7 @@ class Setup:
     lower: Floats
     upper: Floats
     sample_weight: Floats | None
+    null_deviance: float | None = None  # a Gaussian fit's; not in formats 1 and 2
 
     @property
     def limits(self) -> Limits:
@@ -39,6 +40,7 @@ class Setup:
             "standardize": self.standardize,
             "fit_intercept": self.centred,
             "null_space": self.null_space,
+            "null_deviance": self.null_deviance,
         }
         contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
         if self.sample_weight is not None:
@@ -56,6 +58,7 @@ class Setup:
             centred=bool(manifest["fit_intercept"]),
             null_space=str(manifest["null_space"]),
             custom_weights=custom,
+            null_deviance=None if (null := manifest.get("null_deviance")) is None else float(null),
             sample_weight=archive.optional("sample_weight", None),
             **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
         )
@@ -70,7 +73,7 @@ class Setup:
             if (same | (self.lower == self.upper)).all():
                 return design
         raise ValueError(
-            "degrees_of_freedom needs the X that the path was fitted to, but this X has other "
+            "Degrees of freedom need the X that the path was fitted to, but this X has other "
             "rows. It is not available after a weighted fit to a Dask array, whose weights are "
             "not kept."
         )

@@ -33,6 +33,16 @@ class Solutions(Result):
         return self._schema.classes
 
     @property
+    def responses(self) -> tuple[Name, ...] | None:
+        """The names of several Gaussian responses: y's column names, or 0, 1, 2, ..."""
+        return self._schema.responses
+
+    @property
+    def relax(self) -> float:
+        """The share of lambda with which the non-zero coefficients were solved again."""
+        return self._schema.relax
+
+    @property
     def strata(self) -> tuple[Name, ...] | None:
         """The labels of a Cox model's strata, in sorted order."""
         return self._schema.strata
@@ -56,13 +66,13 @@ class Solutions(Result):
     def _strength(self) -> str:
         theta = None if self.group_sparsity is not None else self.theta
         terms = {"ratio": self.ratio, "theta": theta, "group_sparsity": self.group_sparsity}
+        terms["relax"] = self.relax if self.relax < 1 else None
         return ", ".join(
             f"{name}={value:.4g}" for name, value in terms.items() if value is not None
         )
 
     def _write_solutions(self, prefix: str, contents: Contents) -> None:
-        for part in ("data", "indices", "indptr"):
-            contents.arrays[f"{prefix}coef_{part}"] = getattr(self._coef, part)
+        write_sparse(f"{prefix}coef", self._coef, contents)
         if self._baseline is not None:
             contents.arrays["event_times"] = self._baseline.times
             contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
@@ -70,16 +80,25 @@ class Solutions(Result):
                 contents.arrays["event_strata"] = self._baseline.stratum_of_each
 
 
+def write_sparse(name: str, matrix: sparse.csr_array, contents: Contents) -> None:
+    for part in ("data", "indices", "indptr"):
+        contents.arrays[f"{name}_{part}"] = getattr(matrix, part)
+
+
+def read_sparse(archive: Archive, name: str, shape: tuple[int, int]) -> sparse.csr_array:
+    data = archive.read(f"{name}_data", "f", None)
+    indices = archive.indices(f"{name}_indices", shape[1], len(data))
+    starts = archive.indices(f"{name}_indptr", len(data) + 1, shape[0] + 1)
+    if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
+        raise ValueError("the coefficients are not valid")
+    return sparse.csr_array((data, indices, starts), shape=shape, copy=True)
+
+
 def read_solutions(
     archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema, count: int
 ) -> dict[str, Any]:
     """The fields of `Solutions`. `entry` is their part of the manifest."""
-    data = archive.read(f"{prefix}coef_data", "f", None)
-    width = math.prod((*schema.class_axis, len(schema.groups.columns)))
-    indices = archive.indices(f"{prefix}coef_indices", width, len(data))
-    starts = archive.indices(f"{prefix}coef_indptr", len(data) + 1, count + 1)
-    if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
-        raise ValueError("the coefficients are not valid")
+    width = math.prod((*schema.response_axis, len(schema.groups.columns)))
     baseline = None
     if schema.family == "cox":
         times = archive.read("event_times", "f", None)
@@ -92,7 +111,7 @@ def read_solutions(
     return {
         "theta": float(entry["theta"]),
         "ratio": None if entry["ratio"] is None else float(entry["ratio"]),
-        "_coef": sparse.csr_array((data, indices, starts), shape=(count, width), copy=True),
+        "_coef": read_sparse(archive, f"{prefix}coef", (count, width)),
         "_baseline": baseline,
         "_schema": schema,
     }

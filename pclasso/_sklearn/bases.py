@@ -17,11 +17,13 @@ from .._inputs.arrays import read_vector, read_weights, require_aligned, require
 from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
 from .._inputs.labels import warn_if_reordered
 from .._inputs.names import column_names
+from .._inputs.responses import read_columns, read_offset, with_responses
 from .._inputs.rows import require_room
 from .._inputs.survival import read_strata, read_survival
 from .._inputs.values import read_choice, read_number
 from .._maths.concordance import Pairs
 from .._maths.families import FAMILIES
+from .._maths.families.gaussian import Gaussian
 from .._maths.risk_sets import STRATUM
 from .._results.model import Model
 from .._results.schema import Kind
@@ -34,6 +36,7 @@ _FIT_OPTIONS = (
     "family",
     "groups",
     "group_sparsity",
+    "relax",
     "ungrouped",
     "feature_names",
     "standardize",
@@ -88,13 +91,18 @@ def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
 
 
 def _share_explained(
-    family: str, y: Any, predicted: Floats, sample_weight: Any, offset: Any
+    model: Model, y: Any, predicted: Floats, sample_weight: Any, offset: Any
 ) -> float:
     """scikit-learn's null model is a constant, so the offset is first taken out of both sides."""
     n = len(predicted)
-    y, weights = read_vector(y, "y", n), read_weights(sample_weight, n)
-    shift = np.zeros(n) if offset is None else read_vector(offset, "offset", n)
-    if family == "gaussian":
+    weights, names = read_weights(sample_weight, n), model.responses
+    y = (
+        read_vector(y, "y", n)
+        if names is None
+        else read_columns(y, "y", model._schema.kind, names, n)
+    )
+    shift = read_offset(offset, model._schema.kind, names, n)
+    if model.family == "gaussian":
         return r2_score(y - shift, predicted - shift, sample_weight=weights)
     # A count's deviance is that of its rate, weighted by its exposure.
     exposure = np.exp(shift - (shift.min() + shift.max()) / 2)
@@ -207,6 +215,8 @@ class Regressor(RegressorMixin, Estimator):
 
     def _checked_y(self, y: Any) -> Any:
         read_choice(self.family, "family", ("gaussian", "poisson", "cox"))
+        if self.family == "gaussian" and y is not None and with_responses(Gaussian, y).several:
+            return y  # pclasso's own reader keeps the responses' names
         return y if self.family == "cox" else super()._checked_y(y)
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
@@ -243,7 +253,7 @@ class Regressor(RegressorMixin, Estimator):
         if strata is not None and self.model_.family != "cox":
             raise ValueError(f"strata needs family='cox', but this is {self.model_.family}.")
         if self.model_.family != "cox":
-            return _share_explained(self.model_.family, y, predicted, sample_weight, offset)
+            return _share_explained(self.model_, y, predicted, sample_weight, offset)
         n = len(predicted)
         spans, weights = read_survival(y, n), read_weights(sample_weight, n)
         if strata is not None:
@@ -256,6 +266,7 @@ class Regressor(RegressorMixin, Estimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.family == "poisson"
+        tags.target_tags.multi_output = self.family == "gaussian"
         return tags
 
 

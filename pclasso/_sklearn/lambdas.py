@@ -43,6 +43,7 @@ class AtAlpha(Estimator):
         ratio: float | None = None,
         theta: float | None = None,
         group_sparsity: float | None = None,
+        relax: float = 1.0,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -62,6 +63,7 @@ class AtAlpha(Estimator):
         self.ratio = ratio
         self.theta = theta
         self.group_sparsity = group_sparsity
+        self.relax = relax
         self.ungrouped = ungrouped
         self.feature_names = feature_names
         self.standardize = standardize
@@ -101,6 +103,7 @@ class CrossValidated(Splitting):
         n_jobs: int | None = None,
         random_state: Any = 0,
         group_sparsity: float | None = None,
+        relax: float = 1.0,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -127,6 +130,7 @@ class CrossValidated(Splitting):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.group_sparsity = group_sparsity
+        self.relax = relax
         self.ungrouped = ungrouped
         self.feature_names = feature_names
         self.standardize = standardize

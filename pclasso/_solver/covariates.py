@@ -20,7 +20,7 @@ def tightened_gaps(
     objective: Objective, checked: Certificates, lambdas: Floats, tol: float
 ) -> Floats:
     penalty, solutions = objective.penalty, checked.solutions
-    loose = ~penalty.penalised & (penalty.limits.lower < penalty.limits.upper)
+    loose = ~penalty.penalised & penalty.movable
     if not 0 < loose.sum() * penalty.n_responses <= _MOST_COEFFICIENTS:
         return checked.duality_gap
     before, refits = [], []
@@ -49,8 +49,10 @@ class _Refit:
     """Newton's method in some coefficients, with the Hessian of its first point."""
 
     def __init__(self, objective: Objective, point: Point, free: Indices) -> None:
-        self.free, memberships = free, free % objective.penalty.shape[1]
-        self.bounds = [limit[memberships] for limit in objective.penalty.limits[1:]]
+        self.free, self.bounds = (
+            free,
+            [limit.ravel()[free] for limit in objective.penalty.limits[1:]],
+        )
         if len(free):
             hessian, scale = Local(objective, point.coef, point.eta, free, 0.0).unit_hessian()
             self.inverse = pinvh(hessian, atol=1e-13) / np.outer(scale, scale)

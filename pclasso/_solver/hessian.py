@@ -104,6 +104,11 @@ def costs(objective: Objective, size: int) -> tuple[float, float]:
     )
 
 
+def prefers_rows(objective: Objective, size: int) -> bool:
+    direct, by_rows = costs(objective, size)
+    return by_rows < np.inf and (direct == np.inf or SPEED.row_space_bias * by_rows < direct)
+
+
 def cholesky(matrix: Floats, ridge: float) -> Floats:
     """The lower factor of a matrix of unit scale, plus the least ridge that makes it definite."""
     while True:

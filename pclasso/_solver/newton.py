@@ -10,10 +10,18 @@ from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
-from .._runtime.speed import SPEED
 from .._runtime.threads import single_threaded_blas
 from .._runtime.types import ROUNDING, Floats, Indices
-from .hessian import BlockCache, Inverse, Local, cholesky, costs, on_coefficients, on_rows
+from .hessian import (
+    BlockCache,
+    Inverse,
+    Local,
+    cholesky,
+    costs,
+    on_coefficients,
+    on_rows,
+    prefers_rows,
+)
 from .objective import Objective, Point, Solution
 
 _FIRST_CONSTRAINTS, _MOST_CONSTRAINTS = 16, 512  # a round takes on as many again as it has
@@ -32,11 +40,11 @@ class Newton:
         """From an exact point to another that is no worse."""
         objective, penalty = self.objective, self.objective.penalty
         free = np.flatnonzero(penalty.free(objective.table(point.coef), lam))
-        direct, by_rows = costs(objective, len(free))
-        if not len(free) or min(direct, by_rows) == np.inf:
+        if not len(free) or self.cost(len(free)) == np.inf:
             return point
         local, coef = Local(objective, point.coef, point.eta, free, lam), point.coef[free]
-        factor, lower, upper = (values[local.memberships] for values in penalty.limits)
+        factor = penalty.limits.factor[local.memberships]
+        lower, upper = (limit.ravel()[free] for limit in penalty.limits[1:])
         slope = point.score[free] - local.slope - lam * factor * np.sign(coef)
         signed = lam * factor > 0
         lower, upper = (
@@ -47,8 +55,7 @@ class Newton:
             ridges = local.ridges(coef, slope)
             inverse = (
                 on_rows(local, ridges, self._cache)
-                if by_rows < np.inf
-                and (direct == np.inf or SPEED.row_space_bias * by_rows < direct)
+                if prefers_rows(objective, len(free))
                 else on_coefficients(local, ridges)
             )
             constraints = _Constraints(local, coef, lower, upper)

@@ -29,7 +29,7 @@ class WorkingSet:
             columns=design.sweep_columns,
             members=members,
             edges=places.searchsorted(np.arange(count + 1) * width),
-            several=count > 1 or None,
+            coupled=family.by_class or None,
             has_shift=objective.has_shift,
             quadratic=family.quadratic,
             link_unit=family.link_unit,
@@ -94,7 +94,8 @@ def _describe(
     scales: Floats,
 ) -> None:
     for a, place in enumerate(places):
-        member, j = members[a], place if place < len(columns) else place % len(columns)
+        member, c = members[a], 0 if place < len(columns) else place // len(columns)
+        j = place - c * len(columns)
         member.column, member.factor, member.scale = columns[j], limits.factor[j], scales[j]
         member.spread, member.mean = by_column[0][columns[j]], by_column[1][columns[j]]
-        member.lower, member.upper = limits.lower[j], limits.upper[j]
+        member.lower, member.upper = limits.lower[c, j], limits.upper[c, j]

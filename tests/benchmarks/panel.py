@@ -22,12 +22,14 @@ def settings(data):
         yield {"ungrouped": ungrouped, "ratio": ratio, "lambda_min_ratio": lowest}
 
 
-def _timed(name, data, options):
+def timed(name, data, options, clock=timing.once):
     given = data.options() | options | {"progress": False}
     with warnings.catch_warnings():  # the row's KKT violation says whether it converged
         warnings.simplefilter("ignore")
-        seconds, path = timing.once(functools.partial(pclasso.fit, *data[:3], **given))
-    work = ", ".join([name, *(f"{key} {value}" for key, value in options.items() if value)])
+        seconds, *_, path = clock(functools.partial(pclasso.fit, *data[:3], **given))
+    work = ", ".join(
+        [name, *(f"{key} {value}" for key, value in options.items() if value is not None)]
+    )
     return Row(work, seconds, float(path.kkt_violation.max()), real=True)
 
 
@@ -37,9 +39,9 @@ def panel(quick):
     for name in workloads.panel_names()[: 1 if quick else None]:
         data = workloads.panel(name)
         for share in SPARSITIES:  # so that no row pays for compiling
-            _timed(name, data, {"group_sparsity": share, "n_lambdas": 5})
+            timed(name, data, {"group_sparsity": share, "n_lambdas": 5})
         for options in settings(data):
-            base, *norms = (_timed(name, data, options | {"group_sparsity": a}) for a in SPARSITIES)
+            base, *norms = (timed(name, data, options | {"group_sparsity": a}) for a in SPARSITIES)
             peer = {"peer": "quadratic penalty", "peer_seconds": base.seconds, "peer_kkt": base.kkt}
             rows += [dataclasses.replace(row, **peer, target=5) for row in norms]
     return sorted(rows, key=lambda row: (max(row.kkt, row.peer_kkt) <= 1e-3, -row.ratio))

@@ -14,6 +14,7 @@ x <- if (job$sparse == "True") {
 }
 y <- read("y")
 if (job$family == "multinomial") y <- factor(y)
+if (job$family == "mgaussian") y <- matrix(y, shape[1])
 if (job$family == "cox") {
   y <- do.call(survival::Surv, unname(as.list(data.frame(matrix(y, shape[1])))))
   if (file.exists(file.path(folder, "strata"))) y <- stratifySurv(y, read("strata"))

@@ -21,7 +21,7 @@ class Run(NamedTuple):
     seconds: float
     coef: np.ndarray
     intercept: np.ndarray
-    objective: dict  # what `Checker.violation` must know of it
+    objective: dict | None  # what `Checker.violation` must know of it; None if it cannot judge
 
 
 class Peer(NamedTuple):
@@ -53,6 +53,8 @@ def _in_subprocess(command, data, arrays, repeated, **job):
         arrays["strata"] = data.strata
     job |= {"family": data.family, "standardize": data.standardize, "sparse": is_sparse}
     job |= {"long": timing.LONG * repeated, "brief": timing.BRIEF}
+    if several := data.family == "gaussian" and data.y.ndim == 2:
+        job["family"] = "mgaussian"
     with tempfile.TemporaryDirectory() as name:
         folder = pathlib.Path(name)
         for key, values in arrays.items():
@@ -64,6 +66,7 @@ def _in_subprocess(command, data, arrays, repeated, **job):
         )
     if data.family == "multinomial":
         intercept = intercept.reshape(-1, int(data.y.max()) + 1)
+    intercept = intercept.reshape(-1, data.y.shape[1]) if several else intercept
     return float(np.median(seconds)), coef.reshape(*intercept.shape, -1), intercept
 
 
@@ -71,6 +74,11 @@ def _glmnet(data, lambdas, tol, repeated, cv=False, expanded=False):
     if not _works("Rscript", "-e", "library(glmnet)"):
         raise MissingPeer("needs R with glmnet")
     command, objective = ["Rscript", HERE / "peer_glmnet.R"], {}
+    if data.family == "gaussian" and data.y.ndim == 2:  # its norm lacks our root of K
+        lambdas, objective = lambdas * np.sqrt(data.y.shape[1]), {"group_sparsity": 1}
+        if len(data.groups) < data.X.shape[1]:  # our lambdas are a lasso's, so it gets its own
+            scores = (data.y - data.y.mean(axis=0)).T @ data.X / len(data.y)
+            lambdas, objective = lambdas * np.linalg.norm(scores, axis=0).max() / lambdas[0], None
     if expanded:
         objective["columns"] = data.memberships()
         data = data._replace(X=data.X[:, objective["columns"]])

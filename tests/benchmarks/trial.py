@@ -58,8 +58,8 @@ class Trial:
     def _theirs(self, peer, tol=None, repeated=True):
         if (key := (peer, tol, repeated)) not in self._runs:
             run = peer.solve(self.data, self.lambdas, tol, repeated)
-            kkt = math.inf
-            if len(run.coef) == len(self.lambdas):
+            kkt = None if run.objective is None else math.inf
+            if kkt and len(run.coef) == len(self.lambdas):
                 kkt = self.checker.violation(self.lambdas, run.intercept, run.coef, **run.objective)
             self._runs[key] = run.seconds, kkt
         return self._runs[key]

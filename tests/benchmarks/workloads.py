@@ -77,6 +77,14 @@ def classes(n, p, count):
     return data._replace(y=y, family="multinomial")
 
 
+def responses(n, p, count):
+    """Each response is a mixture of the first three groups' means, and as much noise."""
+    data, rng = grouped(n, p, 0.3), np.random.default_rng(1)
+    means = np.column_stack([data.X[:, group].mean(axis=1) for group in data.groups[:3]])
+    signal = means @ rng.standard_normal((3, count))
+    return data._replace(y=signal / signal.std(axis=0) + rng.standard_normal(signal.shape))
+
+
 def intervals(n, p, ties):
     """Survival in five strata, in whole days so that there are ties. Half the rows enter late."""
     data, rng = grouped(n, p, 0.3, "cox"), np.random.default_rng(1)

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 HERE = pathlib.Path(__file__).parent
-_GLMNET, _COXPH, _ADELIE = (
-    json.loads((HERE / f"{name}.json").read_text()) for name in ("glmnet", "coxph", "adelie")
+_GLMNET, _COXPH, _ADELIE, _EXTENSIONS = (
+    json.loads((HERE / f"{name}.json").read_text())
+    for name in ("glmnet", "coxph", "adelie", "extensions")
 )
 GLMNET, ADELIE = list(_GLMNET), list(_ADELIE)
 COXPH = [name for name in _COXPH if not name.endswith("cgd")]
@@ -112,3 +113,28 @@ def cgd(file, ties):
     options = _unpenalised(ties) | {"strata": rows["hos.cat"]}
     y = _columns(rows, "tstart", "tstop", "status")
     return Case(X, y, options, _arrays(_COXPH[f"{ties}_cgd"]))
+
+
+def mgaussian():
+    """Three responses, with weights and offsets. Expected: `coef`."""
+    (rows, X), saved = _rows(), _EXTENSIONS["mgaussian"]
+    y = np.column_stack([rows["outcome"], np.log(rows["stop"]), rows["class"]])
+    options = {"groups": np.arange(6), "group_sparsity": 1, "ratio": 1}
+    options |= {"lambdas": np.array(saved["lambdas"]) / np.sqrt(3), "sample_weight": rows["weight"]}
+    options["offset"] = _columns(rows, "offset1", "offset2", "offset3")
+    return Case(X, y, options, {"coef": np.swapaxes(saved["coef"], 0, 1)})
+
+
+def relaxed(family):
+    """glmnet's relaxed lasso at gamma=0. Expected: `coef`."""
+    (rows, X), expected = _rows(), _arrays(_EXTENSIONS[f"relaxed_{family}"])
+    y = rows[{"gaussian": "outcome", "binomial": "success", "poisson": "start"}[family]]
+    options = {"family": family, "ratio": 1, "relax": 0, "lambdas": expected.pop("lambdas")}
+    return Case(X, y.astype(float), options, expected)
+
+
+def brier():
+    """For `cross_validate`. Expected: scikit-survival's `brier`."""
+    (rows, X), folds = _rows(), [(np.arange(60), np.arange(60, 90))]
+    options = {"family": "cox", "ratios": 1, "lambdas": 0, "folds": folds, "measure": "brier"}
+    return Case(X, _survival(rows, False), options, json.loads((HERE / "sksurv.json").read_text()))

@@ -32,8 +32,9 @@ class Case:
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
         with warnings.catch_warnings(), forced(*self.routes):
             warnings.filterwarnings(
-                "ignore", "The two largest eigenvalues|.*in no group|.*no effect"
+                "ignore", "The two largest eigenvalues|.*in no group|.*no effect|Response"
             )
+            warnings.filterwarnings("ignore", "With relax=0")
             if (rows := options.pop("spectrum_rows", None)) is not None:
                 options["spectrum"] = pclasso.decompose(
                     rows,
@@ -133,18 +134,24 @@ EXTRAS = (
 
 
 @st.composite
-def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, norm=None):
+def cases(
+    draw, families=(*ALL_FAMILIES, "responses"), extras=EXTRAS, wild=True, largest=24, norm=None
+):
     """`wild` adds near collinearity, huge theta and units over many orders of magnitude.
 
     `norm` says whether to use `group_sparsity`; by default both objectives are drawn.
     """
     seed = draw(st.integers(0, 2**32))
     rng, family = np.random.default_rng(seed), draw(st.sampled_from(families))
+    count = int(rng.integers(2, 4)) * (family == "responses")
+    family = "gaussian" if count else family
     n, p = draw(st.integers(2, 3 * largest)), draw(st.integers(1, largest))
     if draw(st.booleans()):
         n = 2 + n // 6
     X = _features(draw, rng, n, p, wild)
     y, groups = _response(rng, X, family), _groups(draw, rng, p)
+    if count:
+        y = np.column_stack([y, *(_response(rng, X, family) * 2**k for k in range(1, count))])
     units = np.ones(p)
     if wild:
         units *= 10.0 ** draw(st.sampled_from([0, 0, -6, 6]))
@@ -177,7 +184,7 @@ def cases(draw, families=ALL_FAMILIES, extras=EXTRAS, wild=True, largest=24, nor
     if "sample_weight" in chosen:
         options["sample_weight"] = whole_weights(rng, n) * magnitudes(n, 2)
     if "offset" in chosen:
-        shape = (n, y.max() + 1) if family == "multinomial" else n
+        shape = (n, y.max() + 1) if family == "multinomial" else y.shape if count else n
         most = 4 if family == "gaussian" else 0.7  # other families take its exponential
         sizes = 10 ** (rng.uniform(-4, most, shape) * (wild and draw(st.booleans())))
         options["offset"] = y_unit * sizes * rng.normal(size=shape) / 2

@@ -110,7 +110,7 @@ def assert_same_optimum(problem, lam, ours, theirs, accuracy):
     assert other <= mine + accuracy * slack(problem)
     if problem.family == "gaussian":  # fits are unique, even where coefficients are not
         difference = problem.eta(*ours) - problem.eta(*theirs)
-        assert problem.w @ difference**2 / 2 <= (accuracy + 1) * slack(problem)
+        assert np.sum(problem.w @ difference**2) / 2 <= (accuracy + 1) * slack(problem)
 
 
 @given(cases(wild=False, largest=8, norm=False))
@@ -137,6 +137,26 @@ def test_agrees_with_cvxpy(case):
     path, problem = case.fit(tol=TIGHT), case.problem()
     lam, *ours = list(solutions(path, problem))[1 + case.seed % 5]
     assert_same_optimum(problem, lam, ours, convex.solve(problem, lam), 1e3)
+
+
+@given(cases(), st.sampled_from([0.5, 0.02]))
+def test_a_relaxed_solution_is_certified_on_the_plain_ones_support(case, relax):
+    plain, path, problem = case.fit(), case.fit(relax=relax), case.problem()
+    assert path.converged.all() and (path.lambdas == plain.lambdas).all()
+    for support, (lam, b0, b) in zip(plain.expanded_coef, solutions(path, problem), strict=True):
+        assert not b[support == 0].any()
+        residuals = problem.on_support(support).residuals(b0, at_limits(problem, b), relax * lam)
+        allowed = 1.001e-3 * relax * lam * problem.scales()[1] + rounding(problem, b0, b)
+        assert (residuals[1] <= allowed)[support != 0].all()
+
+
+@given(cases(wild=False, largest=8), st.sampled_from([0.5, 0.1, 0]))
+def test_a_relaxed_solution_agrees_with_cvxpy(case, relax):
+    relax = relax or 0.01 * (case.options["family"] != "gaussian")  # which could be infinite at 0
+    plain, path, i = case.fit(tol=TIGHT), case.fit(tol=TIGHT, relax=relax), 1 + case.seed % 5
+    problem = case.problem().on_support(plain.expanded_coef[i])
+    lam, *ours = list(solutions(path, problem))[i]
+    assert_same_optimum(problem, relax * lam, ours, convex.solve(problem, relax * lam), 1e3)
 
 
 @given(cases())

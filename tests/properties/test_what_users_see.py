@@ -37,7 +37,7 @@ def assert_near_the_oracle(problem, lam, ours):
     assert problem.objective(*ours, lam) - least <= allowed
     if problem.family == "gaussian":
         hessian = (problem.Z.T * problem.w) @ problem.Z + problem.Q
-        assert problem.w @ (problem.eta(*ours) - problem.eta(*best)) ** 2 <= 2 * allowed
+        assert np.sum(problem.w @ (problem.eta(*ours) - problem.eta(*best)) ** 2) <= 2 * allowed
         if np.linalg.cond(hessian) < 30 and np.abs(best[1]).max() > 0.1:
             assert_close(ours[1], best[1], 0.03)
 
@@ -73,7 +73,8 @@ def assert_same_fit(case, first, second):
         rows = np.flatnonzero(case.options.get("sample_weight", np.ones(len(case.y))))
         p = case.X.shape[1]
         predictions = [
-            path.intercept + case.X[rows] @ path.coef[:, :p].T for path in (first, second)
+            path.intercept[..., None] + path.coef[..., :p] @ case.X[rows].T
+            for path in (first, second)
         ]
         np.testing.assert_allclose(*predictions, atol=1e-4 * np.abs(case.y).max())
 
@@ -117,10 +118,9 @@ def test_a_solution_does_not_depend_on_the_other_lambdas(case):
 @given(cases(wild=False), st.sampled_from([-1e3, 30, 1e5]))
 def test_an_offset_that_the_intercept_absorbs_changes_nothing(case, size):
     case.options["fit_intercept"] = True
-    shape = (
-        (len(case.y), case.y.max() + 1) if case.options["family"] == "multinomial" else len(case.y)
-    )
-    shift = size * (case.rng().random(np.shape(np.zeros(shape)[0])) + 0.5)
+    shape = case.problem().offset.shape[1:]
+    shape = len(case.y), *shape
+    shift = size * (case.rng().random(shape[1:]) + 0.5)
     offset = case.options.get("offset", np.zeros(shape))
     first, second = case.fit(tol=TIGHT, offset=offset), case.fit(tol=TIGHT, offset=offset + shift)
     assert second.converged.all()

@@ -38,16 +38,19 @@ class Baseline(NamedTuple):
             return None
         return given[0]._replace(log_hazard=np.vstack([part.log_hazard for part in given]))
 
-    def at(self, strata: Indices, times: Floats) -> Floats:
-        """The first solution's, as `strata` x `times`. It is -inf before the first event."""
+    def survival(self, eta: Floats, strata: Indices, times: Floats, solution: int = 0) -> Floats:
+        """Rows x `times`, from each row's linear predictor and stratum."""
         own = self.stratum_of_each
         present, rows = np.unique(strata, return_inverse=True)
         table = np.empty((len(present), len(times)))
         spans = map(slice, np.searchsorted(own, present), np.searchsorted(own, present, "right"))
         for curve, span in zip(table, spans, strict=True):
             passed = np.searchsorted(self.times[span], times, "right")
-            curve[:] = np.append(-np.inf, self.log_hazard[0, span])[passed]
-        return table[rows]
+            curve[:] = np.append(-np.inf, self.log_hazard[solution, span])[passed]
+        hazard = table[rows]
+        hazard += eta[:, None]
+        with np.errstate(over="ignore"):
+            return np.exp(-np.exp(hazard, out=hazard), out=hazard)
 
 
 class Family:
@@ -59,7 +62,9 @@ class Family:
     quadratic: ClassVar[bool] = False
     # Whether adding a constant to eta leaves the loss unchanged.
     shift_invariant: ClassVar[bool] = False
-    # Whether each class has a response of its own, and so an axis in the results.
+    # Whether a row has several linear predictors, and so the results have an axis for them.
+    several: ClassVar[bool] = False
+    # Whether those belong to classes, so that only their differences matter.
     by_class: ClassVar[bool] = False
 
     def __init__(self, y: Floats, weights: Floats) -> None:
@@ -135,7 +140,7 @@ class Family:
         """
         hessian = design.gram(columns[0], self.curvature(eta))
         gross = hessian.diagonal().copy()
-        if has_shift and not self.quadratic:  # with fixed weights, centring has done this
+        if has_shift:
             coupling = self.coupling(eta, lambda mix: design.combine_rows(mix, columns[0]))
             hessian -= coupling.T @ coupling
         return hessian, gross

@@ -12,7 +12,7 @@ _LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
 
 class Binomial(Family):
     name = "binomial"
-    measures = (*Family.measures, "misclassification", "auc")
+    measures = (*Family.measures, "misclassification", "auc", "brier")
 
     @classmethod
     def require_fittable(cls, y: Floats, classes: Classes) -> None:

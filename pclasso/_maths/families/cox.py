@@ -17,7 +17,7 @@ class Cox(Family):
     """The partial likelihood, with Breslow's rule for tied events."""
 
     name = "cox"
-    measures = ("deviance", "concordance")
+    measures = ("deviance", "concordance", "brier")
     shift_invariant = True
     _make_terms = staticmethod(breslow_terms)
 

@@ -1,8 +1,12 @@
-"""Squared error."""
+"""Squared error, for one response or summed over several."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from ..._runtime.types import Floats
+from ..._runtime.types import Floats, Indices
+from ..design import Design
 from .base import Family
 
 
@@ -11,8 +15,10 @@ class Gaussian(Family):
     quadratic = True
 
     def __init__(self, y: Floats, weights: Floats) -> None:
-        super().__init__(y, weights)
-        self.residual_unit = self.link_unit = float(np.sqrt(weights @ y**2)) or 1.0
+        super().__init__(y.T.ravel(), weights)
+        self.n_responses = y.size // len(y)
+        self._each = np.tile(weights, self.n_responses)
+        self.residual_unit = self.link_unit = float(np.sqrt(self._each @ self.y**2)) or 1.0
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
@@ -21,11 +27,31 @@ class Gaussian(Family):
     def penalty_scale(self) -> float:
         return 1.0
 
-    def unit_deviance(self, y: Floats, eta: Floats) -> Floats:
-        return (y - eta) ** 2
+    def deviance(self, eta: Floats) -> Floats:
+        return (self.y - eta) ** 2 @ self._each
+
+    def residual(self, eta: Floats) -> Floats:
+        return self._each * (self.y - eta)
 
     def curvature(self, eta: Floats) -> Floats:
-        return self.weights
+        return self._each
 
     def best_shift(self, eta: Floats) -> Floats:
-        return ((self.y - eta) @ self.weights)[..., None]
+        return (self.y - eta).reshape(*eta.shape[:-1], self.n_responses, -1) @ self.weights
+
+    def hessian(
+        self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
+    ) -> tuple[Floats, Floats]:
+        """The weights are fixed, so centring has minimised the intercepts out."""
+        grams = [design.gram(some, self.weights) for some in columns]
+        hessian = grams[0] if len(grams) == 1 else block_diag(*grams)
+        return hessian, hessian.diagonal().copy()
+
+    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
+        return (1 - shrink) ** 2 * self.deviance(eta) / 2
+
+
+class SeveralGaussians(Gaussian):
+    """y is rows x responses."""
+
+    several = True

@@ -21,8 +21,8 @@ class Multinomial(Family):
     """y is rows x classes, with a 1 in each row's class."""
 
     name = "multinomial"
-    measures = (*Family.measures, "misclassification", "auc")
-    by_class = True
+    measures = (*Family.measures, "misclassification", "auc", "brier")
+    several = by_class = True
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         super().__init__(y, weights)

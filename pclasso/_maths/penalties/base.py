@@ -93,8 +93,9 @@ class Penalty(ABC):
     norm_weights: Floats  # each group's multiplier of lambda times its norm
 
     def __init__(self, layout: Layout) -> None:
-        self.groups, self.limits, self.spread, self.n_responses = layout
+        self.groups, (factor, lower, upper), self.spread, self.n_responses = layout
         self.shape = self.n_responses, len(self.groups.columns)
+        self.limits = Limits(factor, np.full(self.shape, lower), np.full(self.shape, upper))
         self.norm_weights = np.zeros(len(self.groups.names))
 
     @abstractmethod
@@ -147,7 +148,7 @@ class Penalty(ABC):
 
         One that has none is judged as the most lightly penalised column would be in its units.
         """
-        counted = (own > 0) & (self.spread > 0) & (self.limits.lower < self.limits.upper)
+        counted = (own > 0) & (self.spread > 0) & self.movable
         lightest = (own[counted] / self.spread[counted]).min() if counted.any() else 0.0
         self.scales = np.where(own > 0, own, lightest * self.spread)
         self.intercept_scale = float(own[counted].min(initial=lightest))
@@ -162,17 +163,23 @@ class Penalty(ABC):
         """The memberships that a large lambda holds at 0."""
         return self.normed | (self.limits.factor > 0)
 
+    @property
+    def movable(self) -> Flags:
+        """The memberships that their bounds do not hold at 0."""
+        return np.any(self.limits.lower < self.limits.upper, axis=0)
+
+    @property
+    def curved(self) -> Flags:
+        """The memberships that are in a quadratic term."""
+        stiffness = self.curvature(np.zeros(self.shape), 0.0).stiffness
+        return (np.append(self.blocks.records["size"], 0) * stiffness > 0)[self.groups.owners]
+
     def shiftable(self, lam: float) -> Flags:
         """The memberships whose mean over the responses can be taken out at no cost."""
         owners, (_, lower, upper) = self.groups.owners, self.limits
-        free = ~(self.penalised & (lam > 0)) & np.isinf(lower) & np.isinf(upper)
+        free = ~(self.penalised & (lam > 0)) & np.all(np.isinf(lower) & np.isinf(upper), axis=0)
         # A quadratic term can only fall if all of its coefficients that can move are centred.
-        curved = np.append(
-            self.blocks.records["size"] * self.curvature(np.zeros(self.shape), 0).stiffness[:-1]
-            > 0,
-            False,
-        )[owners]
-        return free & ~(curved & (np.bincount(owners, ~free & (lower < upper)) > 0)[owners])
+        return free & ~(self.curved & (np.bincount(owners, ~free & self.movable) > 0)[owners])
 
     def within(self, lower: Floats, upper: Floats) -> Self:
         other = copy.copy(self)

@@ -14,7 +14,7 @@ from ..design import Design
 
 
 class Limits(NamedTuple):
-    """Each membership's multiplier of lambda |b|, and its bounds."""
+    """Each membership's multiplier of lambda |b|, and its bounds. A penalty's are by response."""
 
     factor: Floats
     lower: Floats
@@ -22,11 +22,11 @@ class Limits(NamedTuple):
 
 
 @inlined
-def violation(limits: Limits, j: int, coef: float, score: float, lam: float) -> float:
+def violation(limits: Limits, c: int, j: int, coef: float, score: float, lam: float) -> float:
     """The objective's steepest rate of descent along one coefficient. A negative one is slack."""
     l1 = lam * limits.factor[j]
-    up = score - (l1 if coef >= 0 else -l1) if coef < limits.upper[j] else -np.inf
-    down = -score - (l1 if coef <= 0 else -l1) if coef > limits.lower[j] else -np.inf
+    up = score - (l1 if coef >= 0 else -l1) if coef < limits.upper[c, j] else -np.inf
+    down = -score - (l1 if coef <= 0 else -l1) if coef > limits.lower[c, j] else -np.inf
     return max(up, down)
 
 
@@ -38,7 +38,7 @@ def candidates(limits: Limits, coef: Floats, score: Floats, floor: Floats, cut: 
         for j in range(coef.shape[1]):
             if coef[c, j] != 0 or abs(score[c, j]) + floor[c, j] > cut * limits.factor[j]:
                 found[c, j] = (
-                    coef[c, j] != 0 or violation(limits, j, 0.0, score[c, j], cut) > -floor[c, j]
+                    coef[c, j] != 0 or violation(limits, c, j, 0.0, score[c, j], cut) > -floor[c, j]
                 )
     return found
 
@@ -64,17 +64,17 @@ def audit(
                 continue
             if not np.isfinite(value + force):
                 return np.inf, 0.0, np.inf
-            if limits.lower[j] < limits.upper[j]:
+            if limits.lower[c, j] < limits.upper[c, j]:
                 unit = max(lam * scales[j], floor[c, j] / tol)
-                worst = max(worst, violation(limits, j, value, force, lam) / unit)
+                worst = max(worst, violation(limits, c, j, value, force, lam) / unit)
                 cost, work = cost + l1 * abs(value), work + force * value
-                limit = limits.upper[j] if force > 0 else limits.lower[j]
+                limit = limits.upper[c, j] if force > 0 else limits.lower[c, j]
                 bounded |= 0 < abs(limit) < np.inf
                 if np.isinf(limit) and shrink * abs(force) > l1 + floor[c, j]:
                     shrink = l1 / abs(force)
     for c in range(coef.shape[0] if bounded else 0):
         for j in range(coef.shape[1]):
-            limit = limits.upper[j] if score[c, j] > 0 else limits.lower[j]
+            limit = limits.upper[c, j] if score[c, j] > 0 else limits.lower[c, j]
             if np.isfinite(limit):
                 cost += abs(limit) * max(shrink * abs(score[c, j]) - lam * limits.factor[j], 0.0)
     return worst, shrink, cost - shrink * work

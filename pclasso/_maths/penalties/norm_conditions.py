@@ -112,11 +112,11 @@ def _examine(
             j, value = block.start + i, coef[c, block.start + i]
             force, l1 = entry.force[c, i], lam * norms.limits.factor[j]
             rest = force - stiffness * entry.product[c, i]
-            excess = max(violation(norms.limits, j, value, rest, lam), 0.0)
+            excess = max(violation(norms.limits, c, j, value, rest, lam), 0.0)
             worst = max(worst, excess / max(slack * norms.scales[j], noise, floor[c, j]))
             squares += excess**2 * (excess > floor[c, j])
             cost, work = cost + l1 * abs(value), work + force * value
-            if value == norms.limits.lower[j] or value == norms.limits.upper[j]:
+            if value == norms.limits.lower[c, j] or value == norms.limits.upper[c, j]:
                 work -= max(rest * value - l1 * abs(value), 0.0)
     return worst, 1 + np.sqrt(squares / block.least) / mu if squares else 1.0, cost, work
 

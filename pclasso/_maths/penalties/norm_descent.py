@@ -161,13 +161,13 @@ def _update(
     for c in range(len(model.total)):
         first, end = units.firsts[u, c], units.ends[u, c]
         updates += end - first
-        enter(model, frame, c, frame.several)
+        enter(model, frame, c, frame.coupled)
         if length:
             seed = shuffle(sweep.order, first, end, seed)
             worst = max(worst, _pass(frame, model, units, sweep, u, c, task.lam, mu / length))
         else:
             _measure_forces(frame, model, sweep, c, first, end)
-        leave(model, frame, c, frame.several)
+        leave(model, frame, c, frame.coupled)
     if not length:
         worst = _point_the_way(units, sweep, u, task.lam)
     if mu and (length or worst > _GOAL):
@@ -352,7 +352,7 @@ def _along_ray(frame: Frame, model: Model, sweep: _Sweep) -> tuple[float, float]
         for i in range(len(ray)):
             ray[i] -= mean
             response[i] = weights[i] * ray[i]
-    _couple(model, sweep, frame.several)
+    _couple(model, sweep, frame.coupled)
     slope = bend = np.float32(0)
     for c in range(len(model.total)):
         ray, weights, response, moved = (
@@ -369,8 +369,8 @@ def _along_ray(frame: Frame, model: Model, sweep: _Sweep) -> tuple[float, float]
 
 
 @lean
-def _couple(model: Model, sweep: _Sweep, several: bool | None) -> None:
-    if several is None:
+def _couple(model: Model, sweep: _Sweep, coupled: bool | None) -> None:
+    if coupled is None:
         return
     for c in range(len(model.total)):
         for i in range(len(model.spare)):

@@ -55,11 +55,11 @@ def make_entry(blocks: Blocks, n_responses: int) -> Entry:
 
 
 @inlined
-def _beyond(limits: Limits, j: int, force: float, lam: float) -> float:
+def _beyond(limits: Limits, c: int, j: int, force: float, lam: float) -> float:
     """The part of a force on a zero that neither the l1 term nor a bound of 0 takes up."""
     l1 = lam * limits.factor[j]
     excess = force - min(max(force, -l1), l1)
-    return 0.0 if (limits.upper[j] if force > 0 else limits.lower[j]) == 0 else excess
+    return 0.0 if (limits.upper[c, j] if force > 0 else limits.lower[c, j]) == 0 else excess
 
 
 @lean
@@ -75,7 +75,7 @@ def examine_zero(
     squares = largest = 0.0
     for c in range(len(entry.force)):
         for i in range(block.count):
-            excess = _beyond(norms.limits, block.start + i, entry.force[c, i], lam)
+            excess = _beyond(norms.limits, c, block.start + i, entry.force[c, i], lam)
             entry.direction[c, i] = excess / block.least
             squares, largest = squares + excess**2, max(largest, abs(excess))
     bound = np.sqrt(squares / block.least)
@@ -125,9 +125,9 @@ def _descend(
         for c in range(len(entry.force)):
             for i in range(block.count):
                 j, force, product = block.start + i, entry.force[c, i], entry.product[c, i]
-                squares += _beyond(norms.limits, j, force - product, lam) ** 2
+                squares += _beyond(norms.limits, c, j, force - product, lam) ** 2
                 residual = max(
-                    residual, abs(_beyond(norms.limits, j, force - share * product, lam))
+                    residual, abs(_beyond(norms.limits, c, j, force - share * product, lam))
                 )
         bound = length + np.sqrt(squares / block.least)
         if bound <= mu:
@@ -151,7 +151,10 @@ def _pass(
         for i in range(block.count):
             j, now = block.start + i, direction[i]
             force = entry.force[c, i] - row_times(norms.blocks, block, i, now, state)
-            new = _beyond(norms.limits, j, force + norms.diagonal[j] * now, lam) / norms.diagonal[j]
+            new = (
+                _beyond(norms.limits, c, j, force + norms.diagonal[j] * now, lam)
+                / norms.diagonal[j]
+            )
             if new != now:
                 add_row(norms.blocks, block, i, new - now, state)
                 direction[i] = new

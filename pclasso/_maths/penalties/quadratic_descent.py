@@ -186,7 +186,7 @@ def _sweep(
         model.weights[c],
         model.moved[c],
     )
-    enter(model, frame, c, frame.several)
+    enter(model, frame, c, frame.coupled)
     per_link, per_coef = 1 / frame.link_unit, 1 / frame.coef_unit
     per_shift, per_fit = model.top * model.total[c], model.top * frame.link_unit
     worst, downhill, end, shift = 0.0, 0.0, len(order) - 1, model.shift[c]
@@ -220,7 +220,7 @@ def _sweep(
     if amount:
         add(columns, waiting, amount, weights, moved)
     model.shift[c] = shift
-    leave(model, frame, c, frame.several)
+    leave(model, frame, c, frame.coupled)
     return worst, downhill
 
 

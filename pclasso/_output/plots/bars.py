@@ -16,20 +16,24 @@ _THICKNESS = 1.15  # in lines of text
 def plot_groups(
     ax: Axes | None,
     names: Sequence[Name],
+    weights: Floats,
     rising: Floats,
-    falling: Floats,
     *,
+    quantity: str,
     leaders: Sequence[str],
     classes: Sequence[Name],
     target: str,
     title: str,
     note: str,
 ) -> Axes:
-    """`rising` and `falling` are shares of the model, as groups x classes."""
-    rows = NamedRows(ax, names, width=11 if classes else 10, margin=1.5 + 0.3 * bool(classes))
-    ax = _bars(rows, rising, falling, classes, target, "share of the model")
-    percent = literal("%")
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * abs(x):.3g}{percent}"))
+    """`weights` are groups x classes, and `rising` is the share of each that raises the target."""
+    rows = NamedRows(ax, names, width=11 if classes else 10, margin=1.8)
+    if classes:
+        ax = _bars(rows, weights, colours(len(classes)), classes, quantity)
+    else:
+        parts = np.hstack([weights * rising, weights * (1 - rising)])
+        ax = _bars(rows, parts, [RED, BLUE], [f"raises {target}", f"lowers {target}"], quantity)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:z.3g}%"))
     for place, text in zip(rows.places, leaders, strict=True):
         ax.text(
             1.02,
@@ -56,42 +60,50 @@ def plot_columns(
 ) -> Axes:
     """`effects` are standardised coefficients, as columns x classes."""
     rows = NamedRows(ax, names, width=8, margin=1.5 + 0.3 * bool(classes))
-    ax = _bars(
-        rows, effects.clip(0), (-effects).clip(0), classes, target, "standardised coefficient"
-    )
+    quantity = f"standardised coefficient\n(left lowers, right raises {target})"
+    if classes:
+        ax = _bars(rows, effects, colours(len(classes)), classes, quantity)
+    else:
+        ax = _bars(
+            rows, np.hstack([effects.clip(0), effects.clip(None, 0)]), [RED, BLUE], (), quantity
+        )
     heading(ax, title, note)
     return ax
 
 
 def _bars(
-    rows: NamedRows,
-    rising: Floats,
-    falling: Floats,
-    classes: Sequence[Name],
-    target: str,
-    quantity: str,
+    rows: NamedRows, parts: Floats, shades: Sequence[str], legend: Sequence[Name], quantity: str
 ) -> Axes:
-    ax, shades = rows.ax, colours(len(classes))
-    if not len(rising):
+    """Each row's `parts` are stacked outwards from 0, in their `shades`."""
+    ax = rows.ax
+    if not len(parts):
         ax.set_xticks([])
         say_empty(ax)
         return ax
-    for sizes, plain in ((rising, RED), (-falling, BLUE)):
-        starts = np.cumsum(sizes, axis=1) - sizes
-        for c, colour in enumerate(shades or [plain]):
-            ax.barh(rows.places, sizes[:, c], _THICKNESS, starts[:, c], color=colour)
+    for sizes, colour, above, below in zip(
+        parts.T,
+        shades,
+        parts.clip(0).cumsum(axis=1).T,
+        parts.clip(None, 0).cumsum(axis=1).T,
+        strict=True,
+    ):
+        ax.barh(
+            rows.places, sizes, _THICKNESS, np.where(sizes < 0, below, above) - sizes, color=colour
+        )
     ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.6)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    ax.set_xlabel(literal(f"{quantity}\n(left lowers, right raises {target})"))
-    if classes:
+    ax.set_xlabel(literal(quantity))
+    if legend:
         ax.legend(
             [Patch(color=shade) for shade in shades],
-            [name_text(f"class {name}", 28) for name in classes],
+            [name_text(name, 48) for name in legend],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            borderaxespad=6,  # clear of the ticks and the axis label, whatever the height
-            ncols=min(len(classes), 4),
+            borderaxespad=4.5
+            + 1.5
+            * quantity.count("\n"),  # clear of the ticks and the axis label, whatever the height
+            ncols=min(len(legend), 4),
             frameon=False,
             fontsize="small",
         )

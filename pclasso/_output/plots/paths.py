@@ -54,7 +54,7 @@ def plot_paths(
         style: Any = {"linestyle": _dashes(c)}
         if len(lambdas) == 1:
             style = {"linestyle": "", "marker": _MARKERS[c % len(_MARKERS)]}
-        ax.plot([], [], color="black", linewidth=1, label=name_text(f"class {klass}"), **style)
+        ax.plot([], [], color="black", linewidth=1, label=name_text(klass), **style)
     ax.plot(lambdas, 0 * lambdas, color="black", linewidth=0.5)
     ax.autoscale_view()
     ax.set_ylabel(quantity)

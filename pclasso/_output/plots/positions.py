@@ -55,7 +55,7 @@ def plot_positions(
     """`effects` are standardised coefficients, as classes x columns."""
     ax, numbered = axes(ax, 8.5, 4), positions_in(names)
     places, unit = numbered or (np.arange(effects.shape[1], dtype=float), "")
-    series = [(name_text(f"class {c}", 28), row) for c, row in zip(classes, effects, strict=False)]
+    series = [(name_text(c, 28), row) for c, row in zip(classes, effects, strict=False)]
     shades = colours(len(classes)) or [DARK_GREY, BLUE]
     series = series or [(NO_GROUP, effects[0] * ungrouped), ("in a group", effects[0] * ~ungrouped)]
     for (name, row), shade in zip(series, shades, strict=True):

@@ -1,0 +1,91 @@
+"""The relaxed fit (Meinshausen 2007): each solution again, on its own non-zero coefficients."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._runtime.speed import SPEED
+from .._runtime.threads import Workers, thread_budget
+from .._runtime.types import EPSILON, Floats
+from .._solver.certificate import certify
+from .._solver.minimise import Effort, Minimiser
+from .._solver.objective import Objective, Solution
+from .._solver.path import Control
+from .._solver.separation import unbounded_columns
+from .solved import Solved
+
+_CHAIN = 13  # solutions that each start from the one before; threads share out the chains
+
+
+def relaxed(
+    objective: Objective, plain: Solved, lambdas: Floats, control: Control, shown: bool
+) -> Solved:
+    """`lambdas` are the relaxed ones. A solution is certified only if its plain one was too."""
+    workers = Workers(control.check_in)
+
+    def chain(first: int) -> Solved:
+        parts, last, patience = [], None, 1.0
+        for i in range(first, min(first + _CHAIN, len(lambdas))):
+            solution, lam = plain.solutions[i], lambdas[i : i + 1]
+            own = _on_support(objective, solution)
+            minimiser, effort = Minimiser(own, workers.check_in, patience), Effort(solution.left)
+            start = own.evaluate(solution if last is None else _carried_over(last, solution))
+            last = minimiser.solve(start, lam[0], control.tol, effort).solution(effort.left)
+            parts.append(
+                Solved.of(own, certify(own, [last], lam, control.tol), lam, control.tol, shown)
+            )
+            patience = minimiser.patience
+        return Solved.joined(parts)
+
+    large = objective.design.values.size >= SPEED.threads_from
+    with workers.running(thread_budget() if large else 1):
+        found = Solved.joined(workers.map(chain, range(0, len(lambdas), _CHAIN)))
+    failed = plain.kkt_violation * (plain.kkt_violation > control.tol)
+    return found._replace(kkt_violation=np.maximum(found.kkt_violation, failed))
+
+
+def _on_support(objective: Objective, solution: Solution) -> Objective:
+    penalty, support = objective.penalty, np.zeros(objective.size, dtype=bool)
+    support[solution.places[solution.values != 0]] = True
+    bounds = (np.where(objective.table(support), limit, 0) for limit in penalty.limits[1:])
+    return replace(objective, penalty=penalty.within(*bounds))
+
+
+def _carried_over(last: Solution, plain: Solution) -> Solution:
+    """The plain solution, with the values of the last relaxed one where both have any."""
+    _, ours, theirs = np.intersect1d(plain.places, last.places, True, return_indices=True)
+    values = plain.values.copy()
+    values[ours] = last.values[theirs] * (values[ours] != 0)
+    return Solution(plain.places, values, last.intercept)
+
+
+def first_ill_posed(
+    objective: Objective, plain: Solved, refitted: Solved
+) -> tuple[int, str] | None:
+    """With no l1 term left: the first solution that is not "unique", or not "finite"."""
+    seen = np.empty(0)
+    for i, (solution, refit) in enumerate(zip(plain.solutions, refitted.solutions, strict=True)):
+        if not np.array_equal(support := solution.places[solution.values != 0], seen):
+            if _dependent(objective, support):
+                return i, "unique"
+            if len(unbounded_columns(_on_support(objective, solution), refit)):
+                return i, "finite"
+        seen = support
+    return None
+
+
+def _dependent(objective: Objective, support: np.ndarray) -> bool:
+    """Whether a response's columns are collinear, of those that no quadratic term holds."""
+    design, penalty = objective.design, objective.penalty
+    responses, memberships = np.divmod(support, penalty.shape[1])
+    loose = ~penalty.curved[memberships]
+    for c in np.unique(responses[loose]):
+        columns = np.unique(penalty.groups.columns[memberships[loose & (responses == c)]])
+        if len(columns) > design.n_rows:
+            return True
+        unit = 1 / design.spread[columns]
+        gram = design.gram(columns, design.weights) * np.outer(unit, unit)
+        if lapack.dpstrf(gram, tol=100 * EPSILON * len(gram))[2] < len(gram):
+            return True
+    return False

@@ -1,0 +1,49 @@
+"""The integrated Brier score of survival curves, weighted for censoring (Graf et al. 1999)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._runtime.types import Floats
+from .risk_sets import EVENT, STOP
+
+_MOST_TIMES = 100
+_SPAN = 0.1, 0.9  # of the follow-up times; beyond them few rows decide, with huge weights
+
+
+def brier_times(y: Floats) -> Floats:
+    """The distinct follow-up times within `_SPAN`, thinned evenly to at most `_MOST_TIMES`."""
+    times, (low, high) = np.unique(y[:, STOP]), np.quantile(y[:, STOP], _SPAN)
+    times = times[(low <= times) & (times <= high)]
+    return times[np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)]
+
+
+def inverse_censoring(y: Floats, weights: Floats) -> Callable[[Floats], Floats]:
+    """1 over the Kaplan-Meier chance of being followed past each time, or 0 where there is none.
+
+    At a tie, the events come before the censorings.
+    """
+    times, places = np.unique(y[:, STOP], return_inverse=True)
+    censored = np.bincount(places, weights * (1 - y[:, EVENT]))
+    later = np.append(np.bincount(places, weights)[:0:-1].cumsum()[::-1], 0)
+    factors = np.divide(later, later + censored, out=np.ones(len(times)), where=censored > 0)
+    followed = np.append(1.0, factors.cumprod())
+    inverse = np.divide(1, followed, out=np.zeros(len(followed)), where=followed > 0)
+    return lambda when: inverse[np.searchsorted(times, when, "right")]
+
+
+class BrierScore:
+    """For some held-out rows. `inverse` is the `inverse_censoring` of the training rows."""
+
+    def __init__(
+        self, y: Floats, weights: Floats, times: Floats, inverse: Callable[[Floats], Floats]
+    ) -> None:
+        stop, gaps = y[:, [STOP]], np.diff(times)
+        self._alive = stop > times
+        trapezoid = (np.append(gaps, 0) + np.append(0, gaps)) / (2 * gaps.sum())
+        known = np.where(self._alive, inverse(times), y[:, [EVENT]] * inverse(stop))
+        self._weights = known * trapezoid * (weights / weights.sum())[:, None]
+
+    def of(self, survival: Floats) -> float:
+        """From rows x times."""
+        return float(np.vdot(self._weights, (survival - self._alive) ** 2))

@@ -1,0 +1,81 @@
+"""How much of a linear predictor each group accounts for.
+
+A *cell* is a group and a response, and the columns in no group are one more group. A cell's
+importance is its part's covariance with the whole predictor, over the whole's variance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime.speed import SPEED
+from .._runtime.types import Floats, Indices
+from .design import Design, take_columns
+from .groups import Groups
+
+
+class Covariances(NamedTuple):
+    """Solutions x cells. `cross` has what a mixture with the solution before needs as well."""
+
+    own: sparse.csr_array
+    cross: sparse.csr_array
+
+    def importance(self, rows: list[int], shares: Floats) -> Floats:
+        """Of one solution, or of a mixture of two neighbours. It is all 0 for an empty model."""
+        parts = shares**2 @ self.own[rows].toarray()
+        if len(rows) == 2:
+            parts += shares.prod() * self.cross[rows[1:]].toarray()[0]
+        return parts / parts.sum() if parts.sum() > 0 else np.zeros(len(parts))
+
+
+def covariances(
+    design: Design, used: Indices, groups: Groups, coef: sparse.csr_array
+) -> Covariances:
+    """`coef` is solutions x memberships, in the units of X. `design` has its columns `used`."""
+    count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
+    responses, memberships = np.divmod(coef.indices, len(groups.columns))
+    columns = groups.columns[memberships]
+    active = np.flatnonzero(np.bincount(columns, minlength=groups.n_columns))
+    place = np.zeros(groups.n_columns, dtype=np.intp)
+    place[active] = np.arange(len(active))
+    rows, width = np.arange(count).repeat(np.diff(coef.indptr)), n_responses * len(active)
+    entries = rows * width + responses * len(active) + place[columns]
+    summed = np.bincount(entries, coef.data, count * width).reshape(
+        count * n_responses, len(active)
+    )
+    with_whole = _with_whole(design, np.searchsorted(used, active), summed.astype(float)).ravel()
+    cells, size = (
+        groups.owners[memberships] * n_responses + responses,
+        (len(groups.names) + 1) * n_responses,
+    )
+
+    def parts(lag: int) -> sparse.csr_array:
+        """Each solution's parts with the whole of the one `lag` later, in the later one's row."""
+        kept = (rows + lag >= 0) & (rows + lag < count)
+        values = coef.data[kept] * with_whole[entries[kept] + lag * width]
+        places = (rows[kept] + max(lag, 0)) * size + cells[kept]
+        return sparse.csr_array(
+            np.bincount(places, values, count * size).reshape(count, size), dtype=float
+        )
+
+    return Covariances(parts(0), parts(1) + parts(-1))
+
+
+def _with_whole(design: Design, columns: Indices, coef: Floats) -> Floats:
+    """For each row b of `coef`, the covariance of each of these columns with X b."""
+    if not len(columns):
+        return coef
+    values, centre, mean = (
+        take_columns(design.values, columns),
+        design.centre[columns],
+        design.mean[columns],
+    )
+    found, step = np.empty(coef.shape), max(int(SPEED.batch_values / design.n_rows), 1)
+    for first in range(0, len(coef), step):
+        some = coef[first : first + step]
+        weighted = (some @ values.T - (some @ centre)[:, None]) * design.weights
+        found[first : first + step] = (
+            weighted @ values - np.outer(weighted.sum(axis=1), centre) - np.outer(some @ mean, mean)
+        )
+    return found

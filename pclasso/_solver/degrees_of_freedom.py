@@ -1,0 +1,65 @@
+"""Theorem 1 of the paper: df = tr[G (G + Q)^+] on the active set.
+
+G is the weighted Gram matrix and Q the penalty's Hessian, which for a norm depends on the solution.
+"""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from .._runtime.memory import require_memory
+from .._runtime.types import EPSILON, Floats
+from .hessian import BlockCache, Local, on_rows, prefers_rows
+from .objective import Objective
+
+
+def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -> Floats:
+    """Without the intercepts. `coef` has a flat row for each lambda, in the design's units."""
+    design, penalty, cache = objective.design, objective.penalty, BlockCache()
+    free = np.array(
+        [
+            penalty.free(objective.table(b), lam).ravel()
+            for b, lam in zip(coef, lambdas, strict=True)
+        ]
+    )
+    by_rows = np.array([prefers_rows(objective, int(size)) for size in free.sum(axis=1)])
+    ever = np.unique(
+        penalty.groups.columns[np.flatnonzero(free[~by_rows].any(axis=0)) % penalty.shape[1]]
+    )
+    largest = max(len(ever), int(free[~by_rows].sum(axis=1).max(initial=0)))
+    require_memory(48 * largest**2, "degrees_of_freedom", "Fit only the larger lambdas.")
+    everyone, traces = design.gram(ever, design.weights), np.zeros(len(coef))
+    for i, lam in enumerate(lambdas):
+        if i and not penalty.normed.any() and np.array_equal(free[i], free[i - 1]):
+            traces[i] = traces[i - 1]
+        elif free[i].any():
+            local = Local(
+                objective, coef[i], objective.offset, np.flatnonzero(free[i]), relax * lam
+            )
+            if by_rows[i]:
+                traces[i] = _trace_on_rows(local, cache)
+            else:
+                kept = np.searchsorted(ever, local.columns)
+                traces[i] = _trace(local, everyone[np.ix_(kept, kept)])
+    return traces
+
+
+def _trace_on_rows(local: Local, cache: BlockCache) -> float:
+    """As the trace of the hat matrix."""
+    design, inverse = local.objective.design, on_rows(local, np.zeros(len(local.free)), cache)
+    columns = design.dense_columns(local.columns) * np.sqrt(design.weights)
+    parts = (columns * (local.responses == c)[:, None] for c in np.unique(local.responses))
+    return float(sum(np.vdot(part, inverse(part)) for part in parts))
+
+
+def _trace(local: Local, gram: Floats) -> float:
+    """tr[G H^+]. H's null space lies in G's, so any largest definite part of H gives the same."""
+    gram *= local.responses == local.responses[:, None]
+    hessian, unit = gram.copy(), (gram.diagonal() + local.sizes) ** -0.5
+    local.objective.penalty.add_hessian(local.curvature, local.free, hessian)
+    gram, hessian = (matrix * np.outer(unit, unit) for matrix in (gram, hessian))
+    factor, pivots, rank, _ = lapack.dpstrf(hessian, tol=100 * EPSILON * len(gram))
+    if not rank:
+        return 0.0
+    kept, factor = pivots[:rank] - 1, factor[:rank, :rank]
+    half = solve_triangular(factor, gram[np.ix_(kept, kept)], trans="T")
+    return float(np.trace(solve_triangular(factor, half.T, trans="T")))
