@@ -15,6 +15,7 @@ from .._inputs.finder import ColumnFinder
 from .._inputs.matching import Matched, match_sets
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, read_options
+from .._inputs.responses import with_responses
 from .._inputs.rows import Response, read_rows
 from .._inputs.sources import Source
 from .._inputs.subjects import read_subjects
@@ -62,6 +63,7 @@ def read_study(
         *(("covariates", v) for v in found.others.values()),
     ]:
         require_aligned(name, X=X, y=y, **given.by_row, **{name: value})
+    family = with_responses(family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
     subjects, added = read_subjects(subjects, n), encode_covariates(found.others, n)
