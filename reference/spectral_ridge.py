@@ -6,6 +6,8 @@ The penalised columns are centred, scaled, and divided by the roots of their pen
 covariance is V diag(e) V', and their coefficients are V a. Columns with a factor of 0 are free.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy import ndarray
 
@@ -23,8 +25,8 @@ def on_scores(lasso: Problem, lam: float, power: float) -> tuple[Problem, ndarra
     c = losses.penalty_scale(lasso.family, lasso.y, lasso.w)
     costs = np.append(c * lam * (d[0] / d[kept]) ** (2 * power), np.zeros(sum(~penalised)))
     unlimited = np.full(len(costs), np.inf)
-    changes = {"Z": lasso.Z @ to_b, "blocks": [np.diag(costs)], "factors": 0 * costs}
-    return Problem(**vars(lasso) | changes | {"lower": -unlimited, "upper": unlimited}), to_b
+    problem = replace(lasso, Z=lasso.Z @ to_b, blocks=[np.diag(costs)], factors=0 * costs)
+    return replace(problem, lower=-unlimited, upper=unlimited), to_b
 
 
 def least_squares(lasso: Problem, lam: float, power: float) -> tuple[Intercept, ndarray]:

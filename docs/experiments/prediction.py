@@ -77,7 +77,11 @@ def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
     tune = functools.partial(pclasso.cross_validate, y=y, family=family, n_jobs=1, progress=False)
     lasso = tune(X, ratios=1, standardize=True, n_lambdas=40, lambda_min_ratio="auto")
     second = np.linalg.svd(X, compute_uv=False)[1] ** 2 / len(X)
-    alike = {"quadratic_penalty": np.ones_like, "null_space": "penalized", "rank": 2}
+    alike: dict[str, Any] = {
+        "quadratic_penalty": np.ones_like,
+        "null_space": "penalized",
+        "rank": 2,
+    }
     net = tune(
         X, ratios=second / (second + NET_THETAS), n_lambdas=10, lambda_min_ratio=0.03, **alike
     )

@@ -50,12 +50,12 @@ def find_components(design: Design, scale: Floats) -> Components:
         left /= np.sqrt(values)[:, None]
         if is_sparse and side * design.n_columns > _MOST_FILLED:
             return Components(design, scale, values, left @ gram / root, left * root, True, True)
-        vectors = design.combine_rows(left * root) * scale
+        vectors: Floats = design.combine_rows(left * root) * scale
     elif not complete:
         values, vectors = _leading(design, scale)
     elif side:
         own = scale[columns]
-        values, right = _eigen(design.gram(columns, design.weights) * np.outer(own, own))
+        values, right = _eigen(design.gram(columns, design.weights) * own * own[:, None])
         vectors = np.zeros((len(values), design.n_columns))
         vectors[:, columns] = right
     else:
@@ -76,7 +76,7 @@ def _eigen(gram: Floats) -> tuple[Floats, Floats]:
 
 def _leading(design: Design, scale: Floats) -> tuple[Floats, Floats]:
     """Subspace iteration. It starts among the rows, so the order of the columns plays no part."""
-    scores = np.random.default_rng(0).standard_normal((_LEADING, design.n_rows))
+    scores: Floats = np.random.default_rng(0).standard_normal((_LEADING, design.n_rows))
     for _ in range(_PASSES):
         spanning = design.combine_rows(scores * design.weights) * scale
         basis = linalg.qr(spanning.T, mode="economic", overwrite_a=True)[0].T

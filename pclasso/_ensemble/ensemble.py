@@ -128,7 +128,7 @@ def fit_ensemble(
     arguments = arguments_of(ensemble, fit_options)
     folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
     problems, source = read_problems(X, y, groups, arguments)
-    problem, rows, (n, p) = problems.by_column, source.rows, source.shape
+    problem, rows, n = problems.by_column, source.rows, source.shape[0]
     assert rows is not None
     options, trials = problem.options, problem.response.trials_per_row
     n_jobs = read_n_jobs(n_jobs, n, len(problems.groups.columns))
@@ -136,7 +136,7 @@ def fit_ensemble(
     count = options.n_lambdas if "n_lambdas" in fit_options else None
     workers = Workers()
     with single_threaded_blas(), workers.running(min(n_jobs, os.cpu_count() or 1)):
-        wide = effective_rows(rows.weights, trials) < p
+        wide = effective_rows(rows.weights, trials) < len(problem.used)
         whole = _Whole(problems, rows, final_tol or options.tol, count, wide, workers.check_in)
         size = sum(map(len, whole.lambdas.values())) + len(whole.settings.lambdas)
         _require_room(rows, splits, size, options.family.shift_invariant)

@@ -34,10 +34,10 @@ class Problems(NamedTuple):
 
 
 def refuse_options(options: Mapping[str, Any]) -> None:
-    for name, value in options.items():
-        if name in _REFUSED:
-            remedy = "Leave it out" if value is None else "Leave it out, or use cross_validate"
-            raise TypeError(f"ensemble takes no {name}: {_REFUSED[name]}. {remedy}.")
+    for name in sorted(options.keys() & _REFUSED):
+        raise TypeError(
+            f"ensemble takes no {name}: {_REFUSED[name]}. Leave it out, or use cross_validate."
+        )
 
 
 def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problems, Source]:

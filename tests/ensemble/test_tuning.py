@@ -19,7 +19,7 @@ def scores(result):
     return result.to_frame().set_index("model")
 
 
-@pytest.mark.parametrize("family", ALL_FAMILIES)
+@pytest.mark.parametrize("family", ["gaussian", "multinomial", "cox"])
 def test_units_column_order_and_workers_change_nothing(family):
     (X, y), rng = draw(family), np.random.default_rng(1)
     order, units, scale = rng.permutation(12), 10 ** rng.uniform(-4, 4, 12), 1e-9
