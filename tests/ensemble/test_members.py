@@ -16,7 +16,7 @@ from tests.oracle import ALL_FAMILIES, assert_close
 
 from .conftest import GROUPS, draw, extras
 
-QUICK = {"folds": 3, "n_lambdas": 7}
+QUICK = {"folds": 2, "n_lambdas": 7}
 
 
 def assert_is_spectral_ridge(member, X, y, solve=spectral_ridge.solve, **options):

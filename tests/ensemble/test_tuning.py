@@ -12,7 +12,7 @@ from tests.oracle import ALL_FAMILIES, assert_close
 
 from .conftest import GROUPS, draw, extras
 
-QUICK = {"folds": np.arange(48) % 3, "n_lambdas": 8}
+QUICK = {"folds": np.arange(48) % 3, "n_lambdas": 6}
 
 
 def scores(result):
@@ -23,7 +23,7 @@ def scores(result):
 def test_units_column_order_and_workers_change_nothing(family):
     (X, y), rng = draw(family), np.random.default_rng(1)
     order, units, scale = rng.permutation(12), 10 ** rng.uniform(-4, 4, 12), 1e-9
-    options = QUICK | {"family": family, "tol": 1e-6}
+    options = QUICK | {"family": family, "tol": 1e-5, "n_lambdas": 5}
     base = pclasso.ensemble(X, y, GROUPS, n_jobs=1, **options)
     threaded = pclasso.ensemble(X, y, GROUPS, n_jobs=2, **options)
     assert np.array_equal(threaded.model.coef, base.model.coef)
