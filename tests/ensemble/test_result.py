@@ -9,6 +9,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import pclasso
 from pclasso import PCLassoEnsembleClassifier, PCLassoEnsembleRegressor
+from pclasso._ensemble import candidates, ridge
 from tests.oracle import assert_close
 
 from .conftest import GROUPS, draw, extras
@@ -64,7 +65,9 @@ def test_an_anndata_is_read_by_name():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.filterwarnings("default::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
 @pytest.mark.parametrize("kind", [PCLassoEnsembleRegressor, PCLassoEnsembleClassifier])
-def test_scikit_learns_own_checks(kind):
+def test_scikit_learns_own_checks(monkeypatch, kind):
+    monkeypatch.setitem(candidates._GRIDS, "lasso", (4, 0.02, 0.02))  # the checks fit very often
+    monkeypatch.setattr(ridge, "POWERS", (0.5,))
     results = check_estimator(kind(cv=2), on_fail=None)
     failed = [r for r in results if r["status"] not in ("passed", "skipped")]
     assert len(results) > 50 and [(r["check_name"], r["exception"]) for r in failed] == []
