@@ -223,7 +223,9 @@ def _run_test(
     """The test, and what it was in words."""
     most = max(_PERMUTATIONS, math.ceil(_BEYOND / level))
     permutations = permutations_of(scores.residuals, units.blocks, most, rng)
-    with progress_bar(study.problem.options.progress, permutations.total, "Permuting") as advance:
+    with progress_bar(
+        study.problem.options.progress, permutations.total, "Permuting", "permutation"
+    ) as advance:
         tested = competitive_test(scores, members, permutations, advance)
     if np.isnan(tested.p_values).all():
         return tested, _said(

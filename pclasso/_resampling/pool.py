@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
+from .._runtime.speed import SPEED
 from .._runtime.threads import Workers, single_threaded_blas, thread_budget
 
 Task = TypeVar("Task", contravariant=True)
 Result = TypeVar("Result", covariant=True)
 
-_THREADS_FROM = 5e4  # the cost of a sweep; below this, threads mostly wait for the interpreter
-_VISIT_COST = 200  # a coefficient's fixed share of that cost, in rows
+_FIXED_ROWS = 200  # an update costs as much besides its column as this many rows do
 
 
 class Job(Protocol[Task, Result]):
@@ -29,7 +29,8 @@ def read_n_jobs(n_jobs: Any, n_rows: int, n_coefficients: int) -> int:
 
     backend, configured = joblib.parallel.get_active_backend()
     if n_jobs is None:
-        default = 1 if n_coefficients * (n_rows + _VISIT_COST) < _THREADS_FROM else thread_budget()
+        large = n_coefficients * (n_rows + _FIXED_ROWS) >= SPEED.pool_from
+        default = thread_budget() if large else 1
         n_jobs = configured or (-1 if hasattr(backend, "client") else default)
     if not isinstance(n_jobs, numbers.Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
         raise ValueError(f"n_jobs must be a whole number other than 0, or None, not {n_jobs!r}.")

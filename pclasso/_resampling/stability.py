@@ -1,6 +1,5 @@
 """`stability_selection`: how often each group is among the first to enter."""
 
-import itertools
 import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -147,10 +146,9 @@ def count_votes(
     )
     warn_if_unbounded(problem, job.unbounded, {j for ballot in ballots for j in ballot.held})
     votes = np.array([ballot.entries.groups for ballot in ballots])
-    kept = job.eligible | votes.any(axis=0)
-    names, votes = tuple(itertools.compress(names, kept)), votes[:, kept]
+    idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
     _warn_if_few(votes, n_groups, least)
-    return Stability(group_names=names, votes=votes, n_groups=n_groups)
+    return Stability(group_names=names, votes=votes, n_groups=n_groups, _n_idle=idle)
 
 
 class _Ballot(NamedTuple):

@@ -82,15 +82,18 @@ class Effects:
         """How much of the model is in no group, if any column is."""
         if not (self.schema.has_ungrouped and len(self.values)):
             return ""
-        share = percent(self.weights[-1].sum())
-        note = f"Columns in no group carry {share} of the model" + "'s importance" * self.measured
+        note = (
+            f"Columns in no group carry {percent(self.sizes[-1].sum() / self.total)} of the model"
+        )
         loose = self.owners == self.shape[0] - 1
         free = loose & np.isin(self.columns, self._unpenalised)
-        if not free.any():
-            return f"{note}."
-        if (free == loose).all():
-            return f"{note}, all of it in unpenalised covariates."
-        return f"{note}, some of it in unpenalised covariates."
+        if free.any() and (free == loose).all():
+            note += ", all of it in unpenalised covariates"
+        elif free.any():
+            share = percent(np.abs(self.values[free]).sum() / self.total)
+            note += f", including {share} in unpenalised covariates"
+        importance = f" Their importance is {percent(self.weights[-1].sum())}."
+        return f"{note}." + importance * (self.measured and bool(loose.any()))
 
 
 def ranked(sizes: Floats, among: Flags) -> Indices:

@@ -140,7 +140,7 @@ def _target(effects: Effects) -> str:
 
 def _note(effects: Effects, shown: float, caveat: str) -> str:
     partial = not np.isclose(shown, effects.weights[:-1].sum(), atol=0)
-    note = f"The groups shown carry {percent(shown)}." if partial else ""
+    note = f"The groups shown have {percent(shown)} of the {effects.quantity}." if partial else ""
     return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
 
 

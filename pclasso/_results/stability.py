@@ -28,7 +28,8 @@ class Stability(Result):
     Attributes
     ----------
     group_names : tuple
-        The groups that could be chosen, in the order given.
+        The groups that have members, in the order given. Those that can never be chosen, as when
+        all their columns are constant, do not count towards the `threshold`.
     votes : array of bool, subsamples x groups
     n_groups : int
         The most groups that one subsample votes for.
@@ -37,6 +38,11 @@ class Stability(Result):
     group_names: tuple[Name, ...]
     votes: Flags
     n_groups: int
+    _n_idle: int = 0  # the groups that can never be chosen
+
+    @property
+    def _n_eligible(self) -> int:
+        return len(self.group_names) - self._n_idle
 
     @property
     def frequencies(self) -> dict[Name, float]:
@@ -51,7 +57,7 @@ class Stability(Result):
         exchangeable. It exceeds 1 if `n_groups` is too large for the number of groups.
         """
         max_false = read_number(max_false, "max_false", "(0, inf)")
-        return 0.5 + self.n_groups**2 / (2 * len(self.group_names) * max_false)
+        return 0.5 + self.n_groups**2 / (2 * self._n_eligible * max_false)
 
     def selected_groups(self, max_false: float = 1) -> dict[Name, float]:
         """The groups that reach ``threshold(max_false)``, with their frequencies.
@@ -87,7 +93,7 @@ class Stability(Result):
             np.array(list(shown.values())),
             stable=np.array([name in stable for name in shown]),
             threshold=threshold,
-            title=f"{counted(len(stable), 'stable group')} of {len(self.group_names):,}",
+            title=f"{counted(len(stable), 'stable group')} of {self._n_eligible:,}",
             note=self._out_of_reach(max_false)
             if threshold > 1
             else f"{counted(len(self.votes), 'subsample')}. The line is the threshold of "
@@ -103,7 +109,7 @@ class Stability(Result):
         return {name: share for name, share in self.frequencies.items() if share >= least}
 
     def _out_of_reach(self, max_false: float) -> str:
-        count = len(self.group_names)
+        count = self._n_eligible
         room = count * (2 * _REACHABLE - 1)
         fewer = math.floor(math.sqrt(room * max_false))
         enough = math.ceil(self.n_groups**2 / room)
@@ -119,7 +125,7 @@ class Stability(Result):
         voted = list(self._voted.items())
         lines = [
             f"Stability: {counted(len(self.votes), 'subsample')}, each voting for up to "
-            f"{self.n_groups:,} of {counted(len(self.group_names), 'group')}",
+            f"{self.n_groups:,} of {counted(self._n_eligible, 'group')}",
             self._out_of_reach(1)
             if threshold > 1
             else f"Stable (*): {counted(len(stable), 'group')} at a frequency of {threshold:.3g} "
@@ -135,6 +141,7 @@ class Stability(Result):
 
     def _write(self, contents: Contents) -> None:
         contents.manifest |= {"group_names": self.group_names, "n_groups": int(self.n_groups)}
+        contents.manifest["n_idle"] = self._n_idle
         contents.arrays["votes"] = self.votes
 
     @classmethod
@@ -143,4 +150,6 @@ class Stability(Result):
         votes = archive.read("votes", "b", None, len(names))
         if not votes.size:
             raise ValueError("it has no votes")
-        return cls(names, votes, read_count(archive.manifest["n_groups"], "n_groups"))
+        if (idle := read_count(archive.manifest.get("n_idle", 0), "n_idle", 0)) >= len(names):
+            raise ValueError("no group can be chosen")
+        return cls(names, votes, read_count(archive.manifest["n_groups"], "n_groups"), idle)

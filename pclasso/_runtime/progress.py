@@ -40,7 +40,9 @@ class _CompilationNotice(event.Listener):
 
 
 @contextlib.contextmanager
-def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Callable[..., object]]:
+def progress_bar(
+    progress: bool | str, total: int, label: str, unit: str = "lambda"
+) -> Iterator[Callable[..., object]]:
     """Yield the function to call after each solved lambda. Any thread may call it."""
     if not _can_draw() or not (_is_watched() if progress == "auto" else progress):
         yield lambda count=1: None
@@ -52,7 +54,7 @@ def progress_bar(progress: bool | str, total: int, label: str) -> Iterator[Calla
     delay = _AUTO_DELAY if progress == "auto" else 0.0
     with (
         event.install_listener("numba:compile", _CompilationNotice()),
-        tqdm(total=total, desc=label, unit="lambda", delay=delay, leave=False) as bar,
+        tqdm(total=total, desc=label, unit=unit, delay=delay, leave=False) as bar,
     ):
         # A Ctrl-C while tqdm draws would leave its lock taken, and the other threads waiting.
         lock = threading.Lock()

@@ -11,16 +11,16 @@ class Speed:
     # the interpolated starts are poor, and with shorter ones there are more passes over X.
     coarse_step: float = 0.68
     # A zero joins a working set if it would enter at this share of lambda. 0 is no screening.
-    candidate: float = 0.92
+    candidate: float = 0.94
     # Sweeps aim at this share of the tolerance, because they only estimate what is left, and a
     # solution that fails its certificate costs passes over X.
-    aim: float = 0.6
+    aim: float = 0.7
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor
     # of the better method's. 0 forces Newton steps, and infinity forbids them.
-    patience: float = 2.0
+    patience: float = 3.0
     # A path only grows harder, so each stall halves that, down to this share. The sweeps between
     # two Newton steps get this share too.
-    least_patience: float = 0.15
+    least_patience: float = 0.125
     # Newton's system is solved on the rows when this factor times its cost is below that on the
     # coefficients. 0 forces the rows, and infinity the coefficients.
     row_space_bias: float = 1.0
@@ -31,6 +31,8 @@ class Speed:
 
     # Threads start for work of this many values. Below it they wait for the interpreter.
     threads_from: float = 3e5
+    # The same for whole fits, as of folds, which hand the interpreter over less often.
+    pool_from: float = 5e4
     # This many floats stay in the processor's cache, which sets the size of tiles and batches.
     cached_values: int = 1 << 16
     # The most values in a temporary copy of a part of X, which is 80 MB.

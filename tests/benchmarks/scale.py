@@ -1,6 +1,7 @@
 """Start-up, growth and cliffs, which have no outside peer. Each section yields rows."""
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -15,22 +16,35 @@ from . import timing, workloads
 from .rows import Row
 from .trial import Trial, against_ourselves
 
-_SMALL_FIT = "import pclasso; d = pclasso.simulate(n_rows=50); pclasso.fit(d.X, d.y, d.groups, {})"
+_SMALL_FITS = """
+import numpy, pclasso, scipy.sparse
+d = pclasso.simulate(n_rows=50)
+for share, store in {}:
+    pclasso.fit(store(d.X), d.y, d.groups, ratio=0.5, group_sparsity=share)
+"""
+_STARTS = {
+    "one small fit": "[(None, numpy.array)]",
+    "both penalties, dense and sparse": (
+        "[(a, store) for a in (None, 0.5) for store in (numpy.array, scipy.sparse.csc_array)]"
+    ),
+}
 
 
-def _started(options, cache):
-    command = [sys.executable, "-c", _SMALL_FIT.format(options)]
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return timing.once(lambda: subprocess.run(command, env=environment, check=True))[0]
+def _started(fits, folder):
+    command = [sys.executable, "-c", _SMALL_FITS.format(fits)]
+    environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache", "PYTHONPATH": folder}
+    return timing.once(lambda: subprocess.run(command, env=environment, cwd=folder, check=True))[0]
 
 
 def startup(quick):
-    for options in ("ratio=0.9", "group_sparsity=0.5, ratio=0.5"):
-        with tempfile.TemporaryDirectory() as cache:
-            work = f"Import and a small fit, {options.replace('=', ' ')}"
-            yield Row(f"{work}, compiling", _started(options, cache), target_seconds=20)
-            seconds = statistics.median(_started(options, cache) for _ in range(3))
-            yield Row(f"{work}, cached", seconds, target_seconds=2)
+    """From a copy of the package, since kernels that lie beside the sources would be used."""
+    for name, fits in _STARTS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            ignored = shutil.ignore_patterns("*.nbc")
+            shutil.copytree(os.path.dirname(pclasso.__file__), f"{folder}/pclasso", ignore=ignored)
+            yield Row(f"Import and {name}, compiling", _started(fits, folder))
+            seconds = statistics.median(_started(fits, folder) for _ in range(3))
+            yield Row(f"Import and {name}, cached", seconds, target_seconds=2)
 
 
 def growth(quick):

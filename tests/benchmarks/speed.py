@@ -75,7 +75,7 @@ def kegg(quick):
 def go(quick):
     trial = Trial(*workloads.hsmm("GO", quick))
     yield within_memory(trial.beside(trial.fit(ratio=0.9), peers.GLMNET, 4), 2000)
-    yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 6), 2000)
+    yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 5), 2000)
 
 
 def blog(quick):

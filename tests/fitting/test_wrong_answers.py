@@ -1,5 +1,6 @@
 """Inputs on which a certificate or a bound can be false, each with its right value."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -185,4 +186,4 @@ def test_groups_that_can_never_be_chosen_do_not_lower_the_threshold(kind):
     found = pclasso.stability_selection(
         features, SURVIVAL, np.arange(50), bounds=(-limit, limit), strata=strata, **options
     )
-    assert found.group_names == tuple(range(20)) and found.threshold() == 0.5 + 4 / 40
+    assert found.threshold() == pickle.loads(pickle.dumps(found)).threshold() == 0.5 + 4 / 40

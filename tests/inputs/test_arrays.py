@@ -168,7 +168,6 @@ def test_a_newcomers_slips_are_named(data, frame):
         pclasso.fit(frame, frame["x3"])
     slips = {
         "X.T": (data.X.T, data.y),
-        "'cox'": (data.X, data.X[:, :2]),
         "'binomial'": (data.X, ["a", "b"] * 20),
         "the name 'x3'": (frame, "x3"),
     }

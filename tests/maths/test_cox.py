@@ -232,7 +232,6 @@ def test_intervals_as_people_keep_them():
         ([1, 2, 1], {"strata": "centre"}, "not be the name 'centre'"),
         ([1, 2, 1], {"ties": "efron", "family": "poisson"}, "ties needs family='cox'"),
         ([1, 2, 1], {"strata": [1] * 90, "family": "gaussian"}, "strata needs family='cox'"),
-        ([1, 2, 1], {"family": "gaussian"}, "pass family='cox'"),
     ],
 )
 def test_bad_input_names_its_cause(row, options, message):
@@ -242,7 +241,7 @@ def test_bad_input_names_its_cause(row, options, message):
         pclasso.fit(X, y, **{"family": "cox"} | options)
 
 
-@pytest.mark.filterwarnings("ignore:The best")
+@pytest.mark.filterwarnings("ignore:The best|Without standardize")
 def test_the_estimators_and_stability_selection_take_them():
     X, y, strata, w = cohort()
     options, subjects = {"family": "cox", "ties": "efron"}, np.arange(90) // 3
@@ -259,7 +258,7 @@ def test_the_estimators_and_stability_selection_take_them():
         with pytest.raises(ValueError, match="only within a stratum"):
             estimator.score(X, y)
     X[:, 4] = 90.0 * (strata == "Bern")  # it tells who has no event, unless the fit is stratified
-    voting = {"groups": np.arange(5), "n_groups": 1, "n_subsamples": 4}
+    voting = {"groups": np.arange(5), "n_groups": 1, "n_subsamples": 4, "standardize": False}
     assert pclasso.stability_selection(X, y, **voting, family="cox").frequencies[4] == 1
     assert pclasso.stability_selection(X, y, **voting, **options).frequencies[4] == 0
 

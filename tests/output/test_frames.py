@@ -1,3 +1,4 @@
+import dataclasses
 import sys
 
 import narwhals as nw
@@ -23,7 +24,9 @@ def table(request):
 
 
 def test_groups(table):
-    assert table(known_model()) == {
+    model = dataclasses.replace(known_model(), _importance=np.array([0.7, 0.4, 0, -0.1]))
+    assert table(model) == {
+        "importance": [0.4, 0.7, -0.1],
         "group": ["late", "early", "(no group)"],
         "size": [3, 2, 2],
         "n_selected": [2, 2, 2],

@@ -88,7 +88,7 @@ def test_paths_by_class_and_in_no_group(data, responses, ax):
 def test_groups_show_direction_leaders_and_the_share_in_no_group(ax):
     known_model().plot(ax, top=1)
     assert texts(ax.get_yticklabels()) == ["late", "(no group)"]
-    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.2, -0.25, -0.05])
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.2, 0.25, 0.05])
     assert texts(ax.texts[:2]) == ["c↓, b↑", "age↑, f↓"]
     assert "no group carry 25.0%" in ax.texts[2].get_text()
     assert ax.get_title() == "The top 1 of 2 selected groups"
@@ -103,8 +103,8 @@ def test_a_lasso_says_that_overlapping_groups_share_credit_arbitrarily(ax, plot)
 def test_groups_by_class(ax):
     known_model(classes=("x", "y", "z")).plot(ax)
     assert texts(ax.get_yticklabels()) == ["early", "late", "idle", "(no group)"]
-    widths = np.reshape([bar.get_width() for bar in ax.patches], (2, 3, 4))
-    assert 37 * widths[:, :, 0] == pytest.approx(np.array([[0, 0, 6], [-10, 0, 0]]))
+    widths = np.reshape([bar.get_width() for bar in ax.patches], (3, 4))
+    assert 37 * widths[:, 0] == pytest.approx([10, 0, 6])
     assert ax.texts[0].get_text() == "b↓ in class x, a↑ in class z, b↑ in class z"
 
 

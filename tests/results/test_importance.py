@@ -69,9 +69,13 @@ def test_from_moments(data, fit_intercept):
 
 
 def test_after_tuning_averaging_and_saving(data, tmp_path):
-    X, options = data.X[:11] + 9 * data.X[:11, :1], {"ungrouped": "lasso", "folds": 3, "n_lambdas": 17}
+    X, options = (
+        np.hstack([data.X + 30 * data.X[:, :1], np.zeros((40, 30))]),
+        {"folds": 3, "n_lambdas": 17},
+    )
+    options["ungrouped"] = "lasso"
     cv = pclasso.cross_validate(
-        X, X[:, 0] - X[:, 1] + X[:, 4] / 2, GROUPS, ratios=1, lambda_min_ratio="auto", **options
+        X, X[:, 1] - X[:, 4], GROUPS, ratios=1, lambda_min_ratio="auto", **options
     )
     mean = pclasso.ensemble(data.X, data.y, GROUPS, **options)
     for name, result in (("cv", cv), ("mean", mean)):

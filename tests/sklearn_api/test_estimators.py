@@ -15,8 +15,8 @@ from sklearn.utils.estimator_checks import (
 
 import pclasso
 from pclasso import PCLassoClassifier, PCLassoClassifierCV, PCLassoRegressor, PCLassoRegressorCV
-from tests.resampling.test_cross_validate import concordance
 from tests.oracle import assert_close
+from tests.resampling.test_cross_validate import concordance
 
 GROUPS = {"a": ["x0", "x1", "x2", "x3"], "b": ["x3", "x4", "x5"]}
 

@@ -33,7 +33,7 @@ def plot_groups(
     else:
         parts = np.hstack([weights * rising, weights * (1 - rising)])
         ax = _bars(rows, parts, [RED, BLUE], [f"raises {target}", f"lowers {target}"], quantity)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:z.3g}%"))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: literal(f"{100 * share:z.3g}%")))
     for place, text in zip(rows.places, leaders, strict=True):
         ax.text(
             1.02,
