@@ -6,14 +6,13 @@ Every method sees standardised columns and the same ten inner folds. Run it agai
 import functools
 import itertools
 import json
-import pathlib
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from _common import data_file, read_options, run_all
 from scipy.special import log_softmax
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import KFold, StratifiedKFold
@@ -25,8 +24,6 @@ from pclasso._fitting.fit import arguments_of
 from pclasso._fitting.problem import read_problem
 from pclasso._maths.rows import prepare
 
-sys.path.insert(0, str(pathlib.Path(__file__).parents[1] / "examples"))
-from _common import data_file, read_options, run_all
 
 ORIGINALS = (
     "The originals are in the R packages BGLR (wheat, mice_hdl), bujar (dlbcl_chop), chemometrics "
@@ -37,7 +34,7 @@ ORIGINALS = (
     "the features."
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
-OUTER, SEEDS, MOST_COMPONENTS = 5, 5, 20
+OUTER, REPEATS, SEEDS, MOST_COMPONENTS = 5, 2, 5, 20
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
 
@@ -135,10 +132,10 @@ def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
     return y.mean() + (model.transform(new) * model.y_loadings_).cumsum(axis=1)
 
 
-def one_fold(name: str, fold: int) -> list[dict[str, Any]]:
+def one_fold(name: str, repeat: int, fold: int) -> list[dict[str, Any]]:
     X, y, groups, family = load(name)
     splitter = KFold if family == "gaussian" else StratifiedKFold
-    splits = splitter(OUTER, shuffle=True, random_state=0).split(X, y[:, 1] if y.ndim > 1 else y)
+    splits = splitter(OUTER, shuffle=True, random_state=repeat).split(X, y[:, 1] if y.ndim > 1 else y)
     train, test = list(splits)[fold]
     result = pclasso.ensemble(X.iloc[train], y[train], groups, family=family, progress=False)
     links = {"ensemble": result.predict(X.iloc[test], "link")}
@@ -170,7 +167,7 @@ def report(runs: pd.DataFrame) -> None:
     table = 1 - totals.reindex(columns=["ensemble", *PEERS]).div(totals["null"], axis=0)
     gain = table["gain over the lasso"] = table.ensemble - table.lasso
     behind = table["behind the best peer"] = table[PEERS].max(axis=1) - table.ensemble
-    print(f"## Share of held-out deviance explained, in {OUTER} outer folds\n\n{markdown(table)}\n")
+    print(f"## Share of held-out deviance explained, in outer folds\n\n{markdown(table)}\n")
     print(
         f"It beats the lasso on {(gain > 0).sum()} of {len(gain)} sets, by {gain.median():.3f} at "
         f"the median and {gain.mean():.3f} on average. At worst it is {behind.max():.3f} behind "
@@ -190,7 +187,10 @@ def main() -> None:
     ratios = runs.groupby("court")["error over the lasso's"].agg(["median", "mean", "sem"])
     print(f"## Simulated courts: error over the lasso's\n\n{markdown(ratios)}\n")
     names = ["cookie"] if options.quick else entries()
-    tasks = [{"name": name, "fold": fold} for fold in range(OUTER) for name in names]
+    tasks = [
+        {"name": name, "repeat": repeat, "fold": fold}
+        for repeat, fold, name in itertools.product(range(1 if options.quick else REPEATS), range(OUTER), names)
+    ]
     report(run_all(one_fold, tasks, "prediction", options))
 
 

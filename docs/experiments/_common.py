@@ -1,4 +1,4 @@
-"""What the example scripts share: options, data files, resumable runs and figures."""
+"""What the experiments share: options, data files, resumable runs and figures."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""The public data sets of the tuning and stability examples."""
+"""The public data sets of the tuning experiment."""
 
 import functools
 from typing import Any, NamedTuple
