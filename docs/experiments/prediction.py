@@ -135,7 +135,9 @@ def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
 def one_fold(name: str, repeat: int, fold: int) -> list[dict[str, Any]]:
     X, y, groups, family = load(name)
     splitter = KFold if family == "gaussian" else StratifiedKFold
-    splits = splitter(OUTER, shuffle=True, random_state=repeat).split(X, y[:, 1] if y.ndim > 1 else y)
+    splits = splitter(OUTER, shuffle=True, random_state=repeat).split(
+        X, y[:, 1] if y.ndim > 1 else y
+    )
     train, test = list(splits)[fold]
     result = pclasso.ensemble(X.iloc[train], y[train], groups, family=family, progress=False)
     links = {"ensemble": result.predict(X.iloc[test], "link")}
@@ -189,7 +191,9 @@ def main() -> None:
     names = ["cookie"] if options.quick else entries()
     tasks = [
         {"name": name, "repeat": repeat, "fold": fold}
-        for repeat, fold, name in itertools.product(range(1 if options.quick else REPEATS), range(OUTER), names)
+        for repeat, fold, name in itertools.product(
+            range(1 if options.quick else REPEATS), range(OUTER), names
+        )
     ]
     report(run_all(one_fold, tasks, "prediction", options))
 

@@ -64,18 +64,14 @@ def covariances(
 
 def _with_whole(design: Design, columns: Indices, coef: Floats) -> Floats:
     """For each row b of `coef`, the covariance of each of these columns with X b."""
-    if not len(columns):
-        return coef
-    values, centre, mean = (
-        take_columns(design.values, columns),
-        design.centre[columns],
-        design.mean[columns],
-    )
-    found, step = np.empty(coef.shape), max(int(SPEED.batch_values / design.n_rows), 1)
-    for first in range(0, len(coef), step):
-        some = coef[first : first + step]
-        weighted = (some @ values.T - (some @ centre)[:, None]) * design.weights
-        found[first : first + step] = (
-            weighted @ values - np.outer(weighted.sum(axis=1), centre) - np.outer(some @ mean, mean)
-        )
+    values, centre, mean = design.values, design.centre[columns], design.mean[columns]
+    if sparse.issparse(values):
+        values, columns = values[:, columns].tocsr(), np.arange(len(columns))
+    found, origin = -np.outer(coef @ mean, mean), coef @ centre
+    step = max(int(SPEED.batch_values / 2 / max(*coef.shape, 1)), 1)  # rows, so as not to copy X
+    for first in range(0, design.n_rows if len(columns) else 0, step):
+        block = take_columns(values[first : first + step], columns)
+        weighted = (coef @ block.T - origin[:, None]) * design.weights[first : first + step]
+        found += weighted @ block
+        found -= np.outer(weighted.sum(axis=1), centre)
     return found

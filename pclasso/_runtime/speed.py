@@ -14,7 +14,7 @@ class Speed:
     candidate: float = 0.94
     # Sweeps aim at this share of the tolerance, because they only estimate what is left, and a
     # solution that fails its certificate costs passes over X.
-    aim: float = 0.7
+    aim: float = 0.55
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor
     # of the better method's. 0 forces Newton steps, and infinity forbids them.
     patience: float = 3.0
