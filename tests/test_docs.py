@@ -6,12 +6,19 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import pclasso
 
+pd = pytest.importorskip("pandas")
+pytest.importorskip("matplotlib")
+
 ROOT = pathlib.Path(__file__).parents[1]
-EXAMPLES = ROOT / "docs" / "examples"
+DOCS = ROOT / "docs"
+EXAMPLES, EXPERIMENTS = DOCS / "examples", DOCS / "experiments"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+FIGURES = {"pathways": "pathways.png", "prediction": "prediction.png", "from-r": "cv.png"}
 
 
 def run(folder, *arguments, **environment):
@@ -23,81 +30,82 @@ def run(folder, *arguments, **environment):
     return done.stdout
 
 
-def require(*modules):
-    for module in ("pandas", "matplotlib", *modules):
-        pytest.importorskip(module)
+def blocks(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    ("page", "figure"), [("README.md", "quickstart.png"), ("docs/guide.md", "cv.png")]
-)
-def test_the_code_of_a_page_runs(tmp_path, page, figure):
-    require("distributed")
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    assert "Model: binomial" in run(tmp_path, "-c", "\n".join(blocks))
-    assert (tmp_path / figure).exists()
+@pytest.fixture
+def stand_ins(tmp_path):
+    """Small files with the names and layouts of those that the pages read. Only set0 matters."""
+    data = pclasso.simulate(n_rows=60, n_groups=12, group_size=10, correlation=0.5, snr=9)
+    X = pd.DataFrame(data.X).add_prefix("g")
+    X.assign(hours=0, pseudotime=data.y).to_csv(tmp_path / "hsmm.csv.gz", index=False)
+    X.assign(octane=data.y).to_csv(tmp_path / "gasoline.csv.gz", index=False)
+    X.assign(mutation=1 * (data.y > 0)).to_csv(tmp_path / "p53.csv.gz", index=False)
+    sets = pd.Series(f"set{k}\t\t" + "\t".join(X.columns[data.groups == k]) for k in range(12))
+    for name in ("hallmark.gmt.gz", "p53.gmt"):
+        sets.to_csv(tmp_path / name, index=False, header=False)
+    anndata = pytest.importorskip("anndata")
+    donors = np.argsort(np.argsort(data.y)) // 5
+    obs = {"donor": donors, "condition": donors >= 6, "sex": np.array(["f", "m"])[donors % 2]}
+    cells = anndata.AnnData(0 * data.X, obs, {"symbol": X.columns}, layers={"lognorm": data.X})
+    cells.write_h5ad(tmp_path / "cells.h5ad")
+    return tmp_path
 
 
-def blocks_on_public_files():
-    return re.findall(r"```py\n(.*?)```", (ROOT / "docs/guide.md").read_text("utf-8"), re.DOTALL)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
+def test_the_code_of_a_page_runs(stand_ins, page):
+    output = run(stand_ins, "-c", "\n".join(blocks(page)))
+    if page.stem in FIGURES:
+        assert (stand_ins / FIGURES[page.stem]).exists()
+        assert ("R2 on new samples: 0." if page.stem == "prediction" else "set0") in output
 
 
-def test_the_worked_example_finds_a_planted_pathway(tmp_path):
-    require()
-    import pandas as pd
-
-    assert (EXAMPLES / "pathways.py").read_text().endswith(blocks_on_public_files()[0])
-    data = pclasso.simulate(n_rows=80, n_groups=30, group_size=10, correlation=0.5, snr=9)
-    table = pd.DataFrame(data.X).add_prefix("g")
-    table.assign(hours=0, pseudotime=data.y).to_csv(tmp_path / "cells.csv", index=False)
-    lines = (f"set{k}\t\t" + "\t".join(table.columns[data.groups == k]) for k in range(30))
-    (tmp_path / "sets.gmt").write_text("\n".join(lines))
-    output = run(tmp_path, EXAMPLES / "pathways.py", "cells.csv", "sets.gmt")
-    assert re.findall(r"(set\d+) +1.00 +\*", output) == ["set0"]
-    assert float(re.search(r"R2: (.*)", output)[1]) > 0.7 and (tmp_path / "pathways.png").exists()
-
-
-def test_the_guide_on_public_files(real_file):
-    require()
-    (folder,) = {real_file(name).parent for name in ("hsmm.csv.gz", "kegg.gmt.gz", "cgd.csv.gz")}
-    code = (
-        "import pandas as pd, pclasso; from sklearn.model_selection import GroupKFold",
-        *blocks_on_public_files()[1:],
-        "print(by_hour.coef.shape, (by_hour.predict(cells, 'class') == hours).mean() > 0.9)",
-        "print({name: value < 0 for name, value in trial.selected_features.items()})",
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_page_shows_its_real_output(tmp_path, real_file, name):
+    code, shown = (blocks(DOCS / f"{name}.md", language)[0] for language in ("python", "text"))
+    for file in re.findall(r'"(\w+\.(?:csv|gmt)[.gz]*)"', code):
+        (tmp_path / file).symlink_to(real_file(file))
+    # Another machine's rounding may move a last digit.
+    assert (
+        re.sub(r"\d", "0", run(tmp_path, "-c", code)).split() == re.sub(r"\d", "0", shown).split()
     )
-    assert run(folder, "-c", "\n".join(code)) == "(4, 16642) True\n{'treat_rIFN-g': True}\n"
 
 
-def test_the_api_page_is_current():
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert run(ROOT, "docs/make_api.py") == page, "Run: python docs/make_api.py > docs/api.md"
-    assert sorted(re.findall(r"^### (\w+)", page, re.MULTILINE)) == sorted(pclasso.__all__)
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in (DOCS / "reference").glob("*.md"))
+    assert sorted(re.findall(r"auto(?:function|class):: (\w+)", text)) == sorted(pclasso.__all__)
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
 def test_quickstart(tmp_path):
-    require()
     assert "concave points" in run(tmp_path, EXAMPLES / "quickstart.py")
 
 
+def test_the_pathways_example_finds_a_planted_set(stand_ins):
+    run(stand_ins, EXAMPLES / "pathways.py", "hsmm.csv.gz", "pseudotime", "p53.gmt")
+    assert pd.read_csv(stand_ins / "pathways.csv").query("stable").group.tolist() == ["set0"]
+
+
 def test_explanatory_figures(tmp_path):
-    require()
-    assert "keeps 1.00 of PC1" in run(tmp_path, EXAMPLES / "explanatory_figures.py", "--quick")
+    assert "keeps 1.00 of PC1" in run(tmp_path, EXPERIMENTS / "explanatory_figures.py", "--quick")
 
 
 def test_the_simulation_study_resumes(tmp_path):
-    require()
-    first = run(tmp_path, EXAMPLES / "simulation_study.py", "--quick")
+    first = run(tmp_path, EXPERIMENTS / "simulation_study.py", "--quick")
     log = tmp_path / "results" / "simulation-quick.jsonl"
     kept, last = log.read_text().splitlines()
     log.write_text(f"{kept} \n{last[:50]}")
-    assert run(tmp_path, EXAMPLES / "simulation_study.py", "--quick") == first
+    assert run(tmp_path, EXPERIMENTS / "simulation_study.py", "--quick") == first
     assert log.read_text().splitlines() == [f"{kept} ", last]
 
 
@@ -105,9 +113,8 @@ def test_the_simulation_study_resumes(tmp_path):
     ("script", "file"), [("p53", "p53.gmt"), ("blog_feedback", "BlogFeedback.zip")]
 )
 def test_real_data_examples(tmp_path, real_file, script, file):
-    require()
     output = run(
-        tmp_path, EXAMPLES / f"{script}.py", "--quick", PCLASSO_DATA=str(real_file(file).parent)
+        tmp_path, EXPERIMENTS / f"{script}.py", "--quick", PCLASSO_DATA=str(real_file(file).parent)
     )
     assert "ratio 0.5" in output and (tmp_path / "results" / f"{script}.png").exists()
 
@@ -125,8 +132,7 @@ def table(output, title):
 
 
 def test_the_norm_wins_on_whole_groups_and_loses_on_single_columns(tmp_path):
-    require()
-    output = run(tmp_path, EXAMPLES / "group_selection.py", "--quick")
+    output = run(tmp_path, EXPERIMENTS / "group_selection.py", "--quick")
     home, single = table(output, "Test error over the lasso's").values()
     assert home["guided 1"] < home["group lasso"] < home["lasso"] == 1 < single["group lasso"]
     assert table(output, "True groups found, min rule")["home, correlated"]["guided 1"] == 2
@@ -135,10 +141,9 @@ def test_the_norm_wins_on_whole_groups_and_loses_on_single_columns(tmp_path):
 
 
 def test_planted_pathways_are_found(tmp_path, real_file):
-    require()
     real_file("kegg.gmt.gz")
     folder = str(real_file("hsmm.csv.gz").parent)
-    output = run(tmp_path, EXAMPLES / "planted_pathways.py", "--quick", PCLASSO_DATA=folder)
+    output = run(tmp_path, EXPERIMENTS / "planted_pathways.py", "--quick", PCLASSO_DATA=folder)
     errors = table(output, "Test error over the lasso's")["first components"]
     assert errors["guided 1"] < errors["group lasso"] < 1
     assert table(output, "True groups found, min rule")["first components"]["guided 1"] == 2

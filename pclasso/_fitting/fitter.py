@@ -102,9 +102,11 @@ class Fitter:
         layout = Layout(groups, limits, spread, self.prepared.family.n_responses)
         if parts and (function := options.quadratic_penalty):
             parts = components = tuple(part.components() for part in parts)
+            # A column that is constant here may have varied where a given spectrum was found.
+            sizes = [len(p.vectors) for p in components] if problem.spectrum else layout.sizes
             custom = tuple(
                 custom_weights(function, part, options.null_space, name, int(size))
-                for part, name, size in zip(components, groups.names, layout.sizes, strict=True)
+                for part, name, size in zip(components, groups.names, sizes, strict=True)
             )
         self.form = Form(options.group_sparsity, options.null_space, custom)
         weights = None if problem.group_weights is None else problem.group_weights.of(layout)

@@ -187,3 +187,18 @@ def test_groups_that_can_never_be_chosen_do_not_lower_the_threshold(kind):
         features, SURVIVAL, np.arange(50), bounds=(-limit, limit), strata=strata, **options
     )
     assert found.threshold() == pickle.loads(pickle.dumps(found)).threshold() == 0.5 + 4 / 40
+
+
+@pytest.mark.parametrize("group_sparsity", [1, 0.5])
+def test_the_norms_first_lambda_in_huge_units(group_sparsity):
+    options = {"group_sparsity": group_sparsity, "ratio": 0.1, "n_lambdas": 3}
+    plain, huge = (pclasso.fit(X * unit, Y * unit, GROUPS, **options) for unit in (1, 1e9))
+    np.testing.assert_allclose(huge.lambdas, plain.lambdas * 1e18, rtol=1e-6)
+
+
+def test_custom_weights_reach_a_null_space_that_only_the_given_spectrum_has():
+    rows, others = X[:, :3] * [0, 1, 1], X[::2, :3] * [1, 0, 1]
+    options = {"theta": 5, "null_space": "penalized", "spectrum": pclasso.decompose(others)}
+    usual = pclasso.fit(rows, Y, tol=1e-9, **options)
+    custom = pclasso.fit(rows, Y, tol=1e-9, quadratic_penalty=lambda e: e[0] - e, **options)
+    np.testing.assert_allclose(custom.coef, usual.coef, atol=1e-7)

@@ -284,13 +284,13 @@ _CERTIFICATE = {
         ),
         (
             "coefficients that ran away keep their floor",
-            "_RUNAWAY_MARGIN = 1e-20",
-            "_RUNAWAY_MARGIN = 2.0",
+            "if _MARGIN * noise > most > 0:",
+            "if _MARGIN * noise > np.inf:",
         ),
         (
             "the intercept's condition is not checked",
-            "violation = np.maximum(violation, np.abs(slopes).max(axis=1) / unit)",
-            "violation = np.maximum(violation, 0 * np.abs(slopes).max(axis=1) / unit)",
+            "np.maximum(violation, slope / unit)",
+            "np.maximum(violation, 0 * slope / unit)",
         ),
         (
             "the rounding floor counts 2,000 times",
@@ -310,13 +310,11 @@ _CERTIFICATE = {
             "self.shifted(0 * self.offset)[0]",
         ),
     ],
-    "_solver/lockstep.py": [
+    "_solver/covariates.py": [
         (
-            "lockstep takes interleaved groups as consecutive",
-            "if (np.diff(columns) == 1).all():  # a slice needs no copy of the columns\n"
-            "            self.columns = slice(columns[0], columns[-1] + 1)",
-            "if (np.diff(columns) > 0).all():\n"
-            "            self.columns = slice(columns[0], columns[0] + len(columns))",
+            "the gap leaves out what refitting the covariates gained",
+            "np.subtract(before, after) + certify",
+            "certify",
         ),
     ],
     "_maths/families/base.py": [
@@ -329,8 +327,8 @@ _CERTIFICATE = {
     "_maths/penalties/lasso.py": [
         (
             "the gap takes no bound as wider than 1",
-            "gap += abs(limit) * max(abs(dual) - l1, 0.0)",
-            "gap += min(abs(limit), 1.0) * max(abs(dual) - l1, 0.0)",
+            "cost += abs(limit) * max(",
+            "cost += min(abs(limit), 1.0) * max(",
         ),
     ],
     "_maths/penalties/norm.py": [
@@ -355,6 +353,44 @@ _CERTIFICATE = {
             "the dual norm's bound ignores R's least eigenvalue",
             "1 + np.sqrt(squares / block.least) / mu",
             "1 + np.sqrt(squares / block.size) / mu",
+        ),
+    ],
+}
+
+# A wrong step is slow and not wrong, since the certificate follows it. Tests count the steps.
+_NEWTON = {
+    "_solver/newton.py": [
+        (
+            "the step's slope leaves out the lasso's term",
+            " - lam * factor * np.sign(coef)",
+            "",
+        ),
+        (
+            "a positive coefficient may cross zero",
+            "np.where(signed & (coef > 0), 0, lower)",
+            "lower",
+        ),
+        (
+            "a norm that reaches zero is not tried there",
+            "np.where(gone, 0.0, target)",
+            "target",
+        ),
+    ],
+    "_solver/hessian.py": [
+        (
+            "the step on the coefficients leaves out the penalty's blocks",
+            "penalty.add_hessian(self.curvature, self.free, hessian)",
+            "pass",
+        ),
+        (
+            "Woodbury's identity leaves out the norms' rays",
+            "divide(right) + T.T @ unknowns[count * n :]",
+            "divide(right)",
+        ),
+        (
+            "a kept block is not divided by its stiffness",
+            "np.divide(found[1], stiffness, out=Y[span])",
+            "np.divide(found[1], 1.0, out=Y[span])",
         ),
     ],
 }
@@ -455,6 +491,7 @@ AREAS = {
     "objective": _OBJECTIVE,
     "spectrum": _SPECTRUM,
     "certificate": _CERTIFICATE,
+    "newton": _NEWTON,
     "resampling": _RESAMPLING,
 }
 MUTANTS = [
@@ -486,11 +523,12 @@ LIKELY = {
     "_results/choice.py": ["results/test_choice*"],
     "_results/setup.py": ["results/test_files*"],
     "_results/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
-    "_solver/lockstep.py": ["solver/test_lockstep*", "solver/test_routes*"],
-    "_resampling/edges.py": ["fitting/test_edges*", "fitting/test_tuning*"],
-    "_resampling/entry.py": ["fitting/test_entry*", "fitting/test_stability*"],
+    "_solver/covariates.py": ["fitting/test_wrong_answers*", "properties/test_optimality*"],
+    "_resampling/edges.py": ["resampling/test_edges*", "resampling/test_tuning*"],
+    "_resampling/entry.py": ["resampling/test_entry*", "resampling/test_stability*"],
     "objective": ["maths/test_families*", "maths/test_penalties*", "fitting/test_fit*"],
     "spectrum": ["maths/test_eigen*", "maths/test_decomposition*", "results/test_spectrum*"],
     "certificate": ["solver/test_certificate*", "solver/test_solver*"],
-    "resampling": ["fitting/test_tally*", "fitting/test_search*", "fitting/test_cross_validate*"],
+    "newton": ["solver/test_routes*"],
+    "resampling": ["resampling/test_tally*", "resampling/test_search*", "resampling/test_cross*"],
 }

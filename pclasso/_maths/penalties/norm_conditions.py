@@ -68,11 +68,10 @@ def lambda_max(norms: Norms, score: Floats, lam: float) -> float:
                 if not examine_zero(norms, k, lam, goal, accuracy, entry)[1]:
                     break
                 length, gain = measure_direction(norms, block, 0.0, entry)
-                cost = (
-                    norms.weights[k] * length
-                    + gain
-                    - measure_direction(norms, block, 1.0, entry)[1]
-                )
+                cost = norms.weights[k] * length
+                for c in range(len(score)):
+                    for i in range(block.count):
+                        cost += norms.limits.factor[block.start + i] * abs(entry.direction[c, i])
                 if not gain / cost > lam:
                     break
                 lam = gain / cost

@@ -1,0 +1,28 @@
+"""Files and pickles of format 3, with what they answered when they were written."""
+
+import json
+import pathlib
+import pickle
+
+import numpy as np
+import pytest
+
+import pclasso
+
+pandas = pytest.importorskip("pandas")
+HERE = pathlib.Path(__file__).parent
+EXPECTED = json.loads((HERE / "format_3" / "expected.json").read_text())
+X = pandas.read_csv(HERE / "877a72d" / "table.csv").drop(columns="y").head(3)
+
+
+def answers(result):
+    if isinstance(result, pclasso.FoundGroups):
+        return result.to_frame()[["frequency", "p_value"]].to_numpy()
+    return getattr(result, "predict_proba", result.predict)(X)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_it_opens_and_answers_the_same(name):
+    with (HERE / "format_3" / name).open("rb") as file:
+        result = (pickle if name.endswith("pickle") else pclasso).load(file)
+    np.testing.assert_allclose(answers(result), EXPECTED[name], rtol=1e-9)
