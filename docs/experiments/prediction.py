@@ -24,7 +24,6 @@ from pclasso._fitting.fit import arguments_of
 from pclasso._fitting.problem import read_problem
 from pclasso._maths.rows import prepare
 
-
 ORIGINALS = (
     "The originals are in the R packages BGLR (wheat, mice_hdl), bujar (dlbcl_chop), chemometrics "
     "(retention), datamicroarray (sarcoma), mixOmics (tcga_subtype), mRMRe (camptothecin), ppls "
