@@ -74,7 +74,9 @@ def test_a_page_shows_its_real_output(tmp_path, real_file, name):
 
 def test_the_reference_has_every_public_name():
     text = "".join(page.read_text("utf-8") for page in (DOCS / "reference").glob("*.md"))
-    assert sorted(re.findall(r"auto(?:function|class):: pclasso\.(\w+)", text)) == sorted(pclasso.__all__)
+    assert sorted(re.findall(r"auto(?:function|class):: pclasso\.(\w+)", text)) == sorted(
+        pclasso.__all__
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -28,7 +28,7 @@ from .entry import Entries, first_to_enter
 from .halves import Halves, draw_halves
 from .pool import Pool, read_n_jobs
 
-# It needs no decomposition, and guidance does not cut false groups; see docs/when-it-helps.md.
+# It needs no decomposition, and guidance does not cut false groups; see docs/evidence.md.
 _NORM_RATIO = 1.0
 _UNEQUAL = 1.5  # a group this many times as variable as the usual ones wins most votes on noise
 

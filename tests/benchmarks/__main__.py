@@ -1,4 +1,4 @@
-"""The benchmark. It prints a Markdown table for each section; docs/speed.md explains them."""
+"""The benchmark. It prints a Markdown table for each section; docs/evidence.md has the method."""
 
 import argparse
 import json

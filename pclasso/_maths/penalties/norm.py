@@ -24,7 +24,7 @@ from .norm_entry import Norms
 
 
 class NormPenalty(Penalty):
-    default_ratio = 0.5  # as good as lower ones on average, and the safest; see when-it-helps.md
+    default_ratio = 0.5  # as good as lower ones on average, and safest off the leading components
     auto_ratios = (0.01, 0.05, 0.5, 1)
     _least_scales: Floats
     size_power = 0.5  # the norm of a gradient that is noise grows so
