@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from .._runtime.speed import SPEED
 from .._runtime.threads import Workers, thread_budget
-from .._runtime.types import EPSILON, Floats
+from .._runtime.types import EPSILON, Floats, Indices
 from .._solver.certificate import certify
 from .._solver.minimise import Effort, Minimiser
 from .._solver.objective import Objective, Solution
@@ -26,9 +26,12 @@ def relaxed(
 
     def chain(first: int) -> Solved:
         parts, last, patience = [], None, 1.0
+        places = _places(plain.solutions[first : first + _CHAIN])
+        columns = np.unique(objective.penalty.groups.columns[places % objective.penalty.shape[1]])
+        narrow = replace(objective, design=objective.design.only(columns))
         for i in range(first, min(first + _CHAIN, len(lambdas))):
             solution, lam = plain.solutions[i], lambdas[i : i + 1]
-            own = _on_support(objective, solution)
+            own = _on_support(narrow, solution)
             minimiser, effort = Minimiser(own, workers.check_in, patience), Effort(solution.left)
             start = own.evaluate(solution if last is None else _carried_over(last, solution))
             last = minimiser.solve(start, lam[0], control.tol, effort).solution(effort.left)
@@ -45,9 +48,14 @@ def relaxed(
     return found._replace(kkt_violation=np.maximum(found.kkt_violation, failed))
 
 
+def _places(solutions: list[Solution]) -> Indices:
+    """Where any of these is not 0."""
+    return np.unique(np.concatenate([s.places[s.values != 0] for s in solutions]))
+
+
 def _on_support(objective: Objective, solution: Solution) -> Objective:
     penalty, support = objective.penalty, np.zeros(objective.size, dtype=bool)
-    support[solution.places[solution.values != 0]] = True
+    support[_places([solution])] = True
     bounds = (np.where(objective.table(support), limit, 0) for limit in penalty.limits[1:])
     return replace(objective, penalty=penalty.within(*bounds))
 
@@ -66,8 +74,10 @@ def first_ill_posed(
     """With no l1 term left: the first solution that is not "unique", or not "finite"."""
     seen = np.empty(0)
     for i, (solution, refit) in enumerate(zip(plain.solutions, refitted.solutions, strict=True)):
-        if not np.array_equal(support := solution.places[solution.values != 0], seen):
-            if _dependent(objective, support):
+        if not i % _CHAIN:  # if a chain's columns are independent, so are those of each solution
+            doubtful = _dependent(objective, _places(plain.solutions[i : i + _CHAIN]))
+        if not np.array_equal(support := _places([solution]), seen):
+            if doubtful and _dependent(objective, support):
                 return i, "unique"
             if len(unbounded_columns(_on_support(objective, solution), refit)):
                 return i, "finite"
@@ -75,7 +85,7 @@ def first_ill_posed(
     return None
 
 
-def _dependent(objective: Objective, support: np.ndarray) -> bool:
+def _dependent(objective: Objective, support: Indices) -> bool:
     """Whether a response's columns are collinear, of those that no quadratic term holds."""
     design, penalty = objective.design, objective.penalty
     responses, memberships = np.divmod(support, penalty.shape[1])

@@ -1,9 +1,10 @@
 """The centred and scaled design matrix, as float64 operations on X that never write to it."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -59,12 +60,25 @@ class Design:
             )
         self.inverse_scale = reciprocal(deviation) if standardize else (size > 0).astype(float)
         self.spread = size * self.inverse_scale
+        self._part: tuple[Indices, Matrix] | None = None
+
+    def only(self, columns: Indices) -> Self:
+        """For work on these columns alone. If they are few, its products take the others as 0."""
+        if len(columns) * self.n_rows > min(SPEED.most_gathered, self.values.size / 2):
+            return self
+        other = copy.copy(self)
+        other._part = columns, take_columns(self.values, columns)
+        other.inverse_scale = np.zeros(self.n_columns)
+        other.inverse_scale[columns] = self.inverse_scale[columns]
+        return other
 
     def times(self, coef: Floats) -> Floats:
         """X @ b for each row b of `coef`."""
         raw = coef * self.inverse_scale
         used = np.flatnonzero(raw.any(axis=0))
-        if _FEW_USED * len(used) < self.n_columns:
+        if self._part:
+            product = raw[:, self._part[0]] @ self._part[1].T
+        elif _FEW_USED * len(used) < self.n_columns:
             product = raw[:, used] @ take_columns(self.values, used).T
         else:
             product = raw @ self.values.T
@@ -73,10 +87,12 @@ class Design:
     def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
         """mix @ X, for all columns or some."""
         chosen = slice(None) if columns is None else columns
-        product = _dense(
-            mix @ (self.values if columns is None else take_columns(self.values, columns))
-        )
-        product = np.ascontiguousarray(product)
+        if self._part and columns is None:
+            product = np.zeros((mix.shape[0], self.n_columns))
+            product[:, self._part[0]] = _dense(mix @ self._part[1])
+        else:
+            values = self.values if columns is None else take_columns(self.values, columns)
+            product = np.ascontiguousarray(_dense(mix @ values))
         _centre_and_scale(product, mix.sum(axis=1), self.centre[chosen], self.inverse_scale[chosen])
         return product
 

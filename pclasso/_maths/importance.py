@@ -65,13 +65,15 @@ def covariances(
 def _with_whole(design: Design, columns: Indices, coef: Floats) -> Floats:
     """For each row b of `coef`, the covariance of each of these columns with X b."""
     values, centre, mean = design.values, design.centre[columns], design.mean[columns]
+    found, origin, sums = -np.outer(coef @ mean, mean), coef @ centre, np.zeros(len(coef))
+    width = max(*coef.shape, 1)  # the dense values that a row of X needs
     if sparse.issparse(values):
-        values, columns = values[:, columns].tocsr(), np.arange(len(columns))
-    found, origin = -np.outer(coef @ mean, mean), coef @ centre
-    step = max(int(SPEED.batch_values / 2 / max(*coef.shape, 1)), 1)  # rows, so as not to copy X
+        values, columns, width = values[:, columns].tocsr(), np.arange(len(columns)), len(coef)
+    # Rows go in blocks, so as not to copy X. Each block adds to all of `found`, so none is smaller.
+    step = max(int(SPEED.batch_values / 2 / width), len(coef))
     for first in range(0, design.n_rows if len(columns) else 0, step):
         block = take_columns(values[first : first + step], columns)
         weighted = (coef @ block.T - origin[:, None]) * design.weights[first : first + step]
         found += weighted @ block
-        found -= np.outer(weighted.sum(axis=1), centre)
-    return found
+        sums += weighted.sum(axis=1)
+    return found - np.outer(sums, centre)

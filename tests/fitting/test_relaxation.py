@@ -94,3 +94,15 @@ def test_zero_warns_where_there_is_no_unique_or_finite_solution(data):
 def test_a_relax_that_has_no_meaning_is_refused(data, call, relax, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(data.X, data.y, data.groups, relax=relax)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_on_wide_data_it_is_least_squares_on_each_support(store):
+    rng = np.random.default_rng(3)
+    X = rng.normal(1, 1, (60, 400)) * np.geomspace(1e-3, 1e3, 400) * (rng.random((60, 400)) < 0.9)
+    y = X[:, [7, 250]] @ (3 / X[:, [7, 250]].std(axis=0)) + rng.normal(size=60)
+    path = pclasso.fit(store(X), y, ratio=1, standardize=True, lambda_min_ratio=0.08, relax=0)
+    assert path.converged.all() and 5 < path.n_nonzero[-1] < 40
+    for coef, fitted in zip(path.coef, path.predict(X).T, strict=True):
+        Z = np.column_stack([np.ones(60), X[:, coef != 0]])
+        np.testing.assert_allclose(fitted, Z @ np.linalg.lstsq(Z, y, rcond=None)[0], atol=1e-7)
