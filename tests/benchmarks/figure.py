@@ -17,9 +17,10 @@ PANELS = {
         ("HSMM, KEGG, four classes", "HSMM hours", ""),
         ("p53", "p53", ""),
         ("BlogFeedback", "Blog", ""),
-        ("single-cell counts, 20,000 x 20,000", "Simulated counts", ""),
         ("100 x 500", "100 x 500, rho 0.3", "0.9"),
         ("1000 x 5000", "1000 x 5000, rho 0.3", "0.9"),
+        ("2000 x 10000, uncorrelated, ratio 0.5", "2000 x 10000, rho 0,", "0.5"),
+        ("sparse 20,000 x 200,000", "Sparse", ""),
         ("stratified start-stop Cox", "Stratified", ""),
     ],
     "cv.glmnet": [
