@@ -24,7 +24,7 @@ def cluster_groups(
     layer: str | None = None,
     use_raw: bool = False,
 ) -> dict[str, list[Name]]:
-    """Find groups of correlated columns, by hierarchical clustering on 1 - |correlation|.
+    """Find groups of correlated columns, by hierarchical clustering on ``1 - abs(correlation)``.
 
     No response is used. Constant columns are put in no group. X may have up to 30,000 columns.
 
@@ -98,6 +98,6 @@ def cluster_groups(
 
 
 def _distances(correlation: Floats) -> Floats:
-    """1 - |correlation| for each pair, in SciPy's condensed form."""
+    """``1 - abs(correlation)`` for each pair, in SciPy's condensed form."""
     pairs = np.concatenate([row[j + 1 :] for j, row in enumerate(correlation)])
     return np.maximum(1 - np.abs(pairs), 0)

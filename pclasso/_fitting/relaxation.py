@@ -72,7 +72,7 @@ def first_ill_posed(
     objective: Objective, plain: Solved, refitted: Solved
 ) -> tuple[int, str] | None:
     """With no l1 term left: the first solution that is not "unique", or not "finite"."""
-    seen = np.empty(0)
+    seen: Indices = np.empty(0, dtype=np.intp)
     for i, (solution, refit) in enumerate(zip(plain.solutions, refitted.solutions, strict=True)):
         if not i % _CHAIN:  # if a chain's columns are independent, so are those of each solution
             doubtful = _dependent(objective, _places(plain.solutions[i : i + _CHAIN]))
