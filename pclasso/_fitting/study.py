@@ -24,9 +24,12 @@ from .._maths.design import make_design
 from .._maths.rows import Rows
 from .._output.wording import label
 from .._runtime.memory import require_memory
-from .._runtime.notices import counted, listing
+from .._runtime.notices import counted, listing, warn
+from .._runtime.speed import SPEED
 from .._runtime.types import Flags, Floats, Indices, Matrix
 from .problem import Problem, read_problem
+
+_LEAST_COUNT = 100  # no value on a log scale is as large, and no genotype or grade
 
 
 class Study(NamedTuple):
@@ -53,6 +56,7 @@ def read_study(
 ) -> Study:
     family = read_options(given).family
     _require_supported(X, given)
+    layers = [name for name in X.layers if name] if hasattr(X, "obs_names") else []
     X, y, given, _ = resolve_arguments(X, y, given)
     names, subjects = names_for(X, given.feature_names), from_obs(X, subjects, "subjects")
     X = X if hasattr(X, "shape") else as_array(X, "X")
@@ -66,6 +70,7 @@ def read_study(
     family = with_responses(family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
+    _warn_of_counts(rows.X, layers)
     subjects, added = read_subjects(subjects, n), encode_covariates(found.others, n)
     factors = read_penalty_factor(given.penalty_factor, finder)
     factors[found.places] = 0
@@ -113,6 +118,20 @@ def _require_supported(X: Any, given: Arguments) -> None:
             )
 
 
+def _warn_of_counts(X: Matrix, layers: list[str]) -> None:
+    """Raw counts are dominated by each sample's depth, and would give a plausible, wrong list."""
+    values = X.data if sparse.issparse(X) else X
+    if values.size and values.min() >= 0 and values.max() >= _LEAST_COUNT:
+        blocks = np.array_split(values, values.size // SPEED.cached_values + 1)
+        if all((block == np.rint(block)).all() for block in blocks):
+            warn(
+                f"X looks like raw counts: it has whole numbers up to {values.max():,.0f}. "
+                "Normalise them and take logs"
+                + f", or name a layer that has such values: {listing(layers)}" * bool(layers)
+                + "."
+            )
+
+
 def _beside(X: Matrix, columns: list[Floats]) -> Matrix:
     if not columns:
         return X
@@ -133,7 +152,9 @@ def _account_of(matched: Matched, min_size: int, max_size: int | None) -> str:
         )
         if count
     ]
-    unknown = f" X lacks {matched.n_unknown:,} of the members' names." * bool(matched.n_unknown)
+    used = len(np.unique(np.concatenate([*matched.members.values()])))
+    unknown = f" X lacks {matched.n_unknown:,} of the members' names, and {used:,} are in use."
+    unknown *= bool(matched.n_unknown)
     return f"Sets: {'; '.join([f'{len(matched.members):,} kept', *dropped])}.{unknown}"
 
 

@@ -19,6 +19,11 @@ _AS_FRAME = (
 )
 _MOST_INDICES = 6  # more zeros and ones than this, and nothing else, were not meant as indices
 
+_OTHER_NAMES = (
+    " Name the columns as the groups do. For an AnnData, gene_symbols= takes the names from a "
+    "column of var."
+)
+
 
 class Located(NamedTuple):
     groups: Groups
@@ -181,7 +186,7 @@ def _from_collections(
     if unknown and not found:
         raise ValueError(
             f"None of the names in groups ({_examples(unknown)}) is a column of X "
-            f"({listing(finder.names or (), 3)}).{finder.hint(unknown)}"
+            f"({listing(finder.names or (), 3)}).{finder.hint(unknown) or _OTHER_NAMES}"
         )
     groups = Groups(tuple(found), tuple(found.values()), finder.n_columns, tuple(dropped))
     return Located(groups, unknown)

@@ -149,7 +149,7 @@ class FoundGroups(Result):
             notes.append(
                 f"Significant (*): {counted(int(self._significant.sum()), 'set')} whose members go "
                 "with y more than the other columns do. If y is unrelated to X, the chance of any "
-                f"is at most {self.level:g} (roughly, with covariates)."
+                f"is at most {self.level:g} (roughly, if there are covariates)."
             )
         if self.stability and (threshold := self.stability.threshold(self.max_false)) <= 1:
             votes = self.stability.votes
@@ -158,6 +158,11 @@ class FoundGroups(Result):
                 f"or more of {len(votes):,} half-samples, which chose {votes.sum(1).mean():.1f} on "
                 f"average, of {self.stability.n_groups} allowed. Chance alone gives at most "
                 f"{self.max_false:g} on average, if it favours no set over another."
+            )
+        if (self._stable & (self._p_values > self.level)).any():
+            notes.append(
+                "A stable set is a finding even with a large p-value, which says only that its "
+                "members do not stand out as a whole from the other columns."
             )
         lines = [
             "  " * bool(i) + line

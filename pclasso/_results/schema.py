@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
 from .._inputs.arrays import read_features, require_aligned
+from .._inputs.finder import ColumnFinder
 from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
 from .._inputs.values import read_choice, read_number
@@ -116,6 +117,7 @@ class Schema:
             raise ValueError(
                 f"X is missing {len(missing):,} of the columns that the model needs: "
                 f"{listing(missing)}. Add them, or pass an array to match columns by position."
+                + ColumnFinder(len(names), names).hint(missing)
             )
         if not len(present := np.flatnonzero(places >= 0)):
             return np.empty((X.shape[0], 0)), present

@@ -249,3 +249,25 @@ def test_a_result_is_saved_shown_and_drawn_with_names_as_text(study, tmp_path, m
     drawn = 0.1 ** ((lengths - ticks["1"]) / (ticks["0.1"] - ticks["1"]))
     np.testing.assert_allclose(drawn, found.to_frame().p_value[:4])
     pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_raw_counts_get_a_warning_and_their_logs_do_not(study, store, recwarn):
+    anndata = pytest.importorskip("anndata")
+    counts = np.random.default_rng(1).poisson(np.geomspace(1, 900, 130), (N, 130)).astype(float)
+    cells = anndata.AnnData(store(counts), var={"name": GENES}, layers={"logs": np.log1p(counts)})
+    y = study[1].signal.to_numpy()
+    find(cells, y, gene_symbols="name", layer="logs")
+    assert not any("counts" in str(warning.message) for warning in recwarn)
+    with pytest.warns(UserWarning, match="looks like raw counts.*name a layer.*'logs'"):
+        find(cells, y, gene_symbols="name")
+    with pytest.raises(ValueError, match=r"None of the names.*gene_symbols="):
+        find(cells, y, layer="logs")
+
+
+def test_a_stable_set_that_is_not_significant_is_explained(study):
+    X, obs = study
+    background = pd.DataFrame(obs.signal.to_numpy()[:, None] * np.arange(1, 400)).add_prefix("b")
+    found = find(X.join(background), obs.signal)
+    assert len(found.to_frame().query("stable and not significant"))
+    assert "even with a large p-value" in " ".join(repr(found).split())

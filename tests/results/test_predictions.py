@@ -165,3 +165,11 @@ def test_a_score_gives_no_credit_for_the_offset(data, family):
         )
         expected = 0 if alpha > 1 else path.deviance_ratio[0]
         assert estimator.score(*given) == pytest.approx(expected, abs=1e-7)
+
+
+def test_headers_that_were_text_and_are_now_integers_are_pointed_out(data):
+    pd = pytest.importorskip("pandas")
+    X = pd.DataFrame(data.X, columns=range(1100, 1112))
+    path = pclasso.fit(X.rename(columns=str), data.y, ratio=1, n_lambdas=3)
+    with pytest.raises(ValueError, match="differ only by integer against text"):
+        path.predict(X)

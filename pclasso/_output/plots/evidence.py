@@ -10,7 +10,7 @@ from ..._runtime.types import Flags, Floats, Name
 from ..wording import label
 from .canvas import BLUE, DARK_GREY, NAME_WIDTH, RED, NamedRows, heading, literal
 
-_RIGHT = 1.25  # where the p-values start; the frequencies end at 1
+_RIGHT = 1.4  # where the p-values start; the frequencies end at 1
 _SHADES = {"up": RED, "down": BLUE}
 
 
