@@ -149,3 +149,13 @@ def test_planted_pathways_are_found(tmp_path, real_file):
     errors = table(output, "Test error over the lasso's")["first components"]
     assert errors["guided 1"] < errors["group lasso"] < 1
     assert table(output, "True groups found, min rule")["first components"]["guided 1"] == 2
+
+
+@pytest.mark.parametrize(
+    ("script", "file", "heading"),
+    [("tuning", "gasoline.csv.gz", "cost ratio"), ("false_groups", "pathways", "false sets")],
+)
+def test_the_quick_version_runs(tmp_path, real_file, script, file, heading):
+    folder = str(real_file(file).parent)
+    output = run(tmp_path, EXPERIMENTS / f"{script}.py", "--quick", PCLASSO_DATA=folder)
+    assert heading in output and "NaN" not in output

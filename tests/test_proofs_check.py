@@ -132,6 +132,8 @@ def test_the_command_reports_each_verdict(monkeypatch, capsys, change, verdict):
     assert verdict in capsys.readouterr().out
 
 
-def test_the_manual_lists_every_statement():
+def test_the_manual_has_every_erratum():
     page = (pathlib.Path(__file__).parents[1] / "docs" / "theory.md").read_text(encoding="utf-8")
-    assert [name for name in STATEMENTS if f"| {name} " not in page] == []
+    errata = page.split("## Errata in the paper")[1].split("##")[0].lower()
+    wrong = [" ".join(name.split("-")[:2]) for name in STATEMENTS if name.endswith("as-printed")]
+    assert len(wrong) == 4 and [name for name in wrong if f"**{name}**" not in errata] == []

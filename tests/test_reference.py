@@ -74,7 +74,8 @@ def test_the_objective_is_the_formula(ratio):
         S = np.cov(X[:, group].T)
         R = np.eye(len(S)) - (1 - ratio) * S / np.linalg.eigvalsh(S)[-1]
         penalty += 0.4 * factors[group] @ np.abs(part)
-        penalty += 0.6 * len(S) * np.sqrt(part @ R @ part / np.trace(R))
+        varies = np.ptp(X[:, group], axis=0) > 0  # a constant column counts in no size or trace
+        penalty += 0.6 * varies.sum() * np.sqrt(part @ R @ part / R.diagonal()[varies].sum())
     assert problem.objective(0, b, 1) - problem.objective(0, b, 0) == pytest.approx(penalty)
 
 

@@ -17,7 +17,9 @@ _ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding canno
 _LONGEST_RUN, _NANOSECONDS_PER_RUN = 500, 3e8
 _RUNAWAY = 1e100  # a larger coefficient would overflow that check
 _NEWTON_ITERATIONS = 100  # what a Newton step counts for against `max_iter`
-_MOST_IDLE = 8  # rounds that lower neither the objective nor the violation: rounding has won
+# After this many rounds that lower neither the objective nor the violation, rounding has won.
+# Half of the way there, a Newton step gets its turn, however cheap the sweeps have been.
+_MOST_IDLE = 8
 _NANOSECONDS_PER_CALL = 5e4
 
 
@@ -56,7 +58,7 @@ class Minimiser:
                 break
             now = np.array([violation, objective.value(point, lam)])
             idle, lowest = (idle + 1) * (now >= lowest * (1 - ROUNDING)).all(), np.fmin(lowest, now)
-            if effort.stalled:
+            if effort.stalled or (idle == _MOST_IDLE // 2 and SPEED.patience < np.inf):
                 self.check_in()
                 point = self.newton.step(point, lam)
                 effort.left -= _NEWTON_ITERATIONS

@@ -29,6 +29,7 @@ class Checker:
         self.scale = np.where(spread > 0, deviation, 1)
         self.groups = data.groups or [np.arange(X.shape[1])]
         self.sizes = np.array([len(group) for group in self.groups])
+        self.varying = np.array([max((spread[group] > 0).sum(), 1) for group in self.groups])
         self.starts = np.cumsum(self.sizes) - self.sizes
         self.risk_sets = RiskSets(data.y, data.strata, data.ties) if data.family == "cox" else None
 
@@ -115,12 +116,12 @@ class Checker:
 
     def _shape(self, k, ratio):
         if ratio == 1:
-            return _Shape(np.zeros(0), np.zeros((self.sizes[k], 0)), ratio)
-        return _Shape(*self._spectrum(k), ratio)
+            return _Shape(np.zeros(0), np.zeros((self.sizes[k], 0)), ratio, self.varying[k])
+        return _Shape(*self._spectrum(k), ratio, self.varying[k])
 
     def _with_norms(self, gradient, b, share, ratio, worst):
         """The larger of `worst` and the violation. `gradient` is relative to lambda."""
-        radii, rest = share * np.sqrt(self.sizes * b.shape[1]), np.s_[..., self.sizes.sum() :]
+        radii, rest = share * np.sqrt(self.varying * b.shape[1]), np.s_[..., self.sizes.sum() :]
         worst, active = max(worst, _excess(gradient[rest], b[rest], 1)), self._by_group(b != 0) > 0
         for k in np.flatnonzero(active.any(axis=0)):
             g, part = gradient[self._members(k)][active[:, k]], b[self._members(k)][active[:, k]]
@@ -140,9 +141,9 @@ class Checker:
 class _Shape:
     """A group's R, factored."""
 
-    def __init__(self, e, V, ratio):
+    def __init__(self, e, V, ratio, size):
         self.V, self.ratio, self.cut = V, ratio, (1 - ratio) * e / e[-1:]
-        self.scale = len(V) / (len(V) - self.cut.sum())
+        self.scale = size / (size - self.cut.sum())
 
     def times(self, b, power=1):
         rows = b.reshape(-1, len(self.V))

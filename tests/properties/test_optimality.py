@@ -19,7 +19,7 @@ def rounding(problem, b0, b):
     """A generous bound on float64's error in a gradient."""
     size = np.abs(problem.Z) + np.abs(problem.centre / problem.scale)
     eta = (np.abs(b0) + size @ np.abs(b).T + np.abs(problem.offset)).T
-    y = np.abs(problem.y) if problem.family in ("gaussian", "poisson") else 1
+    y = np.abs(problem.y).T if problem.family in ("gaussian", "poisson") else 1
     terms = (1 + y) * (1 + eta) if problem.family != "gaussian" else y + eta
     reach = max(size.max(), problem.has_intercept)
     # The two decompositions of a nearly singular group agree to fewer digits.

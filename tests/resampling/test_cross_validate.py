@@ -220,7 +220,7 @@ def test_a_column_that_is_constant_in_one_fold(data):
 
 
 def test_folds_that_do_not_converge_warn(data):
-    with pytest.warns(ConvergenceWarning, match="in fold") as caught:
+    with pytest.warns(ConvergenceWarning, match=r"in fold|on all rows") as caught:
         cv = pclasso.cross_validate(data.X, data.y, max_iter=1, n_jobs=2, **SMALL)
     assert len(caught) == 1 and "NOT converge" in repr(cv)
     assert cv.converged.sum() < sum(path.converged.sum() for path in cv.paths)

@@ -7,7 +7,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
-from pclasso._fitting import fitter
+from pclasso._fitting import solved as solving
 from pclasso._runtime.speed import SPEED
 from pclasso._solver.certificate import certify
 from pclasso._solver.objective import Solution
@@ -20,7 +20,7 @@ TOL = 1e-3
 
 def solved(X, y, groups, lam, **options):
     """The solver's objective, the reference's, and the optimum at `lam`."""
-    with mock.patch.object(fitter, "solve_path", wraps=fitter.solve_path) as solve:
+    with mock.patch.object(solving, "solve_path", wraps=solving.solve_path) as solve:
         path = pclasso.fit(X, y, groups, lambdas=lam, tol=1e-9, **options)
     problem = make_problem(X, y, groups, **options)
     return solve.call_args.args[0], problem, path.expanded_coef[0].copy()
@@ -32,14 +32,14 @@ def check(objective, coef, lam):
 
 
 def test_converged_is_exactly_a_violation_of_at_most_tol(data, monkeypatch):
-    violations, solve = [TOL / 2, TOL, np.nextafter(TOL, 1), np.nan], fitter.solve_path
+    violations, solve = [TOL / 2, TOL, np.nextafter(TOL, 1), np.nan], solving.solve_path
 
     def reporting(*arguments):
         left = iter(violations)
         for batch in solve(*arguments):
             yield batch._replace(kkt_violation=np.array([next(left) for _ in batch.solutions]))
 
-    monkeypatch.setattr(fitter, "solve_path", reporting)
+    monkeypatch.setattr(solving, "solve_path", reporting)
     with pytest.warns(ConvergenceWarning):
         path = pclasso.fit(data.X, data.y, data.groups, n_lambdas=4, tol=TOL)
     assert path.converged.tolist() == [True, True, False, False]
