@@ -32,6 +32,7 @@ class Effort:
     fresh: bool = True  # whether there has been none
     stalled: bool = False  # whether a Newton step is due
     momentum: bool = True  # without it, no sweep can raise the model
+    idle: int = 0  # the last rounds that made no progress
     aim: float = 1.0  # it falls when the sweeps prove to have stopped too soon
 
 
@@ -51,14 +52,15 @@ class Minimiser:
         self, point: Point, lam: float, tol: float, effort: Effort, guess: Point | None = None
     ) -> Point:
         """From an exact point to one that meets `tol`. The first sweeps start at any `guess`."""
-        objective, lowest, idle = self.objective, np.full(2, np.inf), 0
-        while effort.left > 0 and idle < _MOST_IDLE:
+        objective, lowest = self.objective, np.full(2, np.inf)
+        while effort.left > 0 and effort.idle < _MOST_IDLE:
             violation = objective.penalty.audit(*objective.tables(point), lam, _ACCEPT * tol)[0]
             if violation <= _ACCEPT * tol:
                 break
             now = np.array([violation, objective.value(point, lam)])
-            idle, lowest = (idle + 1) * (now >= lowest * (1 - ROUNDING)).all(), np.fmin(lowest, now)
-            if effort.stalled or (idle == _MOST_IDLE // 2 and SPEED.patience < np.inf):
+            effort.idle = (effort.idle + 1) * bool((now >= lowest * (1 - ROUNDING)).all())
+            lowest = np.fmin(lowest, now)
+            if effort.stalled or (effort.idle == _MOST_IDLE // 2 and SPEED.patience < np.inf):
                 self.check_in()
                 point = self.newton.step(point, lam)
                 effort.left -= _NEWTON_ITERATIONS
@@ -87,7 +89,8 @@ class Minimiser:
             point, step = working.sweep(point, lam, allowed, limits, effort.momentum)
             effort.left -= step.sweeps
             spent += step.updates * self.objective.update_cost + _NANOSECONDS_PER_CALL
-            if step.settled or effort.left <= end or spent >= pause:
+            # A later model loses track of rows with no curvature left, and can undo the first.
+            if step.settled or effort.left <= end or spent >= pause or effort.idle:
                 break
         effort.spent += spent
         effort.stalled = effort.spent >= budget and not step.settled

@@ -202,3 +202,9 @@ def test_custom_weights_reach_a_null_space_that_only_the_given_spectrum_has():
     usual = pclasso.fit(rows, Y, tol=1e-9, **options)
     custom = pclasso.fit(rows, Y, tol=1e-9, quadratic_penalty=lambda e: e[0] - e, **options)
     np.testing.assert_allclose(custom.coef, usual.coef, atol=1e-7)
+
+
+def test_the_gap_is_small_when_the_l1_term_dwarfs_the_norm():
+    options = {"group_sparsity": 0.5, "ratio": 0.5, "group_weights": [1e-12, 1e-12, 1e-12]}
+    path = pclasso.fit(X, Y, GROUPS, n_lambdas=8, lambda_min_ratio=0.01, **options)
+    assert path.duality_gap.max() < 1e-3 * Y.var()

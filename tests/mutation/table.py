@@ -346,13 +346,13 @@ _CERTIFICATE = {
     "_maths/penalties/norm_conditions.py": [
         (
             "a group that is wrongly zero is under-reported",
-            "return residual / allowed, bound / mu",
-            "return residual / allowed / block.count, bound / mu",
+            "return residual / allowed, reach",
+            "return residual / allowed / block.count, reach",
         ),
         (
             "the dual norm's bound ignores R's least eigenvalue",
-            "1 + np.sqrt(squares / block.least) / mu",
-            "1 + np.sqrt(squares / block.size) / mu",
+            "np.sqrt(squares / block.least) / mu",
+            "np.sqrt(squares / block.size) / mu",
         ),
     ],
 }

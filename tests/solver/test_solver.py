@@ -226,3 +226,11 @@ def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
     monkeypatch.setattr(minimise.Minimiser, "solve", run_away)
     with pytest.warns(ConvergenceWarning):
         assert not pclasso.fit(data.X[:, [0, 0]], data.y, ratio=1, lambdas=0.01).converged.any()
+
+
+def test_a_step_that_overshoots_into_saturation_is_recovered():
+    X, y, weights = np.array([[84.1, 0.02], [0, -0.03]]), np.array([0.0, 1]), [0.028, 32.5]
+    options = {"family": "binomial", "standardize": True, "sample_weight": weights, "ratio": 1}
+    with forced("long segments", "few candidates"):
+        path = pclasso.fit(X, y, n_lambdas=6, lambda_min_ratio=0.02, **options)
+    assert_certified(path, make_problem(X, y, None, **options))

@@ -92,6 +92,7 @@ def _examine(
 
     They are its violation as a multiple of what is allowed; a bound on its score's length in the
     dual norm, over lambda's; its penalty; and the score's work on it, without that against bounds.
+    The norm alone may absorb the residuals, or each member's whole penalty may absorb its own.
     """
     block, mu = norms.blocks.records[k], lam * norms.weights[k]
     noise = _noise(block, mu)
@@ -103,8 +104,9 @@ def _examine(
             for c in range(len(coef)):
                 for i in range(block.count):
                     allowed = max(allowed, floor[c, block.start + i])
-        return residual / allowed, bound / mu, 0.0, 0.0
-    worst = squares = work = 0.0
+        reach = min(bound / mu, 1 + residual / (lam * norms.least_scales[k]))
+        return residual / allowed, reach, 0.0, 0.0
+    worst = squares = share = work = 0.0
     cost, stiffness = mu * length, mu / length if length else 0.0
     for c in range(len(coef)):
         for i in range(block.count):
@@ -113,11 +115,17 @@ def _examine(
             rest = force - stiffness * entry.product[c, i]
             excess = max(violation(norms.limits, c, j, value, rest, lam), 0.0)
             worst = max(worst, excess / max(slack * norms.scales[j], noise, floor[c, j]))
-            squares += excess**2 * (excess > floor[c, j])
+            if excess > floor[c, j]:
+                squares, share = squares + excess**2, max(share, excess / (lam * norms.scales[j]))
             cost, work = cost + l1 * abs(value), work + force * value
             if value == norms.limits.lower[c, j] or value == norms.limits.upper[c, j]:
                 work -= max(rest * value - l1 * abs(value), 0.0)
-    return worst, 1 + np.sqrt(squares / block.least) / mu if squares else 1.0, cost, work
+    return (
+        worst,
+        1 + min(np.sqrt(squares / block.least) / mu, share) if squares else 1.0,
+        cost,
+        work,
+    )
 
 
 @kernel
