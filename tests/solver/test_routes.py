@@ -6,9 +6,12 @@ from scipy import sparse
 
 import pclasso
 from pclasso._solver import newton, path, sweeps
+from pclasso._solver.newton import Newton
+from pclasso._solver.objective import Solution
 from reference.problem import make_problem
 from tests.oracle import ALL_FAMILIES, assert_certified, assert_close
 from tests.properties.routes import forced
+from tests.solver.test_certificate import solved
 
 from .test_solver import spy
 
@@ -152,3 +155,17 @@ def test_many_overlapping_sets_take_few_sweeps(group_sparsity):
     assert fitted.converged.all() and fitted.n_iter.mean() < 100
     exact = pclasso.fit(X, y, groups, lambdas=fitted.lambdas[-1], tol=1e-9, **options)
     assert_close(fitted.predict(X)[:, -1], exact.predict(X)[:, 0], 1e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("group_sparsity", [None, 1])
+def test_one_newton_step_takes_what_does_not_belong_exactly_to_zero(data, group_sparsity, sign):
+    groups = np.split(np.arange(12), 3)
+    options = {"ratio": 0.5, "group_sparsity": group_sparsity}
+    lam = 0.7 * pclasso.fit(data.X, data.y, groups, n_lambdas=2, **options).lambda_max
+    objective, _, best = solved(data.X, data.y, groups, lam, **options)
+    assert not best[8:].any() and best.any()
+    coef = best + sign * np.append(np.zeros(8), [0.02, 0.01, 0.03, 0.015])
+    places = np.flatnonzero(coef)
+    start = objective.evaluate(Solution(places, coef[places], np.zeros(1)))
+    np.testing.assert_array_equal(Newton(objective).step(start, lam).coef != 0, best != 0)
