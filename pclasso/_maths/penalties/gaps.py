@@ -11,6 +11,8 @@ from .blocks import Block
 def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) -> Block:
     """A_k, with the weights e_1 - e_j unless `custom_weights` gave others."""
     if isinstance(spectrum, FullRank) and custom is None:
+        if len(spectrum.covariance) == 1:  # e_1 - e_1, which must not count for a rounded term
+            return Block(0.0, 0.0, np.empty((1, 0)), 0.0)
         return Block(spectrum.top[0], -1.0, spectrum.covariance, spectrum.top[0])
     found = spectrum.components()
     size, rank = found.vectors.shape
