@@ -15,7 +15,7 @@ from ..._runtime.types import Flags, Floats, Indices
 from ..eigen import Components
 from ..groups import Groups
 from ..loss_model import Frame, Task
-from .blocks import Blocks
+from .blocks import Blocks, add_entries
 from .lasso import Limits
 
 WeightFunction = Callable[[Floats], Any]
@@ -199,18 +199,9 @@ class Penalty(ABC):
 
     def add_hessian(self, curvature: Curvature, chosen: Indices, hessian: Floats) -> None:
         """For the sorted flat indices `chosen`."""
-        for k, places, members in self.by_block(chosen):
-            if curvature.stiffness[k]:
-                hessian[places, places] += curvature.stiffness[k] * self.blocks.submatrix(
-                    k, members
-                )
-        radial, owners = (
-            curvature.radial.ravel()[chosen],
-            self.groups.owners[chosen % self.shape[1]],
-        )
-        for k in np.unique(owners[radial != 0]):
-            (own,) = np.nonzero(owners == k)
-            hessian[np.ix_(own, own)] -= np.outer(radial[own], radial[own])
+        responses, memberships = np.divmod(chosen, self.shape[1])
+        places = responses, memberships, self.groups.owners[memberships]
+        add_entries(self.blocks, places, curvature.stiffness, curvature.radial.flat[chosen], hessian)
 
     def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
         """For each response and group in `chosen`: the group, its places there, and its members."""

@@ -55,27 +55,21 @@ class Blocks(NamedTuple):
         _times(self, coef, product)
         return product
 
-    def submatrix(self, k: int, members: Indices) -> Floats:
-        """Some rows and columns of block k, counted from its start."""
-        (matrix, gains), (*_, ridge, scale, _, _) = self.matrix(k), self.records[k].item()
-        rows = matrix[members]
-        if not rows.size:
-            return ridge * np.eye(len(members))
-        part = scale * (rows[:, members] if gains is None else (rows * gains) @ rows.T)
-        part.flat[:: len(part) + 1] += ridge
-        return part
-
     def inverse(self, k: int, members: Indices, ridges: Floats) -> Callable[[Floats], Floats]:
-        """That of a `submatrix` plus a diagonal. A factor of few columns is not multiplied out."""
+        """That of some rows and columns of block k, counted from its start, plus a diagonal.
+
+        A factor of few columns is not multiplied out.
+        """
         block, (matrix, gains) = self.records[k], self.matrix(k)
         width, diagonal = int(block["width"]), (ridges + block["ridge"])[:, None]
         if not width:
             return lambda right: right / diagonal
+        rows = matrix[members]
         if gains is None or len(members) <= width:
-            part = self.submatrix(k, members)
-            part.flat[:: len(part) + 1] += ridges
+            part = block["scale"] * (rows[:, members] if gains is None else (rows * gains) @ rows.T)
+            part.flat[:: len(part) + 1] += diagonal[:, 0]
             return np.linalg.inv(part).__matmul__
-        gains, rows = block["scale"] * gains[:, None], matrix[members]
+        gains = block["scale"] * gains[:, None]
         scaled = rows / diagonal
         core = np.linalg.inv(np.eye(width) + gains * (rows.T @ scaled)) * gains.T
         return lambda right: right / diagonal - scaled @ (core @ (scaled.T @ right))
@@ -189,6 +183,27 @@ def _block_times(
             for row in range(len(coef)):
                 value = coef[row, block.start + i]
                 product[row, block.start + i] = row_times(blocks, block, i, value, states[row])
+
+
+@kernel
+def add_entries(
+    blocks: Blocks,
+    places: tuple[Indices, Indices, Indices],
+    stiffness: Floats,
+    radial: Floats,
+    hessian: Floats,
+) -> None:
+    """See `Curvature`. `places` are each unknown's response, membership and group."""
+    responses, memberships, owners = places
+    for a, k in enumerate(owners):
+        for b in range(a + 1 if stiffness[k] else 0):
+            if owners[b] == k:
+                block, value = blocks.records[k], -radial[a] * radial[b]
+                if responses[b] == responses[a]:
+                    i, j = memberships[a] - block.start, memberships[b] - block.start
+                    value += stiffness[k] * entry(blocks, block, i, j)
+                hessian[a, b] += value
+                hessian[b, a] += value * (a != b)
 
 
 @kernel
