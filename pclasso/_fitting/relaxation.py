@@ -86,16 +86,24 @@ def first_ill_posed(
 
 
 def _dependent(objective: Objective, support: Indices) -> bool:
-    """Whether a response's columns are collinear, of those that no quadratic term holds."""
+    """Whether a response's columns are collinear in a direction that no quadratic term holds.
+
+    A column's copies in groups that do not hold it count as one.
+    """
     design, penalty = objective.design, objective.penalty
     responses, memberships = np.divmod(support, penalty.shape[1])
-    loose = ~penalty.curved[memberships]
-    for c in np.unique(responses[loose]):
-        columns = np.unique(penalty.groups.columns[memberships[loose & (responses == c)]])
-        if len(columns) > design.n_rows:
+    curvature, held = penalty.curvature(np.zeros(penalty.shape), 0.0), penalty.curved
+    for c in np.unique(responses):
+        own = memberships[responses == c]
+        loose, curved = own[~held[own]], own[held[own]]
+        loose = loose[np.unique(penalty.groups.columns[loose], return_index=True)[1]]
+        if len(loose) > design.n_rows:
             return True
-        unit = 1 / design.spread[columns]
-        gram = design.gram(columns, design.weights) * np.outer(unit, unit)
-        if lapack.dpstrf(gram, tol=100 * EPSILON * len(gram))[2] < len(gram):
+        chosen = np.union1d(loose, curved) if len(own) <= SPEED.most_unknowns else np.sort(loose)
+        hessian = design.gram(penalty.groups.columns[chosen], design.weights)
+        penalty.add_hessian(curvature, chosen, hessian)
+        unit = hessian.diagonal() ** -0.5
+        hessian *= np.outer(unit, unit)
+        if len(unit) and lapack.dpstrf(hessian, tol=100 * EPSILON * len(unit))[2] < len(unit):
             return True
     return False

@@ -170,8 +170,11 @@ class Model(Solutions):
 
     @property
     def _caveat(self) -> str:
-        if self.theta or self.group_sparsity or not self._effects.overlapping:
+        if self.theta or not self._effects.overlapping:
             return ""
+        if self.group_sparsity:
+            unheld = "With relax=0, which of a column's groups gets its credit is arbitrary."
+            return unheld * (self._schema.relax == 0)
         if self._method:
             return "A column's lasso or ridge coefficient is split equally among its groups."
         return "This is a lasso: which of a column's groups gets its credit is arbitrary."

@@ -30,7 +30,7 @@ def certify(
     """Recompute everything from the coefficients, in float64, over all columns."""
     solutions = list(map(objective.centred, solutions, lambdas.tolist()))
     family, penalty, fits = objective.family, objective.penalty, objective.fit(solutions)
-    ceiling, rows = MOST_ROUNDING * family.residual_unit, []
+    ceiling, rows = MOST_ROUNDING * family.residual_units, []
     for point, lam in zip(objective.points(solutions, fits), lambdas.tolist(), strict=True):
         coef, score, floor = objective.tables(point)
         doubt = _excuse(floor, penalty.spread, ceiling, penalty.scales, tol * lam)
@@ -39,10 +39,10 @@ def certify(
     violation, shrink, gap, quadratic = np.array(rows).T
     if objective.fit_intercept:
         slopes = fits.residual.reshape(len(lambdas), family.n_responses, -1).sum(axis=2)
-        slope, floors = np.abs(slopes).max(axis=1), np.minimum(_MARGIN * fits.level, ceiling)
-        unit = np.maximum(lambdas * penalty.intercept_scale, floors / tol)
-        violation = np.maximum(violation, slope / unit)
-        gap[~(slope <= floors)] = np.inf
+        slopes, floors = np.abs(slopes), np.minimum(_MARGIN * fits.level, ceiling)
+        units = np.maximum(lambdas[:, None] * penalty.intercept_scale, floors / tol)
+        violation = np.maximum(violation, (slopes / units).max(axis=1))
+        gap[~(slopes <= floors).all(axis=1)] = np.inf
     gap += family.dual_slack(fits.eta, shrink) + (1 - shrink) ** 2 * quadratic
     exact = [
         Solution(s.places, s.values, b0, s.left)
@@ -53,7 +53,7 @@ def certify(
 
 
 @kernel
-def _excuse(floor: Floats, spread: Floats, ceiling: float, scales: Floats, slack: float) -> float:
+def _excuse(floor: Floats, spread: Floats, ceiling: Floats, scales: Floats, slack: float) -> float:
     """Turn each floor into what rounding may excuse, which is never much.
 
     A floor grows with the coefficients and with theta, until it would excuse anything. Returns the
@@ -62,7 +62,7 @@ def _excuse(floor: Floats, spread: Floats, ceiling: float, scales: Floats, slack
     doubt = 0.0
     for c in range(floor.shape[0]):
         for j in range(floor.shape[1]):
-            noise, most = floor[c, j], ceiling * spread[j]
+            noise, most = floor[c, j], ceiling[c] * spread[j]
             floor[c, j] = _MARGIN * noise
             if _MARGIN * noise > most > 0:
                 floor[c, j] = most

@@ -83,7 +83,7 @@ class Fits(NamedTuple):
     intercept: Floats
     eta: Floats
     residual: Floats
-    level: Floats  # the rounding level of the residuals, and so of the intercept's gradient
+    level: Floats  # the rounding level of each response's residuals, and its intercept's gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +133,8 @@ class Objective:
         return float((penalty.spread / np.maximum(penalty.scales, 1e-200)).max())
 
     @cached_property
-    def _offset_size(self) -> float:
-        return float(np.sqrt(self.weights @ self.offset**2))
+    def _offset_sizes(self) -> Floats:
+        return np.sqrt(self.offset.reshape(self.family.n_responses, -1) ** 2 @ self.family.weights)
 
     @cached_property
     def null_eta(self) -> Floats:
@@ -207,9 +207,9 @@ class Objective:
         return length
 
     def products(self, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
-        """X b for each solution, and the size of the terms that it sums."""
+        """X b for each solution, and the size of the terms that each response sums."""
         design, shape = self.design, (len(solutions), self.family.n_responses)
-        coef, terms = np.zeros((*shape, design.n_columns)), np.empty(len(solutions))
+        coef, terms = np.zeros((*shape, design.n_columns)), np.zeros(shape)
         places, values, *_ = zip(*solutions, strict=True)
         starts = np.array([0, *itertools.accumulate(map(len, places))])
         entries = np.concatenate(places), np.concatenate(values), starts
@@ -224,10 +224,12 @@ class Objective:
             products + intercept.repeat(self.design.n_rows, axis=1) + self.offset
         )
         eta, intercept = np.ascontiguousarray(eta), intercept + shift
-        terms += np.abs(intercept).max(axis=1) + self._offset_size
+        terms += np.abs(intercept) + self._offset_sizes
+        if family.by_class:  # each class's residual depends on all their etas
+            terms[:] = terms.sum(axis=1, keepdims=True)
         sensitivity = np.sqrt((family.curvature(eta) ** 2 / self.weights).sum(axis=-1))
         residual = np.ascontiguousarray(family.residual(eta))
-        level = ROUNDING * (family.term_size(residual) + sensitivity * terms)
+        level = ROUNDING * (family.term_size(residual) + np.reshape(sensitivity, (-1, 1)) * terms)
         return Fits(intercept, eta, residual, level)
 
     def points(self, solutions: Sequence[Solution], fits: Fits) -> Iterator[Point]:
@@ -263,24 +265,23 @@ def _sum_by_column(
     coef: Floats,
     terms: Floats,
 ) -> None:
-    """Add to `coef`, which is solutions x responses x columns, and set the size of X b's terms."""
+    """Add to `coef`, which is solutions x responses x columns, and to the size of X b's terms."""
     places, values, starts = entries
     for i in range(len(coef)):
-        total, response = 0.0, 0
+        response = 0
         for k in range(starts[i], starts[i + 1]):
             while places[k] >= (response + 1) * len(columns):
                 response += 1
             column = np.uint64(columns[places[k] - response * len(columns)])
             coef[i, response, column] += values[k]
-            total += abs(values[k]) * reach[column]
-        terms[i] = total
+            terms[i, response] += abs(values[k]) * reach[column]
 
 
 @kernel
 def _score(
     frame: tuple[Indices, Floats, Records],
     gradient: Floats,
-    level: float,
+    level: Floats,
     coef: Floats,
     pull: Floats,
     score: Floats,
@@ -292,7 +293,7 @@ def _score(
         for j in range(len(columns)):
             place, column = np.uint64(origin + j), np.uint64(columns[j])
             score[place] = gradient[c, column] - pull[place]
-            floor[place] = level * reach[column] + 1e-300
+            floor[place] = level[c] * reach[column] + 1e-300
         for block in blocks:
             # A block's product is rounded as its terms are. A norm has no pull.
             start, squares = np.uint64(origin + block.start), 0.0

@@ -106,3 +106,22 @@ def test_on_wide_data_it_is_least_squares_on_each_support(store):
     for coef, fitted in zip(path.coef, path.predict(X).T, strict=True):
         Z = np.column_stack([np.ones(60), X[:, coef != 0]])
         np.testing.assert_allclose(fitted, Z @ np.linalg.lstsq(Z, y, rcond=None)[0], atol=1e-7)
+
+
+def test_a_copy_within_a_group_is_not_unique_under_the_quadratic_term(data):
+    X, groups = np.column_stack([data.X, data.X[:, 0]]), [[0, 1, 2, 3, 12], range(4, 12)]
+    options = {"ratio": 0.5, "relax": 0, "lambdas": 1e-3, "bounds": None}
+    pclasso.fit(X, data.y, groups, null_space="penalized", **options)
+    with pytest.warns(UserWarning, match="no unique solution"):
+        pclasso.fit(X, data.y, groups, **options)
+
+
+@pytest.mark.filterwarnings("ignore:Response")
+@pytest.mark.parametrize("unit", [1e10, 1e14])
+def test_a_huge_response_does_not_excuse_the_others(data, unit):
+    X, y = data.X + data.X[:, :1], np.column_stack([unit * data.y, data.y[::-1]])
+    model = pclasso.fit(X, y, ratio=1, relax=0, lambdas=0.05).at(0.05)
+    kept = model.coef[1] != 0
+    exact = np.linalg.lstsq(X[:, kept] - X[:, kept].mean(axis=0), y[:, 1], rcond=None)[0]
+    assert model.certified and kept.sum() > 3
+    np.testing.assert_allclose(model.coef[1, kept], exact, rtol=1e-7)

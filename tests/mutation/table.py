@@ -289,8 +289,8 @@ _CERTIFICATE = {
         ),
         (
             "the intercept's condition is not checked",
-            "np.maximum(violation, slope / unit)",
-            "np.maximum(violation, 0 * slope / unit)",
+            "(slopes / units).max(axis=1)",
+            "(0 * slopes / units).max(axis=1)",
         ),
         (
             "the rounding floor counts 2,000 times",

@@ -70,6 +70,13 @@ def test_a_lasso_says_that_overlapping_groups_share_credit_arbitrarily():
     assert "arbitrary" not in repr(known_model())
 
 
+@pytest.mark.parametrize("relax", [0, 0.5])
+def test_so_does_a_norm_that_is_relaxed_away(data, relax):
+    options = {"group_sparsity": 1, "relax": relax, "lambdas": 0.1}
+    model = pclasso.fit(data.X, data.y, [range(8), range(4, 12)], **options).at(0.1)
+    assert ("arbitrary" in repr(model)) == (relax == 0)
+
+
 @pytest.mark.parametrize("joint", [" ", "_", ""])
 def test_long_names_are_wrapped_and_whole(joint):
     name = joint.join(f"word{k}" for k in range(25))

@@ -120,9 +120,14 @@ class Family:
         """What a survival model has in place of an intercept."""
         return None
 
-    def term_size(self, residual: Floats) -> Floats | float:
-        """The size of the terms whose rounding the residuals carry."""
-        return self.residual_unit
+    @property
+    def residual_units(self) -> Floats:
+        """Each response's own `residual_unit`."""
+        return np.full(self.n_responses, self.residual_unit)
+
+    def term_size(self, residual: Floats) -> Floats:
+        """For each response, the size of the terms whose rounding the residuals carry."""
+        return self.residual_units
 
     def shares(self, eta: Floats) -> Floats:
         """What couples several responses: the Hessian's entry for two is `-weight * p_1 * p_2`.

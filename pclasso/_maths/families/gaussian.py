@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import EPSILON, Floats, Indices
 from ..design import Design
 from .base import Family
 
@@ -55,3 +55,8 @@ class SeveralGaussians(Gaussian):
     """y is rows x responses."""
 
     several = True
+
+    @property
+    def residual_units(self) -> Floats:
+        squares = self.y.reshape(self.n_responses, -1) ** 2 @ self.weights
+        return np.maximum(np.sqrt(squares), EPSILON * self.residual_unit)

@@ -77,7 +77,7 @@ class Multinomial(Family):
 
     def term_size(self, residual: Floats) -> Floats:
         squares = (self._split(residual) ** 2 / self.weights).sum(axis=(-2, -1))
-        return np.clip(np.sqrt(squares), _LEAST_TERM, 1)
+        return np.clip(np.sqrt(squares), _LEAST_TERM, 1)[..., None]
 
     def curvature(self, eta: Floats) -> Floats:
         shares = self.shares(eta)

@@ -201,7 +201,8 @@ class Penalty(ABC):
         """For the sorted flat indices `chosen`."""
         responses, memberships = np.divmod(chosen, self.shape[1])
         places = responses, memberships, self.groups.owners[memberships]
-        add_entries(self.blocks, places, curvature.stiffness, curvature.radial.flat[chosen], hessian)
+        radial = curvature.radial.ravel()[chosen]
+        add_entries(self.blocks, places, curvature.stiffness, radial, hessian)
 
     def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
         """For each response and group in `chosen`: the group, its places there, and its members."""
