@@ -1,5 +1,6 @@
 """`read_gene_sets`, and what `read_gmt` says of files that are not plain GMT."""
 
+import bz2
 import gzip
 import io
 import json
@@ -218,3 +219,53 @@ def test_a_pickle_that_names_read_gmt_where_it_was():
 
 def test_lengths_show_that_sets_run_down_where_names_do_not():
     assert read("A,B,C\nD,E,F\nG,,H\n") == {"A": ["D", "G"], "B": ["E"], "C": ["F", "H"]}
+
+
+TWO = {"A": ["BAX", "TP53"], "B": ["MYC", "MAX", "FOS"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "sets"),
+    [
+        ("""set,genes\nA,"['BAX', 'TP53']"\nB,"['MYC', 'MAX', 'FOS']"\n""", TWO),
+        ("pathway,genes\nA,BAX/TP53\nB,MYC/MAX/FOS\n", TWO),
+        ('pathway,genes\nA,BAX TP53\nB,"MYC\nMAX\nFOS"\n', TWO),
+        ('{"A": "BAX,TP53", "B": "MYC, MAX, FOS"}', TWO),
+        ("A\tR-HSA-1\tBAX\tTP53\nB\tR-HSA-22\tMYC\tMAX\tFOS\n", TWO),
+        (
+            "ComplexID\tComplexName\tsubunits(Protein name)\tsubunits(Gene name)\n"
+            "1\tA\tx y;z w\tBAX;TP53\n2\tB\tu v;w;x\tMYC;MAX;FOS\n",
+            TWO,
+        ),
+        ("gene,pathways\nBAX,A\nTP53,A;B\nMYC,B\n", {"A": ["BAX", "TP53"], "B": ["TP53", "MYC"]}),
+        ('gene,term\nBAX,"A, late"\nMYC,A\nMAX,A\n', {"A, late": ["BAX"], "A": ["MYC", "MAX"]}),
+        ("set,gene\nA,11.0\nA,\nA,22.0\nB,7.0\n", {"A": ["11", "22"], "B": ["7"]}),
+        ("set,feature\nA,1100.0\nA,1102.0\n", {"A": ["1100.0", "1102.0"]}),
+        (
+            "A,B,C\n1,55.0,51.0\n22,66.0,61.0\n333,,71.0\n41,,\n",
+            {"A": ["1", "22", "333", "41"], "B": ["55", "66"], "C": ["51", "61", "71"]},
+        ),
+    ],
+)
+def test_lists_within_cells_and_ids_as_programs_write_them(text, sets):
+    assert pclasso.read_gene_sets(io.StringIO(text)) == sets
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "complex,genes\nA,BAX;TP53\nB,MYC;MAX;FOS\nA,FOS;JUN\n",
+        "complex_id,complex_name,gene\n1,A,BAX\n1,A,TP53\n2,A,FOS\n2,A,JUN\n3,B,MYC\n3,B,MAX\n3,B,FOS",
+    ],
+)
+def test_a_table_may_give_two_sets_one_name(text):
+    with pytest.warns(UserWarning, match="one name to different sets"):
+        assert pclasso.read_gene_sets(io.StringIO(text)) == TWO | {"A 2": ["FOS", "JUN"]}
+
+
+def test_a_footnote_is_no_member_and_other_packings_are_named():
+    with pytest.warns(UserWarning, match="ends with a note"):
+        found = pclasso.read_gene_sets(io.StringIO("A,B\nBAX,MYC\nTP53,MAX\n,FOS\n,\nSee p. 3,\n"))
+    assert found == TWO
+    with pytest.raises(ValueError, match="bzip2, xz or zstd"):
+        pclasso.read_gene_sets(io.BytesIO(bz2.compress(b"A\tna\tBAX\n")))

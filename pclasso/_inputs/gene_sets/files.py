@@ -51,7 +51,8 @@ def read_gene_sets(
     - **A long table**, with a row for each membership. The header names a column of sets (`set`,
       `pathway`, `term`, `gs_name`, `source`, ...) and one of members (`member`, `gene`,
       `gene_symbol`, `target`, ...). Other columns are ignored. If each set has only one row, its
-      cell may list members between commas, semicolons or bars.
+      cell may list members between commas, semicolons, bars, slashes or spaces. If each member has
+      only one row, its cell may list sets between the first three.
     - **A 0/1 table**, whose first column is headed `gene` or `set`.
     - **JSON**: ``{"set": ["member", ...]}``, MSigDB's, or a long table as records or columns.
 

@@ -14,7 +14,7 @@ from .table import (
 
 _ONE = re.compile(r"true|1([.,]0*)?(e\+?0+)?", re.IGNORECASE)
 _ZERO = re.compile(r"false|nan|0([.,]0*)?(e\+?0+)?", re.IGNORECASE)
-_FRACTION = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
+_FRACTION = re.compile(r"(?!\d\d+\.0$)-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
 _SAMPLE = 50  # rows, from which a table of numbers is recognised
 
 

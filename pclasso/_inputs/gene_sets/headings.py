@@ -5,8 +5,13 @@ from collections.abc import Sequence
 
 from ..._runtime.types import Name
 
-# As decoupler, msigdbr and OmniPath write them, among other columns that could be taken for them.
-PAIRS = (("source", "target"), ("gsname", "genesymbol"), ("geneset", "genesymbol"))
+# As decoupler, msigdbr, OmniPath and CORUM write them, among columns that could be taken for them.
+PAIRS = (
+    ("source", "target"),
+    ("gsname", "genesymbol"),
+    ("geneset", "genesymbol"),
+    ("complexname", "subunitsgenename"),
+)
 _SET = (
     "(gs|(gene)?set|pathway|(go)?term|signature|regulon|tf|group|module|cluster|complex|celltype)"
 )
@@ -41,6 +46,12 @@ def set_and_member(headings: Sequence[Name]) -> tuple[int, int] | None:
     """The places of the two columns of a long table, if its headings leave no doubt."""
     sets, members = candidates(headings)
     return (sets[0], members[0]) if len(sets) == len(members) == 1 else None
+
+
+def set_ids(headings: Sequence[Name], names: int) -> list[int]:
+    """The place of any column that has the IDs of the sets named in column `names`."""
+    wanted = word(headings[names]).removesuffix("name") + "id"
+    return [j for j, heading in enumerate(headings) if word(heading) == wanted][:1]
 
 
 def only_repeating(first: Sequence[object], second: Sequence[object]) -> int | None:

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from .headings import candidates, set_and_member
-from .long_layout import long_sets
+from .long_layout import listed, long_sets
 from .table import Entries
 
 # A GMT file can start with a bracket too, as in "[2Fe-2S] cluster assembly".
@@ -38,6 +38,9 @@ def sets_in_json(text: str, label: str) -> Entries:
         names, members = (entries[j][1] for j in places)
         if len(names) == len(members):
             return long_sets(list(zip(names, members, strict=True)), label)
+    if entries and all(isinstance(value, str) for _, value in content):
+        names, cells = [name for name, _ in entries], [members[0] for _, members in entries]
+        return list(zip(names, listed(cells), strict=True))
     return entries
 
 

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 Lines = Sequence[Sequence[str]]  # for each set: its name, perhaps a description, and its members
 
-_PLACEHOLDER = re.compile(r"|n/?a|none|null|[-.?]|desc(ription)?\d*|https?://.*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(
+    r"|n/?a|none|null|[-.?]|desc(ription)?\d*|https?://.*|R-[a-z]{3}-\d+", re.IGNORECASE
+)
 _SIGNS = re.compile(r"[ _:/(]")
 _NEARLY_ALL = 0.8
 _SAMPLE = 50_000  # distinct members; more show no new way of writing one
@@ -15,7 +17,7 @@ _MANY = 10  # with this many recurring members, it is no accident if description
 
 
 def _is_placeholder(cell: str) -> bool:
-    """Whether it is what stands where a set has no description."""
+    """Whether it is what stands where a set has no description, such as Reactome's ID."""
     return _PLACEHOLDER.fullmatch(cell) is not None
 
 

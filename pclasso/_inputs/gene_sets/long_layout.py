@@ -1,9 +1,10 @@
 """Read a file that has a row for each membership."""
 
 import re
+from collections.abc import Sequence
 
 from ..._runtime.notices import counted, listing, warn
-from .headings import candidates, only_repeating, set_and_member
+from .headings import candidates, only_repeating, set_and_member, set_ids
 from .likeness import Lines, first_is_like_the_rest
 from .rows import SEPARATORS, Row
 from .table import (
@@ -14,9 +15,13 @@ from .table import (
     names_repeat,
     transposed,
     unclear_long,
+    whole_ids,
 )
 
 _JOINED = re.compile(r"\s*[,;|]\s*")
+# Without those marks, as clusterProfiler lists members, and then as lines within one cell do.
+_LISTS = _JOINED, re.compile(r"\s*/+\s*"), re.compile(r"\s+")
+_PRINTED = re.compile(r"""(?:[\[{(]|c\()(["'].*["']),?[\]})]""")  # a list, by Python or R
 
 
 def sets_in_long(table: Table) -> Entries:
@@ -45,7 +50,8 @@ def sets_in_long(table: Table) -> Entries:
     if places is None:
         raise unclear_long(label, header)
     padded = ([*cells, *[""] * width] for cells in body if cells != header or body[0] is header)
-    return long_sets([[cells[j] for j in places] for cells in padded], label)
+    read = [*places, *set_ids(header, places[0])]
+    return long_sets([[cells[j] for j in read] for cells in padded], label)
 
 
 def _is_long(rows: list[Row]) -> bool:
@@ -73,18 +79,51 @@ def _is_long(rows: list[Row]) -> bool:
 
 
 def long_sets(pairs: Lines, label: str) -> Entries:
-    """From pairs of a set and a member. If each set has one pair, that may list its members."""
-    sets: dict[str, list[str]] = {}
-    for name, member in pairs:
-        if member not in MISSING:
-            sets.setdefault("" if name in MISSING else name, []).append(member)
-    if strays := sets.pop("", None):
+    """From a set, a member, and any ID that tells sets of one name apart.
+
+    If each set has one row, or most cells are lists, then each row is a whole set.
+    """
+    members = whole_ids([pair[1] for pair in pairs])
+    rows = [(p[0], m, *p[2:]) for p, m in zip(pairs, members, strict=True) if m not in MISSING]
+    if strays := [row[1] for row in rows if row[0] in MISSING]:
         warn(
             f"{label} has {counted(len(strays), 'row')} with a member but no set, which were left "
             f"out ({listing(strays, 3)}). If cells were merged, write the set's name in each row."
         )
-    if not sets:
+    if not (rows := [row for row in rows if row[0] not in MISSING]):
         raise ValueError(f"{label} holds no gene sets: no row has both a set and a member.")
-    if all(len(members) == 1 for members in sets.values()):
-        return [(name, _JOINED.split(members[0])) for name, members in sets.items()]
-    return list(sets.items())
+    names, members = [row[0] for row in rows], [row[1] for row in rows]
+    owned, lists = _owners(names, members), sum(bool(_JOINED.search(cell)) for cell in members)
+    is_plain = all(len(owners) == 1 for owners in owned)
+    is_listed = 2 * lists > len(rows) and not names_repeat(names)
+    if is_plain and (is_listed or len(set(names)) == len(rows)):
+        return list(zip(names, listed(members), strict=True))
+    sets: dict[tuple[str, ...], list[str]] = {}
+    by_id = is_plain and names_repeat([row[-1] for row in rows])
+    for (_, member, *ids), owners in zip(rows, owned, strict=True):
+        for name in owners:
+            sets.setdefault((name, *ids) if by_id else (name,), []).append(member)
+    return [(key[0], members) for key, members in sets.items()]
+
+
+def listed(cells: Sequence[str]) -> list[list[str]]:
+    """The members in cells that each hold a whole set."""
+    bare = [
+        re.sub("['\"]", "", found[1]) if (found := _PRINTED.fullmatch(cell)) else cell
+        for cell in cells
+    ]
+    if any(map(_JOINED.search, bare)):
+        return [*map(_JOINED.split, bare)]
+    in_most = (m for m in _LISTS if 2 * sum(bool(m.search(cell)) for cell in bare) > len(bare))
+    return [*map(next(in_most, _JOINED).split, bare)]
+
+
+def _owners(names: list[str], members: list[str]) -> list[list[str]]:
+    """If each member has one row, its cell may list several sets that are also named alone."""
+    alone = set(names)
+    if len(set(members)) == len(members):
+        for mark, enough in ((";", any), ("|", any), (",", all)):  # many names hold a comma
+            split = [[part.strip() for part in name.split(mark)] for name in names]
+            if any(len(parts) > 1 and enough(p in alone for p in parts) for parts in split):
+                return [[*filter(None, parts)] for parts in split]
+    return [[name] for name in names]

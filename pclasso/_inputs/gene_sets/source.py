@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import pathlib
+import re
 import zipfile
 import zlib
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from .text import decoded
 
 _MOST_BYTES = 256 << 20
 _CHUNK = 1 << 20
+_OTHER_PACKING = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]", re.DOTALL)
 
 
 class Source(NamedTuple):
@@ -33,7 +35,10 @@ def read_source(file: Any, encoding: str | None) -> Source:
         content = _without_gzip(content, label)
         if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             content, name = _only_entry(content, label)
-        content = decoded(_without_gzip(content, label), label, encoding)
+        content = _without_gzip(content, label)
+        if _OTHER_PACKING.match(content):
+            raise ValueError(f"{label} is packed with tar, bzip2, xz or zstd. Unpack it first.")
+        content = decoded(content, label, encoding)
     suffix = os.path.splitext(name.lower().removesuffix(".gz").removesuffix(".txt"))[1]
     return Source(content.lstrip("\ufeff"), label, suffix)
 

@@ -46,6 +46,14 @@ def transposed(lines: Lines) -> list[Sequence[str]]:
     return list(itertools.zip_longest(*lines, fillvalue=""))
 
 
+def whole_ids(cells: Sequence[str]) -> list[str]:
+    """pandas writes a column of whole numbers as 11.0 and so on, if one of them is missing."""
+    filled = [cell for cell in cells if cell not in MISSING]
+    if len(filled) < len(cells) and all(re.fullmatch(r"\d+\.0", cell) for cell in filled):
+        return [cell.removesuffix(".0") for cell in cells]
+    return list(cells)
+
+
 def names_repeat(cells: Sequence[str]) -> bool:
     return repeats_often([cell for cell in cells if cell not in MISSING])
 

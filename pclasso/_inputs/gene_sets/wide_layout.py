@@ -15,11 +15,13 @@ from .table import (
     names_repeat,
     transposed,
     unclear_long,
+    whole_ids,
 )
 
 
 def sets_in_wide(table: Table, skipped: list[Row], is_indexed: bool) -> Entries:
     """A set in each row or in each column. A header that names no sets is added to `skipped`."""
+    table = table if table.gmt_only else table._replace(rows=_without_footnotes(table))
     is_headed = len(table.rows) > 1 and is_header(table.rows)
     rows = table.rows[is_headed:]
     lines = [row.cells for row in rows]
@@ -66,8 +68,8 @@ def _runs_down(table: Table, lines: Lines) -> bool:
     if table.gmt_only or suffix in (".gmt", ".gmx"):
         return suffix == ".gmx"
     raise ValueError(
-        f"{table.source.label} could hold a set in each row or in each column. End its name with "
-        ".gmt for rows or .gmx for columns. If each row is one membership: "
+        f"{table.source.label} could hold a set in each row or in each column, or a membership in "
+        "each row. For sets, end its name with .gmt for rows or .gmx for columns. For memberships: "
         f"{HEAD_THEM.lower()}."
     )
 
@@ -84,8 +86,21 @@ def _from_columns(table: Table, rows: list[Row]) -> Entries:
             )
     # A row of empty descriptions has been dropped, like any empty row.
     adjacent = len(rows) > 1 and rows[1].number == rows[0].number + 1
-    named = [column for column in columns if column[0]]
+    named = [[name, *whole_ids(cells)] for name, *cells in columns if name]
     return _entries(table, named, expects_descriptions=adjacent and table.source.suffix == ".gmx")
+
+
+def _without_footnotes(table: Table) -> list[Row]:
+    """Those are phrases alone in their rows, below an empty row, where no member has a space."""
+    rows, end = table.rows, len(table.rows)
+    while end > 2 and len(rows[end - 1].cells) == 1 and " " in rows[end - 1].cells[0]:
+        end -= 1
+    if end == len(rows) or rows[end].number == rows[end - 1].number + 1:
+        return rows
+    if any(" " in cell for row in rows[2:end] for cell in row.cells):
+        return rows
+    warn(f"{table.source.label} ends with a note, which was skipped: {rows[end].cells[0][:60]!r}.")
+    return rows[:end]
 
 
 def _entries(table: Table, lines: Lines, expects_descriptions: bool) -> Entries:
