@@ -20,6 +20,7 @@ from .arrays import (
     require_rows,
 )
 from .containers import as_array, is_dask, is_xarray
+from .responses import with_responses
 from .sources import Mapper, Source
 
 _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
@@ -88,6 +89,11 @@ def read_dask_rows(
         raise ValueError(
             f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
             "fit reads the rows many times. Pass X.compute(), or a sample of the rows."
+        )
+    if with_responses(family, y) is not Gaussian:
+        raise ValueError(
+            "A Dask array can be fitted to only one response. Fit each column of y alone, or pass "
+            "X.compute()."
         )
     given, X = X, _known_array(X, "X")
     require_aligned(X=given, y=y, sample_weight=sample_weight, offset=offset)

@@ -21,13 +21,12 @@ from .._maths.families.base import Family
 from .._maths.families.cox import Cox
 from .._maths.measures import RANKINGS, pairs_of
 from .._maths.penalties import penalty_kind
-from .._maths.risk_sets import START
+from .._maths.risk_sets import START, STRATUM
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
 from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas
-from .._runtime.types import Floats
 from .edges import Edges
 from .fold_fits import FoldJob
 from .pool import Pool, read_n_jobs
@@ -128,6 +127,8 @@ def cross_validate(
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     _check_measure(measure, family, rows)
     splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
+    if measure == "brier" and rows is not None and issubclass(family, Cox):
+        _require_curves(rows, splits)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
@@ -199,8 +200,6 @@ def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
 
 def _check_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
     read_choice(measure, f"With family={family.name!r}, measure", family.measures)
-    if measure == "brier" and rows is not None and issubclass(family, Cox):
-        _require_curves(rows.weighted().y)
     if rows is None and measure not in (choices := ("deviance", "mse")):
         raise ValueError(
             f"A Dask array is read only once, so measure must be one of {listing(choices)}, not "
@@ -208,12 +207,22 @@ def _check_measure(measure: Any, family: type[Family], rows: Rows | None) -> Non
         )
 
 
-def _require_curves(y: Floats) -> None:
-    if (y[:, START] > 0).any() or len(brier_times(y)) < 2:
-        raise ValueError(
-            "measure='brier' scores each row's survival curve from time 0, over a range of times, "
-            "but y has rows that start later, or hardly two distinct times. Use 'deviance'."
-        )
+def _require_curves(rows: Rows, folds: Folds) -> None:
+    counted, strata = rows.weights > 0, np.where(rows.weights > 0, rows.y[:, STRATUM], -1)
+    if (rows.y[counted, START] > 0).any():
+        fault = "y has rows that start later"
+    elif len(brier_times(rows.y[counted], rows.weights[counted])) < 2:
+        fault = "y has too few distinct times"
+    elif any(
+        np.setdiff1d(strata[test], [-1, *np.unique(strata[train])]).size for train, test in folds
+    ):
+        fault = "a fold holds out all of a stratum, which then has no baseline hazard"
+    else:
+        return
+    raise ValueError(
+        "measure='brier' scores each row's survival curve from time 0, over a range of times, "
+        f"but {fault}. Use 'deviance' or 'concordance'."
+    )
 
 
 def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> bool:

@@ -119,7 +119,8 @@ def training_data(
 
 def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> Floats:
     """`eta` is the held-out rows'."""
-    (train, test), times = split, brier_times(rows.y[rows.weights > 0])
+    counted = rows.weights > 0
+    (train, test), times = split, brier_times(rows.y[counted], rows.weights[counted])
     inverse, scores = inverse_censoring(rows.y[train], rows.weights[train]), np.empty(eta.shape[:2])
     brier, strata = (
         BrierScore(rows.y[test], rows.weights[test], times, inverse),

@@ -20,7 +20,7 @@ from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
 from .._output.wording import percent
 from .._runtime.frozen import read_only
-from .._runtime.notices import counted
+from .._runtime.notices import counted, warn
 from .._runtime.types import Flags, Floats, Indices, Name
 from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.objective import Objective
@@ -208,6 +208,7 @@ class Path(Solutions):
         noise_variance : float, optional
             If it is known, ``RSS / noise_variance`` replaces ``n log(RSS / n)``. Otherwise only the
             solutions with ``df <= n / 2`` are candidates, since the others come near interpolating.
+            Several responses are taken to share one variance.
         """
         read_choice(criterion, "criterion", CRITERIA)
         error = 1 - self.deviance_ratio
@@ -221,7 +222,15 @@ class Path(Solutions):
                 )
             error = error * self._setup.null_deviance / math.prod(self._schema.response_axis)
         df, n = self._freedom(X, "best")
-        return self.at(self.lambdas[best_by(criterion, error, df, n, noise_variance)])
+        shape = len(df), math.prod(self._schema.response_axis), -1
+        sizes = np.count_nonzero(self.coef.reshape(shape), axis=2) + 1
+        if self.relax < 1 and self._schema.groups.n_columns * shape[1] > n:
+            warn(
+                "The degrees of freedom of a relaxed fit leave out the search for its columns. "
+                "With more columns than rows, this model may be mostly noise. Use cross_validate."
+            )
+        shares = sizes.max(axis=1) / sizes.mean(axis=1)
+        return self.at(self.lambdas[best_by(criterion, error, df, shares, n, noise_variance)])
 
     def _freedom(self, X: Any, caller: str) -> tuple[Floats, int]:
         """The degrees of freedom, and the number of values that were fitted."""

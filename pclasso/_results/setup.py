@@ -73,7 +73,7 @@ class Setup:
             if (same | (self.lower == self.upper)).all():
                 return design
         raise ValueError(
-            "degrees_of_freedom needs the X that the path was fitted to, but this X has other "
-            "rows. It is not available after a weighted fit to a Dask array, whose weights are "
-            "not kept."
+            "degrees_of_freedom and best need the X that the path was fitted to, but this X has "
+            "other rows or values. Neither serves a weighted fit to a Dask array, whose weights "
+            "are not kept."
         )

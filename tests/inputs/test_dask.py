@@ -111,11 +111,13 @@ def test_what_a_dask_array_cannot_do(client, data):
     X = da.from_array(data.X, (10, 12))
     with pytest.raises(ValueError, match="Only family='gaussian'"):
         pclasso.fit(X, data.y > 0, family="binomial")
+    with pytest.raises(ValueError, match="only one response"):
+        pclasso.fit(X, data.X[:, :2])
     with pytest.raises(ValueError, match="read only once"):
         pclasso.cross_validate(X, data.y, measure="mae")
     with pytest.raises(ValueError, match="column 4, row 25"):
         pclasso.fit(X, data.y)
-    with pytest.raises(ValueError, match="degrees_of_freedom needs"):
+    with pytest.raises(ValueError, match="degrees_of_freedom and best need"):
         pclasso.fit(X[:20], data.y[:20], sample_weight=np.arange(20)).degrees_of_freedom(
             data.X[:20]
         )

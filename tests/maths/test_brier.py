@@ -42,8 +42,8 @@ def test_weights_strata_and_offsets_follow_the_definition(data, responses):
         **train,
         **options,
     )
-    stops = y[WEIGHTS > 0, 0]
-    low, high = np.quantile(stops, [0.1, 0.9])
+    stops = y[:, 0].repeat(WEIGHTS)
+    low, high = np.quantile(stops[stops < stops.max()], [0.1001, 0.9], method="inverted_cdf")
     times = np.unique(stops[(low <= stops) & (stops <= high)])
     seen = y[TRAIN].repeat(WEIGHTS[TRAIN], axis=0)
 
@@ -66,9 +66,25 @@ def test_weights_strata_and_offsets_follow_the_definition(data, responses):
     )
 
 
+def test_weights_are_repeated_rows_and_most_rows_may_end_on_one_day(data):
+    end = np.quantile(times := np.exp(-data.y / data.y.std()), 0.09)
+    for y in ([times, np.arange(40) % 4 > 0], [np.minimum(times, end), times <= end]):
+        y, counts = np.column_stack(y), np.where(times < np.median(times), 1, 3)
+        ids, rows = times.argsort().argsort() % 2, np.arange(40).repeat(counts)
+        options = ONE_FIT | {"family": "cox", "tol": 1e-9, "folds": ids}
+        weighted = pclasso.cross_validate(data.X, y, sample_weight=counts, **options)
+        repeated = pclasso.cross_validate(data.X[rows], y[rows], **options | {"folds": ids[rows]})
+        np.testing.assert_allclose(weighted.scores, repeated.scores, rtol=1e-6)
+
+
 def test_it_is_refused_where_it_has_no_meaning(data, responses):
     late = np.column_stack([responses["cox"][:, 0] / 2, responses["cox"]])
     with pytest.raises(ValueError, match="rows that start later"):
         pclasso.cross_validate(data.X, late, family="cox", measure="brier")
+    centres = np.arange(40) % 3
+    with pytest.raises(ValueError, match="holds out all of a stratum"):
+        pclasso.cross_validate(
+            data.X, responses["cox"], family="cox", measure="brier", strata=centres, folds=centres
+        )
     with pytest.raises(ValueError, match="With family='gaussian', measure"):
         pclasso.cross_validate(data.X, data.y, measure="brier")

@@ -12,7 +12,8 @@ from sksurv.util import Surv
 
 rows = np.genfromtxt("rows.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
 X = np.column_stack([rows[f"x{j}"] for j in range(1, 7)])
-low, high = np.quantile(rows["stop"], [0.1, 0.9])
+earlier = rows["stop"][rows["stop"] < rows["stop"].max()]
+low, high = np.quantile(earlier, [0.1001, 0.9], method="inverted_cdf")
 times = np.unique(rows["stop"][(low <= rows["stop"]) & (rows["stop"] <= high)])
 # It refuses a held-out time beyond the training rows', and the score looks no further than `high`.
 y = Surv.from_arrays(

@@ -13,7 +13,7 @@ Y = 40 * (X[:, :6] @ [2, -1, 1, 1, 0.5, 0.3] + 2 * RNG.normal(size=50))
 GROUPS, WEIGHTS = np.arange(90) // 30, np.append(0, RNG.uniform(1, 3, 49))
 
 
-@pytest.mark.filterwarnings("ignore:The .* still improves")
+@pytest.mark.filterwarnings("ignore:The .* (still improves|takes the responses)")
 @pytest.mark.parametrize("y", [Y, np.c_[Y, Y[::-1] / 2]], ids=["one", "two"])
 @pytest.mark.parametrize("penalty", [{"ratio": 1}, {"ratio": 0.7}, {"group_sparsity": 0.5}])
 def test_each_criterion_is_its_formula(y, penalty):
@@ -66,3 +66,13 @@ def test_bad_requests_are_named(fitted, asked, message):
     path = pclasso.fit(**{"X": X, "y": Y, "n_lambdas": 3, "ratio": 1} | fitted)
     with pytest.raises(ValueError, match=message):
         path.best(**{"X": X} | asked)
+
+
+def test_it_warns_where_noise_would_pass_for_signal():
+    rng = np.random.default_rng(1)
+    X, y = rng.normal(size=(60, 300)), rng.normal(size=(60, 2))
+    assert np.count_nonzero(pclasso.fit(X, y, ratio=1).best(X).coef) < 3
+    with pytest.warns(UserWarning, match="share one noise variance"):
+        pclasso.fit(X, y * [1, 0.15], ratio=1).best(X)
+    with pytest.warns(UserWarning, match="relaxed fit leave out the search"):
+        pclasso.fit(X, y[:, 0], ratio=1, relax=0.5, lambdas=[0.3, 0.25]).best(X)
