@@ -8,6 +8,10 @@ from .._runtime.notices import listing, warn
 from .._runtime.types import Floats
 from .problem import Problem
 
+# The parts on which a column had no finite optimum, and what became of them.
+IN_FOLDS = "training sets", "those sets were fitted without them"
+IN_HALVES = "half-samples", "the rows that they separate had no say in those halves' votes"
+
 
 def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: float) -> None:
     """Warn once, given each path's description, lambdas and KKT violations."""
@@ -30,7 +34,10 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
 
 
 def warn_if_unbounded(
-    problem: Problem, everywhere: Collection[int], in_parts: Collection[int] = ()
+    problem: Problem,
+    everywhere: Collection[int],
+    in_parts: Collection[int] = (),
+    parts: tuple[str, str] = IN_FOLDS,
 ) -> None:
     """Name the columns with no finite optimum on all rows, and those with none on some part."""
 
@@ -38,7 +45,7 @@ def warn_if_unbounded(
         names = problem.feature_names or range(problem.groups.n_columns)
         return f"column{'s' * (len(columns) > 1)} {listing(names[j] for j in sorted(columns))}"
 
-    remedy = "Give a small positive penalty_factor (and lambda), or bounds, or leave them out."
+    remedy = "Give a small positive penalty_factor (and lambda), or leave them out."
     if everywhere:
         warn(
             f"There is no finite optimum for the unpenalised {named(everywhere)}: the fit improves "
@@ -47,8 +54,8 @@ def warn_if_unbounded(
         )
     if in_parts:
         warn(
-            f"On some of the training sets there is no finite optimum for the unpenalised "
-            f"{named(in_parts)}, so those sets were fitted without them. {remedy}"
+            f"On some of the {parts[0]} there is no finite optimum for the unpenalised "
+            f"{named(in_parts)}, so {parts[1]}. {remedy}"
         )
 
 

@@ -35,7 +35,7 @@ def locate_covariates(
     if covariates is None:
         return X, Covariates([], {})
     if (keys := _as_keys(covariates, n_rows)) is None:
-        return X, Covariates([], _columns_of(covariates))
+        return X, Covariates([], _columns_of(covariates, n_rows))
     X, found, in_obs = as_table(X), Covariates([], {}), obs_columns(X)
     for key in keys:
         j = finder.find(key, "covariates")
@@ -63,6 +63,8 @@ def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
     """The columns that are listed, or None for values. No fit has a covariate for each row."""
     if isinstance(covariates, str):
         return [covariates]
+    if isinstance(covariates, set | frozenset):
+        covariates = sorted(covariates, key=str)
     is_listing = isinstance(covariates, list | tuple) or (
         getattr(covariates, "ndim", 0) == 1
         and not is_pandas(covariates)
@@ -70,8 +72,9 @@ def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
     )
     if not is_listing or not all(isinstance(key, str | int | np.integer) for key in covariates):
         return None
-    keys = [*map(as_name, covariates)]
-    return keys if len(set(keys)) == len(keys) < n_rows else None
+    keys = [*dict.fromkeys(map(as_name, covariates))]
+    is_short = len(covariates) < n_rows
+    return keys if is_short and (len(keys) == len(covariates) or isinstance(keys[0], str)) else None
 
 
 def _column(X: Any, j: int) -> Any:
@@ -90,7 +93,13 @@ def _zeroed(X: Any, j: int) -> Any:
     return frame.with_columns(narwhals.lit(0.0).alias(frame.columns[j])).to_native()
 
 
-def _columns_of(table: Any) -> dict[Name, Any]:
+def _columns_of(table: Any, n_rows: int) -> dict[Name, Any]:
+    is_short = isinstance(table, list | tuple) and len(table) < n_rows
+    if is_short and all(np.shape(column) == (n_rows,) for column in table):
+        names: list[Any] = [getattr(column, "name", None) for column in table]
+        if None in names or len(set(names)) < len(names):
+            names = [f"covariate {j}" for j in range(len(table))]
+        table = dict(zip(names, table, strict=True))
     if isinstance(table, Mapping):
         return {as_name(name): column for name, column in table.items()}
     if is_frame(table := as_table(table)):

@@ -51,14 +51,15 @@ def read_several(y: Any, weights: Floats) -> tuple[Floats, tuple[Name, ...]]:
 
 
 def _warn_of_unlike_responses(values: Floats, names: tuple[Name, ...]) -> None:
-    flags, spreads = np.isin(values, (0, 1)).all(axis=0), values.std(axis=0)
+    flags = np.isin(values, (0, 1)).all(axis=0) | np.isin(values, (1, 2)).all(axis=0)
+    spreads = values.std(axis=0)
     varying = np.flatnonzero(np.ptp(values, axis=0))
     if len(names) <= 3 and flags.sum() == 1 and values.min() >= 0:
         warn(
             f"y has {len(names)} columns, which are fitted as Gaussian responses, but column "
-            f"{names[flags.argmax()]!r} holds only 0 and 1. For survival, pass family='cox'."
+            f"{names[flags.argmax()]!r} looks like a status. For survival, pass family='cox'."
         )
-    elif len(varying) and spreads.max() > _UNLIKE * spreads[varying].min():
+    if len(varying) and spreads.max() > _UNLIKE * spreads[varying].min():
         widest, narrowest = spreads.argmax(), varying[spreads[varying].argmin()]
         warn(
             f"Response {names[widest]!r} varies {spreads[widest] / spreads[narrowest]:,.0f} times "

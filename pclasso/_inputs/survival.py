@@ -29,8 +29,8 @@ _DAY = np.timedelta64(1, "D")
 _SAME_TIME = 1e-13  # relative; a millisecond among seconds since 1970 is six times as much
 _DURATION = datetime.timedelta | np.timedelta64
 # Names under which 1 often means "no event". CNSR is that of clinical trials (CDISC ADaM).
-_CENSORING = re.compile(r"cnsr|censor|alive|(?<![a-z])cens(?![a-z])")
-_NEGATED = re.compile(r"(un|no[nt]?)[\W_]?(cnsr|cens|alive)")
+_CENSORING = re.compile(r"cnsr|censor|alive|survived|event.?free|(?<![a-z])cens(?![a-z])")
+_NEGATED = re.compile(r"(un|no[nt]?)[\W_]?(cnsr|cens|alive|survived)")
 
 
 def read_survival(y: Any, n_rows: int) -> Floats:
@@ -67,7 +67,8 @@ def read_survival(y: Any, n_rows: int) -> Floats:
             "is (start, stop, event)."
         )
     for name in names[-1:]:
-        if _CENSORING.search(name.lower()) and not _NEGATED.search(name.lower()):
+        words = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()  # as in isCens
+        if _CENSORING.search(words) and not _NEGATED.search(words):
             warn(
                 f"y's column {name!r} is read as 1 for an event, but its name suggests that 1 "
                 "means censored, which would reverse the effects. If so, pass a column "

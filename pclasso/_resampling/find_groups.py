@@ -16,7 +16,7 @@ from .._runtime.threads import single_threaded_blas
 from .competitive import Outcome, competitive_test
 from .descriptions import directions_of, neighbours_of
 from .halves import Halves, NoHalvesError, draw_halves
-from .permutations import Units, exchangeable_units, permutations_of
+from .permutations import Units, exchangeable_units, extra_noise, permutations_of
 from .pool import read_n_jobs
 from .scores import Scores, null_residuals
 from .stability import count_votes, read_fit_options, read_n_subsamples, stability_selection
@@ -26,6 +26,7 @@ _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advis
 # With this many permutations, a p-value of 0.05 has a standard error of 0.005. A low level gets
 # more, so that the second number of them still lie beyond it.
 _PERMUTATIONS, _BEYOND = 2000, 20
+_MOST_EXTRA_NOISE = 1.5  # in simulations, 1.4 lifted a level of 0.05 to 0.07, and 1.75 to 0.2
 _FEWEST_UNITS = 6  # three to a half, since on two all standardised columns are alike
 
 
@@ -107,7 +108,8 @@ def find_groups(
     of 2 is not two rows.
 
     The test is exact if X is unrelated to y, weights and offset. With covariates it is approximate
-    (Freedman and Lane 1983). It does not promise that a significant set is a cause: one that shares
+    (Freedman and Lane 1983). So it is if a subject's number of rows goes with y, and it warns where
+    that matters. It does not promise that a significant set is a cause: one that shares
     members with a true set, or moves with it, can be significant too.
 
     Examples
@@ -143,6 +145,14 @@ def find_groups(
         scores, units, is_left = _scores_of(study)
         halves, notes = _halves_of(study, units, count, max_false, is_left, rng)
         tested, note = _run_test(study, scores, units, members, level, rng)
+        if extra_noise(scores.residuals, units) > _MOST_EXTRA_NOISE:
+            notes.append(
+                _said(
+                    "The subjects whose y is least usual have the fewest rows, so their means are "
+                    "the noisiest, and the p-values may be too small. Give each subject about the "
+                    "same number of rows."
+                )
+            )
         stability = None
         if halves is not None:
             most = n_groups or _votes_among(size, max_false)

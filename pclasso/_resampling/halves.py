@@ -10,6 +10,7 @@ from .._inputs.values import Random
 from .._maths.moments import MomentBlocks, Moments
 from .._maths.rows import Rows
 from .._runtime.memory import require_memory
+from .._runtime.notices import counted
 from .._runtime.types import Indices
 
 # A Dask array is read once, into the moments of this many blocks. They halve in 92,378 ways.
@@ -49,7 +50,8 @@ def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Rando
         n = usable = len(data.blocks)
     if usable < FEWEST_UNITS:
         raise NoHalvesError(
-            f"X has {usable} {noun} with positive weight, and two halves need {FEWEST_UNITS}."
+            f"X has {counted(usable, noun[:-1])} with positive weight, and two halves need "
+            f"{FEWEST_UNITS}."
         )
     require_memory(count * n, f"Drawing {count:,} halves", "Lower n_subsamples.")
     halves = Halves(

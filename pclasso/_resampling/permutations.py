@@ -53,6 +53,16 @@ def exchangeable_units(y: Floats, subjects: Indices | None, is_survival: bool) -
     )
 
 
+def extra_noise(residuals: Floats, units: Units) -> float:
+    """The variance that the rows' own noise gives the observed scores, over that of permuted ones.
+
+    It is 1 if the units that can change places have equally many rows.
+    """
+    squares, noise = (residuals**2).sum(axis=1), (units.means**2).sum(axis=1)
+    usual = np.bincount(units.blocks, squares) / np.bincount(units.blocks)
+    return float(squares @ noise / (usual[units.blocks] @ noise or 1))
+
+
 class Permutations(NamedTuple):
     """Orders of the units, of which the first is the observed one."""
 

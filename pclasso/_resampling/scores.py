@@ -13,6 +13,7 @@ from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
 from .._runtime.jit import interruptible
 from .._runtime.types import Flags, Floats, Indices, Matrix
+from .._solver.objective import Objective, Point
 from .._solver.path import find_start
 from .permutations import Units
 
@@ -38,9 +39,13 @@ def null_residuals(problem: Problem, rows: Rows, covariates: Indices) -> Floats:
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
     fitter = Fitter(problem.holding(others), rows, guided=False, shown=False)
     objective = fitter.objective(Strength(1.0, 0.0))
-    residuals = find_start(objective, problem.options.max_iter, lambda: None).point.residual
-    is_left = np.abs(residuals).sum() > NEGLIGIBLE * objective.family.residual_unit
-    return residuals.reshape(-1, len(rows.weights)).T * is_left
+    point = find_start(objective, problem.options.max_iter, lambda: None).point
+    return point.residual.reshape(-1, len(rows.weights)).T * leaves_anything(objective, point)
+
+
+def leaves_anything(objective: Objective, point: Point) -> bool:
+    """Whether a fit falls short of being perfect, as one that separates all outcomes is."""
+    return bool(np.abs(point.residual).sum() > NEGLIGIBLE * objective.family.residual_unit)
 
 
 def _standardised(X: Matrix, columns: Indices, weights: Floats) -> Floats:

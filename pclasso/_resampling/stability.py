@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._fitting.fit import arguments_of, read_strength
-from .._fitting.fitter import Fitter, fitter_of_part
+from .._fitting.fitter import Fitter
 from .._fitting.grids import next_leg
 from .._fitting.problem import Problem, read_problem
-from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._fitting.warnings import IN_HALVES, warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.options import Arguments
@@ -27,6 +27,7 @@ from .._solver.path import Control, find_start
 from .entry import Entries, first_to_enter
 from .halves import Halves, draw_halves
 from .pool import Pool, read_n_jobs
+from .scores import leaves_anything
 
 # It needs no decomposition, and guidance does not cut false groups; see docs/evidence.md.
 _NORM_RATIO = 1.0
@@ -144,7 +145,8 @@ def count_votes(
         [(f" in half-sample {k}", *ballot.entries[1:]) for k, ballot in enumerate(ballots)],
         options.tol,
     )
-    warn_if_unbounded(problem, job.unbounded, {j for ballot in ballots for j in ballot.held})
+    separating = {j for ballot in ballots for j in ballot.unbounded} - job.unbounded
+    warn_if_unbounded(problem, job.unbounded, separating, IN_HALVES)
     votes = np.array([ballot.entries.groups for ballot in ballots])
     idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
     _warn_if_few(votes, n_groups, least)
@@ -153,7 +155,7 @@ def count_votes(
 
 class _Ballot(NamedTuple):
     entries: Entries
-    held: Collection[int]  # the columns that had no finite optimum in this half alone
+    unbounded: Collection[int]  # the columns that had no finite optimum in this half
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,16 +170,18 @@ class _HalfJob:
     def run(
         self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
     ) -> _Ballot:
-        options, strengths = self.problem.options, [self.strength]
-        data = self.halves[task]
-        fitter, held = fitter_of_part(self.problem, data, strengths, self.unbounded, check_in)
+        """A half keeps a separating covariate, or the groups that it confounds would get votes."""
+        options = self.problem.options
+        fitter = Fitter(self.problem, self.halves[task], self.strength.is_guided, shown=False)
+        unbounded = fitter.unbounded_at_start([self.strength], check_in)
         objective = fitter.objective(self.strength)
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self._continued(fitter.first_lambdas(start.lambda_max))
+        is_left = not unbounded or leaves_anything(objective, start.point)
         control = Control(options.tol, options.max_iter, check_in, lambda: None)
-        entries = first_to_enter(objective, start, lambdas, self.n_groups, control)
+        entries = first_to_enter(objective, start, lambdas, self.n_groups * is_left, control)
         advance(options.n_lambdas)
-        return _Ballot(entries, held)
+        return _Ballot(entries, unbounded)
 
     def _continued(self, lambdas: Floats) -> Floats:
         while len(leg := next_leg(self.problem.options, lambdas)):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 RIVALS = ("lasso alone", "ridge alone", "null model")
 _LASSO, _NULL = -3, -1  # their rows
+_TIE = 1e-9  # of the null model's deviance
 _CLEAR = 2  # standard errors; the best of many tuned fits often gains one by chance
 _FLATTERY = "These folds also chose the penalties and weights, so the scores flatter."
 
@@ -81,7 +82,8 @@ class Ensemble(Result):
     @property
     def _alarm(self) -> str:
         change, error = self._less(_NULL)
-        if (change < -_CLEAR * np.nan_to_num(error)).any():
+        rounding = _TIE * np.abs(self._deviance[:, _NULL]).max()
+        if (change < -_CLEAR * np.nan_to_num(error) - rounding).any():
             return ""
         by = f" by {_CLEAR} standard errors" * bool(np.isfinite(error).all())
         return f"Nothing beats the null model{by}: X may not predict y."

@@ -132,6 +132,7 @@ def test_subjects_stay_whole():
         (np.arange(24.0).reshape(8, 3) ** 2, np.full(8, 0.1)),
         (np.full((8, 3), 0.1), np.arange(8.0)),
         (np.zeros((8, 3)), np.arange(8.0)),
+        *((np.zeros((40, 3)), np.sin(k * np.arange(40.0))) for k in range(1, 5)),
     ],
 )
 def test_with_nothing_to_learn_the_model_is_the_mean_of_y(X, y):

@@ -14,7 +14,9 @@ QUICK = {"lambdas": [0.3, 0.1], "tol": 1e-9}
 ROWS = [f"s{i}" for i in range(40)]
 
 
-@pytest.mark.parametrize("name", ["CNSR", "OSCNSR", "is_censored", "os.cens", "alive"])
+@pytest.mark.parametrize(
+    "name", ["CNSR", "OSCNSR", "is_censored", "os.cens", "alive", "isCens", "event_free"]
+)
 def test_an_event_column_that_is_named_for_censoring_warns(data, responses, name):
     time, event = responses["cox"].T
     y = pd.DataFrame({"AVAL": time, name: 1 - event})

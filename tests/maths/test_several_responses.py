@@ -145,6 +145,8 @@ def test_unlike_units_and_survival_times_are_named(data, named, responses):
     with pytest.warns(UserWarning, match="'water' varies .* times as much as .* largest decides"):
         pclasso.fit(data.X, named * [1, 1, 1000], n_lambdas=2)
     with pytest.warns(UserWarning, match="pass family='cox'"):
+        pclasso.fit(data.X, responses["cox"] / [20, 1] + [0, 1], n_lambdas=2)
+    with pytest.warns(UserWarning, match="pass family='cox'"):
         pclasso.fit(data.X, responses["cox"], n_lambdas=2)
 
 

@@ -94,6 +94,9 @@ def test_covariates_remove_a_confounder_in_whatever_form_they_come(study):
         (X, {"covariates": table.to_dict("list")}),
         (joined, {"covariates": ["batch", "age"]}),
         (joined, {"covariates": table.columns}),
+        (joined, {"covariates": {"batch", "age"}}),
+        (joined, {"covariates": ["batch", "age", "age"]}),
+        (X, {"covariates": [table.batch, table.age]}),
         (X.join(numbers), {"penalty_factor": dict.fromkeys(numbers, 0)}),
         (sparse.csr_array(X.to_numpy()), {"covariates": table, "feature_names": GENES}),
     ]:
@@ -113,7 +116,7 @@ def test_an_array_takes_indices(study):
     assert_same(by_place, find(X.to_numpy(), obs.signal, sets, covariates=obs.age))
 
 
-@pytest.mark.filterwarnings("ignore:On some of the training sets")
+@pytest.mark.filterwarnings("ignore:On some of the half-samples")
 @pytest.mark.parametrize("place", [{"layer": "log"}, {"use_raw": True}])
 def test_an_anndata_is_read_as_it_is_kept(study, place):
     X, obs = study
@@ -271,3 +274,29 @@ def test_a_stable_set_that_is_not_significant_is_explained(study):
     found = find(X.join(background), obs.signal)
     assert len(found.to_frame().query("stable and not significant"))
     assert "even with a large p-value" in " ".join(repr(found).split())
+
+
+TENS = {k: range(10 * k, 10 * k + 10) for k in range(20)}
+
+
+@pytest.mark.filterwarnings("ignore:The half-samples voted")
+def test_a_batch_that_separates_some_halves_stays_adjusted_for():
+    y, X = np.arange(24) < 12, np.random.default_rng(3).normal(size=(24, 200))
+    batch = y ^ np.isin(np.arange(24), [0, 12])
+    X[:, :10] += 3 * batch[:, None]
+    with pytest.warns(UserWarning, match="On some of the half-samples"):
+        found = pclasso.find_groups(
+            X, y, TENS, family="binomial", covariates=[1.0 * batch], n_subsamples=40
+        )
+    assert found.stability.frequencies[0] < 0.25 and not found.selected_groups()
+
+
+@pytest.mark.filterwarnings("ignore:Stability selection is left out")
+def test_it_is_said_when_the_rarer_class_has_the_smaller_subjects():
+    subjects = np.repeat(np.arange(12), [3] * 4 + [30] * 8)
+    X = np.random.default_rng(0).normal(size=(len(subjects), 200))
+    options = {"family": "binomial", "subjects": subjects, "max_false": 0.01}
+    with pytest.warns(UserWarning, match="p-values may be too small"):
+        found = pclasso.find_groups(X, subjects < 4, TENS, **options)
+    assert "noisiest" in str(found)
+    assert "noisiest" not in str(pclasso.find_groups(X, subjects % 3 == 0, TENS, **options))

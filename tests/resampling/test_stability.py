@@ -125,7 +125,7 @@ def test_a_covariate_is_adjusted_for_and_a_separating_one_is_named(select, data)
     assert select(X, y, GROUPS, n_groups=1)[0][:, 4].all()
     assert select(X, y, GROUPS, n_groups=1, penalty_factor={11: 0})[0][:, 2].all()
     y, X[:, 11] = np.arange(40) % 2, np.isin(np.arange(40), [0, 1, 3])
-    with pytest.warns(UserWarning, match="On some of the training sets .* column 11") as caught:
+    with pytest.warns(UserWarning, match="On some of the half-samples .* column 11") as caught:
         select(X, y, GROUPS, family="binomial", penalty_factor={11: 0})
     assert len(caught) == 1
 
