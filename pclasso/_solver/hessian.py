@@ -20,7 +20,7 @@ BlockCache = dict[tuple[int, bytes], tuple[Inverse, Floats]]
 
 _BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size stands under it
 # A ridge on the step leaves the solution as it is. It keeps a step along a flat direction to about
-# this many times the size of the coefficients. Eliminating a flat coefficient needs the second.
+# this many times the size of the coefficients. Inverting a singular block needs the second.
 _LONGEST, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
 
 
@@ -135,7 +135,7 @@ def on_rows(local: Local, ridges: Floats, cache: BlockCache) -> Inverse:
     """
     objective, n = local.objective, local.objective.design.n_rows
     count, n_norms = objective.family.n_responses, len(local.roots)
-    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * local.usual + 100 * ROUNDING * local.sizes)
+    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * (local.usual + local.sizes))
     divide, Z, Y = _block_inverse(local, ridges, cache)  # Y is D^-1 Z'
     rays = divide(local.radial[:, None])[:, 0]
     normed = np.flatnonzero(local.radial)

@@ -51,7 +51,7 @@ class Newton:
             np.where(signed & (coef > 0), 0, lower),
             np.where(signed & (coef < 0), 0, upper),
         )
-        # NumPy's threads and SciPy's would fight for the cores. A step from a saturated fit can be
+        # NumPy's threads and SciPy's would fight for the cores. Rounding can make a step
         # long enough to overflow, and then the line search refuses it.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             ridges = local.ridges(coef, slope)

@@ -234,3 +234,22 @@ def test_a_step_that_overshoots_into_saturation_is_recovered():
     with forced("long segments", "few candidates"):
         path = pclasso.fit(X, y, n_lambdas=6, lambda_min_ratio=0.02, **options)
     assert_certified(path, make_problem(X, y, None, **options))
+
+
+@pytest.mark.parametrize("shift", range(5))
+def test_the_step_on_the_rows_copes_with_a_stiff_singular_block(shift):
+    tenths = [
+        [0, -5, -8, -8, 0, 0, 0, 0, -9, 0, -6, 0, -8, 0, 0, -8, 0, 0, 0],
+        [0, 0, 0, 15, 15, -4, 0, 15, 0, 0, 0, 16, 0, 0, 0, 0, 15, 0, 0],
+        [0, 14, 19, 19, 19, 0, 0, 0, 19, 0, 0, 0, 19, 0, 0, 0, 0, 0, 0],
+        [-6, -6, 0, 0, 0, 0, 0, 0, 14, 15, 0, 0, 14, 0, -6, 0, 0, 14, 0],
+        [0, -24, 16, 16, 16, 0, 16, 0, 16, 0, 0, 0, 15, 0, 0, 0, 0, 16, 16],
+    ]
+    X, y, trials = (np.roll(v, shift, 0) for v in (tenths, [0, 2, 0, 0, 0], [1, 2, 1, 3, 2]))
+    options = {"family": "binomial", "trials": trials, "standardize": True, "theta": 1000}
+    options |= {"quadratic_penalty": lambda e: np.full(len(e), e[0]), "tol": 1e-8}
+    options |= {"n_lambdas": 6, "lambda_min_ratio": 0.02}
+    with forced("newton", "on the rows"):
+        path = pclasso.fit(X / 10, y, **options)
+    assert path.converged.all()
+    assert_close(path.deviance_ratio, pclasso.fit(X / 10, y, **options).deviance_ratio, 1e-4)
