@@ -269,3 +269,10 @@ def test_a_footnote_is_no_member_and_other_packings_are_named():
     assert found == TWO
     with pytest.raises(ValueError, match="bzip2, xz or zstd"):
         pclasso.read_gene_sets(io.BytesIO(bz2.compress(b"A\tna\tBAX\n")))
+
+
+def test_spellings_of_one_set_are_joined_or_pointed_out():
+    text = "set,gene\nCaf\u00e9,BAX\nCafe\u0301,MYC\nB,FOS\nB,JUN\n"
+    assert pclasso.read_gene_sets(io.StringIO(text))["Café"] == ["BAX", "MYC"]
+    with pytest.warns(UserWarning, match="'B' and 'b', which were kept apart"):
+        pclasso.read_gene_sets(io.StringIO(text + "b,MAX\n"))

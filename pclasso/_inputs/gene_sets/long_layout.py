@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 from ..._runtime.notices import counted, listing, warn
 from .headings import candidates, only_repeating, set_and_member, set_ids
@@ -92,7 +93,7 @@ def long_sets(pairs: Lines, label: str) -> Entries:
         )
     if not (rows := [row for row in rows if row[0] not in MISSING]):
         raise ValueError(f"{label} holds no gene sets: no row has both a set and a member.")
-    names, members = [row[0] for row in rows], [row[1] for row in rows]
+    names, members = [normalize("NFC", row[0]) for row in rows], [row[1] for row in rows]
     owned, lists = _owners(names, members), sum(bool(_JOINED.search(cell)) for cell in members)
     is_plain = all(len(owners) == 1 for owners in owned)
     is_listed = 2 * lists > len(rows) and not names_repeat(names)
@@ -103,7 +104,21 @@ def long_sets(pairs: Lines, label: str) -> Entries:
     for (_, member, *ids), owners in zip(rows, owned, strict=True):
         for name in owners:
             sets.setdefault((name, *ids) if by_id else (name,), []).append(member)
+    _warn_of_spellings([key[0] for key in sets], label)
     return [(key[0], members) for key, members in sets.items()]
+
+
+def _warn_of_spellings(names: list[str], label: str) -> None:
+    first: dict[str, str] = {}
+    for name in names:
+        if (
+            other := first.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        ) != name:
+            warn(
+                f"{label} has the sets {other!r} and {name!r}, which were kept apart. If they are "
+                "one, spell them alike."
+            )
+            return
 
 
 def listed(cells: Sequence[str]) -> list[list[str]]:
