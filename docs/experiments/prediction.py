@@ -33,7 +33,7 @@ ORIGINALS = (
     "the features."
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
-OUTER, REPEATS, SEEDS, MOST_COMPONENTS = 5, 1, 5, 20
+OUTER, REPEATS, SEEDS, MOST_COMPONENTS = 5, 3, 5, 20
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
 
