@@ -153,11 +153,12 @@ def on_rows(local: Local, ridges: Floats, cache: BlockCache) -> Inverse:
     factor = lu_factor(system, overwrite_a=True, check_finite=False)
 
     def inverse(right: Floats) -> Floats:
-        known = np.vstack(
-            [weigh(np.vstack([Y[span].T @ right[span] for span in spans])), T @ right]
-        )
-        unknowns = lu_solve(factor, known, check_finite=False)
-        step = divide(right) + T.T @ unknowns[count * n :]
+        # Y' right would be the same but for rounding, which leaves a singular block's inverse
+        # far from symmetric.
+        step = divide(right)
+        known = weigh(np.vstack([Z[span].T @ step[span] for span in spans]))
+        unknowns = lu_solve(factor, np.vstack([known, T @ right]), check_finite=False)
+        step += T.T @ unknowns[count * n :]
         for c, span in enumerate(spans):
             step[span] -= Y[span] @ unknowns[c * n : (c + 1) * n]
         return step

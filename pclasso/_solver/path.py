@@ -24,6 +24,8 @@ _BATCHES_BEHIND = 2  # how far the path may run ahead of the certificate, which 
 _LEAST_BATCH = 9  # lambdas: one step of the default path's coarse grid
 _MOST_REPAIRS = 3  # one is enough, but for rounding
 _START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding floor; this aims well inside
+# Unpenalised columns that fit exactly leave this many floors in the others' scores, if collinear.
+_BLUR = 1e3
 # Lambdas that are far apart are joined by rough solutions, down to this share of lambda_max.
 _ROUGH_TOL, _ROUGH_END = 1e-2, 1e-5
 
@@ -69,6 +71,8 @@ def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]
         bounds = (np.where(penalised, 0, limit) for limit in penalty.limits[1:])
         pinned = dataclasses.replace(objective, penalty=penalty.within(*bounds))
         point = Minimiser(pinned, check_in).solve(point, 0.0, _START_TOL, Effort(max_iter))
+        if (np.abs(point.score) <= _BLUR * point.floor).all():
+            return Start(point, 0.0, 0.0)
     lambda_max = penalty.lambda_max(*objective.tables(point)[1:])
     return Start(point, lambda_max, lambda_max)
 

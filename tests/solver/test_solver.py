@@ -253,3 +253,35 @@ def test_the_step_on_the_rows_copes_with_a_stiff_singular_block(shift):
         path = pclasso.fit(X / 10, y, **options)
     assert path.converged.all()
     assert_close(path.deviance_ratio, pclasso.fit(X / 10, y, **options).deviance_ratio, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_step_on_the_rows_is_exact_when_a_block_has_many_free_directions(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(39, 20)) + 3 * rng.normal(size=(39, 1)), rng.normal(size=39)
+    spectrum = pclasso.decompose(rng.normal(size=(12, 20)), standardize=True)
+    options = {"spectrum": spectrum, "standardize": True, "ratio": 0.9, "tol": 1e-8}
+    options |= {"n_lambdas": 6, "lambda_min_ratio": 1e-3, "max_iter": 1000}
+    with forced("newton", "on the rows"):
+        path = pclasso.fit(X, y, **options)
+    assert path.converged.all()
+    with forced("newton", "on the coefficients"):
+        assert_close(path.coef, pclasso.fit(X, y, **options).coef, 1e-6)
+
+
+@pytest.mark.parametrize("share", [None, 1])
+def test_no_lambda_is_needed_when_unpenalised_columns_fit_exactly(share):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(12, 19)) + 2 * rng.normal(size=(12, 1)), rng.normal(size=12)
+        free = {"group_weights": [0, 3]} if share else {"penalty_factor": np.arange(19) >= 13}
+        path = pclasso.fit(X, y, np.arange(19) // 13, ratio=1, group_sparsity=share, **free)
+        assert path.lambda_max == 0 and path.converged.all() and not path.coef[:, 13:].any()
+
+
+def test_a_signal_is_found_beside_an_unpenalised_one_a_billion_times_as_large():
+    rng = np.random.default_rng(0)
+    X, noise = rng.normal(size=(30, 5)), rng.normal(size=30)
+    options = {"ratio": 1, "penalty_factor": [0, 1, 1, 1, 1], "n_lambdas": 5}
+    plain, beside = (pclasso.fit(X, X[:, 1] + noise + b * X[:, 0], **options) for b in (0, 1e9))
+    assert_close(beside.coef[:, 1:], plain.coef[:, 1:], 1e-2)
