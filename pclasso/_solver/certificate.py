@@ -33,7 +33,7 @@ def certify(
     ceiling, rows = MOST_ROUNDING * family.residual_units, []
     for point, lam in zip(objective.points(solutions, fits), lambdas.tolist(), strict=True):
         coef, score, floor = objective.tables(point)
-        doubt = _excuse(floor, penalty.spread, ceiling, penalty.scales, tol * lam)
+        doubt = _excuse(floor, objective.ceiling, penalty.scales, tol * lam)
         worst, *dual = penalty.audit(coef, score, floor, lam, tol)
         rows.append((max(worst, tol * doubt), *dual, point.coef @ point.pull / 2))
     violation, shrink, gap, quadratic = np.array(rows).T
@@ -53,7 +53,7 @@ def certify(
 
 
 @kernel
-def _excuse(floor: Floats, spread: Floats, ceiling: Floats, scales: Floats, slack: float) -> float:
+def _excuse(floor: Floats, ceiling: Floats, scales: Floats, slack: float) -> float:
     """Turn each floor into what rounding may excuse, which is never much.
 
     A floor grows with the coefficients and with theta, until it would excuse anything. Returns the
@@ -62,9 +62,9 @@ def _excuse(floor: Floats, spread: Floats, ceiling: Floats, scales: Floats, slac
     doubt = 0.0
     for c in range(floor.shape[0]):
         for j in range(floor.shape[1]):
-            noise, most = floor[c, j], ceiling[c] * spread[j]
+            noise, most = floor[c, j], ceiling[c, j]
             floor[c, j] = _MARGIN * noise
-            if _MARGIN * noise > most > 0:
+            if _MARGIN * noise > most:
                 floor[c, j] = most
                 doubt = max(doubt, _RESOLUTION * noise / max(most, slack * scales[j]))
     return doubt

@@ -22,6 +22,9 @@ _BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size 
 # A ridge on the step leaves the solution as it is. It keeps a step along a flat direction to about
 # this many times the size of the coefficients. Inverting a singular block needs the second.
 _LONGEST, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
+# That ridge can make the steps on the rows crawl. So at one lambda they may cost as much as this
+# many steps on the coefficients, which then take over.
+_ROW_PATIENCE = 10
 
 
 class Local:
@@ -104,9 +107,11 @@ def costs(objective: Objective, size: int) -> tuple[float, float]:
     )
 
 
-def prefers_rows(objective: Objective, size: int) -> bool:
+def prefers_rows(objective: Objective, size: int, steps: int = 0) -> bool:
+    """`steps` have been taken at this lambda already."""
     direct, by_rows = costs(objective, size)
-    return by_rows < np.inf and (direct == np.inf or SPEED.row_space_bias * by_rows < direct)
+    bias = max(SPEED.row_space_bias, steps / _ROW_PATIENCE)
+    return by_rows < np.inf and (direct == np.inf or bias * by_rows < direct)
 
 
 def cholesky(matrix: Floats, ridge: float) -> Floats:

@@ -54,7 +54,9 @@ class Minimiser:
         """From an exact point to one that meets `tol`. The first sweeps start at any `guess`."""
         objective, lowest = self.objective, np.full(2, np.inf)
         while effort.left > 0 and effort.idle < _MOST_IDLE:
-            violation = objective.penalty.audit(*objective.tables(point), lam, _ACCEPT * tol)[0]
+            coef, score, floor = objective.tables(point)
+            excused = np.minimum(floor, objective.ceiling)
+            violation = objective.penalty.audit(coef, score, excused, lam, _ACCEPT * tol)[0]
             if violation <= _ACCEPT * tol:
                 break
             now = np.array([violation, objective.value(point, lam)])

@@ -31,6 +31,7 @@ _LEAST_LENGTH = 1e-12  # a shorter step changes nothing
 class Newton:
     def __init__(self, objective: Objective) -> None:
         self.objective, self._cache = objective, BlockCache()
+        self._lam, self._steps = np.nan, 0
 
     def cost(self, size: int) -> float:
         """Roughly, the nanoseconds of a step for this many coefficients."""
@@ -42,6 +43,7 @@ class Newton:
         free = np.flatnonzero(penalty.free(objective.table(point.coef), lam))
         if not len(free) or self.cost(len(free)) == np.inf:
             return point
+        self._lam, self._steps = lam, (self._steps + 1) * (lam == self._lam)
         local, coef = Local(objective, point.coef, point.eta, free, lam), point.coef[free]
         factor = penalty.limits.factor[local.memberships]
         lower, upper = (limit.ravel()[free] for limit in penalty.limits[1:])
@@ -57,7 +59,7 @@ class Newton:
             ridges = local.ridges(coef, slope)
             inverse = (
                 on_rows(local, ridges, self._cache)
-                if prefers_rows(objective, len(free))
+                if prefers_rows(objective, len(free), self._steps)
                 else on_coefficients(local, ridges)
             )
             constraints = _Constraints(local, coef, lower, upper)

@@ -18,7 +18,7 @@ from .._maths.families.base import Family
 from .._maths.penalties.base import Penalty
 from .._runtime.jit import kernel
 from .._runtime.speed import SPEED
-from .._runtime.types import ROUNDING, Flags, Floats, Indices, Records
+from .._runtime.types import MOST_ROUNDING, ROUNDING, Flags, Floats, Indices, Records
 
 
 class Solution(NamedTuple):
@@ -131,6 +131,12 @@ class Objective:
         """The most that an error of unit size in the residuals moves a score, over its scale."""
         penalty = self.penalty
         return float((penalty.spread / np.maximum(penalty.scales, 1e-200)).max())
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """The most that rounding may excuse in each score, however large its floor grows."""
+        most = MOST_ROUNDING * np.outer(self.family.residual_units, self.penalty.spread)
+        return np.where(most > 0, most, np.inf)
 
     @cached_property
     def _offset_sizes(self) -> Floats:

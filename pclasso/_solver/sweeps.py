@@ -66,7 +66,9 @@ class WorkingSet:
         )
         if family.quadratic:
             return moved, step
-        if (move := np.abs(step.eta_change).max()) > _SAFE_MOVE:
+        if not np.isfinite(move := np.abs(step.eta_change).max()):  # momentum ran away: end the run
+            return moved, step._replace(sweeps=limits[0], settled=False)
+        if move > _SAFE_MOVE:
             length = objective.line_search(point, moved, lam, _SAFE_MOVE / move, self.places)
             if length < 1:
                 return point.towards(moved, length), step._replace(settled=False)

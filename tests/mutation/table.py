@@ -284,7 +284,7 @@ _CERTIFICATE = {
         ),
         (
             "coefficients that ran away keep their floor",
-            "if _MARGIN * noise > most > 0:",
+            "if _MARGIN * noise > most:",
             "if _MARGIN * noise > np.inf:",
         ),
         (
@@ -378,14 +378,20 @@ _NEWTON = {
     ],
     "_solver/hessian.py": [
         (
+            "the step on the rows takes a block's inverse for symmetric",
+            "Z[span].T @ step[span]",
+            "Y[span].T @ right[span]",
+        ),
+        ("steps on the rows may crawl for ever", "steps / _ROW_PATIENCE", "0"),
+        (
             "the step on the coefficients leaves out the penalty's blocks",
             "penalty.add_hessian(self.curvature, self.free, hessian)",
             "pass",
         ),
         (
             "Woodbury's identity leaves out the norms' rays",
-            "divide(right) + T.T @ unknowns[count * n :]",
-            "divide(right)",
+            "step += T.T @ unknowns[count * n :]",
+            "pass",
         ),
         (
             "a kept block is not divided by its stiffness",

@@ -204,8 +204,8 @@ def cases(
         # With no penalty, another family's optimum can be at infinity.
         given = rng.choice([0.02 * (norm and family != "gaussian"), 0.5, 3], size=len(groups))
         given = given * magnitudes(len(groups))
-        if (strongest := options.get("theta", 0) * given.max()) > 1e6:  # see docs/limits.md
-            given = given * 1e6 / strongest
+        if (strongest := options.get("theta", 0) * given.max()) > 1e7:  # see docs/limits.md
+            given = given * 1e7 / strongest
         rules = ["sqrt_size", *["equal_ratio"] * (not norm)]
         options["group_weights"] = draw(st.sampled_from([given, *rules]))
     if "quadratic_penalty" in chosen and "rank" not in chosen and not norm:

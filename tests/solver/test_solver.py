@@ -285,3 +285,23 @@ def test_a_signal_is_found_beside_an_unpenalised_one_a_billion_times_as_large():
     options = {"ratio": 1, "penalty_factor": [0, 1, 1, 1, 1], "n_lambdas": 5}
     plain, beside = (pclasso.fit(X, X[:, 1] + noise + b * X[:, 0], **options) for b in (0, 1e9))
     assert_close(beside.coef[:, 1:], plain.coef[:, 1:], 1e-2)
+
+
+@pytest.mark.parametrize("route", ["on the rows", "on the coefficients"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_faint_column_in_the_free_directions_of_a_stiff_block_converges(route, seed):
+    rng, units = np.random.default_rng(seed), np.array([100, 60, 0.01, 20, 30, 200])
+    X, y = rng.normal(size=(8, 6)) * units, rng.normal(size=8)
+    spectrum = pclasso.decompose(rng.normal(size=(38, 6)) * units)
+    options = {"spectrum": spectrum, "rank": 2, "theta": 100, "max_iter": 5000}
+    options |= {"penalty_factor": units / 100, "n_lambdas": 6, "lambda_min_ratio": 0.02}
+    with forced("newton", route):
+        assert pclasso.fit(X, y, **options).converged.all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_solver_goes_below_a_floor_that_the_certificate_would_not_excuse(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(30, 7)) + 2 * rng.normal(size=(30, 1))
+    y = X.sum(axis=1) + 10 * rng.normal(size=30)
+    assert pclasso.fit(X, y, theta=3e6, tol=1e-8, n_lambdas=20).converged.all()
