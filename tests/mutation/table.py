@@ -520,6 +520,7 @@ LIKELY = {
     "_maths/families/multinomial.py": ["maths/test_multinomial*"],
     "_maths/penalties/lasso.py": ["solver/test_certificate*", "properties/test_optimality*"],
     "_solver/objective.py": ["solver/test_certificate*"],
+    "_solver/hessian.py": ["solver/test_solver*"],
     "_maths/penalties/norm.py": [
         "solver/test_certificate*",
         "maths/test_norm*",

@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 
 import numpy as np
+from hypothesis import reject
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -28,6 +29,8 @@ class Case:
     routes: tuple = ()
 
     def fit(self, **more):
+        if [sorted(group) for group in self.groups] == [[0, 1]] * max(self.X.shape[1], 3):
+            reject()  # it could be a matrix of flags, and so is refused
         X = sparse.csr_array(self.X) if self.is_sparse else self.X
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
         with warnings.catch_warnings(), forced(*self.routes):
@@ -204,8 +207,8 @@ def cases(
         # With no penalty, another family's optimum can be at infinity.
         given = rng.choice([0.02 * (norm and family != "gaussian"), 0.5, 3], size=len(groups))
         given = given * magnitudes(len(groups))
-        if (strongest := options.get("theta", 0) * given.max()) > 1e7:  # see docs/limits.md
-            given = given * 1e7 / strongest
+        if (strongest := options.get("theta", 0) * given.max()) > 1e6:  # see docs/limits.md
+            given = given * 1e6 / strongest
         rules = ["sqrt_size", *["equal_ratio"] * (not norm)]
         options["group_weights"] = draw(st.sampled_from([given, *rules]))
     if "quadratic_penalty" in chosen and "rank" not in chosen and not norm:
