@@ -29,7 +29,7 @@ class Case:
     routes: tuple = ()
 
     def fit(self, **more):
-        if [sorted(group) for group in self.groups] == [[0, 1]] * max(self.X.shape[1], 3):
+        if [sorted(group) for group in self.groups or ()] == [[0, 1]] * max(self.X.shape[1], 3):
             reject()  # it could be a matrix of flags, and so is refused
         X = sparse.csr_array(self.X) if self.is_sparse else self.X
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more

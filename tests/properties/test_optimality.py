@@ -73,7 +73,7 @@ def test_diagnostics_are_true_far_from_the_optimum_too(case, tol, max_iter):
     assert any("did not converge" in str(w.message) for w in caught) != path.converged.all()
     for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
         true = problem.certificate(b0, at_limits(problem, b), lam, rounding(problem, b0, b))
-        if problem.scales()[1].any():
+        if problem.scales()[0] > 0:
             assert true <= reported * (1 + 1e-8) + 1e-8
         else:  # with no penalty to be a share of, a residual is within rounding or it is not
             assert true <= 0 or reported > tol
