@@ -28,8 +28,9 @@ def tightened_gaps(
         objective.points(solutions, objective.fit(solutions)), lambdas, strict=True
     ):
         before.append(objective.value(point, lam))
-        free = np.flatnonzero(loose & penalty.free(objective.table(point.coef), lam))
-        refits.append(_Refit(objective, point, free))
+        (coef, score, _), (_, lower, upper) = objective.tables(point), penalty.limits
+        held = ((coef <= lower) & (score <= 0)) | ((coef >= upper) & (score >= 0))
+        refits.append(_Refit(objective, point, np.flatnonzero(loose & ~held)))
     for _ in range(_MOST_STEPS):
         after, moved = [], []
         points = objective.points(solutions, objective.fit(solutions))

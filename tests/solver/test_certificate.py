@@ -129,3 +129,13 @@ def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data):
 def test_the_empty_model_with_an_offset_explains_nothing(data, responses):
     path = pclasso.fit(data.X, responses["poisson"], family="poisson", offset=data.X[:, 0] / 2)
     assert path.deviance_ratio[0] == pytest.approx(0, abs=1e-12) and path.deviance_ratio[-1] > 0.1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_gap_is_tight_when_an_unpenalised_coefficient_is_about_to_leave_its_bound(sign):
+    q = np.linalg.qr(np.random.default_rng(0).normal(size=(9, 2)))[0].T * 3
+    X, y = np.column_stack([sign * (q[0] - q[1]), q[1]]), q[0] + 2 * q[1]
+    bounds = sorted([0, sign * np.inf])  # the first column leaves 0 at lambda = 1
+    options = {"penalty_factor": [0, 1], "bounds": ([bounds[0], -9], [bounds[1], 9])}
+    found = pclasso.fit(X, y, ratio=1, fit_intercept=False, lambdas=[1.0001, 0.9999], **options)
+    assert found.coef[1, 0] == 0 and found.duality_gap.max() < 1e-3
