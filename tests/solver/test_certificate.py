@@ -10,6 +10,7 @@ import pclasso
 from pclasso._fitting import solved as solving
 from pclasso._runtime.speed import SPEED
 from pclasso._solver.certificate import certify
+from pclasso._solver.covariates import tightened_gaps
 from pclasso._solver.objective import Solution
 from reference.problem import make_problem
 from tests.oracle import assert_close
@@ -134,8 +135,10 @@ def test_the_empty_model_with_an_offset_explains_nothing(data, responses):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_gap_is_tight_when_an_unpenalised_coefficient_is_about_to_leave_its_bound(sign):
     q = np.linalg.qr(np.random.default_rng(0).normal(size=(9, 2)))[0].T * 3
-    X, y = np.column_stack([sign * (q[0] - q[1]), q[1]]), q[0] + 2 * q[1]
-    bounds = sorted([0, sign * np.inf])  # the first column leaves 0 at lambda = 1
-    options = {"penalty_factor": [0, 1], "bounds": ([bounds[0], -9], [bounds[1], 9])}
-    found = pclasso.fit(X, y, ratio=1, fit_intercept=False, lambdas=[1.0001, 0.9999], **options)
-    assert found.coef[1, 0] == 0 and found.duality_gap.max() < 1e-3
+    X, y = np.column_stack([q[0] - q[1], q[1]]), sign * (q[0] + 2 * q[1])
+    options = {"penalty_factor": [0, 1], "bounds": tuple(sorted([0, sign * np.inf]))}
+    lam = 0.9999  # the first column leaves 0 at 1
+    objective, problem, best = solved(X, y, None, lam, ratio=1, fit_intercept=False, **options)
+    near = np.array([0, sign * (2 - lam)])
+    (gap,) = tightened_gaps(objective, check(objective, near, lam), np.array([lam]), TOL)
+    assert_close(gap, problem.objective(0, near, lam) - problem.objective(0, best, lam), 1e-4)
