@@ -30,11 +30,14 @@ MEMBER = np.dtype(
 _SLOT = np.dtype(
     [
         *((name, "f8") for name in ("coef", "previous", "base", "mean", "diagonal")),
-        *((name, "f8") for name in ("per_diagonal", "per_allowed", "slack")),
+        *((name, "f8") for name in ("per_diagonal", "per_allowed", "slack", "damping")),
     ]
 )
 _LEAST_WEIGHT = 1e-12  # of the largest; a row's change in eta is recovered by dividing by it
-_LEAST_VARIANCE = 1e-6  # of a column's second moment: float32 cannot resolve less
+# float32 cannot resolve a curvature below this share of a column's second moment, as is left when
+# the column separates the outcomes. The model would then have no minimum, and rounding would decide
+# the step. So this share is added as a proximal term, which does not move the final solution.
+_DAMPING = 1e-6
 _LEAST_REST = 1e-30  # of the other responses' shares, so that its reciprocal fits in float32
 _BEST_RATE = 0.6  # a sweep is never trusted to have cut the violations to less than this share
 # One call cuts the violations to no less than these shares: what float32 can resolve, and what
@@ -192,12 +195,14 @@ def _fill_slots(slots: Records, frame: Frame, task: Task, model: Model) -> None:
                 task.score[a],
                 1 / max(task.allowed * member.scale, task.floor[a]),
             )
-            slot.mean, slot.diagonal = member.mean, member.spread**2
+            slot.mean, slot.diagonal, slot.damping = member.mean, member.spread**2, 0.0
             if not frame.quadratic:
                 first, second = moments(frame.columns, member.column, model.weights[c])
                 mean = first / model.total[c] if frame.has_shift else 0.0
                 slot.mean = mean * member.spread
-                slot.diagonal *= model.top * max(second - first * mean, _LEAST_VARIANCE * second)
+                slot.damping = _DAMPING * model.top * second * slot.diagonal
+                slot.diagonal *= model.top * max(second - first * mean, 0.0)
+                slot.diagonal += slot.damping
 
 
 @inlined

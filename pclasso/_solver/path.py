@@ -126,6 +126,8 @@ def _coarse_path(
             # The path is nearly linear in lambda, so the last step foretells this one.
             share = min((upper.lam - lam) / (before.lam - upper.lam or np.inf), 1)
             guess = upper.point.towards(before.point, -share)
+            if objective.family.deviance(guess.eta) > objective.family.deviance(upper.point.eta):
+                guess = upper.point  # it has overshot, perhaps to where the loss has no curvature
             tol = max(control.tol, _ROUGH_TOL * rough)
             lower = upper._replace(
                 point=minimiser.solve(upper.point, lam, tol, effort, guess), lam=lam

@@ -111,3 +111,20 @@ def test_a_combination_and_lambda_zero_are_found_too():
     ).converged.all()
     copies = np.column_stack([X[:, 0], 2 * X[:, 0], X[:, 2]])
     assert pclasso.fit(copies, y, family="binomial", ratio=1, lambdas=0).converged.all()
+
+
+@pytest.mark.parametrize("group_sparsity", [None, 1])
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_decide_a_separating_coefficient(seed, group_sparsity):
+    """The gradient vanishes in rounding at a log odds of about 35. Nothing should push it on."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(32, 6)) + rng.normal(size=(32, 1))
+    y = 1 * (X[:, 0] + 2 * rng.logistic(size=32) > 0)
+    X[:, 5] = y * (np.arange(32) < 8)
+    options = {"family": "binomial", "standardize": True, "group_sparsity": group_sparsity}
+    for _ in range(4):
+        X[:, :5] *= 1 + 1e-12 * rng.normal(size=(32, 5))
+        with pytest.warns(UserWarning, match="no finite optimum"):
+            path = pclasso.fit(X, y, [range(5)], penalty_factor={5: 0}, n_lambdas=6, **options)
+        assert path.converged.all()
+        assert (path.coef[:, 5] > 15).all() and (path.coef[:, 5] < 60).all()

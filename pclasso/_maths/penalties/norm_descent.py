@@ -164,7 +164,7 @@ def _update(
         enter(model, frame, c, frame.coupled)
         if length:
             seed = shuffle(sweep.order, first, end, seed)
-            worst = max(worst, _pass(frame, model, units, sweep, u, c, task.lam, mu / length))
+            worst = max(worst, _pass(frame, model, units, sweep, u, c, task, mu / length))
         else:
             _measure_forces(frame, model, sweep, c, first, end)
         leave(model, frame, c, frame.coupled)
@@ -205,7 +205,7 @@ def _pass(
     sweep: _Sweep,
     u: int,
     c: int,
-    lam: float,
+    task: Task,
     stiffness: float,
 ) -> float:
     """Coordinate descent in one response, with `stiffness * R` in place of the norm."""
@@ -227,10 +227,12 @@ def _pass(
         if stiffness:
             diagonal += stiffness * norms.diagonal[block.start + a - first]
             force -= stiffness * row_times(norms.blocks, block, a - first, slot.coef, state)
+        else:
+            force -= slot.damping * (slot.coef - task.origin[a])
         per_diagonal = 1 / max(diagonal, 1e-300)
         fit = add_dot(columns, waiting, amount, weights, moved, member.column, later)
         force += diagonal * slot.coef - per_fit * member.spread * fit
-        new = np.copysign(max(abs(force) - lam * member.factor, 0.0), force) * per_diagonal
+        new = np.copysign(max(abs(force) - task.lam * member.factor, 0.0), force) * per_diagonal
         new = min(max(new, member.lower), member.upper)
         step, slot.coef = new - slot.coef, new
         waiting, amount = member.column, np.float32(step * member.spread * per_link)

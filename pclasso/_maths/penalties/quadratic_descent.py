@@ -162,7 +162,8 @@ def _add_penalty(members: Records, slots: Records) -> None:
     """`base` becomes the score without the pull of the ridge."""
     for a in range(len(slots)):
         slot, member = slots[a], members[a]
-        slot.base += member.strength * (member.ridge + _DAMPING) * slot.coef
+        slot.damping += member.strength * (member.ridge + _DAMPING)
+        slot.base += slot.damping * slot.coef
         slot.diagonal = max(slot.diagonal + member.strength * (member.diagonal + _DAMPING), 1e-300)
         slot.per_diagonal = 1 / slot.diagonal
 
@@ -202,7 +203,7 @@ def _sweep(
         slot, member = slots[place], members[place]
         fit = add_dot(columns, waiting, amount, weights, moved, member.column, later.column)
         coef = slot.coef + momentum * (slot.coef - slot.previous)
-        force = slot.base + coef * (slot.diagonal - member.strength * (member.ridge + _DAMPING))
+        force = slot.base + coef * (slot.diagonal - slot.damping)
         force -= member.strength * frame.coef_unit * _penalty_dot(member, rows, state)
         force -= per_shift * slot.mean * shift + per_fit * member.spread * fit
         excess = abs(force) - lam * member.factor
