@@ -42,39 +42,40 @@ def test_folds_are_judged_against_their_own_penalty_too():
     )
 
 
-@pytest.mark.parametrize("ratio", [1e-9, 1e-12, 1e-15])
+@pytest.mark.parametrize(("ratio", "certified"), [(1e-9, 8), (1e-10, 8), (1e-12, 3), (1e-15, 1)])
 @pytest.mark.parametrize("groups", [GROUPS, np.arange(20) // 2], ids=["uneven", "pairs"])
-def test_a_vanishing_ratio_gives_the_limit_or_says_that_it_did_not(ratio, groups):
+def test_a_vanishing_ratio_gives_the_limit_or_says_that_it_did_not(ratio, certified, groups):
+    """At least the first `certified` solutions must converge, so the comparison is never empty."""
     options = {"n_lambdas": 8, "lambda_min_ratio": 0.01, "standardize": True}
-    limit = pclasso.fit(X, Y, groups, ratio=1e-7, **options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         path = pclasso.fit(X, Y, groups, ratio=ratio, max_iter=10_000, **options)
     assert any(w.category is ConvergenceWarning for w in caught) != path.converged.all()
-    assert limit.converged.all() and (path.converged.all() or ratio < 1e-9)
-    assert_close(path.coef[path.converged], limit.coef[path.converged], 1e-2)
+    assert path.converged[:certified].all()
+    limit = pclasso.fit(X, Y, groups, ratio=1e-7, **options)
+    assert limit.converged.all()
+    error = np.abs(path.coef - limit.coef).max(axis=1) / np.abs(limit.coef).max()
+    assert error[path.converged].max() < 1e-2
 
 
-@pytest.mark.parametrize("ratio", [1e-6, 1e-15])
+def thin_norm(ratio):
+    options = {"n_lambdas": 4, "lambda_min_ratio": 0.1, "max_iter": 3000}
+    return pclasso.fit(X, Y, [range(20)], group_sparsity=1, ratio=ratio, **options)
+
+
+@pytest.mark.parametrize("ratio", [1e-6, 1e-7])
 def test_a_thin_norm_is_judged_by_its_cheapest_direction(ratio):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        path = pclasso.fit(
-            X,
-            Y,
-            [range(20)],
-            group_sparsity=1,
-            ratio=ratio,
-            n_lambdas=4,
-            lambda_min_ratio=0.1,
-            max_iter=3000,
-        )
+    path = thin_norm(ratio)
     # Only the first component is affordable, and its fit is a soft threshold.
     direction = np.linalg.svd(X - X.mean(axis=0))[2][0]
     whole = np.polyfit(X @ direction, Y, 1)[0] * direction
-    expected = np.outer(1 - path.lambdas / path.lambdas[0], whole)
-    assert path.converged.all() or ratio < 1e-6
-    assert np.abs(path.coef - expected)[path.converged].max(initial=0) < 3e-3 * np.abs(whole).max()
+    assert path.converged.all()
+    assert_close(path.coef, np.outer(1 - path.lambdas / path.lambdas[0], whole), 3e-3)
+
+
+def test_a_norm_that_is_thinner_than_rounding_is_not_certified():
+    with pytest.warns(ConvergenceWarning):
+        assert not thin_norm(1e-15).converged[1:].any()
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)

@@ -1,17 +1,22 @@
-"""Problems that scikit-learn or a closed form can solve too."""
+"""Property 2 (Appendix B of the paper): pcLasso is the lasso on augmented data.
+
+Stack X over sqrt(theta) A^(1/2), and y over zeros. The lasso on those data, as scikit-learn solves
+it, has pcLasso's solution and duality gap. The special cases follow: ratio 1 is the plain lasso,
+one group is an elastic net, and lambda 0 shrinks each principal component as Section 2 says.
+"""
 
 import warnings
 
 import numpy as np
-from hypothesis import assume, given
+import pytest
+from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import ElasticNet, Lasso
 
 from tests.oracle import solutions
 
-from .cases import EXTRAS, TIGHT, cases
-from .test_invariances import assert_equivalent
-from .test_optimality import assert_same_optimum
+from .cases import TIGHT, cases
+from .checks import assert_same_optimum, slack
 
 GAUSSIAN = {"families": ["gaussian"], "wild": False, "largest": 12, "norm": False}
 
@@ -48,6 +53,19 @@ def test_is_the_lasso_on_the_stacked_matrix(case):
     assert_matches(
         case.fit(tol=TIGHT), problem, lambda lam: scikit_learn(Lasso, stacked, padded, lam)
     )
+
+
+@given(
+    cases(["gaussian"], extras=("sample_weight", "rank", "group_weights"), wild=False, norm=False)
+)
+def test_duality_gap_is_that_of_the_augmented_lasso(case):
+    path, problem = case.fit(tol=0.2), case.problem()
+    w, y = problem.w, problem.y - problem.has_intercept * (problem.w @ problem.y)
+    for gap, (lam, b0, b) in zip(path.duality_gap, solutions(path, problem), strict=True):
+        r, gradient = y - problem.Z @ b, problem.gradient(b0, b)[1][problem.upper > 0]
+        s = lam / max(lam, np.abs(gradient).max(initial=0))
+        dual = s * w @ (r * y) - s**2 * (w @ r**2 + b @ problem.pull(b)) / 2
+        assert gap == pytest.approx(problem.objective(b0, b, lam) - dual, abs=slack(problem, b))
 
 
 @given(cases(extras=("sample_weight",), **GAUSSIAN), st.floats(0.01, 0.95))
@@ -87,42 +105,3 @@ def test_lambda_zero_shrinks_each_component(case, ratio):
     np.testing.assert_allclose(Z @ b, left @ (factors * (y @ left)), atol=1e-7 * np.abs(y).max())
     if len(e) > 1 and e[0] - e[1] > 1e-6 * e[0]:
         np.testing.assert_allclose(factors[1], ratio, rtol=1e-7)
-
-
-@given(cases(["gaussian"], wild=False, largest=6))
-def test_degrees_of_freedom_are_the_divergence(case):
-    case = case.take_rows(np.arange(min(len(case.y), 14)))
-    lambdas = case.fit().lambdas[1::2] * 0.97
-    offset = {"offset": case.options["offset"]} if "offset" in case.options else {}
-
-    def fitted(i, step):
-        y = case.y + step * (np.arange(len(case.y)) == i)
-        return case.but(y=y).fit(lambdas=lambdas, tol=1e-12).predict(case.X, **offset)[i]
-
-    base, h = case.fit(lambdas=lambdas, tol=1e-12), 1e-6
-    centre = base.predict(case.X, **offset)
-    up, down = ([(fitted(i, s) - centre[i]) / s for i in range(len(case.y))] for s in (h, -h))
-    smooth = np.abs(np.subtract(up, down)).max(axis=0) < 1e-4  # no kink within the step
-    divergence = np.sum(up, axis=0)
-    assume(smooth.any() and base.coef[smooth].any())
-    np.testing.assert_allclose(
-        base.degrees_of_freedom(case.X)[smooth], divergence[smooth], atol=2e-3
-    )
-
-
-@given(cases(norm=True, extras=("sample_weight", "offset", "penalty_factor", "bounds", "rank")))
-def test_group_sparsity_zero_is_the_lasso(case):
-    lasso = case.but(options={"group_sparsity": None, "ratio": 1})
-    assert_equivalent(lasso, case.but(options={"group_sparsity": 0}))
-
-
-@given(cases(["binomial"], extras=[e for e in EXTRAS if e not in ("offset", "bounds")], wild=False))
-def test_two_classes_are_binomial(case):
-    assume("trials" not in case.options)
-    binomial = case.fit(tol=TIGHT)
-    both = case.fit(tol=TIGHT, family="multinomial")
-    np.testing.assert_allclose(both.lambda_max, binomial.lambda_max, rtol=1e-6, atol=1e-12)
-    counted = case.options.get("sample_weight", np.ones(len(case.y))) > 0
-    np.testing.assert_allclose(
-        both.predict(case.X[counted])[:, 1], binomial.predict(case.X[counted]), atol=1e-4
-    )

@@ -1,7 +1,37 @@
+"""Property 3 (Theorem 1, in Section 6 of the paper): the degrees of freedom are unbiased.
+
+On the active set A, tr[X_A (X_A'X_A + theta A_AA)^+ X_A'] equals the divergence of the fitted
+values in y. By Stein's lemma, its mean is therefore the fit's degrees of freedom.
+"""
+
 import numpy as np
 import pytest
+from hypothesis import assume, given
 
 import pclasso
+
+from .cases import cases
+
+
+@given(cases(["gaussian"], wild=False, largest=6))
+def test_degrees_of_freedom_are_the_divergence(case):
+    case = case.take_rows(np.arange(min(len(case.y), 14)))
+    lambdas = case.fit().lambdas[1::2] * 0.97
+    offset = {"offset": case.options["offset"]} if "offset" in case.options else {}
+
+    def fitted(i, step):
+        y = case.y + step * (np.arange(len(case.y)) == i)
+        return case.but(y=y).fit(lambdas=lambdas, tol=1e-12).predict(case.X, **offset)[i]
+
+    base, h = case.fit(lambdas=lambdas, tol=1e-12), 1e-6
+    centre = base.predict(case.X, **offset)
+    up, down = ([(fitted(i, s) - centre[i]) / s for i in range(len(case.y))] for s in (h, -h))
+    smooth = np.abs(np.subtract(up, down)).max(axis=0) < 1e-4  # no kink within the step
+    divergence = np.sum(up, axis=0)
+    assume(smooth.any() and base.coef[smooth].any())
+    np.testing.assert_allclose(
+        base.degrees_of_freedom(case.X)[smooth], divergence[smooth], atol=2e-3
+    )
 
 
 @pytest.mark.parametrize(("rows", "null_space"), [(40, "free"), (5, "free"), (5, "penalized")])

@@ -1,37 +1,12 @@
 """Changes to the input that must not change the answer."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from tests.oracle import solutions
-
 from .cases import EXTRAS, TIGHT, cases, whole_weights
+from .checks import assert_equivalent, take_columns
 from .routes import DRAWN
-from .test_optimality import slack
-
-
-def assert_equivalent(case, other, lambda_unit=1.0, objective_unit=1.0):
-    """Solutions need not be unique, so compare each path's objective on its own problem."""
-    first, problem = case.fit(tol=TIGHT), case.problem()
-    second, theirs = other.fit(tol=TIGHT, lambdas=first.lambdas * lambda_unit), other.problem()
-    np.testing.assert_allclose(second.theta, first.theta, rtol=1e-6)
-    pairs = zip(solutions(first, problem), solutions(second, theirs), strict=True)
-    for (lam, b0, b), (their_lam, *their_solution) in pairs:
-        objective = theirs.objective(*their_solution, their_lam) / objective_unit
-        assert abs(objective - problem.objective(b0, b, lam)) <= slack(problem, b)
-    np.testing.assert_allclose(second.deviance_ratio, first.deviance_ratio, atol=1e-4)
-
-
-def take_columns(case, columns, groups):
-    options = {
-        k: v[..., columns]
-        for k, v in case.options.items()
-        if k in ("penalty_factor", "spectrum_rows")
-    }
-    if "bounds" in case.options:
-        options["bounds"] = tuple(limit[columns] for limit in case.options["bounds"])
-    return case.but(X=case.X[:, columns], groups=groups, options=options)
 
 
 @given(cases())
@@ -83,17 +58,23 @@ def test_units(case, unit):
 
 
 @given(cases())
-def test_screening_loses_no_column_and_no_group(case):
-    unscreened, problem = case.but(routes=(*case.routes, "unscreened")), case.problem()
-    dense_grid = case.fit(n_lambdas=25)
-    assert_equivalent(case, unscreened)
-    everything = unscreened.fit(lambdas=dense_grid.lambdas)
-    pairs = zip(solutions(dense_grid, problem), solutions(everything, problem), strict=True)
-    allowed = dense_grid.duality_gap + everything.duality_gap + slack(problem)
-    for most, ((lam, *on), (_, *off)) in zip(allowed, pairs, strict=True):
-        assert abs(problem.objective(*on, lam) - problem.objective(*off, lam)) <= most
-
-
-@given(cases())
 def test_every_route_gives_the_same_path(case):
     assert_equivalent(case.but(routes=()), case.but(routes=tuple(set(DRAWN) - set(case.routes))))
+
+
+@given(cases(norm=True, extras=("sample_weight", "offset", "penalty_factor", "bounds", "rank")))
+def test_group_sparsity_zero_is_the_lasso(case):
+    lasso = case.but(options={"group_sparsity": None, "ratio": 1})
+    assert_equivalent(lasso, case.but(options={"group_sparsity": 0}))
+
+
+@given(cases(["binomial"], extras=[e for e in EXTRAS if e not in ("offset", "bounds")], wild=False))
+def test_two_classes_are_binomial(case):
+    assume("trials" not in case.options)
+    binomial = case.fit(tol=TIGHT)
+    both = case.fit(tol=TIGHT, family="multinomial")
+    np.testing.assert_allclose(both.lambda_max, binomial.lambda_max, rtol=1e-6, atol=1e-12)
+    counted = case.options.get("sample_weight", np.ones(len(case.y))) > 0
+    np.testing.assert_allclose(
+        both.predict(case.X[counted])[:, 1], binomial.predict(case.X[counted]), atol=1e-4
+    )

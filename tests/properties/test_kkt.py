@@ -1,4 +1,9 @@
-"""The production solver solves the objective, and tells the truth about how well."""
+"""Property 1 (Sections 3 and 5 of the paper, and its Algorithm 1): every solution is optimal.
+
+At each lambda the coefficients satisfy the Karush-Kuhn-Tucker (KKT) conditions of the objective,
+as `reference/` computes them from the data. The reported violation and duality gap are true, and
+the objective's value is the one that Algorithm 1 and CVXPY reach.
+"""
 
 import warnings
 
@@ -11,40 +16,9 @@ from reference import algorithm1, convex, losses, proximal
 from tests.oracle import solutions
 
 from .cases import TIGHT, cases
+from .checks import assert_same_optimum, at_limits, penalised, rounding, slack
 
 MANY = settings(max_examples=4 * settings().max_examples)
-
-
-def rounding(problem, b0, b):
-    """A generous bound on float64's error in a gradient."""
-    size = np.abs(problem.Z) + np.abs(problem.centre / problem.scale)
-    eta = (np.abs(b0) + size @ np.abs(b).T + np.abs(problem.offset)).T
-    y = np.abs(problem.y).T if problem.family in ("gaussian", "poisson") else 1
-    terms = (1 + y) * (1 + eta) if problem.family != "gaussian" else y + eta
-    reach = max(size.max(), problem.has_intercept)
-    # The two decompositions of a nearly singular group agree to fewer digits.
-    return 1e-13 * reach * terms.max() + 1e-11 * np.abs(problem.Q).max() * np.abs(b).sum()
-
-
-def penalised(problem):
-    held = problem.factors > 0
-    for norm in problem.norms:
-        held[norm.members] |= norm.weight > 0
-    return held
-
-
-def at_limits(problem, b):
-    """A coefficient at its bound in the user's units is within rounding of it in these."""
-    near = np.isclose(b, problem.lower, 1e-12, 0), np.isclose(b, problem.upper, 1e-12, 0)
-    return np.select(near, [problem.lower, problem.upper], b)
-
-
-def slack(problem, b=None):
-    """What an objective may be off by: a small share of its value at 0, and its rounding at b."""
-    at_zero = abs(problem.objective(*problem.zero(), 0)) + (problem.family != "gaussian")
-    # Along a leading component the terms of b'Qb cancel, and they can be 1e9 times the objective.
-    cancelling = 0 if b is None else np.vdot(np.abs(b) @ np.abs(problem.Q), np.abs(b))
-    return 1e-8 * at_zero + np.finfo(float).eps * cancelling
 
 
 @MANY
@@ -94,26 +68,12 @@ def test_duality_gap_bounds_the_distance_from_the_optimum(case, tol):
     assert_gap_is_a_bound(case, case.fit(tol=tol))
 
 
-@given(
-    cases(["gaussian"], extras=("sample_weight", "rank", "group_weights"), wild=False, norm=False)
-)
-def test_duality_gap_is_that_of_the_augmented_lasso(case):
-    path, problem = case.fit(tol=0.2), case.problem()
-    w, y = problem.w, problem.y - problem.has_intercept * (problem.w @ problem.y)
-    for gap, (lam, b0, b) in zip(path.duality_gap, solutions(path, problem), strict=True):
-        r, gradient = y - problem.Z @ b, problem.gradient(b0, b)[1][problem.upper > 0]
-        s = lam / max(lam, np.abs(gradient).max(initial=0))
-        dual = s * w @ (r * y) - s**2 * (w @ r**2 + b @ problem.pull(b)) / 2
-        assert gap == pytest.approx(problem.objective(b0, b, lam) - dual, abs=slack(problem, b))
-
-
-def assert_same_optimum(problem, lam, ours, theirs, accuracy):
-    mine, other = problem.objective(*ours, lam), problem.objective(*theirs, lam)
-    assert mine <= other + slack(problem, ours[1])
-    assert other <= mine + accuracy * slack(problem)
-    if problem.family == "gaussian":  # fits are unique, even where coefficients are not
-        difference = problem.eta(*ours) - problem.eta(*theirs)
-        assert np.sum(problem.w @ difference**2) / 2 <= (accuracy + 1) * slack(problem)
+def assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, tol):
+    """A first-order oracle can stall. It then gives an upper bound, and CVXPY the lower one."""
+    if problem.kkt_violation(*theirs, lam) > tol * lam:
+        assert problem.objective(*ours, lam) <= problem.objective(*theirs, lam) + slack(problem)
+        theirs = convex.solve(problem, lam)
+    assert_same_optimum(problem, lam, ours, theirs, 1e3)
 
 
 @given(cases(wild=False, largest=8, norm=False))
@@ -121,9 +81,7 @@ def test_agrees_with_algorithm_1(case):
     path, problem = case.fit(tol=TIGHT, n_lambdas=3, lambda_min_ratio=0.1), case.problem()
     plain = algorithm1.solve_path(problem, path.lambdas, tol=1e-6)
     for (lam, *ours), theirs in zip(solutions(path, problem), plain, strict=True):
-        # Plain coordinate descent can crawl, and is then only an upper bound.
-        converged = problem.kkt_violation(*theirs, lam) <= 1e-6 * lam
-        assert_same_optimum(problem, lam, ours, theirs, 1e3 if converged else np.inf)
+        assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, 1e-6)
 
 
 @given(cases(wild=False, largest=6, norm=True))
@@ -131,8 +89,7 @@ def test_agrees_with_proximal_gradient(case):
     path, problem = case.fit(tol=TIGHT, n_lambdas=2, lambda_min_ratio=0.3), case.problem()
     lam, *ours = list(solutions(path, problem))[1]
     (theirs,) = proximal.solve_path(problem, [lam], tol=1e-5, max_steps=500)
-    converged = problem.kkt_violation(*theirs, lam) <= 1e-5 * lam
-    assert_same_optimum(problem, lam, ours, theirs, 1e3 if converged else np.inf)
+    assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, 1e-5)
 
 
 @given(cases(wild=False, largest=12))

@@ -1,4 +1,9 @@
-"""The paper's bounds, on instances that hypothesis chooses."""
+"""Property 5 (Section 8 of the paper): the estimate obeys the bounds on its error.
+
+Lemmas 2, 3, 10 and 11 and Theorems 4 to 9 bound the errors of the coefficients and the predictions.
+Each must hold on random instances, with the sharper constants of docs/theory.md, and with Theorem 8
+corrected. `python -m proofs_check` also searches for counterexamples.
+"""
 
 import numpy as np
 from hypothesis import given

@@ -11,8 +11,7 @@ from reference import convex
 from tests.oracle import assert_close, solutions
 
 from .cases import EXTRAS, TIGHT, cases
-from .test_invariances import take_columns
-from .test_optimality import slack
+from .checks import slack, take_columns
 
 POWERS = st.sampled_from([1e-9, 1e-4, 1e5])
 
