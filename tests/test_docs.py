@@ -18,7 +18,6 @@ ROOT = pathlib.Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 EXAMPLES, EXPERIMENTS = DOCS / "examples", DOCS / "experiments"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-FIGURES = {"pathways": "pathways.png", "prediction": "prediction.png", "from-r": "cv.png"}
 
 
 def run(folder, *arguments, **environment):
@@ -30,46 +29,43 @@ def run(folder, *arguments, **environment):
     return done.stdout
 
 
-def blocks(page, language="python"):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+def examples(page, case_study):
+    """A page's code, and the output that it shows: of its case study, or of all that is before."""
+    parts = re.split(r"^#+ Case stud", page.read_text("utf-8"), maxsplit=1, flags=re.MULTILINE)
+    text = "".join(parts[1:]) if case_study else parts[0]
+    return [
+        "\n".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+        for language in ("python", "text")
+    ]
 
 
-@pytest.fixture
-def stand_ins(tmp_path):
-    """Small files with the names and layouts of those that the pages read. Only set0 matters."""
-    data = pclasso.simulate(n_rows=60, n_groups=12, group_size=10, correlation=0.5, snr=9)
-    X = pd.DataFrame(data.X).add_prefix("g")
-    X.assign(hours=0, pseudotime=data.y).to_csv(tmp_path / "hsmm.csv.gz", index=False)
-    X.assign(octane=data.y).to_csv(tmp_path / "gasoline.csv.gz", index=False)
-    X.assign(mutation=1 * (data.y > 0)).to_csv(tmp_path / "p53.csv.gz", index=False)
-    sets = pd.Series(f"set{k}\t\t" + "\t".join(X.columns[data.groups == k]) for k in range(12))
-    for name in ("hallmark.gmt.gz", "p53.gmt"):
-        sets.to_csv(tmp_path / name, index=False, header=False)
-    anndata = pytest.importorskip("anndata")
-    donors = np.argsort(np.argsort(data.y)) // 5
-    obs = {"donor": donors, "condition": donors >= 6, "sex": np.array(["f", "m"])[donors % 2]}
-    cells = anndata.AnnData(0 * data.X, obs, {"symbol": X.columns}, layers={"lognorm": data.X})
-    cells.write_h5ad(tmp_path / "cells.h5ad")
-    return tmp_path
+def pages_with_code(case_study):
+    pages = [page for page in PAGES if examples(page, case_study)[0]]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
-def test_the_code_of_a_page_runs(stand_ins, page):
-    output = run(stand_ins, "-c", "\n".join(blocks(page)))
-    if page.stem in FIGURES:
-        assert (stand_ins / FIGURES[page.stem]).exists()
-        assert ("R2 on new samples: 0." if page.stem == "prediction" else "set0") in output
+def assert_shows(output, shown):
+    """Another processor's rounding may move a figure, or a choice by one step of its grid."""
+    number = r"[-+]?\d[\d,]*\.?\d*(?:e[-+]\d+)?"
+    assert re.sub(number, "0", output).split() == re.sub(number, "0", shown).split()
+    figures = [[float(x.replace(",", "")) for x in re.findall(number, t)] for t in (output, shown)]
+    np.testing.assert_allclose(*figures, rtol=0.12, atol=0.021)
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_a_page_shows_its_real_output(tmp_path, real_file, name):
-    code, shown = (blocks(DOCS / f"{name}.md", language)[0] for language in ("python", "text"))
-    for file in re.findall(r'"(\w+\.(?:csv|gmt)[.gz]*)"', code):
+@pages_with_code(case_study=False)
+def test_a_page_runs_in_an_empty_folder_and_shows_its_real_output(tmp_path, page):
+    code, shown = examples(page, case_study=False)
+    assert_shows(run(tmp_path, "-c", code), shown)
+    for figure in re.findall(r'savefig\("(.*?)"', code):
+        assert (tmp_path / figure).exists()
+
+
+@pages_with_code(case_study=True)
+def test_a_case_study_shows_its_real_output(tmp_path, real_file, page):
+    code, shown = examples(page, case_study=True)
+    for file in set(re.findall(r'"(\w+\.(?:csv\.gz|gmt[.gz]*))"', code)):
         (tmp_path / file).symlink_to(real_file(file))
-    # Another machine's rounding may move a last digit.
-    assert (
-        re.sub(r"\d", "0", run(tmp_path, "-c", code)).split() == re.sub(r"\d", "0", shown).split()
-    )
+    assert_shows(run(tmp_path, "-c", code), shown)
 
 
 def test_the_reference_has_every_public_name():
@@ -93,9 +89,14 @@ def test_quickstart(tmp_path):
     assert "concave points" in run(tmp_path, EXAMPLES / "quickstart.py")
 
 
-def test_the_pathways_example_finds_a_planted_set(stand_ins):
-    run(stand_ins, EXAMPLES / "pathways.py", "hsmm.csv.gz", "pseudotime", "p53.gmt")
-    assert pd.read_csv(stand_ins / "pathways.csv").query("stable").group.tolist() == ["set0"]
+def test_the_pathways_example_finds_a_planted_set(tmp_path):
+    data = pclasso.simulate(n_rows=60, n_groups=12, group_size=10, correlation=0.5, snr=9)
+    X = pd.DataFrame(data.X).add_prefix("g")
+    X.assign(outcome=data.y).to_csv(tmp_path / "table.csv", index=False)
+    sets = (f"set{k}\t\t" + "\t".join(X.columns[data.groups == k]) for k in range(12))
+    (tmp_path / "sets.gmt").write_text("\n".join(sets))
+    run(tmp_path, EXAMPLES / "pathways.py", "table.csv", "outcome", "sets.gmt")
+    assert pd.read_csv(tmp_path / "pathways.csv").query("stable").group.tolist() == ["set0"]
 
 
 def test_explanatory_figures(tmp_path):
