@@ -70,7 +70,14 @@ def from_obs(X: Any, value: Any, argument: str, *, several: bool = False) -> Any
         )
     for name in names:
         _require_among(adata.obs.columns, name, f"{argument} names", "X.obs")
-    return adata.obs[names if listed else value]
+    table = _columns_in_memory(adata.obs, names)
+    return table if listed else table[value]
+
+
+def _columns_in_memory(table: Any, names: list[str]) -> Any:
+    """Return these columns of `obs` or `var` as a pandas frame, even if they are read lazily."""
+    part = table[names]
+    return part.to_memory()[names] if hasattr(type(part), "to_memory") else part
 
 
 def obs_columns(X: Any) -> list[Any]:
@@ -105,7 +112,8 @@ def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = No
     names = var.index
     if (column := reading.gene_symbols) is not None:
         _require_among(var.columns, column, asks.format("gene_symbols"), where)
-        names = _symbols(var.index, var[column], f"{where}[{column!r}]", fitted)
+        symbols = _columns_in_memory(var, [column])[column]
+        names = _symbols(var.index, symbols, f"{where}[{column!r}]", fitted)
     return ChosenMatrix(X, reading.layer, use_raw, names)
 
 

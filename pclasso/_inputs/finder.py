@@ -7,9 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+from .._runtime.notices import counted
 from .._runtime.types import Name
 
 _WHOLE_NUMBER = re.compile(r"\s*(\d{1,18})(?:\.0*)?\s*")
+
+_PUNCTUATION = re.compile(r"[\W_]")
+_ADDED_X = re.compile(r"^x(?=[\d.])")
 
 
 def _composed(name: str) -> str:
@@ -19,6 +23,18 @@ def _composed(name: str) -> str:
 
 def _loose(names: Iterable[Name]) -> Iterator[str]:
     return map("".join, map(str.split, map(str.casefold, map(str, names))))
+
+
+def _as_in_r(name: str) -> str:
+    """Return a form that is the same before and after R or Seurat has rewritten a name.
+
+    R's make.names turns punctuation into dots and puts X before a digit. Seurat turns underscores
+    and bars into hyphens.
+    """
+    name = name.casefold()
+    if name.isalnum() and name[0] != "x":  # most names, which need no search
+        return name
+    return _ADDED_X.sub("", _PUNCTUATION.sub(".", name))
 
 
 class ColumnFinder:
@@ -55,7 +71,10 @@ class ColumnFinder:
             if self.names is None:
                 raise ValueError(
                     f"{where} names the column {key!r}, but X has no column names. Pass a data "
-                    "frame or feature_names, or use 0-based indices."
+                    "frame, or use 0-based indices. After a ColumnTransformer or another "
+                    'scikit-learn step, call set_output(transform="pandas") on the pipeline, '
+                    "because such a step can reorder the columns. Give feature_names only for an "
+                    "array whose order of columns you know."
                 )
             return self.position.get(key, self.accented.get(_composed(key)))
         if self.numeric_names and self.position.get(key) != key:
@@ -96,7 +115,42 @@ class ColumnFinder:
         return [(key, similar[form]) for key, form in pairs if form in similar]
 
     def hint(self, keys: Iterable[Name]) -> str:
-        """Point out a column whose name differs from a key only in case, spaces or type."""
+        """Return sentences that show the columns whose names nearly match some of the keys."""
+        keys = list(keys)
+        return self._case_hint(keys) + self.rewriting_hint(keys) + self._prefix_hint(keys)
+
+    def rewriting_hint(self, keys: Iterable[Name]) -> str:
+        """Return a sentence that shows the keys that R or Seurat would spell as a column."""
+        columns = {_as_in_r(name): name for name in self.position if isinstance(name, str)}
+        pairs = sorted(
+            (key, name)
+            for key in keys
+            if isinstance(key, str)
+            and (name := columns.get(_as_in_r(key))) is not None
+            and len(set(_loose([key, name]))) == 2
+        )
+        if not pairs:
+            return ""
+        examples = ", ".join(f"{key!r} and the column {name!r}" for key, name in pairs[:3])
+        return (
+            f" For {counted(len(pairs), 'name')}, X has another spelling, as when R or Seurat "
+            f"rewrites names: {examples}. Spell them alike. In R, check.names=FALSE keeps names."
+        )
+
+    def _prefix_hint(self, keys: Iterable[Name]) -> str:
+        prefixed = {
+            name.partition("__")[2]: name
+            for name in self.position
+            if isinstance(name, str) and "__" in name
+        }
+        for key in sorted(prefixed.keys() & keys)[:1]:
+            return (
+                f" X has {prefixed[key]!r} for {key!r}. A ColumnTransformer adds such prefixes "
+                "unless it is given verbose_feature_names_out=False."
+            )
+        return ""
+
+    def _case_hint(self, keys: Iterable[Name]) -> str:
         if not (found := self.near_misses(keys)):
             return ""
         key, name = min(found, key=lambda pair: str(pair[0]))

@@ -11,6 +11,7 @@ from .._runtime.notices import listing, warn
 from .._runtime.types import Indices, Name
 from .containers import as_array, as_name, as_series, is_dask, is_frame, is_missing, is_pandas
 from .finder import ColumnFinder
+from .gene_sets.annotations import lists_of_terms
 from .gene_sets.frames import sets_in_table
 
 _AS_FRAME = (
@@ -73,6 +74,12 @@ def locate_groups(groups: Any, finder: ColumnFinder) -> Located:
         _refuse_flags(entries, n_columns)
         pairs = groups.items() if is_pandas(groups) else enumerate(entries)
         return _from_collections(pairs, finder)
+    for label in lists_of_terms(entry for entry in entries if isinstance(entry, str))[:1]:
+        warn(
+            f"The label {label[:80]!r} in groups looks like a list of groups, but was read as one. "
+            "For overlapping groups, pass a mapping from each group's name to its columns, or a "
+            "data frame with a column 'member' and a column 'set' that holds lists."
+        )
     if is_pandas(groups) and names is not None and is_labelled(groups, names):
         by_name = dict(zip(map(as_name, groups.index), entries, strict=True))
         if len(by_name) < len(entries):

@@ -31,7 +31,8 @@ def match_groups(
 
     No fit can tell apart sets with the same members, so they become one, named "first | second".
     Names are matched exactly. It warns if as many would match but for case or spaces, as with human
-    sets and mouse symbols, or if under a tenth of the members and of X's columns match.
+    sets and mouse symbols, or if under a tenth of the members and of X's columns match. It also
+    warns of members that X spells as R or Seurat would, such as "H2.Aa" for "H2-Aa".
 
     Parameters
     ----------
@@ -121,6 +122,8 @@ def _warn_if_few_match(groups: Groups, unknown: set[Name], finder: ColumnFinder)
             f"that both use the same names: the sets have {listing(sorted(unknown, key=str), 3)}, "
             f"and X has {listing(finder.names or (), 3)}.{finder.hint(unknown)}"
         )
+    elif hint := finder.rewriting_hint(unknown):
+        warn(f"Some members of the sets were dropped, since names are matched exactly.{hint}")
 
 
 def _finder_for(X: Any) -> ColumnFinder:

@@ -189,3 +189,21 @@ def test_a_file_is_weighed_before_it_is_read(adata, tmp_path, monkeypatch, store
         with pytest.raises(ValueError, match="GB of memory"):
             path.predict(X)
     backed.file.close()
+
+
+@pytest.mark.filterwarnings("ignore:X.var")
+def test_a_lazily_read_anndata_with_categorical_columns(tmp_path, data):
+    lazy_reader = getattr(anndata.experimental, "read_lazy", None) or pytest.skip("old anndata")
+    pytest.importorskip("xarray")
+    obs = pd.DataFrame({"a": data.y, "b": data.y**2}, index=[f"c{i}" for i in range(40)])
+    obs["kind"] = pd.Categorical(np.where(data.y > 0, "high", "low"))
+    var = pd.DataFrame({"symbol": pd.Categorical([*"zyxwvutsrz", None, "q"])}, index=IDS)
+    whole = anndata.AnnData(data.X, obs=obs, var=var)
+    whole.write_h5ad(tmp_path / "cells.h5ad")
+    lazy = lazy_reader(tmp_path / "cells.h5ad")
+    for options in ({"y": ["b", "a"]}, {"y": "kind", "family": "binomial"}):
+        found, expected = (
+            pclasso.fit(X, gene_symbols="symbol", **options, **QUICK) for X in (lazy, whole)
+        )
+        assert found.feature_names == (*"zyxwvutsr", "z (E09)", "E10", "q")
+        assert_close(found.predict(lazy), expected.predict(whole))

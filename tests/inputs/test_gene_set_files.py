@@ -238,7 +238,6 @@ TWO = {"A": ["BAX", "TP53"], "B": ["MYC", "MAX", "FOS"]}
             TWO,
         ),
         ("gene,pathways\nBAX,A\nTP53,A;B\nMYC,B\n", {"A": ["BAX", "TP53"], "B": ["TP53", "MYC"]}),
-        ('gene,term\nBAX,"A, late"\nMYC,A\nMAX,A\n', {"A, late": ["BAX"], "A": ["MYC", "MAX"]}),
         ("set,gene\nA,11.0\nA,\nA,22.0\nB,7.0\n", {"A": ["11", "22"], "B": ["7"]}),
         ("set,feature\nA,1100.0\nA,1102.0\n", {"A": ["1100.0", "1102.0"]}),
         (

@@ -50,9 +50,11 @@ def read_gene_sets(
       ``.gmt`` or ``.gmx``. In both, "descriptions" that look like members are kept as members.
     - **A long table**, with a row for each membership. The header names a column of sets (`set`,
       `pathway`, `term`, `gs_name`, `source`, ...) and one of members (`member`, `gene`,
-      `gene_symbol`, `target`, ...). Other columns are ignored. If each set has only one row, its
-      cell may list members between commas, semicolons, bars, slashes or spaces. If each member has
-      only one row, its cell may list sets between the first three.
+      `gene_symbol`, `target`, ...). A row whose `qualifier` is NOT, as in gene2go and
+      QuickGO, is left out. Other columns are ignored. If each set has only one row, its cell may
+      list members between commas, semicolons, bars, slashes or spaces. If each member has only one
+      row, its cell may list sets between the first three. Where such cells could also be the names
+      of single sets, the error says how to pass either reading.
     - **A 0/1 table**, whose first column is headed `gene` or `set`.
     - **JSON**: ``{"set": ["member", ...]}``, MSigDB's, or a long table as records or columns.
 

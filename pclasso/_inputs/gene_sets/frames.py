@@ -1,5 +1,6 @@
 """Read groups from a data frame: one row for each membership, or a table of zeros and ones."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,13 +19,18 @@ from ..containers import (
     table_columns,
 )
 from ..finder import ColumnFinder
+from .annotations import is_negated, qualifier_columns, require_one_set_per_cell
 from .headings import PAIRS, candidates, only_repeating, set_and_member, word
 
+_LISTS = (list, tuple, set, frozenset, np.ndarray)
 _WIDE_SHEET = "If each column lists a set, pass table.to_dict('list')."
 
 
 def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
-    """A row that lacks its set or its member is ignored."""
+    """Return the members of each set. A cell may hold a list of sets or of members.
+
+    A row is ignored if it lacks its set or its member, or if its qualifier is NOT.
+    """
     if hasattr(type(table), "collect") or is_dask(table):
         raise TypeError("groups is a lazy frame. Collect or compute it first.")
     table = as_table(table)
@@ -38,7 +44,20 @@ def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
             f"each membership needs just two, as in table[['set', 'member']]. {_WIDE_SHEET} A "
             "membership table holds only 0 and 1, so for weights pass table != 0."
         )
-    first, second = (_values(columns[j]) for j in known or (0, 1))
+    qualifiers = qualifier_columns(headings) if known else []
+    rows = [
+        row[:2]
+        for row in zip(
+            *(_cells(columns[j]) for j in (*(known or (0, 1)), *qualifiers)), strict=True
+        )
+        if not (qualifiers and is_negated(row[2:]))
+    ]
+    has_lists = any(
+        issubclass(kind, _LISTS) for kind in set(map(type, itertools.chain.from_iterable(rows)))
+    )
+    if has_lists:
+        rows = [pair for row in rows for pair in itertools.product(*map(_entries, row))]
+    first, second = (_values([row[j] for row in rows]) for j in (0, 1))
     # Other headings give way to X's names: "gene" can head the sets, if the members are probes.
     is_certain = len(headings) > 2 or set(map(word, headings)) in map(set, PAIRS)
     if not is_certain and _members_come_first(first, second, headings, finder):
@@ -49,12 +68,24 @@ def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
             sets.setdefault(name, []).append(member)
     if not sets:
         raise ValueError("groups is a table in which no row has both a set and a member.")
+    if not has_lists:
+        require_one_set_per_cell(((name, m) for name in sets for m in sets[name]), "groups")
     return sets
 
 
-def _values(column: Any) -> list[Name | None]:
-    values = column.to_list() if hasattr(type(column), "to_list") else as_array(column, "groups")
-    return [None if is_missing(value) else as_name(value) for value in values]
+def _cells(column: Any) -> list[Any]:
+    """Return the values of a pandas, polars or Arrow column."""
+    return column.to_list() if hasattr(type(column), "to_list") else column.to_pylist()
+
+
+def _entries(cell: Any) -> Sequence[Any]:
+    if isinstance(cell, set | frozenset):
+        return sorted(cell, key=str)
+    return list(cell) if isinstance(cell, _LISTS) else [cell]
+
+
+def _values(cells: Sequence[Any]) -> list[Name | None]:
+    return [None if is_missing(cell) else as_name(cell) for cell in cells]
 
 
 def _members_come_first(
@@ -95,6 +126,8 @@ def _members_come_first(
 def _flags(column: Any) -> Flags | None:
     """Where a column is 1, if it holds nothing but 0, 1 and missing values."""
     values = as_array(column, "groups")
+    if values.ndim > 1 or (values.dtype == object and any(isinstance(v, _LISTS) for v in values)):
+        return None
     if values.dtype.kind not in "biuf":
         values = np.array([0 if is_missing(value) else value for value in values], dtype=object)
     ones = values == 1
@@ -107,7 +140,7 @@ def _flagged_sets(
     """The sets of a 0/1 table, whose rows are labelled by its index or its first column."""
     labels: Sequence[Any] = range(len(table))
     if len(columns) > 2 and _flags(columns[0]) is None:
-        labels, headings, columns = _values(columns[0]), headings[1:], columns[1:]
+        labels, headings, columns = _values(_cells(columns[0])), headings[1:], columns[1:]
     elif is_pandas(table):
         labels = [*map(as_name, table.index)]
     is_numbered = list(labels) == list(range(len(table)))

@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from .annotations import is_negated, qualifier_columns
 from .headings import candidates, set_and_member
 from .long_layout import listed, long_sets
 from .table import Entries
@@ -37,7 +38,11 @@ def sets_in_json(text: str, label: str) -> Entries:
     if places := set_and_member([name for name, _ in entries]):  # a long table, by columns
         names, members = (entries[j][1] for j in places)
         if len(names) == len(members):
-            return long_sets(list(zip(names, members, strict=True)), label)
+            qualifiers = [entries[j][1] for j in qualifier_columns([name for name, _ in entries])]
+            if any(len(column) != len(names) for column in qualifiers):
+                raise ValueError(f"{label} lacks the qualifier of some rows. Give each row one.")
+            rows = zip(names, members, *qualifiers, strict=True)
+            return long_sets([row[:2] for row in rows if not is_negated(row[2:])], label)
     if entries and all(isinstance(value, str) for _, value in content):
         names, cells = [name for name, _ in entries], [members[0] for _, members in entries]
         return list(zip(names, listed(cells), strict=True))
@@ -74,6 +79,8 @@ def _from_records(records: list[Any], label: str) -> Entries:
                 f"{label}, at item {number} of its list, does not name one set and its members. "
                 'Write {"set": "name", "members": ["member", ...]}.'
             )
+        if is_negated(record[j][1] for j in qualifier_columns(keys)):
+            continue
         name, value = (record[sets[0]][1] or "").strip(), record[members[0]][1]
         found = _members(value, f"{label}, at item {number},")
         if isinstance(value, list) and name:

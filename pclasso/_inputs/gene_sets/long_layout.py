@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from unicodedata import normalize
 
 from ..._runtime.notices import counted, listing, warn
+from .annotations import is_negated, qualifier_columns, require_one_set_per_cell
 from .headings import candidates, only_repeating, set_and_member, set_ids
 from .likeness import Lines, first_is_like_the_rest
 from .rows import SEPARATORS, Row
@@ -23,6 +24,9 @@ _JOINED = re.compile(r"\s*[,;|]\s*")
 # Without those marks, as clusterProfiler lists members, and then as lines within one cell do.
 _LISTS = _JOINED, re.compile(r"\s*/+\s*"), re.compile(r"\s+")
 _PRINTED = re.compile(r"""(?:[\[{(]|c\()(["'].*["']),?[\]})]""")  # a list, by Python or R
+_QUOTED = re.compile(r"""(["'])(.*?)\1""")
+
+_EMPTY_LISTS = ("[]", "()", "set()", "character(0)")
 
 
 def sets_in_long(table: Table) -> Entries:
@@ -52,7 +56,9 @@ def sets_in_long(table: Table) -> Entries:
         raise unclear_long(label, header)
     padded = ([*cells, *[""] * width] for cells in body if cells != header or body[0] is header)
     read = [*places, *set_ids(header, places[0])]
-    return long_sets([[cells[j] for j in read] for cells in padded], label)
+    qualifiers = qualifier_columns(header)
+    kept = (cells for cells in padded if not is_negated(cells[j] for j in qualifiers))
+    return long_sets([[cells[j] for j in read] for cells in kept], label)
 
 
 def _is_long(rows: list[Row]) -> bool:
@@ -95,8 +101,10 @@ def long_sets(pairs: Lines, label: str) -> Entries:
         raise ValueError(f"{label} holds no gene sets: no row has both a set and a member.")
     names, members = [normalize("NFC", row[0]) for row in rows], [row[1] for row in rows]
     owned, lists = _owners(names, members), sum(bool(_JOINED.search(cell)) for cell in members)
-    is_plain = all(len(owners) == 1 for owners in owned)
+    is_plain = all(owners == [name] for name, owners in zip(names, owned, strict=True))
     is_listed = 2 * lists > len(rows) and not names_repeat(names)
+    if is_plain and not lists:
+        require_one_set_per_cell(zip(names, members, strict=True), label)
     if is_plain and (is_listed or len(set(names)) == len(rows)):
         return list(zip(names, listed(members), strict=True))
     sets: dict[tuple[str, ...], list[str]] = {}
@@ -134,8 +142,19 @@ def listed(cells: Sequence[str]) -> list[list[str]]:
 
 
 def _owners(names: list[str], members: list[str]) -> list[list[str]]:
-    """If each member has one row, its cell may list several sets that are also named alone."""
+    """Return the sets that each row's cell names.
+
+    A cell may be a list as Python or R prints it. If each member has one row, it may also list
+    several sets that other cells name alone.
+    """
     alone = set(names)
+    if any(map(_PRINTED.fullmatch, alone)):
+        return [
+            [term for _, term in _QUOTED.findall(name)]
+            if name in _EMPTY_LISTS or _PRINTED.fullmatch(name)
+            else [name]
+            for name in names
+        ]
     if len(set(members)) == len(members):
         for mark, enough in ((";", any), ("|", any), (",", all)):  # many names hold a comma
             split = [[part.strip() for part in name.split(mark)] for name in names]
