@@ -231,13 +231,17 @@ def _standardised(
 
 
 def _spectrum(rows: ndarray, rank: int | None) -> Spectrum:
-    """Of the covariance rows' rows."""
+    """Return the positive eigenvalues of rows' rows, and their eigenvectors.
+
+    A direction counts as constant if its variance on unit-scale columns is at most 100 eps size.
+    """
     size, lengths = rows.shape[1], np.linalg.norm(rows, axis=0)
-    positive = np.linalg.matrix_rank(rows / np.where(lengths > 0, lengths, 1), tol=1e-7)
+    U, d, _ = np.linalg.svd(rows / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    positive = np.count_nonzero(d**2 > 100 * np.finfo(float).eps * size)
     if positive == 0:
         return np.zeros(0), np.zeros((size, 0))
     order = np.argsort(-lengths)  # LAPACK is most accurate with the longest columns first
-    _, d, Vt = np.linalg.svd(rows[:, order], full_matrices=False)
+    _, d, Vt = np.linalg.svd(U[:, :positive].T @ rows[:, order], full_matrices=False)
     return d[:positive] ** 2, Vt[: min(positive, rank or positive), np.argsort(order)].T
 
 

@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from .._maths.design import Design
 from .._runtime.memory import require_memory
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats
 
 _LARGEST_GRAM = 2500  # a side; its eigenvectors take a few seconds, in every fold
@@ -34,7 +35,12 @@ class Components(NamedTuple):
 
 
 def find_components(design: Design, scale: Floats) -> Components:
-    """A column whose `scale` is 0 has no part in them."""
+    """Return the principal components. A column whose `scale` is 0 has no part in them."""
+    n, p = design.n_rows, design.n_columns
+    return call_interruptibly(lambda: _find_components(design, scale), n * p * min(n, p))
+
+
+def _find_components(design: Design, scale: Floats) -> Components:
     columns, n = np.flatnonzero(scale * design.spread), design.n_rows
     side, root = min(n, len(columns)), np.sqrt(design.weights)
     is_sparse = sparse.issparse(design.values)

@@ -9,6 +9,7 @@ import scipy.linalg
 
 from .._runtime.memory import require_memory
 from .._runtime.speed import SPEED
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import EPSILON, Floats, Indices
 from .design import Design, reciprocal
 
@@ -45,7 +46,9 @@ class FullRank:
     covariance: Floats
 
     def components(self) -> Components:
-        found = _from_factor(np.linalg.cholesky(self.covariance))
+        found = call_interruptibly(
+            lambda: _from_factor(np.linalg.cholesky(self.covariance)), len(self.covariance) ** 3
+        )
         return Components(self.top, found.values, found.vectors)
 
     def truncated(self, rank: int) -> "GroupSpectrum":
@@ -59,6 +62,13 @@ GroupSpectrum = Components | FullRank
 
 
 def decompose_columns(design: Design, columns: Indices, rank: int | None) -> GroupSpectrum:
+    n, size = design.n_rows, len(columns)
+    return call_interruptibly(
+        lambda: _decompose_columns(design, columns, rank), n * size * min(n, size)
+    )
+
+
+def _decompose_columns(design: Design, columns: Indices, rank: int | None) -> GroupSpectrum:
     if rank is not None and is_truncated(design.n_rows, len(columns), rank):
         try:
             return _leading_components(design, columns, rank)
@@ -146,7 +156,11 @@ def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
 
 
 def _rank_threshold(size: int) -> float:
-    """Eigenvalues of a correlation matrix up to this are rounding error: its trace is `size`."""
+    """Return the largest eigenvalue of a correlation matrix that counts as 0.
+
+    The matrix has the trace `size`, and smaller eigenvalues are lost in its rounding error. Two
+    columns that agree to about six digits of their spread thus count as one.
+    """
     return 100 * EPSILON * size
 
 

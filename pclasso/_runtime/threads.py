@@ -1,12 +1,15 @@
 """Threads around the kernels, and the limits that users put on them."""
 
+import atexit
 import contextlib
+import contextvars
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -14,6 +17,10 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 _SPINNING_MATTERS_FROM = 1e5  # values in X
+_LONG_CALL_FROM = 1e9  # multiplications, at which a decomposition takes some tenths of a second
+_POLL_SECONDS = 0.1
+_LONG_CALL_THREAD = "pclasso long call"
+_current = threading.local()  # on a worker's thread, `check_in` raises once the work is cancelled
 
 
 @functools.cache
@@ -164,14 +171,10 @@ class Workers:
     def _add_thread(self) -> None:
         thread = threading.Thread(target=self._serve, name="pclasso", daemon=True)
         self._threads.append(thread)
-        try:
-            thread.start()
-        except RuntimeError as error:  # a Ctrl-C inside `start` can make it release a lock twice
-            if isinstance(error.__context__, KeyboardInterrupt):
-                raise error.__context__ from None
-            raise
+        _start(thread)
 
     def _serve(self) -> None:
+        _current.check_in = self.check_in
         while self._run_next():
             pass
         self._tasks.put(None)  # for the next thread
@@ -188,6 +191,63 @@ class Workers:
             outcome = error
         pending.outcome.put(outcome)
         return True
+
+
+def _start(thread: threading.Thread) -> None:
+    try:
+        thread.start()
+    except RuntimeError as error:  # a Ctrl-C inside `start` can make it release a lock twice
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
+
+
+def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
+    """Return ``task()``, and let Ctrl-C end the wait if it spends long in LAPACK or BLAS.
+
+    Those cannot be stopped, so a long task runs on a thread of its own. After Ctrl-C that thread
+    finishes in the background, and its result is dropped. The task must not change shared state.
+    """
+    if multiplications < _LONG_CALL_FROM:
+        return task()
+    outcome: SimpleQueue[T | BaseException] = SimpleQueue()
+    limit = single_threaded_blas() if thread_budget() == 1 else contextlib.nullcontext()
+    openmp_limits = [(library, library.num_threads) for library in _openmp()]
+
+    def run() -> None:
+        try:
+            for library, count in openmp_limits:  # a new thread does not inherit them
+                library.set_num_threads(count)
+            with limit:
+                result = task()
+            outcome.put(result)
+        except BaseException as error:
+            outcome.put(error)
+
+    context = contextvars.copy_context()
+    _start(threading.Thread(target=context.run, args=[run], name=_LONG_CALL_THREAD, daemon=True))
+    while True:
+        try:
+            result = outcome.get(timeout=_POLL_SECONDS)
+            break
+        except Empty:
+            getattr(_current, "check_in", lambda: None)()
+    if isinstance(result, BaseException):
+        raise result
+    return result
+
+
+@atexit.register
+def _wait_for_long_calls() -> None:
+    """BLAS frees its memory when the process exits, which would crash a call that still runs.
+
+    After an uncaught Ctrl-C, Python ends a POSIX process by a signal, and nothing is freed.
+    """
+    interrupted = getattr(sys, "last_type", None) is KeyboardInterrupt
+    if not (interrupted and os.name == "posix" and not hasattr(sys, "ps1")):
+        for thread in threading.enumerate():
+            if thread.name == _LONG_CALL_THREAD and thread.is_alive():
+                thread.join()
 
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -> list[Any]:

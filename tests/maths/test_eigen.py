@@ -6,6 +6,7 @@ import scipy.sparse.linalg
 from scipy import sparse
 
 import pclasso
+from reference import problem
 from tests.oracle import assert_close
 from tests.properties.routes import forced
 
@@ -61,3 +62,17 @@ def test_when_arpack_fails_lapack_takes_over(table, monkeypatch, rank):
         spectrum = pclasso.decompose(X, groups, sample_weight=weights, rank=rank)
     assert calls
     assert_components(spectrum, X, weights, groups, rank)
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("size", [2, 6, 30])
+@pytest.mark.parametrize(("difference", "n_lost"), [(1e-5, 0), (1.5e-7, 1), (1e-9, 1)])
+def test_nearly_equal_columns_count_as_one_as_in_the_reference(store, size, difference, n_lost):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, size))
+    X[:, 1] = X[:, 0] + difference * size**0.25 * rng.normal(size=80)
+    X *= np.geomspace(1e3, 1e-7, size)
+    values = pclasso.decompose(store(X)).eigenvalues("all")
+    expected, _ = problem._spectrum((X - X.mean(axis=0)) / np.sqrt(80), None)
+    assert len(values) == len(expected) == size - n_lost
+    np.testing.assert_allclose(values, expected, rtol=1e-3)

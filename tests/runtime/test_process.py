@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import pclasso
 from pclasso._maths.penalties import quadratic_descent
 from pclasso._runtime import threads as _threads
+from pclasso._runtime.speed import SPEED
 
 from .programs import FIT, posix_only, start
 
@@ -141,3 +142,54 @@ def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands(script, places):
     assert output, errors[-5000:]
     *lost, stopped = output.splitlines()
     assert not lost and int(stopped) > places
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda X: pclasso.fit(X, X[:, 0]),
+        lambda X: pclasso.decompose(X, [range(100), range(100, 200)]),  # on two workers
+        lambda X: pclasso.ensemble(X, X[:, 0], folds=2),
+    ],
+)
+def test_ctrl_c_does_not_wait_for_lapack(monkeypatch, call):
+    released, finished, first = threading.Event(), [], threading.Lock()
+
+    def endless(matrix):
+        """Like LAPACK, it handles no signal until it returns."""
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        if first.acquire(blocking=False):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        released.wait(20)
+        finished.append(True)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+        raise MemoryError
+
+    monkeypatch.setattr(np.linalg, "eigh", endless)
+    monkeypatch.setattr(_threads, "_LONG_CALL_FROM", 0)
+    X, limits = np.random.default_rng(0).normal(size=(20, 200)), threadpool_info()
+    threads = set(threading.enumerate())
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with SPEED.changed(threads_from=0), pytest.raises(KeyboardInterrupt):
+            call(X)
+        assert not finished
+    finally:
+        released.set()
+        signal.signal(signal.SIGINT, inherited)
+    for thread in set(threading.enumerate()) - threads:
+        thread.join(60)
+    assert threadpool_info() == limits
+
+
+def test_a_long_call_gives_the_same_result_and_the_same_errors(monkeypatch, data):
+    def fail(*arguments, **options):
+        raise MemoryError("no room")
+
+    expected = pclasso.fit(data.X[:9], data.y[:9], n_lambdas=3).coef
+    monkeypatch.setattr(_threads, "_LONG_CALL_FROM", 0)
+    np.testing.assert_allclose(pclasso.fit(data.X[:9], data.y[:9], n_lambdas=3).coef, expected)
+    monkeypatch.setattr(np.linalg, "eigh", fail)
+    with pytest.raises(MemoryError, match="no room"):
+        pclasso.decompose(data.X[:9])
