@@ -53,8 +53,10 @@ def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Proble
             "ensemble has. Leave it out, or give numbers."
         )
     # The members have an l1 term and a norm between them, as this one problem does.
-    both = replace(given, group_sparsity=0.5, ungrouped=given.ungrouped or "lasso")
-    problem, source = read_problem(X, y, groups, both)
+    # Without groups there is no norm.
+    sparsity = None if groups is None else 0.5
+    both = replace(given, group_sparsity=sparsity, ungrouped=given.ungrouped or "lasso")
+    problem, source = read_problem(X, y, groups, both, guided=False)
     by_column = replace(
         problem,
         options=replace(problem.options, group_sparsity=None),

@@ -21,6 +21,7 @@ from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
+from .._inputs.outliers import warn_of_outliers
 from .._inputs.responses import with_responses
 from .._inputs.rows import Response, read_rows
 from .._inputs.sources import RowsInMemory, Source
@@ -32,9 +33,10 @@ from .._maths.rows import Rows
 from .._results.spectrum import Spectrum, groups_in, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
-from .._runtime.types import Floats, Indices, Name
+from .._runtime.types import Flags, Floats, Indices, Name
 
 _BLOCKS = 16  # of rows; the first rules out most columns, so that X is not copied
+_MOST_LISTED = 8  # columns, in the example of a warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,7 +80,10 @@ class Problem:
         return dataclasses.replace(self, lower=lower, upper=upper)
 
 
-def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem, Source]:
+def read_problem(
+    X: Any, y: Any, groups: Any, given: Arguments, *, guided: bool = True
+) -> tuple[Problem, Source]:
+    """Check the arguments of a call. `guided` is whether it will use a ratio below 1."""
     options = read_options(given)
     X, y, given, reading = resolve_arguments(X, y, given)
     source: Source
@@ -114,6 +119,9 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
     elif options.ungrouped is None and groups is not None:
         warn_if_mostly_loose(loose, found)
     _warn_of_idle_weights(given, options, found, factors)
+    sparsity = options.group_sparsity  # at 1, the warning above has been given
+    if groups is None and (guided if sparsity is None else 0 < sparsity < 1):
+        _warn_of_grouped_covariates(found, factors, lower < upper, finder)
     if given.spectrum is not None:
         spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
     size = len(found.columns) * (
@@ -142,7 +150,28 @@ def read_problem(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Problem
     )
     if response.strata is not None and source.rows is not None:
         problem = _without_absorbed(problem, source.rows)
+    if source.rows is not None:  # a Dask array is checked when it is read
+        warn_of_outliers(source.rows, options.family, problem.used, X, y)
     return problem, source
+
+
+def _warn_of_grouped_covariates(
+    groups: Groups, factors: Floats, movable: Flags, finder: ColumnFinder
+) -> None:
+    """Warn of columns with factor 0 in groups that the call did not list: they are still shrunk."""
+    members = np.unique(groups.columns[: groups.starts[-1]])
+    free = members[(factors[members] == 0) & movable[members]].tolist()
+    if not free or not factors[members].any():  # with no l1 term, the groups' penalty is meant
+        return
+    remedy = "pass groups that list only the other columns"
+    if groups.names == ("all",) and len(free) <= _MOST_LISTED:
+        remedy += f", as in groups=[numpy.delete(range({groups.n_columns}), {free})]"
+    warn(
+        f"penalty_factor is 0 for column{'s' * (len(free) > 1)} "
+        f"{listing(map(finder.name, free))}, which removes only the l1 penalty. The default "
+        "groups hold that column too, so their penalty still shrinks it. To make it an unpenalised "
+        f"covariate, {remedy}. To keep this fit without the warning, pass the groups explicitly."
+    )
 
 
 def _warn_of_idle_weights(

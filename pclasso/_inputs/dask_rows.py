@@ -1,7 +1,7 @@
 """Read a Dask array once, into the moments that a Gaussian fit needs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.array
@@ -10,6 +10,7 @@ import numpy as np
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.moments import MomentBlocks, Moments, gather_moments
+from .._maths.rows import Rows
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
 from .arrays import (
@@ -20,10 +21,24 @@ from .arrays import (
     require_rows,
 )
 from .containers import as_array, is_dask, is_xarray
+from .outliers import extreme_rows, find_outliers, report_outliers
 from .responses import with_responses
 from .sources import Mapper, Source
 
 _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
+
+
+class _BlockSummary(NamedTuple):
+    """The moments of some blocks, and those of their rows that the check for outliers needs."""
+
+    moments: list[Moments]
+    positions: Indices
+    X: Floats
+    y: Floats
+
+    def reduced(self) -> "_BlockSummary":
+        kept = extreme_rows(self.X, self.y)
+        return _BlockSummary(self.moments, self.positions[kept], self.X[kept], self.y[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +91,12 @@ class DaskRows(Source):
         while len(parts) > 1:
             steps = range(0, len(parts), _FAN_IN)
             parts = [dask.delayed(_merge)(*parts[i : i + _FAN_IN]) for i in steps]
-        moments = parts[0].compute()
+        moments, positions, values, y = parts[0].compute()
         if not any(part.n_rows for part in moments):
             raise ValueError("sample_weight is zero in every row. At least one must be positive.")
+        extremes = Rows(values, y, np.ones(len(y)), np.zeros(len(y)))
+        if found := find_outliers(extremes, Gaussian, np.arange(p)):
+            report_outliers([each._replace(rows=positions[each.rows]) for each in found], None)
         return moments
 
 
@@ -137,7 +155,7 @@ def _column(value: Any, argument: str, X: Any) -> Any:
 
 def _block_moments(
     X: Any, start: int, ids: Indices | None, count: int, **columns: Any
-) -> list[Moments]:
+) -> _BlockSummary:
     def checked(values: Any, argument: str) -> Floats:
         def place(row: int, column: int | None = None) -> str:
             return f"{'' if column is None else f'column {column}, '}row {start + row}"
@@ -151,8 +169,13 @@ def _block_moments(
     )
     require_non_negative(weights, "sample_weight", start)
     parts: list[Any] = [slice(None)] if ids is None else [ids == k for k in range(count)]
-    return [gather_moments(X[rows], y[rows], weights[rows]) for rows in parts]
+    moments = [gather_moments(X[rows], y[rows], weights[rows]) for rows in parts]
+    counted = slice(None) if weights.all() else weights > 0
+    positions = start + np.arange(len(X))
+    return _BlockSummary(moments, positions[counted], X[counted], y[counted]).reduced()
 
 
-def _merge(first: list[Moments], *others: list[Moments]) -> list[Moments]:
-    return [sum(rest, part) for part, *rest in zip(first, *others, strict=True)]
+def _merge(*summaries: _BlockSummary) -> _BlockSummary:
+    moments, *extremes = zip(*summaries, strict=True)
+    sums = [sum(rest, part) for part, *rest in zip(*moments, strict=True)]
+    return _BlockSummary(sums, *map(np.concatenate, extremes)).reduced()

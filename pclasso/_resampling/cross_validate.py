@@ -90,8 +90,9 @@ def cross_validate(
         Seeds the folds when `folds` is a count.
     **fit_options
         Any keyword of `fit` but `ratio` and `theta`. With ``lambda_min_ratio="auto"``, each
-        path goes on below the default lambdas for as long as its held-out score may yet win. The
-        others take as many very small steps, so that `scores` stays a full array.
+        ratio's path goes on below the default lambdas for as long as its own held-out score
+        improves, as it would if that ratio were tuned alone. All paths have the same number of
+        lambdas, so a path that has stopped improving ends with a few closely spaced ones.
 
     Returns
     -------
@@ -121,7 +122,7 @@ def cross_validate(
     ratios = _read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
     folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
-    problem, source = read_problem(X, y, groups, arguments)
+    problem, source = read_problem(X, y, groups, arguments, guided=min(ratios) < 1)
     options = problem.options
     family, rows = options.family, source.rows
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))

@@ -1,0 +1,202 @@
+"""Find the few rows of X or y that lie so far from all others that they would decide a fit."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._maths.families.base import Family
+from .._maths.families.gaussian import Gaussian
+from .._maths.families.poisson import Poisson
+from .._maths.rows import Rows
+from .._runtime.notices import warn
+from .._runtime.speed import SPEED
+from .._runtime.threads import without_waking_blas
+from .._runtime.types import Floats, Indices, Matrix
+from .containers import as_name, row_labels
+
+_FEWEST_ROWS = 8  # among fewer, large gaps arise by chance
+# An outlier is this many times as far from the mean of the other rows as any of them is. In 26
+# real data sets, the largest such ratio was 1.9 for X and 2.9 for y.
+_LEAST_RATIO = 5.0
+# Heavy tails have large ratios by nature, so the ratio's logarithm must also be this multiple of
+# Hill's estimate of the tail index, which is taken from the next few rows.
+_TAIL_MULTIPLE, _TAIL_ROWS = 5.0, 10
+_CERTAIN_RATIO = 15.0  # this is enough whatever the tail
+_SCREENING_RATIO = 2.0  # lower, because outliers still distort the first means and deviations
+_LEAST_MEDIAN_Z = 10.0  # on standardised columns, a row must be this far out in half of them
+_SAMPLE_VALUES, _SAMPLE_ROWS = 16_000, 32  # the size of the sample that gives means and deviations
+_KEPT_ROWS = 64  # of each kind, in `extreme_rows`
+_NAMED_ROWS = 5
+
+
+class Outliers(NamedTuple):
+    """The positions of outlying rows of one argument, farthest first."""
+
+    argument: str
+    rows: Indices
+
+
+def warn_of_outliers(rows: Rows, family: type[Family], columns: Indices, *given: Any) -> None:
+    """Warn once of outlying rows in these columns of X, or in y.
+
+    The rows are named by the labels of the first of the `given` arguments that has any.
+    """
+    if found := find_outliers(rows, family, columns):
+        labels = (index for index in map(row_labels, given) if index is not None)
+        report_outliers(found, next(labels, None))
+
+
+def find_outliers(rows: Rows, family: type[Family], columns: Indices) -> list[Outliers]:
+    """Return the outlying rows of X and of y. Rows of zero weight are ignored."""
+    counted = np.flatnonzero(rows.weights)
+    if len(counted) < _FEWEST_ROWS:
+        return []
+    found = [Outliers("X", _outlying_rows(rows.X, counted, columns))]
+    in_y = [
+        row
+        for values in _numeric_responses(rows, family, counted)
+        for row in _beyond_gap(np.abs(values - _central_mean(values)))
+    ]
+    found.append(Outliers("y", counted[list(dict.fromkeys(in_y))]))
+    return [outliers for outliers in found if len(outliers.rows)]
+
+
+def report_outliers(found: Sequence[Outliers], labels: Any) -> None:
+    """Give the warning. `labels` holds each row's label, or is None."""
+
+    def name(row: int) -> str:
+        label = row if labels is None else as_name(labels[row])
+        return str(row) if label == row else f"{label!r} (position {row})"
+
+    def describe(argument: str, rows: Indices) -> str:
+        names = ", ".join(map(name, rows[:_NAMED_ROWS].tolist()))
+        names += f" and {len(rows) - _NAMED_ROWS:,} more" * (len(rows) > _NAMED_ROWS)
+        return f"{argument} has an extreme outlier in row{'s' * (len(rows) > 1)} {names}"
+
+    warn(
+        f"{', and '.join(describe(*outliers) for outliers in found)}: over {_LEAST_RATIO:g} times "
+        "as far from the mean as any other row. One such row can decide the whole fit. Look for a "
+        "missing-value code or a wrong unit. Correct the row, drop it, or give it a sample_weight "
+        "of 0. If the values are right, consider a transformation such as the logarithm.",
+        cause="outliers",
+    )
+
+
+def extreme_rows(X: Floats, y: Floats) -> Indices:
+    """Return the farthest rows and a sample of the rest, to stand for all in `find_outliers`."""
+    everyone = np.arange(len(y))
+    if len(y) <= 4 * _KEPT_ROWS:
+        return everyone
+    distances = _distances(X, *_mean_and_scale(X, everyone), np.arange(X.shape[1]))
+    farthest = [_largest(d, _KEPT_ROWS) for d in (*distances, np.abs(y - _central_mean(y)))]
+    return np.unique(np.concatenate([*farthest, everyone[:: len(y) // _KEPT_ROWS]]))
+
+
+def _numeric_responses(rows: Rows, family: type[Family], counted: Indices) -> Floats:
+    """Return responses x counted rows. Classes have no size, and Cox times count by rank alone."""
+    y, offset = rows.y[counted], rows.offset[counted]
+    if issubclass(family, Gaussian):
+        return np.atleast_2d((y - offset).T)
+    if issubclass(family, Poisson):  # a large exposure explains a large count
+        return (y * np.exp(np.minimum(np.median(offset) - offset, 0)))[None]
+    return np.empty((0, len(counted)))
+
+
+def _central_mean(values: Floats) -> float:
+    """Return the mean without the values at either end that could be outliers."""
+    trimmed = _most_outliers(len(values))
+    central = np.partition(values, [trimmed, -trimmed - 1])[trimmed:-trimmed]
+    return float(central[0] + (central - central[0]).mean())  # exact if they are all equal
+
+
+def _most_outliers(n_rows: int) -> int:
+    """More far rows than this are a population of their own."""
+    return max(min(n_rows // _FEWEST_ROWS, 3), n_rows // 20)
+
+
+def _largest(values: Floats, count: int) -> Indices:
+    """Return the positions of the largest values, in decreasing order."""
+    top = np.argpartition(values, -count)[-count:]
+    return top[np.argsort(-values[top], kind="stable")]
+
+
+def _beyond_gap(distances: Floats, screening: bool = False) -> Indices:
+    """Return the positions of the few distances that a large gap separates from all others."""
+    most, tail = _most_outliers(len(distances)), min(_TAIL_ROWS, len(distances) // 4)
+    top = _largest(distances, most + tail + 1)
+    ordered = distances[top]
+    # With few rows the tail index is uncertain, so the least ratio is up to about twice as large.
+    least = _SCREENING_RATIO if screening else _LEAST_RATIO * (_TAIL_ROWS / tail) ** 0.5
+    for k in np.flatnonzero(ordered[:most] > least * ordered[1 : most + 1])[::-1]:
+        logs = np.log(ordered[ordered > 0][k : k + tail + 2])
+        if len(logs) > 2:  # otherwise the other rows have no spread to compare with
+            gap, tail_index = logs[0] - logs[1], (logs[1:-1] - logs[-1]).mean()
+            if screening or gap > min(_TAIL_MULTIPLE * tail_index, np.log(_CERTAIN_RATIO)):
+                return top[: k + 1]
+    return top[:0]
+
+
+def _outlying_rows(X: Matrix, counted: Indices, columns: Indices) -> Indices:
+    """Ordinary data take one pass over X. A second one leaves the suspects out of the means."""
+    with without_waking_blas(X.size):
+        distances = _distances(X, *_mean_and_scale(X, counted), columns)[:, counted]
+    suspects = np.concatenate([_beyond_gap(d, screening=True) for d in distances])
+    if not len(suspects):
+        return suspects
+    mean, scale = _mean_and_scale(X, np.delete(counted, suspects))
+    raw, standardised = (
+        counted[_beyond_gap(d)] for d in _distances(X, mean, scale, columns)[:, counted]
+    )
+    # A rare value in one column has a large z-score too, and does no harm to the other columns.
+    varying = columns[scale[columns] > 0]
+    unflagged = standardised[~np.isin(standardised, raw)]
+    block = X[unflagged][:, varying]
+    far = np.abs((block.toarray() if sparse.issparse(block) else block) - mean[varying])
+    counts = (far * scale[varying] > _LEAST_MEDIAN_Z).sum(axis=1)
+    return np.concatenate([raw, unflagged[counts >= max(len(varying) / 2, 2)]])
+
+
+def _mean_and_scale(X: Matrix, rows: Indices) -> tuple[Floats, Floats]:
+    """Return each column's mean and 1 / deviation (0 if constant), from a sample of these rows."""
+    rows = rows[:: max(len(rows) // max(_SAMPLE_VALUES // X.shape[1], _SAMPLE_ROWS), 1)]
+    sample = X[rows]
+    if sparse.issparse(sample):
+        mean = sample.sum(axis=0) / len(rows)
+        variance = sample.power(2).sum(axis=0) / len(rows) - mean**2
+        variance[variance < 1e-12 * mean**2] = 0  # the rounding error of that difference
+    else:
+        first = sample[0].copy()
+        sample -= first  # so that a constant column has exactly no variance
+        shift = sample.mean(axis=0)
+        mean, variance = first + shift, np.einsum("ij,ij->j", sample, sample) / len(rows) - shift**2
+    return mean, np.where(variance > 0, variance, np.inf) ** -0.5
+
+
+def _distances(X: Matrix, mean: Floats, scale: Floats, columns: Indices) -> Floats:
+    """Return each row's distance from the mean in these columns: as given, and standardised."""
+    n, p = X.shape
+    weights = np.zeros((2, p))
+    with np.errstate(over="ignore", invalid="ignore"):
+        weights[0, columns], weights[1, columns] = 1, scale[columns] ** 2
+        if sparse.issparse(X):
+            counts = np.diff(X.indptr)
+            of_zeros = np.where(counts < n, mean**2, 0)
+            stored = X.data - np.repeat(mean, counts)
+            stored *= stored
+            stored -= np.repeat(of_zeros, counts)
+            squares = (sparse.csc_array((stored, X.indices, X.indptr), X.shape) @ weights.T).T
+            squares += (weights @ of_zeros)[:, None]
+        else:
+            squares = np.zeros((2, n))
+            # Tiles follow the order in memory, and stay in the processor's cache.
+            height = min(n, SPEED.cached_values // (p if X.flags.c_contiguous else 16) or 1)
+            width = max(SPEED.cached_values // height, 1)
+            for i in range(0, n, height):
+                for j in range(0, p, width):
+                    tile = X[i : i + height, j : j + width] - mean[j : j + width]
+                    tile *= tile
+                    for total, weight in zip(squares, weights, strict=True):
+                        total[i : i + height] += tile @ weight[j : j + width]
+    return np.sqrt(np.fmin(np.fmax(squares, 0), np.finfo(float).max))
