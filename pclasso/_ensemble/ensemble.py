@@ -10,6 +10,7 @@ from .._fitting.fitter import Fitter
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds, read_folds
 from .._inputs.subjects import read_subjects
+from .._maths.measures import weighted_by_events
 from .._maths.rows import Rows
 from .._resampling.cross_validate import aligned_folds
 from .._resampling.pool import Pool, read_n_jobs
@@ -162,12 +163,15 @@ def fit_ensemble(
     warn_unless_converged(checks, final_tol or options.tol)
     warn_unless_converged(in_folds, options.tol)
     warn_if_unbounded(problem, job.unbounded, set().union(*(fold.held for fold in found)))
+    deviance, fold_weights = weighted_by_events(
+        choice.deviance, held_out.fold_weights, held_out.fold_events
+    )
     return Ensemble(
         model=model,
         members=members,
         weights=choice.weights,
-        _deviance=choice.deviance,
-        _fold_weights=held_out.fold_weights,
+        _deviance=deviance,
+        _fold_weights=fold_weights,
         _passes=held_out.passes,
         _converged=all((violations <= options.tol).all() for *_, violations in in_folds),
     )

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from .._inputs.folds import Folds
 from .._maths.families.base import Family
 from .._maths.families.poisson import Poisson
-from .._maths.measures import added_partial_deviance, score_rows
+from .._maths.measures import added_partial_deviance, event_weight, score_rows
 from .._maths.rows import Rows
 from .._runtime.types import Floats
 from .candidates import LASSO, NORM, RIDGE, Candidates
@@ -46,6 +46,9 @@ class HeldOut:
         counted = [k for k, (_, test) in enumerate(folds) if rows.weights[test].any()]
         self.splits, self.eta = [folds[k] for k in counted], [found[k].eta for k in counted]
         self.fold_weights = np.array([rows.weights[test].sum() for _, test in self.splits])
+        self.fold_events = np.array(
+            [event_weight(family, rows.y[test], rows.weights[test]) for _, test in self.splits]
+        )
         tests = np.concatenate([test for _, test in self.splits])
         self.scored = np.unique(tests)
         self.passes = len(tests) / len(self.scored)

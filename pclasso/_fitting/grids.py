@@ -14,7 +14,7 @@ _LOWEST_IF_WIDE, _LOWEST_IF_TALL = 1e-2, 1e-4
 # An open-ended path goes on in legs, each of which divides lambda by `LEG`. Small lambdas cost the
 # most and the fit changes slowly among them, so a leg has only this share of `n_lambdas`.
 LEG, _LEG_SHARE = 10, 0.06
-_CREEP = 1.05  # the same factor for a path that cannot win: so small that a few sweeps do
+_PADDING_FACTOR = 1.05  # replaces `LEG` once a path has passed its best, so that few sweeps suffice
 _LOWEST_OF_ALL = 1e-6
 _STRETCH = 1.5  # a trend is read over at least this factor in lambda, as one step can be noise
 _LEAST_GAIN = 1e-3  # of the empty model's deviance: what one more leg must be able to explain
@@ -34,20 +34,20 @@ def next_leg(options: Options, lambdas: Floats) -> Floats:
     return lambdas[-1] * float(LEG) ** -np.linspace(1 / count, 1, count)
 
 
-def next_legs(options: Options, grids: Sequence[Floats], hopeful: Sequence[bool]) -> Floats:
-    """Ratios x lambdas, or nothing if no `hopeful` grid can go on.
+def next_legs(options: Options, grids: Sequence[Floats], improving: Sequence[bool]) -> Floats:
+    """Return the next lambdas as ratios x lambdas, or nothing if no `improving` grid can go on.
 
-    All grids keep one length. Strong ratios turn upwards first, and are by far the dearest at small
-    lambdas, so the others only creep.
+    All grids keep one length. A ratio that has passed its best score gets closely spaced lambdas,
+    because small lambdas are slow to solve and would not change its result.
     """
     legs = [
-        next_leg(options, grid) if hope else grid[:0]
-        for grid, hope in zip(grids, hopeful, strict=True)
+        next_leg(options, grid) if goes_on else grid[:0]
+        for grid, goes_on in zip(grids, improving, strict=True)
     ]
     count = max(map(len, legs))
-    creep = _CREEP ** -(np.arange(1, count + 1) / max(count, 1))
+    padding = _PADDING_FACTOR ** -(np.arange(1, count + 1) / max(count, 1))
     return np.array(
-        [leg if len(leg) else grid[-1] * creep for grid, leg in zip(grids, legs, strict=True)]
+        [leg if len(leg) else grid[-1] * padding for grid, leg in zip(grids, legs, strict=True)]
     )
 
 

@@ -8,6 +8,8 @@ from .._runtime.types import Floats, Indices
 from .concordance import OneAgainstRest, Pairs
 from .families.base import Family
 from .families.binomial import Binomial
+from .families.cox import Cox
+from .risk_sets import EVENT
 
 # Larger is better for these, and they depend on the order of the predictions alone.
 RANKINGS = ("auc", "concordance")
@@ -55,6 +57,28 @@ def added_partial_deviance(
     return deviance(np.concatenate([train, test])) - deviance(train)
 
 
+def event_weight(family: type[Family], y: Floats, weights: Floats) -> float:
+    """Return the total weight of the events of a Cox response, or 0 in any other family."""
+    return float(weights @ y[:, EVENT]) if issubclass(family, Cox) else 0.0
+
+
+def weighted_by_events(scores: Floats, weights: Floats, events: Floats) -> tuple[Floats, Floats]:
+    """Return the folds' Cox deviances and weights per event, with their weighted mean unchanged.
+
+    A fold's deviance grows with its events, so deviances per row would differ between folds with
+    unequal events even if the model fitted all of them equally well. The deviance of folds without
+    events is shared equally among all events. With events in fewer than two folds, nothing changes.
+    """
+    has_events = events > 0
+    if has_events.sum() < 2:
+        return scores, weights
+    totals, shares = scores.T * (weights / weights.sum()), events / events.sum()
+    per_event = np.divide(totals, shares, out=np.zeros_like(totals), where=has_events)
+    per_event += totals[..., ~has_events].sum(axis=-1, keepdims=True)
+    per_event[..., ~has_events] = totals.sum(axis=-1, keepdims=True)
+    return per_event.T, events
+
+
 def mean_and_error(
     scores: Sequence[Floats], weights: Sequence[float], passes: float
 ) -> tuple[Floats, Floats]:
@@ -65,4 +89,4 @@ def mean_and_error(
     mean = np.average(scores, axis=0, weights=weights)
     with np.errstate(over="ignore"):
         variance = np.average((np.array(scores) - mean) ** 2, axis=0, weights=weights)
-    return mean, np.sqrt(passes * variance / (len(scores) - 1 or np.nan))
+    return mean, np.sqrt(passes * variance / (np.count_nonzero(weights) - 1 or np.nan))

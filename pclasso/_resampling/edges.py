@@ -21,6 +21,17 @@ _SHARE_OF_ERROR, _USUAL_ERROR = 0.25, 0.1
 _SHARE_OF_RANGE = 1e-4
 
 
+def improving_ratios(paths: Sequence[Path], scores: Scores, measure: str) -> list[bool]:
+    """Return whether lower lambdas may improve each ratio's own best score.
+
+    Each ratio is judged alone, so that its best score does not depend on the others.
+    """
+    return [
+        Edges([path], scores.of_ratio(r), measure).lower_lambdas_may_win()
+        for r, path in enumerate(paths)
+    ]
+
+
 class Edges:
     """The choice of the rule "min", and the trends around it."""
 
@@ -36,13 +47,11 @@ class Edges:
             _SHARE_OF_ERROR * error, _SHARE_OF_RANGE * (worst - self.best), 1e-12 * abs(self.best)
         )
 
-    def lower_lambdas_may_win(self) -> list[bool]:
-        """Whether each ratio, at its present pace, would beat the best within one more leg."""
+    def lower_lambdas_may_win(self) -> bool:
+        """Whether the best ratio, at its present pace, would beat its score within one more leg."""
+        lambdas, losses = self.paths[self.winner].lambdas, self.losses[self.winner]
         with np.errstate(invalid="ignore"):  # an infinite loss has no trend
-            return [
-                bool(losses[-1] - gain_per_leg(path.lambdas, losses) < self.best - self.least)
-                for path, losses in zip(self.paths, self.losses, strict=True)
-            ]
+            return bool(losses[-1] - gain_per_leg(lambdas, losses) < self.best - self.least)
 
     def _lambda_edge(self) -> str:
         path, losses, i = (

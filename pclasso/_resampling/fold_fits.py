@@ -11,7 +11,7 @@ from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._maths.brier import BrierScore, brier_times, inverse_censoring
 from .._maths.families.cox import Cox
-from .._maths.measures import added_partial_deviance, score_rows
+from .._maths.measures import added_partial_deviance, event_weight, score_rows
 from .._maths.moments import MomentBlocks, Moments
 from .._maths.penalties.base import Strength
 from .._maths.risk_sets import STRATUM
@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     deviance: Floats | None = None  # for breaking ties
     ends: Sequence[End | None] = ()
     held: Collection[int] = ()  # the columns that had no finite optimum in this fold alone
+    events: float = 0.0  # the weight of the held-out events, if the score is a Cox deviance
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,8 @@ class FoldJob:
             eta=eta,
             centred_eta=link_of(paths, held_out, _mean_row(rows, train)) if self.pooled else None,
             deviance=scored("deviance") if weight and self.measure in COUNTING else None,
+            events=event_weight(family, held_out.y, held_out.weights)
+            * (self.measure == "deviance"),
         )
 
 

@@ -10,7 +10,7 @@ from .._maths.penalties.base import Strength
 from .._results.path import Path
 from .._runtime.threads import Workers
 from .._runtime.types import Flags, Floats
-from .edges import Edges
+from .edges import improving_ratios
 from .fold_fits import FoldJob, FoldTask, Outcome
 from .pool import Pool
 from .tally import Scores, Tally, joined
@@ -48,7 +48,7 @@ class Search:
         return [leg.path for leg in self._legs]
 
     def score(self, job: FoldJob, pool: Pool[FoldTask, Outcome], tally: Tally) -> Scores:
-        """Run the folds, and go on with all paths while lower lambdas may win."""
+        """Run the folds, and go on with all paths while some ratio's score improves."""
         lambdas, parts = np.array([path.lambdas for path in self.paths]), []
         ends: list[Sequence[End | None]] = [[None] * len(lambdas)] * len(job)
         while True:
@@ -62,8 +62,8 @@ class Search:
             if not self._options.open_ended:
                 return scores
             paths = self.paths
-            hopeful = Edges(paths, scores, job.measure).lower_lambdas_may_win()
-            lambdas = next_legs(self._options, [path.lambdas for path in paths], hopeful)
+            improving = improving_ratios(paths, scores, job.measure)
+            lambdas = next_legs(self._options, [path.lambdas for path in paths], improving)
             if not lambdas.size:
                 return scores
             tally = Tally(tally.rows, tally.folds, tally.family, lambdas.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.folds import Folds
 from .._maths.concordance import jackknife_error
 from .._maths.families.base import Family
-from .._maths.measures import mean_and_error, pairs_of
+from .._maths.measures import mean_and_error, pairs_of, weighted_by_events
 from .._maths.rows import Rows
 from .._results.means import held_out_means
 from .._runtime.memory import require_memory
@@ -23,6 +23,10 @@ class Scores(NamedTuple):
     mean: Floats
     errors: Floats
     deviance: Floats | None  # for breaking ties
+
+    def of_ratio(self, r: int) -> "Scores":
+        deviance = None if self.deviance is None else self.deviance[[r]]
+        return Scores(self.mean[[r]], self.errors[[r]], deviance)
 
 
 def joined(parts: Sequence[Floats | None]) -> Any:
@@ -75,9 +79,10 @@ class Tally:
         return Scores(mean, errors, np.average(deviances, axis=0, weights=weights))
 
     def _fold_scores(self) -> tuple[Floats, Floats]:
-        scored = [(o.scores, o.weight) for o in self.outcomes if o.scores is not None]
-        scores, weights = zip(*scored, strict=True)
-        return mean_and_error(scores, weights, self._passes)
+        scored = [(o.scores, o.weight, o.events) for o in self.outcomes if o.scores is not None]
+        scores, weights, events = map(np.array, zip(*scored, strict=True))
+        scores, weights = weighted_by_events(scores, weights, events)
+        return mean_and_error(list(scores), list(weights), self._passes)
 
     def _pooled_scores(self) -> tuple[Floats, Floats]:
         assert self.rows is not None

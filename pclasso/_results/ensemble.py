@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from .._maths.measures import mean_and_error
 from .._output.archive import Archive, Contents
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
 RIVALS = ("lasso alone", "ridge alone", "null model")
 _LASSO, _NULL = -3, -1  # their rows
 _TIE = 1e-9  # of the null model's deviance
-_CLEAR = 2  # standard errors; the best of many tuned fits often gains one by chance
+# With ten folds, a gain is clear from two standard errors: the best of many tuned fits often gains
+# one by chance. Fewer folds need the same quantile of Student's t at their own degrees of freedom.
+_CLEAR, _CLEAR_FOLDS = 2, 10
 _FLATTERY = "These folds also chose the penalties and weights, so the scores flatter."
 
 
@@ -83,9 +86,11 @@ class Ensemble(Result):
     def _alarm(self) -> str:
         change, error = self._less(_NULL)
         rounding = _TIE * np.abs(self._deviance[:, _NULL]).max()
-        if (change < -_CLEAR * np.nan_to_num(error) - rounding).any():
+        folds = np.clip(np.count_nonzero(self._fold_weights), 2, _CLEAR_FOLDS)
+        clear = stdtrit(folds - 1, stdtr(_CLEAR_FOLDS - 1, _CLEAR))
+        if (change < -clear * np.nan_to_num(error) - rounding).any():
             return ""
-        by = f" by {_CLEAR} standard errors" * bool(np.isfinite(error).all())
+        by = f" by {clear:.2g} standard errors" * bool(np.isfinite(error).all())
         return f"Nothing beats the null model{by}: X may not predict y."
 
     def to_frame(self, *, backend: Backend = "pandas") -> Any:

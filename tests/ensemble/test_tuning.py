@@ -186,3 +186,15 @@ def test_a_dask_array_is_refused():
     X, y = draw("gaussian")
     with pytest.raises(TypeError, match="Dask"):
         pclasso.ensemble(pytest.importorskip("dask.array").from_array(X), y)
+
+
+def test_two_folds_need_more_standard_errors_to_rule_out_noise():
+    def alarms(signal, runs):
+        for seed in range(runs):
+            rng = np.random.default_rng(seed)
+            X = rng.normal(size=(60, 30))
+            y = rng.normal(size=60) + signal * X[:, :3].sum(axis=1)
+            yield "may not predict" in repr(pclasso.ensemble(X, y, folds=2, n_lambdas=8))
+
+    assert sum(alarms(0, 50)) >= 41  # two standard errors would give about 33
+    assert sum(alarms(5, 10)) <= 4

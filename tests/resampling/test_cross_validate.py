@@ -66,7 +66,9 @@ def test_scores_equal_those_from_refitting_by_hand(data, responses, family, meas
             "group_weights": path.group_weights,
             "tol": 1e-9,
         }
-        scores, sizes = [], [w[test].sum() for _, test in cv.folds]
+        # The Cox deviance is averaged over events, and reported for a unit of row weight.
+        counted = w * y[:, 1] if (family, measure) == ("cox", "deviance") else w
+        scores, sizes = [], [counted[test].sum() for _, test in cv.folds]
         for train, test in cv.folds:
             fold = pclasso.fit(
                 X[train],
@@ -85,7 +87,7 @@ def test_scores_equal_those_from_refitting_by_hand(data, responses, family, meas
                     cox_deviance(y, w, e) - cox_deviance(y[train], w[train], e[train])
                     for e in np.log(predicted.T)
                 ]
-                scores.append(np.array(added) / w[test].sum())
+                scores.append(np.array(added) / counted[test].sum() * counted.sum() / w.sum())
         mean = np.average(scores, axis=0, weights=sizes)
         assert_close(cv.scores[r], mean)
         assert_close(

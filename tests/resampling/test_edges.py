@@ -4,21 +4,22 @@ import numpy as np
 import pytest
 
 from pclasso._fitting.grids import next_legs
-from pclasso._resampling.edges import Edges
+from pclasso._resampling.edges import improving_ratios
 from pclasso._resampling.tally import Scores
 
 
 @pytest.mark.parametrize("measure", ["mae", "auc"])
 @pytest.mark.parametrize(
-    ("rival", "goes_on"), [([0.5, 0.4, 0.25], True), ([0.5, 0.4, 0.39], False)]
+    ("rival", "goes_on"),
+    [([0.5, 0.4, 0.25], True), ([0.5, 0.4, 0.39], True), ([0.5, 0.4, 0.399], False)],
 )
-def test_a_ratio_that_is_catching_up_extends_the_grid(measure, rival, goes_on):
+def test_a_ratio_that_still_improves_extends_the_grid(measure, rival, goes_on):
     losses, path = np.array([[0.5, 0.2, 0.3], rival]), SimpleNamespace(lambdas=0.1 ** np.arange(3))
     scores = Scores(1 - losses if measure == "auc" else losses, np.full((2, 3), 0.01), None)
-    assert Edges([path, path], scores, measure).lower_lambdas_may_win() == [False, goes_on]
+    assert improving_ratios([path, path], scores, measure) == [False, goes_on]
 
 
-def test_only_hopeful_ratios_go_far_down():
+def test_only_improving_ratios_go_far_down():
     options, grids = SimpleNamespace(open_ended=True, n_lambdas=50), [[2, 1], [5, 3], [1, 1e-6]]
     legs = next_legs(options, grids, [False, True, True])
     assert legs.shape == (3, 3) and (np.diff(np.hstack([grids, legs])) < 0).all()

@@ -38,3 +38,34 @@ def test_repeating_the_folds_does_not_shrink_a_pooled_error(data, responses):
     once, thrice = (validate(data, responses["binomial"], tests * n, **options) for n in (1, 3))
     assert_close(thrice.scores, once.scores)
     assert_close(thrice.standard_errors, once.standard_errors, 0.25)
+
+
+def unequal_events(shares):
+    rng, ids = np.random.default_rng(0), np.arange(150) % 5
+    X = rng.normal(size=(150, 6))
+    time = rng.exponential(np.exp(-X[:, :3] @ [2, -1.5, 1]))
+    y = np.column_stack([time, rng.random(150) < np.array(shares)[ids]])
+    return X, y, {"family": "cox", "folds": ids, "tol": 1e-7}
+
+
+def test_cox_folds_with_unequal_events_give_glmnets_error_and_choice():
+    """The figures are those of cv.glmnet 4.1-6, whose deviance is per event and not per row."""
+    X, y, options = unequal_events([0.2, 0.4, 0.6, 0.8, 0.95])
+    cv = pclasso.cross_validate(X, y, ratios=1, lambdas=np.geomspace(0.4, 0.005, 20), **options)
+    places, share = [0, 9, 19], y[:, 1].mean()
+    assert_close(cv.scores[0, places] / share, [9.69206, 8.583077, 8.491706], 1e-4)
+    assert_close(cv.standard_errors[0, places] / share, [0.5808537, 0.9985257, 1.146269], 1e-4)
+    assert cv.best("1se").lam == pytest.approx(0.252194)
+
+
+@pytest.mark.parametrize("shares", [[0, 0.3, 0, 0.8, 0.95], [0.1, 0.3, 0.5, 0.8, 0.95]])
+def test_cox_folds_without_events_count_in_the_score_and_in_an_ensemble(shares):
+    X, y, options = unequal_events(shares)
+    options |= {"n_lambdas": 4, "standardize": True, "sample_weight": np.geomspace(1, 5, 150)}
+    cv = pclasso.cross_validate(X, y, ratios=1, **options)
+    alone = [pclasso.cross_validate(X, y, ratios=1, **options | {"folds": [f]}) for f in cv.folds]
+    weights = [options["sample_weight"][test].sum() for _, test in cv.folds]
+    assert_close(cv.scores, np.average([each.scores for each in alone], axis=0, weights=weights))
+    table = pclasso.ensemble(X, y, **options).to_frame().set_index("model")
+    error = cv.standard_errors[0, cv.scores.argmin()]
+    assert table.standard_error["lasso alone"] == pytest.approx(error, 1e-3)

@@ -171,3 +171,17 @@ def test_a_refit_repeats_no_warning(data, frame):
 def test_other_words_are_refused(data, option):
     with pytest.raises(TypeError, match=f"{option} must be .* or 'auto', not 'Auto'"):
         pclasso.cross_validate(data.X, data.y, **{option: "Auto"})
+
+
+@pytest.mark.filterwarnings("ignore:The best")
+def test_each_ratio_goes_on_to_its_own_best():
+    """The guided fit is so far ahead that the lasso could not catch up, but it still improves."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 1)) + rng.normal(size=(30, 40))
+    y, options = X.mean(axis=1), {"folds": 3, "null_space": "penalized"} | AUTO
+    X = np.column_stack([X, 30 * rng.normal(size=30)])
+    together = pclasso.cross_validate(X, y, [range(40)], ratios=[0.25, 1], **options)
+    for ratio, scores in zip(together.ratios, together.scores, strict=True):
+        alone = pclasso.cross_validate(X, y, [range(40)], ratios=ratio, **options).scores[0]
+        assert len(alone) > 17
+        np.testing.assert_allclose(scores[: len(alone)], alone, rtol=1e-2)
