@@ -181,7 +181,8 @@ def fit(
     sklearn.exceptions.ConvergenceWarning
         If a solution could not be certified. `Path.converged` says which.
     UserWarning
-        If an unpenalised coefficient has no finite optimum, or most columns are in no group.
+        If an unpenalised coefficient has no finite optimum, most columns are in no group, a row of
+        X or y is an extreme outlier, or a column with `penalty_factor` 0 is in the default group.
 
     Examples
     --------
@@ -224,7 +225,7 @@ def fit(
         max_iter=max_iter,
         progress=progress,
     )
-    problem, source = read_problem(X, y, groups, arguments)
+    problem, source = read_problem(X, y, groups, arguments, guided=strength.is_guided)
     options = problem.options
     with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
         fitter = Fitter(problem, source.whole(), strength.is_guided)

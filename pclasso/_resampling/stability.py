@@ -97,7 +97,7 @@ def stability_selection(
     n_groups, count = read_count(n_groups, "n_groups"), read_n_subsamples(n_subsamples)
     subjects = from_obs(X, subjects, "subjects")
     require_aligned("subjects", X=X, y=y, **arguments.by_row, subjects=subjects)
-    problem, source = read_problem(X, y, groups, arguments)
+    problem, source = read_problem(X, y, groups, arguments, guided=strength.is_guided)
     _require_a_choice(n_groups, len(problem.groups.names))
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     subjects = read_subjects(subjects, source.shape[0])

@@ -25,6 +25,7 @@ def test_the_warning_gives_groups_that_make_it_a_covariate(data, options):
 @pytest.mark.filterwarnings("error:penalty_factor", "ignore:The best")
 def test_no_warning_if_nothing_shrinks_the_column_or_that_was_asked_for(data):
     pclasso.fit(data.X, data.y, [range(12)], **FREE)
+    pclasso.fit(data.X, data.y, ratio=1, **FREE)
     pclasso.fit(data.X, data.y, group_sparsity=0, **FREE)
     pclasso.fit(data.X, data.y, penalty_factor=0, lambdas=1)
     pclasso.ensemble(data.X, data.y, folds=2, **FREE)

@@ -463,8 +463,8 @@ _RESAMPLING = {
         ),
         (
             "only the winning ratio can extend the grid",
-            "self.best - self.least)\n",
-            "self.best - self.least)\n                and path is self.paths[self.winner]\n",
+            "Edges([path], scores.of_ratio(r), measure).lower",
+            "r == Edges(paths, scores, measure).winner and Edges(paths, scores, measure).lower",
         ),
     ],
     "_resampling/entry.py": [

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._runtime.threads import call_interruptibly
 from ..._runtime.types import Floats, Name
 from ..eigen import Components, FullRank, GroupSpectrum
 from .base import WeightFunction
@@ -20,7 +21,9 @@ def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) 
     ridge = float(weights[rank]) if len(weights) > rank else 0.0
     gains, largest = weights[:rank] - ridge, float(weights.max(initial=0))
     if size <= 2 * rank:  # a row of the matrix is then cheaper than two passes over a factor's
-        return Block(ridge, 1.0, (found.vectors * gains) @ found.vectors.T, largest)
+        vectors = found.vectors
+        matrix = call_interruptibly(lambda: (vectors * gains) @ vectors.T, size * size * rank)
+        return Block(ridge, 1.0, matrix, largest)
     return Block(ridge, 1.0, found.vectors, largest, gains)
 
 
