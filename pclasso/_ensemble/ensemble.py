@@ -13,6 +13,7 @@ from .._inputs.subjects import read_subjects
 from .._maths.measures import weighted_by_events
 from .._maths.rows import Rows
 from .._resampling.cross_validate import aligned_folds
+from .._resampling.fold_fits import fold_moments
 from .._resampling.pool import Pool, read_n_jobs
 from .._results.ensemble import Ensemble
 from .._results.model import Model
@@ -146,7 +147,7 @@ def fit_ensemble(
             lambdas=whole.lambdas,
             settings=whole.settings,
             rows=rows,
-            moments=source.blocks(splits.ids, workers.map),
+            moments=fold_moments(problem, source, splits, workers.map),
             folds=splits,
             unbounded=set(whole.fitters[LASSO].unbounded),
         )

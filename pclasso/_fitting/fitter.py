@@ -1,6 +1,7 @@
 """Run a checked problem: decompose, solve, and return to the user's units."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,20 +18,22 @@ from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Strength
 from .._maths.penalties.gaps import custom_weights
 from .._maths.penalties.lasso import Limits, scaled_limits
-from .._maths.rows import Rows, prepare
+from .._maths.rows import Rows, exceeds_cross_products, prepare
 from .._results.path import Path
 from .._results.schema import Schema
 from .._results.setup import Setup
 from .._results.spectrum import Spectrum, parts_of
 from .._runtime.jit import interruptible
 from .._runtime.types import Floats
-from .._solver.objective import Objective, Solution
-from .._solver.path import Control, Start, find_start
+from .._solver.collinearity import ChangeOfBasis
+from .._solver.objective import Objective
+from .._solver.path import Control, Start, find_start, solve_path
 from .._solver.separation import unbounded_columns
+from .._solver.solutions import CertifiedBatch, Solution, SolutionBatch
+from .._solver.unpenalised import complete_certificate
 from .grids import default_lambdas
 from .problem import Problem
 from .relaxation import first_ill_posed, relaxed
-from .solved import Solved, solve_all
 
 _PER_LAMBDA = (
     "lambdas",
@@ -93,7 +96,11 @@ class Fitter:
         if groups is not problem.groups:
             data = data.with_columns(used)
         self.prepared = prepare(
-            data, options.family, centred=options.centred, standardize=options.standardize
+            data,
+            options.family,
+            centred=options.centred,
+            standardize=options.standardize,
+            unpenalised=np.flatnonzero(problem.may_be_unpenalised[used]),
         )
         self.spectrum = problem.spectrum or (self._decompose() if guided else None)
         design, parts, custom = self.prepared.design, parts_of(self.spectrum), None
@@ -126,18 +133,22 @@ class Fitter:
             _parts=parts,
         )
 
-    def objective(self, strength: Strength) -> Objective:
+    def _given_objective(self, strength: Strength) -> Objective:
         prepared, family = self.prepared, self.prepared.family
         penalty = self.penalty.at(strength, family.penalty_scale())
         return Objective(
             prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
         )
 
+    def objective(self, strength: Strength) -> Objective:
+        """Return the objective for positive lambdas, with the covariates in a good basis."""
+        return ChangeOfBasis(self._given_objective(strength)).objective
+
     @interruptible()
     def unbounded_at_start(
         self, strengths: Sequence[Strength], check_in: Callable[[], None]
     ) -> set[int]:
-        """The columns that have no finite optimum at any lambda."""
+        """Return the columns that have no finite optimum at any lambda."""
         if not (self.penalty.penalised.all() or self.prepared.family.quadratic):
             objective = self.objective(min(strengths, key=lambda strength: strength.theta))
             start = find_start(objective, self.options.max_iter, check_in)
@@ -154,32 +165,77 @@ class Fitter:
         lambdas: Floats | None = None,
         after: End | None = None,
         check_in: Callable[[], None] = lambda: None,
-        advance: Callable[[], object] = lambda: None,
+        advance: Callable[[int], object] = lambda count: None,
     ) -> Leg:
-        """The path at `lambdas`, or at the options' own: from its start, or on from `after`."""
-        options, prepared, family = self.options, self.prepared, self.prepared.family
-        objective = self.objective(strength)
-        penalty = objective.penalty
-        start = find_start(objective, options.max_iter, check_in)
+        """Fit the path at `lambdas`, or at the options' own: from its start, or on from `after`."""
+        options = self.options
+        control = Control(options.tol, options.max_iter, check_in, advance)
+        basis = ChangeOfBasis(self._given_objective(strength))
+        start = find_start(basis.objective, options.max_iter, check_in)
         lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
-        top = start if after is None else start.moved_to(objective, *after)
-        control, relax = Control(options.tol, options.max_iter, check_in, advance), options.relax
-        parts = self._parts(objective, top, lambdas, check_in)
-        solved = plain = Solved.joined(
-            solve_all(*part, control, self._shown and relax == 1) for part in parts
+        if lambdas[-1]:
+            self._note_unbounded(basis.objective, start.point.solution())
+        top = start if after is None else start.moved_to(basis.objective, *after)
+        parts = self._parts(basis, top, lambdas, check_in)
+        batches, ends = zip(*(self._solve_part(*part, control) for part in parts), strict=True)
+        solved = CertifiedBatch.concatenate(batches)
+        return Leg(self._path(strength, basis.original, start, lambdas, solved), ends[-1])
+
+    def _parts(
+        self, basis: ChangeOfBasis, start: Start, lambdas: Floats, check_in: Callable[[], None]
+    ) -> list[tuple[ChangeOfBasis, Start, Floats]]:
+        """Split off lambda 0 if it needs its own objective, since no column is penalised there."""
+        if lambdas[-1]:
+            return [(basis, start, lambdas)]
+        objective, absorbed = basis.original, list(self.problem.absorbed)
+        held = np.isin(self.problem.used[objective.penalty.groups.columns], absorbed)
+        last = ChangeOfBasis(objective.within(~held), at_zero=True)
+        if last.basis is None and not absorbed:
+            return [(basis, start, lambdas)]
+        end = (
+            last,
+            find_start(last.objective, self.options.max_iter, check_in),
+            lambdas[lambdas == 0],
         )
-        self._note_unbounded(
-            objective, start.point.solution() if lambdas[-1] else plain.solutions[-1]
-        )
+        return [(basis, start, lambdas[lambdas > 0])] * bool(lambdas[0]) + [end]
+
+    def _solve_part(
+        self, basis: ChangeOfBasis, start: Start, lambdas: Floats, control: Control
+    ) -> tuple[CertifiedBatch, End]:
+        objective, relax, tol = basis.objective, self.options.relax, self.options.tol
+        with closing(
+            solve_path(objective, start, lambdas, control)
+        ) as batches:  # stops its threads
+            solved = plain = CertifiedBatch.concatenate(batches)
+        if not lambdas[-1]:
+            self._note_unbounded(objective, plain.solutions[-1])
         if relax < 1:
             solved = relaxed(objective, plain, relax * lambdas, control, self._shown)
+        elif self._shown:
+            solved = complete_certificate(objective, plain, lambdas, tol)
         if not relax and self._shown and (found := first_ill_posed(objective, plain, solved)):
             self.ill_posed.append((float(lambdas[found[0]]), found[1]))
-        solutions, violation, gap, deviance, baseline = solved
+        if (
+            self._shown
+            and isinstance(self.data, Moments)
+            and exceeds_cross_products(basis.original.design, basis.columns)
+        ):
+            unknown = np.full(len(lambdas), np.inf)
+            solved = solved._replace(kkt_violation=unknown, duality_gap=unknown)
+        return basis.undo(solved, tol), End(plain.solutions[-1], float(lambdas[-1]))
+
+    def _path(
+        self,
+        strength: Strength,
+        objective: Objective,
+        start: Start,
+        lambdas: Floats,
+        solved: CertifiedBatch,
+    ) -> Path:
+        options, prepared, family = self.options, self.prepared, self.prepared.family
+        (solutions, violation, gap, deviance, baseline), penalty = solved, objective.penalty
         coef, origin = self._in_user_units(solutions, penalty.limits)
-        intercept = (
-            np.array([solution.intercept for solution in solutions]) - origin + prepared.shift
-        )
+        intercept = solutions.intercept - origin + prepared.shift
         if family.by_class:
             intercept -= intercept.mean(axis=1, keepdims=True)
         intercept = intercept if family.several else intercept[:, 0]
@@ -187,7 +243,7 @@ class Fitter:
             baseline.log_hazard[:] += prepared.shift - origin
         null = objective.null_deviance
         explainable = null > _NO_DEVIANCE * family.residual_unit * family.link_unit
-        path = Path(
+        return Path(
             lambdas=lambdas.copy(),
             lambda_max=start.lambda_max,
             intercept=np.zeros(len(lambdas)) if family.shift_invariant else intercept,
@@ -198,33 +254,19 @@ class Fitter:
             kkt_violation=violation,
             duality_gap=gap,
             converged=violation <= options.tol,
-            n_iter=options.max_iter - np.array([solution.left for solution in solutions]),
+            n_iter=solutions.n_iter,
             spectrum=self.spectrum,
             _coef=coef,
             _baseline=baseline,
             _schema=self._schema,
             _setup=self._setup,
         )
-        return Leg(path, End(plain.solutions[-1], float(lambdas[-1])))
 
     def covariances(self, groups: Groups, coef: sparse.csr_array) -> Covariances:
         return covariances(self.prepared.design, self.problem.used, groups, coef)
 
     def with_importance(self, path: Path) -> Path:
         return replace(path, _covariances=self.covariances(self.problem.groups, path._coef))
-
-    def _parts(
-        self, objective: Objective, start: Start, lambdas: Floats, check_in: Callable[[], None]
-    ) -> list[tuple[Objective, Start, Floats]]:
-        """The path in one part, or in two if columns that the strata absorb are held at the end."""
-        penalty, problem = objective.penalty, self.problem
-        if lambdas[-1] or not problem.absorbed:
-            return [(objective, start, lambdas)]
-        held = np.isin(problem.used[penalty.groups.columns], list(problem.absorbed))
-        bounds = (np.where(held, 0, limit) for limit in penalty.limits[1:])
-        last = replace(objective, penalty=penalty.within(*bounds))
-        end = last, find_start(last, self.options.max_iter, check_in), lambdas[lambdas == 0]
-        return [(objective, start, lambdas[lambdas > 0])] * bool(lambdas[0]) + [end]
 
     def first_lambdas(self, lambda_max: float) -> Floats:
         if self.options.lambdas is not None:
@@ -233,16 +275,11 @@ class Fitter:
         return default_lambdas(self.options, lambda_max, n_trials < len(self.problem.used))
 
     def _in_user_units(
-        self, solutions: list[Solution], limits: Limits
+        self, solutions: SolutionBatch, limits: Limits
     ) -> tuple[sparse.csr_array, Floats]:
         """The sparse coefficients, and their product with the origin as solutions x responses."""
         problem, design, (count, width) = self.problem, self.prepared.design, self.penalty.shape
-        places, scaled = (np.concatenate(parts) for parts in list(zip(*solutions, strict=True))[:2])
-        rows = np.repeat(
-            np.arange(len(solutions)), [len(solution.places) for solution in solutions]
-        )
-        kept = np.flatnonzero(scaled != 0)
-        rows, places, scaled = rows[kept], places[kept], scaled[kept]
+        rows, places, scaled = solutions.rows, solutions.indices, solutions.values
         responses, memberships = np.divmod(places, width)
         columns, everyone = problem.used_groups.columns[memberships], problem.groups.columns
         raw = scaled * design.inverse_scale[columns]
@@ -258,7 +295,7 @@ class Fitter:
             memberships = np.flatnonzero(np.isin(everyone, problem.used))[memberships]
             places, width = responses * len(everyone) + memberships, len(everyone)
         index = np.int32 if max(len(raw), count * width) < 2**31 else np.int64
-        starts = np.searchsorted(rows, np.arange(len(solutions) + 1)).astype(index)
+        starts = solutions.starts.astype(index)
         coef = sparse.csr_array(
             (raw, places.astype(index), starts), shape=(len(solutions), count * width)
         )

@@ -64,6 +64,18 @@ class Problem:
         used[self.groups.columns[: self.groups.starts[-1]]] = True
         return np.flatnonzero(used if used.any() else ~used)
 
+    @property
+    def may_be_unpenalised(self) -> Flags:
+        """The columns that some solution may fit with no penalty at all."""
+        options, groups = self.options, self.groups
+        at_zero = options.lambdas is not None and options.lambdas[-1] == 0
+        free = (self.factors == 0) | at_zero
+        if self.group_weights is not None and options.group_sparsity == 1:
+            free[groups.columns[np.append(self.group_weights.given == 0, False)[groups.owners]]] = (
+                True
+            )
+        return free & (self.lower < self.upper)
+
     @cached_property
     def used_groups(self) -> Groups:
         return self.groups.among(self.used)

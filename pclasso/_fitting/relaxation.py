@@ -9,74 +9,73 @@ from .._runtime.speed import SPEED
 from .._runtime.threads import Workers, thread_budget
 from .._runtime.types import EPSILON, Floats, Indices
 from .._solver.certificate import certify
-from .._solver.minimise import Effort, Minimiser
-from .._solver.objective import Objective, Solution
+from .._solver.objective import Objective
 from .._solver.path import Control
 from .._solver.separation import unbounded_columns
-from .solved import Solved
+from .._solver.solutions import CertifiedBatch, Solution, SolutionBatch
+from .._solver.solver import Solver
+from .._solver.unpenalised import complete_certificate
 
 _CHAIN = 13  # solutions that each start from the one before; threads share out the chains
 
 
 def relaxed(
-    objective: Objective, plain: Solved, lambdas: Floats, control: Control, shown: bool
-) -> Solved:
+    objective: Objective, plain: CertifiedBatch, lambdas: Floats, control: Control, shown: bool
+) -> CertifiedBatch:
     """`lambdas` are the relaxed ones. A solution is certified only if its plain one was too."""
-    workers = Workers(control.check_in)
+    workers, tol = Workers(control.check_in), control.tol
 
-    def chain(first: int) -> Solved:
-        parts, last, patience = [], None, 1.0
-        places = _places(plain.solutions[first : first + _CHAIN])
-        columns = np.unique(objective.penalty.groups.columns[places % objective.penalty.shape[1]])
+    def chain(first: int) -> CertifiedBatch:
+        parts, last, budget_share = [], None, 1.0
+        memberships = _chain_support(plain.solutions, first) % objective.penalty.shape[1]
+        columns = np.unique(objective.penalty.groups.columns[memberships])
         narrow = replace(objective, design=objective.design.only(columns))
         for i in range(first, min(first + _CHAIN, len(lambdas))):
             solution, lam = plain.solutions[i], lambdas[i : i + 1]
             own = _on_support(narrow, solution)
-            minimiser, effort = Minimiser(own, workers.check_in, patience), Effort(solution.left)
+            solver = Solver(own, tol, control.max_iter, workers.check_in)
+            solver.state.budget_share = budget_share
             start = own.evaluate(solution if last is None else _carried_over(last, solution))
-            last = minimiser.solve(start, lam[0], control.tol, effort).solution(effort.left)
-            parts.append(
-                Solved.of(own, certify(own, [last], lam, control.tol), lam, control.tol, shown)
-            )
-            patience = minimiser.patience
-        return Solved.joined(parts)
+            last = solver.minimise(start, lam[0], solution.n_iter)
+            checked = certify(own, SolutionBatch.of([last]), lam, tol)
+            parts.append(complete_certificate(own, checked, lam, tol) if shown else checked)
+            budget_share = solver.state.budget_share
+        return CertifiedBatch.concatenate(parts)
 
     large = objective.design.values.size >= SPEED.threads_from
     with workers.running(thread_budget() if large else 1):
-        found = Solved.joined(workers.map(chain, range(0, len(lambdas), _CHAIN)))
-    failed = plain.kkt_violation * (plain.kkt_violation > control.tol)
+        found = CertifiedBatch.concatenate(workers.map(chain, range(0, len(lambdas), _CHAIN)))
+    failed = plain.kkt_violation * (plain.kkt_violation > tol)
     return found._replace(kkt_violation=np.maximum(found.kkt_violation, failed))
 
 
-def _places(solutions: list[Solution]) -> Indices:
-    """Where any of these is not 0."""
-    return np.unique(np.concatenate([s.places[s.values != 0] for s in solutions]))
+def _chain_support(solutions: SolutionBatch, first: int) -> Indices:
+    """Return the coefficients that are not 0 in some solution of the chain from `first`."""
+    start, end = solutions.starts[[first, min(first + _CHAIN, len(solutions))]]
+    return np.unique(solutions.indices[start:end])
 
 
 def _on_support(objective: Objective, solution: Solution) -> Objective:
-    penalty, support = objective.penalty, np.zeros(objective.size, dtype=bool)
-    support[_places([solution])] = True
-    bounds = (np.where(objective.table(support), limit, 0) for limit in penalty.limits[1:])
-    return replace(objective, penalty=penalty.within(*bounds))
+    return objective.within(solution.dense(objective.penalty.shape) != 0)
 
 
 def _carried_over(last: Solution, plain: Solution) -> Solution:
-    """The plain solution, with the values of the last relaxed one where both have any."""
-    _, ours, theirs = np.intersect1d(plain.places, last.places, True, return_indices=True)
+    """Return the plain solution, with the last relaxed one's values where both are not 0."""
+    _, ours, theirs = np.intersect1d(plain.indices, last.indices, True, return_indices=True)
     values = plain.values.copy()
-    values[ours] = last.values[theirs] * (values[ours] != 0)
-    return Solution(plain.places, values, last.intercept)
+    values[ours] = last.values[theirs]
+    return Solution(plain.indices, values, last.intercept)
 
 
 def first_ill_posed(
-    objective: Objective, plain: Solved, refitted: Solved
+    objective: Objective, plain: CertifiedBatch, refitted: CertifiedBatch
 ) -> tuple[int, str] | None:
     """With no l1 term left: the first solution that is not "unique", or not "finite"."""
     seen: Indices = np.empty(0, dtype=np.intp)
     for i, (solution, refit) in enumerate(zip(plain.solutions, refitted.solutions, strict=True)):
         if not i % _CHAIN:  # if a chain's columns are independent, so are those of each solution
-            doubtful = _dependent(objective, _places(plain.solutions[i : i + _CHAIN]))
-        if not np.array_equal(support := _places([solution]), seen):
+            doubtful = _dependent(objective, _chain_support(plain.solutions, i))
+        if not np.array_equal(support := solution.indices, seen):
             if doubtful and _dependent(objective, support):
                 return i, "unique"
             if len(unbounded_columns(_on_support(objective, solution), refit)):

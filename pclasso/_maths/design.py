@@ -4,16 +4,15 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._runtime.jit import PADDING, aligned_zeros, kernel
+from .._runtime.jit import aligned_zeros, kernel, padded
 from .._runtime.speed import SPEED
 from .._runtime.threads import in_parallel, without_waking_blas
 from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
-from .columns import Columns
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
@@ -21,6 +20,17 @@ from .columns import Columns
 _FAR_DENSE = 100.0
 _FAR_SPARSE = 4.0
 _FEW_USED = 16  # with under one column in this many in use, a product gathers them first
+
+
+class Columns(NamedTuple):
+    """The columns in float32 and at unit spread, for the sweeps.
+
+    Dense ones are centred and padded, and have no `rows` or `starts`.
+    """
+
+    values: Floats
+    rows: Indices
+    starts: Indices
 
 
 class Design:
@@ -71,6 +81,26 @@ class Design:
         other.inverse_scale = np.zeros(self.n_columns)
         other.inverse_scale[columns] = self.inverse_scale[columns]
         return other
+
+    def with_columns(self, columns: Indices, values: Floats) -> Self:
+        """Return a copy in which the objective sees these columns as the rows of `values`."""
+        other, raw = copy.copy(self), values.T / self.inverse_scale[columns]
+        for name in ("sweep_columns", "sweep_means", "magnitude"):
+            vars(other).pop(name, None)
+        other.centre = np.where(np.isin(np.arange(self.n_columns), columns), 0, self.centre)
+        if sparse.issparse(self.values):
+            order = np.arange(self.n_columns)
+            order[columns] = self.n_columns + np.arange(len(columns))
+            other.values = sparse.hstack([self.values, sparse.csc_array(raw)], "csc")[:, order]
+        else:
+            other.values = np.array(self.values)
+            other.values[:, columns] = raw
+        return other
+
+    @property
+    def stored(self) -> tuple[Indices, Matrix]:
+        """The columns that products read, and their values."""
+        return self._part or (np.arange(self.n_columns), self.values)
 
     def times(self, coef: Floats) -> Floats:
         """X @ b for each row b of `coef`."""
@@ -132,7 +162,12 @@ class Design:
         return np.zeros(self.n_columns)
 
     @cached_property
-    def reach(self) -> Floats:
+    def rounding_errors(self) -> Floats:
+        """The size of the rounding error in each column's values, as the user gave them."""
+        return EPSILON * np.hypot(self.spread, self.origin * self.inverse_scale)
+
+    @cached_property
+    def magnitude(self) -> Floats:
         """The size of each column as it enters a product, before centring."""
         return np.hypot(self.spread, self.centre * self.inverse_scale)
 
@@ -196,16 +231,16 @@ class DenseDesign(Design):
 
         def covariances(groups: Sequence[Indices]) -> Floats:
             sizes = np.array([len(columns) for columns in groups])
-            padded = np.full((len(groups), sizes.max()), -1)
-            padded[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(groups)
-            blocks = table[place[padded]]
+            members = np.full((len(groups), sizes.max()), -1)
+            members[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(groups)
+            blocks = table[place[members]]
             return blocks @ blocks.transpose(0, 2, 1)
 
         return covariances
 
     @cached_property
     def sweep_columns(self) -> Columns:
-        height = -(-self.n_rows // PADDING) * PADDING
+        height = padded(self.n_rows)
         packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
         to_unit = self.to_unit
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel, lean
+from .._runtime.jit import inlined, kernel, subroutine
 from .._runtime.types import Floats, Indices
 
 _SCALE_STEP = 256.0  # values stay within exp(128) of 1, so their products are far from overflow
@@ -76,7 +76,7 @@ def _add(values: Floats, scales: Floats, source: int, target: int, factor: float
         values[target] += term * np.exp(gap)
 
 
-@lean
+@subroutine
 def _forwards(network: Network, logs: Floats, values: Floats, scales: Floats) -> float:
     """Fill in every node. The scales are measured from the number that is returned."""
     top = -np.inf
@@ -88,8 +88,9 @@ def _forwards(network: Network, logs: Floats, values: Floats, scales: Floats) ->
         if logs[i] != -np.inf:
             scales[i] = _SCALE_STEP * np.rint((logs[i] - top) / _SCALE_STEP)
             values[i] = np.exp(min(logs[i] - top - scales[i], _SCALE_STEP))
-    for e in range(len(network.sources)):
-        _add(values, scales, network.sources[e], network.targets[e], network.factors[e])
+    sources, targets, factors = network.sources, network.targets, network.factors
+    for e in range(len(sources)):
+        _add(values, scales, sources[e], targets[e], factors[e])
     return top
 
 
@@ -103,25 +104,44 @@ def _log_sums(network: Network, logs: Floats, sums: Floats) -> None:
             sums[s, k] = np.log(values[first + k]) + scales[first + k] + top
 
 
+@subroutine
+def split_amounts(
+    network: Network, logs: Floats, amounts: Floats, shares: Floats, scratch: Floats
+) -> None:
+    """Do `Network.shares` for one set of inputs. `scratch` is 3 x nodes."""
+    values, scales, own_scales = scratch[0], scratch[1], scratch[2]
+    n, first = len(logs), network.n_nodes - network.n_outputs
+    sources, targets, factors = network.sources, network.targets, network.factors
+    _forwards(network, logs, values, scales)
+    for i in range(n):
+        shares[i], own_scales[i] = values[i], scales[i]
+    for i in range(first):
+        values[i] = scales[i] = 0.0
+    for i in range(first, network.n_nodes):
+        values[i], scales[i] = amounts[i - first] / values[i], -scales[i]
+    for e in range(len(sources) - 1, -1, -1):
+        _add(values, scales, targets[e], sources[e], factors[e])
+    for i in range(n):
+        shares[i] *= values[i]
+        if values[i] != 0 and own_scales[i] != -scales[i]:
+            shares[i] *= np.exp(own_scales[i] + scales[i])
+
+
+@subroutine
+def weighted_log_sums(network: Network, logs: Floats, weights: Floats, scratch: Floats) -> float:
+    """Return the weighted total of `Network.log_sums`, for one set of inputs."""
+    values, scales, first = scratch[0], scratch[1], network.n_nodes - network.n_outputs
+    top, total = _forwards(network, logs, values, scales), 0.0
+    for k in range(network.n_outputs):
+        total += weights[k] * (np.log(values[first + k]) + scales[first + k] + top)
+    return total
+
+
 @kernel
 def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> None:
-    values, scales = np.empty(network.n_nodes), np.empty(network.n_nodes)
-    n, first = logs.shape[1], network.n_nodes - network.n_outputs
-    own_scales = np.empty(n)
+    scratch = np.empty((3, network.n_nodes))
     for s in range(len(logs)):
-        _forwards(network, logs[s], values, scales)
-        for i in range(n):
-            shares[s, i], own_scales[i] = values[i], scales[i]
-        for i in range(first):
-            values[i] = scales[i] = 0.0
-        for i in range(first, network.n_nodes):
-            values[i], scales[i] = amounts[i - first] / values[i], -scales[i]
-        for e in range(len(network.sources) - 1, -1, -1):
-            _add(values, scales, network.targets[e], network.sources[e], network.factors[e])
-        for i in range(n):
-            shares[s, i] *= values[i]
-            if values[i] != 0 and own_scales[i] != -scales[i]:
-                shares[s, i] *= np.exp(own_scales[i] + scales[i])
+        split_amounts(network, logs[s], amounts, shares[s], scratch)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Training rows, and the arrays that the solver gets from them."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from .moments import Moments, gather_moments
 
 _MANY_COLUMNS = 1500  # the sweeps then wait for memory, so that half as many rows make X tall
 _MOST_CROSSED_COLUMNS = 3000
+_LEAST_EIGENVALUE = 1e-9  # of a correlation matrix; its cross-products know this to six digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +71,31 @@ class Prepared:
     shift: Floats | float
 
 
+def exceeds_cross_products(design: Design, columns: Sequence[int] | Indices) -> bool:
+    """Return whether these columns are too nearly collinear to be fitted from their moments."""
+    if len(columns := np.array([j for j in columns if design.spread[j] > 0], dtype=int)) < 2:
+        return False
+    unit = 1 / design.spread[columns]
+    correlations = design.gram(columns, design.weights) * np.outer(unit, unit)
+    return bool(np.linalg.eigvalsh(correlations)[0] < _LEAST_EIGENVALUE)
+
+
 def prepare(
-    data: Rows | Moments, family: type[Family], *, centred: bool, standardize: bool
+    data: Rows | Moments,
+    family: type[Family],
+    *,
+    centred: bool,
+    standardize: bool,
+    unpenalised: Sequence[int] | Indices = (),
 ) -> Prepared:
-    if isinstance(data, Rows):
-        data = data.weighted()
-        if data.reducible(family):
-            data = data.moments()
-    if isinstance(data, Moments):
-        design, y = data.as_rows(centred=centred, standardize=standardize)
-        mean = data.mean[-1] if centred else 0.0
-        return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, mean)
+    """Tall rows are reduced to moments, unless those lose the `unpenalised` columns' digits."""
+    data = data.weighted() if isinstance(data, Rows) else data
+    if isinstance(data, Moments) or data.reducible(family):
+        moments = data if isinstance(data, Moments) else data.moments()
+        design, y = moments.as_rows(centred=centred, standardize=standardize)
+        if isinstance(data, Moments) or not exceeds_cross_products(design, unpenalised):
+            mean = moments.mean[-1] if centred else 0.0
+            return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, mean)
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
     y, offset = data.y, data.offset.T
     origin: Floats | float = 0.0

@@ -28,7 +28,7 @@ from .._runtime.notices import listing
 from .._runtime.progress import progress_bar
 from .._runtime.threads import Workers, single_threaded_blas
 from .edges import Edges
-from .fold_fits import FoldJob
+from .fold_fits import FoldJob, fold_moments
 from .pool import Pool, read_n_jobs
 from .search import Search
 from .tally import Tally
@@ -138,7 +138,7 @@ def cross_validate(
         progress_bar(options.progress, total, "Cross-validating") as advance,
         workers.running(min(n_jobs, os.cpu_count() or 1)),
     ):
-        moments = source.blocks(splits.ids, workers.map)
+        moments = fold_moments(problem, source, splits, workers.map)
         whole = source.whole() if rows or not moments else moments.whole()
         fitter = Fitter(problem, whole, guided=min(ratios) < 1)
         search = Search(

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._runtime.jit import interruptible
 from .._runtime.types import Flags, Floats
-from .._solver.objective import Objective, Solution
+from .._solver.objective import Objective
 from .._solver.path import Control, Start, solve_path
+from .._solver.solutions import Solution
 
 _FINEST = 1e-9  # of lambda_max: entries that are closer are tied, whatever the tolerance
 
@@ -63,6 +64,6 @@ def first_to_enter(
 def _groups_in(objective: Objective, solution: Solution) -> Flags:
     """A member that is never held at 0 does not bring its group in."""
     penalty, count = objective.penalty, len(objective.penalty.groups.names)
-    memberships = solution.places[solution.values != 0] % penalty.shape[1]
+    memberships = solution.indices % penalty.shape[1]
     owners = penalty.groups.owners[memberships[penalty.penalised[memberships]]]
     return np.bincount(owners, minlength=count)[:count] > 0

@@ -9,13 +9,14 @@ import numpy as np
 from .._fitting.fitter import End, fitter_of_part
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
+from .._inputs.sources import Mapper, Source
 from .._maths.brier import BrierScore, brier_times, inverse_censoring
 from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, event_weight, score_rows
 from .._maths.moments import MomentBlocks, Moments
 from .._maths.penalties.base import Strength
 from .._maths.risk_sets import STRATUM
-from .._maths.rows import Rows
+from .._maths.rows import Rows, exceeds_cross_products
 from .._results.choice import COUNTING
 from .._results.path import Path
 from .._results.schema import linear_predictor
@@ -109,6 +110,17 @@ class FoldJob:
             events=event_weight(family, held_out.y, held_out.weights)
             * (self.measure == "deviance"),
         )
+
+
+def fold_moments(
+    problem: Problem, source: Source, folds: Folds, mapper: Mapper
+) -> MomentBlocks | None:
+    """Return the moments of each fold's held-out rows, or None if the rows serve better."""
+    moments, unpenalised = source.blocks(folds.ids, mapper), problem.may_be_unpenalised
+    if moments is None or source.rows is None or unpenalised.sum() < 2:
+        return moments
+    design, _ = moments.whole().as_rows(centred=problem.options.centred, standardize=False)
+    return None if exceeds_cross_products(design, np.flatnonzero(unpenalised)) else moments
 
 
 def training_data(

@@ -178,7 +178,7 @@ class _HalfJob:
         start = find_start(objective, options.max_iter, check_in)
         lambdas = self._continued(fitter.first_lambdas(start.lambda_max))
         is_left = not unbounded or leaves_anything(objective, start.point)
-        control = Control(options.tol, options.max_iter, check_in, lambda: None)
+        control = Control(options.tol, options.max_iter, check_in)
         entries = first_to_enter(objective, start, lambdas, self.n_groups * is_left, control)
         advance(options.n_lambdas)
         return _Ballot(entries, unbounded)

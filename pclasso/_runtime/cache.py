@@ -6,6 +6,7 @@ fall out of step, and any failure to read or write it costs only a compile.
 
 Kernels are written to `NUMBA_CACHE_DIR`, or else beside the sources, or else to the user's cache.
 They are read from the first two even where those are read-only, as in a container's image.
+This module uses numba's private names. If one is missing, nothing is kept on disk.
 """
 
 import contextlib
@@ -53,7 +54,8 @@ class _Files:
         self.folder, self.name, self.also_read = pathlib.Path(folder), name, also_read
 
     def _file(self, key: Any) -> pathlib.Path:
-        build = _digest(repr((key[:2], numba.__version__, sys.version)).encode())
+        settings = numba.config.BOUNDSCHECK, os.environ.get("NUMBA_OPT")
+        build = _digest(repr((key[:2], settings, numba.__version__, sys.version)).encode())
         return self.folder / f"{self.name}-{_SOURCES}-{build}.nbc"
 
     def load(self, key: Any) -> Any:
@@ -110,6 +112,7 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        del self._cache_file  # this fails if numba has renamed it, and would keep its own store
         module = function.__module__.rpartition(".")[2]
         installed = _Installed(inspect.getfile(function)).folders
         self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}", installed)
@@ -126,5 +129,5 @@ class _Cache(caching.FunctionCache):
 
 def keep_on_disk(dispatcher: Any) -> None:
     if _SOURCES is not None:
-        with contextlib.suppress(RuntimeError, OSError):  # numba was told to use other locators
+        with contextlib.suppress(Exception):  # numba has other locators, or other private names
             dispatcher._cache = _Cache(dispatcher.py_func)

@@ -1,41 +1,60 @@
-"""How the numba kernels are compiled."""
+"""How the numba kernels are compiled.
+
+A *kernel* is called from Python, and releases the interpreter's lock. A *subroutine* is called by
+kernels and cannot allocate. With NUMBA_DISABLE_JIT=1, both are ordinary Python functions.
+"""
 
 import contextlib
 import gc
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import overload, register_jitable
 
-from .cache import keep_on_disk
-from .subroutines import F, subroutine
 from .types import Floats
 
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
 
+# These two modules use numba's private names. Without them, kernels only take longer to compile.
+cache: Any = None
+compiler: Any = None
+with contextlib.suppress(Exception):
+    from . import cache
+with contextlib.suppress(Exception):
+    from . import compiler
 
-def aligned_zeros(size: int) -> Floats:
-    """Float32 zeros that start at a cache line."""
-    room = np.zeros(size + PADDING, dtype=np.float32)
-    start = -room.ctypes.data // 4 % PADDING
-    return room[start : start + size]
+
+def _unchanged(arrays: T) -> T:
+    return arrays
+
+
+# A kernel passes its named tuple of arrays through this, before it hands it to subroutines.
+by_pointer: Callable[[T], T] = (
+    compiler.by_pointer if compiler and not JIT_DISABLED else register_jitable(_unchanged)
+)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk wherever that is possible."""
-    if numba.config.DISABLE_JIT:
-        return _refuse
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher.compile = _without_collecting()(dispatcher.compile)
-    keep_on_disk(dispatcher)
+    if JIT_DISABLED:
+        return np.errstate(all="ignore")(function)  # as in compiled code
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher.compile = _without_garbage_collection()(dispatcher.compile)
+    if cache:
+        cache.keep_on_disk(dispatcher)
     return dispatcher
 
 
 @contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """The compiler makes so many objects that the garbage collector takes 6% of its time."""
     was_on = gc.isenabled()
     try:
@@ -46,36 +65,61 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _refuse(*arguments: object, **keywords: object) -> None:
-    raise RuntimeError(
-        "NUMBA_DISABLE_JIT is set, but pclasso's solver is written with vector instructions that "
-        "Python cannot run. Unset it to fit. Loading and predicting work without it."
-    )
+def _register(function: F, options: dict[str, Any], inline: bool) -> F:
+    def implementation(arguments: Any) -> Any:
+        dispatch = getattr(function, "dispatch", None)
+        return dispatch(arguments[0].instance_class) if dispatch else function
+
+    if compiler:
+        compiler.register_subroutine(function, implementation, options | {"forceinline": inline})
+    else:
+        overload(function, jit_options=options, strict=False)(lambda *kinds: implementation(kinds))
+    return function
+
+
+def subroutine(function: F) -> F:
+    """Let kernels call `function`, with positional arguments.
+
+    A `functools.singledispatch` function chooses its implementation when the kernel is compiled.
+    """
+    return _register(function, _OPTIONS, inline=False)
 
 
 def inlined(function: F) -> F:
-    """A helper that becomes part of the kernels that call it. It cannot allocate."""
-    return subroutine(function, _OPTIONS | {"_nrt": False, "forceinline": True})
+    """Make a subroutine that is copied into each of its callers."""
+    return _register(function, _OPTIONS, inline=True)
 
 
-def lean(function: F) -> F:
-    """A step that only kernels call. It cannot allocate, and so need not count references.
-
-    Counting them for a tuple of arrays would take longer than the arithmetic of a short loop.
-    """
-    return subroutine(function, _OPTIONS | {"_nrt": False})
+def inlined_in_order(function: F) -> F:
+    """As `inlined`, but sums keep their order. LLVM would sum a sparse column with slow gathers."""
+    return _register(function, _OPTIONS | {"fastmath": {"contract"}}, inline=True)
 
 
-def allocating(function: F) -> F:
-    """A step that only kernels call, and that makes arrays."""
-    return subroutine(function, _OPTIONS)
+def record_dtype(**fields: str) -> np.dtype[Any]:
+    """Return a dtype whose fields are attributes. Each keyword lists the fields of that type."""
+    listed = [(name, kind) for kind, names in fields.items() for name in names.split()]
+    return np.dtype((np.record, np.dtype(listed, align=True)))
 
 
-def in_order(function: F) -> F:
-    """As `inlined`. Free to reorder, LLVM would sum a sparse column with slow gathers."""
-    return subroutine(
-        function, _OPTIONS | {"_nrt": False, "forceinline": True, "fastmath": {"contract"}}
-    )
+def constant(values: Any, dtype: Any = np.float64) -> Any:
+    """Return a contiguous, read-only view. numba would compile again for each kind of array."""
+    view = np.ascontiguousarray(values, dtype)
+    view = view.view() if view.flags.aligned else view.copy()
+    view.flags.writeable = False
+    return view
+
+
+@inlined
+def padded(size: int) -> int:
+    """Round up to a multiple of `PADDING`."""
+    return -(-size // PADDING) * PADDING
+
+
+def aligned_zeros(size: int) -> Floats:
+    """Return float32 zeros that start at a cache line."""
+    memory = np.zeros(size + PADDING, dtype=np.float32)
+    start = -memory.__array_interface__["data"][0] // 4 % PADDING
+    return memory[start : start + size]
 
 
 @contextlib.contextmanager

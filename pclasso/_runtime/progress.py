@@ -8,8 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numba.core import event
-
 _AUTO_DELAY = 2.0  # seconds of work before a bar appears by itself
 
 
@@ -26,7 +24,9 @@ def _can_draw() -> bool:
     return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
 
 
-class _CompilationNotice(event.Listener):
+class _CompilationNotice:
+    """A listener for numba's events."""
+
     said = False
 
     def on_start(self, started: Any) -> None:
@@ -37,6 +37,14 @@ class _CompilationNotice(event.Listener):
 
     def on_end(self, ended: Any) -> None:
         pass
+
+
+def _announcing_compilation() -> contextlib.AbstractContextManager[object]:
+    try:
+        from numba.core.event import Listener, install_listener
+    except ImportError:
+        return contextlib.nullcontext()
+    return install_listener("numba:compile", type("Notice", (_CompilationNotice, Listener), {})())
 
 
 @contextlib.contextmanager
@@ -53,7 +61,7 @@ def progress_bar(
 
     delay = _AUTO_DELAY if progress == "auto" else 0.0
     with (
-        event.install_listener("numba:compile", _CompilationNotice()),
+        _announcing_compilation(),
         tqdm(total=total, desc=label, unit=unit, delay=delay, leave=False) as bar,
     ):
         # A Ctrl-C while tqdm draws would leave its lock taken, and the other threads waiting.

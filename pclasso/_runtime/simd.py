@@ -8,12 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .jit import PADDING
+from .jit import JIT_DISABLED, PADDING, inlined
+from .types import Floats
 
 _VECTOR = ir.VectorType(ir.FloatType(), PADDING)
 _LINE = 4 * PADDING  # bytes
@@ -63,7 +64,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         size = context.get_abi_sizeof(context.get_data_type(array.dtype))
         for byte in (*range(0, size, _LINE), size - 1) if size > 8 else (0,):
             place = builder.gep(address, [_INT(byte)])
@@ -109,3 +110,32 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+
+if JIT_DISABLED:  # the same operations in NumPy, so that a debugger can step through the solver
+
+    def load(array: Any, start: Any) -> Any:
+        return array.reshape(-1)[start : start + PADDING].copy()
+
+    def store(array: Any, start: Any, vector: Any) -> None:
+        array.reshape(-1)[start : start + PADDING] = vector
+
+    def prefetch(array: Any, index: Any) -> None:
+        pass
+
+    repeated, summed = np.float32, np.sum
+
+
+@inlined
+def extrapolate_padded(values: Floats, previous: Floats, size: int, momentum: float) -> None:
+    """Take Nesterov's step in the first `size` padded float32 values of an array of any shape."""
+    for start in range(0, size, PADDING):
+        now = load(values, start)
+        store(values, start, now + repeated(momentum) * (now - load(previous, start)))
+        store(previous, start, now)
+
+
+@inlined
+def extrapolate(values: Floats, previous: Floats, size: int, momentum: float) -> None:
+    """Take Nesterov's step in the first `size` values, and keep them as they were in `previous`."""
+    for i in range(size):
+        values[i], previous[i] = values[i] + momentum * (values[i] - previous[i]), values[i]

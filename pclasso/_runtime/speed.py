@@ -10,17 +10,28 @@ class Speed:
     # The path. One step of its coarse grid shrinks lambda by at most this factor: with longer ones
     # the interpolated starts are poor, and with shorter ones there are more passes over X.
     coarse_step: float = 0.68
-    # A zero joins a working set if it would enter at this share of lambda. 0 is no screening.
-    candidate: float = 0.94
-    # Sweeps aim at this share of the tolerance, because they only estimate what is left, and a
-    # solution that fails its certificate costs passes over X.
-    aim: float = 0.55
+    # The strong rule assumes that a gradient moves at most this many times as fast as lambda. The
+    # paper's rule has 1. 0 keeps the fewest columns, and a huge value keeps them all.
+    strong_rule_slope: float = 1.0
+    # After a failed KKT check, the zeros that would enter at this share of lambda are kept too.
+    kkt_margin: float = 0.94
+    # Sweeps aim at this share of the tolerance, because they only estimate the violation that is
+    # left, and a solution that fails its certificate costs passes over X.
+    tol_share: float = 0.55
+    # A group takes block proximal gradient steps if its columns have this many values on average,
+    # and its quadratic penalty is this many times as curved as the loss.
+    block_steps_from_rows: float = 200
+    block_steps_from_theta: float = 4
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor
     # of the better method's. 0 forces Newton steps, and infinity forbids them.
-    patience: float = 3.0
-    # A path only grows harder, so each stall halves that, down to this share. The sweeps between
-    # two Newton steps get this share too.
-    least_patience: float = 0.125
+    sweep_budget: float = 3.0
+    # A path only grows harder, so each stall halves that budget, down to this share. The sweeps
+    # between two Newton steps get this share too.
+    min_budget_share: float = 0.125
+    # The compiled loop returns to Python after about this many nanoseconds, so that Ctrl-C works.
+    pause_after: float = 3e8
+    # The working set starts with room for this many coefficients, and grows when it is full.
+    first_capacity: int = 2048
     # Newton's system is solved on the rows when this factor times its cost is below that on the
     # coefficients. 0 forces the rows, and infinity the coefficients.
     row_space_bias: float = 1.0

@@ -1,6 +1,6 @@
-"""Arrays in, certified solutions out. It knows no names and no frames.
+"""Arrays in, certified solutions out. The solver knows no names and no frames.
 
-`path` goes down the lambdas, and `minimise` solves one. Its first-order step is `sweeps`, and its
-second-order step is `newton`, with the linear algebra of `hessian`. `certificate` has the last
-word.
+`path` goes down the lambdas. The loop itself is compiled, in `kernels/`, and `solver` runs it.
+`newton` takes a second-order step when coordinate descent is slow. `certificate` and `unpenalised`
+check every solution afterwards.
 """

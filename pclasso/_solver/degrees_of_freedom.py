@@ -8,7 +8,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from .._runtime.memory import require_memory
 from .._runtime.types import EPSILON, Floats
-from .hessian import BlockCache, Local, on_rows, prefers_rows
+from .hessian import BlockCache, LocalModel, on_rows, prefers_rows
 from .objective import Objective
 
 
@@ -32,7 +32,7 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
         if i and not penalty.normed.any() and np.array_equal(free[i], free[i - 1]):
             traces[i] = traces[i - 1]
         elif free[i].any():
-            local = Local(
+            local = LocalModel(
                 objective, coef[i], objective.offset, np.flatnonzero(free[i]), relax * lam
             )
             if by_rows[i]:
@@ -43,7 +43,7 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
     return traces
 
 
-def _trace_on_rows(local: Local, cache: BlockCache) -> float:
+def _trace_on_rows(local: LocalModel, cache: BlockCache) -> float:
     """As the trace of the hat matrix."""
     design, inverse = local.objective.design, on_rows(local, np.zeros(len(local.free)), cache)
     columns = design.dense_columns(local.columns) * np.sqrt(design.weights)
@@ -51,7 +51,7 @@ def _trace_on_rows(local: Local, cache: BlockCache) -> float:
     return float(sum(np.vdot(part, inverse(part)) for part in parts))
 
 
-def _trace(local: Local, gram: Floats) -> float:
+def _trace(local: LocalModel, gram: Floats) -> float:
     """tr[G H^+]. H's null space lies in G's, so any largest definite part of H gives the same."""
     gram *= local.responses == local.responses[:, None]
     hessian, unit = gram.copy(), (gram.diagonal() + local.sizes) ** -0.5

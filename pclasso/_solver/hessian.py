@@ -13,6 +13,7 @@ from scipy.linalg import cho_solve, lu_factor, lu_solve
 
 from .._runtime.speed import SPEED
 from .._runtime.types import ROUNDING, Floats, Indices
+from .kernels.arrays import newton_costs
 from .objective import Objective
 
 Inverse = Callable[[Floats], Floats]  # applied to each column of a matrix
@@ -27,7 +28,7 @@ _LONGEST, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
 _ROW_PATIENCE = 10
 
 
-class Local:
+class LocalModel:
     """The objective about a point, in the coefficients at the sorted places `free`.
 
     Attributes
@@ -59,7 +60,7 @@ class Local:
     def sizes(self) -> Floats:
         """A bound on each coefficient's block."""
         blocks = self.objective.penalty.blocks
-        return (self.stiffness * np.append(blocks.records["size"], 0))[self.owners]
+        return (self.stiffness * np.append(blocks.records["largest"], 0))[self.owners]
 
     @cached_property
     def usual(self) -> Floats:
@@ -88,28 +89,9 @@ class Local:
         return hessian, scale
 
 
-def costs(objective: Objective, size: int) -> tuple[float, float]:
-    """Roughly, the nanoseconds of a step on this many coefficients, and of one on the rows.
-
-    A cost is infinite if the matrices would be too large. The terms are measured: Python, passes
-    over memory, and BLAS's products.
-    """
-    n, count = objective.design.n_rows, objective.family.n_responses
-    groups = min(len(objective.penalty.groups.names), size / 4 + 1)
-    common = 1.5e6 + objective.pass_cost
-    direct = 1e4 * groups + size * objective.height * (4 + size / 30) + size**2 * (8 + size / 80)
-    unknowns = n * count + groups
-    by_rows = 1e5 * groups * count + size * n * (12 + n / 8) + unknowns**2 * (8 + unknowns / 20)
-    most = SPEED.most_unknowns
-    return (
-        common + direct if size <= most else np.inf,
-        common + by_rows if unknowns <= most and size * n <= most**2 else np.inf,
-    )
-
-
 def prefers_rows(objective: Objective, size: int, steps: int = 0) -> bool:
     """`steps` have been taken at this lambda already."""
-    direct, by_rows = costs(objective, size)
+    direct, by_rows = newton_costs(objective.dimensions, size)
     bias = max(SPEED.row_space_bias, steps / _ROW_PATIENCE)
     return by_rows < np.inf and (direct == np.inf or bias * by_rows < direct)
 
@@ -126,14 +108,14 @@ def cholesky(matrix: Floats, ridge: float) -> Floats:
             ridge *= 100
 
 
-def on_coefficients(local: Local, ridges: Floats) -> Inverse:
+def on_coefficients(local: LocalModel, ridges: Floats) -> Inverse:
     hessian, scale = local.unit_hessian()
     hessian.flat[:: len(scale) + 1] += ridges / scale**2
     root, scale = cholesky(hessian, ROUNDING * len(scale)).T, scale[:, None]
     return lambda right: cho_solve((root, False), right / scale, check_finite=False) / scale
 
 
-def on_rows(local: Local, ridges: Floats, cache: BlockCache) -> Inverse:
+def on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> Inverse:
     """By Woodbury's identity, with an unknown for each entry of eta and for each norm.
 
     The step is D^-1 (right - Z'v + U r), where v = W Z step and r = U' step.
@@ -172,13 +154,13 @@ def on_rows(local: Local, ridges: Floats, cache: BlockCache) -> Inverse:
 
 
 def _block_inverse(
-    local: Local, ridges: Floats, cache: BlockCache
+    local: LocalModel, ridges: Floats, cache: BlockCache
 ) -> tuple[Inverse, Floats, Floats]:
     """D^-1, Z' and D^-1 Z'. A definite block needs no ridge, so `cache` can keep it."""
     design, penalty = local.objective.design, local.objective.penalty
     Z = design.dense_columns(local.columns)
     Y, parts, kept = Z / ridges[:, None], [], BlockCache()
-    least, stiffnesses = penalty.blocks.records["least"].tolist(), local.stiffness.tolist()
+    least, stiffnesses = penalty.blocks.records["smallest"].tolist(), local.stiffness.tolist()
     for k, span, members in penalty.by_block(local.free):
         if not (stiffness := stiffnesses[k]):
             continue

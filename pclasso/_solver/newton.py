@@ -15,39 +15,37 @@ from .._runtime.types import ROUNDING, Floats, Indices
 from .hessian import (
     BlockCache,
     Inverse,
-    Local,
+    LocalModel,
     cholesky,
-    costs,
     on_coefficients,
     on_rows,
     prefers_rows,
 )
-from .objective import Objective, Point, Solution
+from .kernels.arrays import newton_costs
+from .objective import Objective, Point
+from .solutions import Solution
 
 _FIRST_CONSTRAINTS, _MOST_CONSTRAINTS = 16, 512  # a round takes on as many again as it has
 _LEAST_LENGTH = 1e-12  # a shorter step changes nothing
 
 
 class Newton:
+    """Takes steps on one objective, and keeps the inverses of its blocks from one to the next."""
+
     def __init__(self, objective: Objective) -> None:
         self.objective, self._cache = objective, BlockCache()
-        self._lam, self._steps = np.nan, 0
 
-    def cost(self, size: int) -> float:
-        """Roughly, the nanoseconds of a step for this many coefficients."""
-        return min(costs(self.objective, size))
-
-    def step(self, point: Point, lam: float) -> Point:
-        """From an exact point to another that is no worse."""
+    def step(self, point: Point, lam: float, n_steps: int = 0) -> Point:
+        """Return an exact point that is no worse. `n_steps` have been taken at this lambda."""
         objective, penalty = self.objective, self.objective.penalty
         free = np.flatnonzero(penalty.free(objective.table(point.coef), lam))
-        if not len(free) or self.cost(len(free)) == np.inf:
+        if not len(free) or min(newton_costs(objective.dimensions, len(free))) == np.inf:
             return point
-        self._lam, self._steps = lam, (self._steps + 1) * (lam == self._lam)
-        local, coef = Local(objective, point.coef, point.eta, free, lam), point.coef[free]
+        local, coef = LocalModel(objective, point.coef, point.eta, free, lam), point.coef[free]
         factor = penalty.limits.factor[local.memberships]
         lower, upper = (limit.ravel()[free] for limit in penalty.limits[1:])
-        slope = point.score[free] - local.slope - lam * factor * np.sign(coef)
+        slope = point.neg_gradient[free] - local.slope - lam * factor * np.sign(coef)
+        slope -= (elastic_net := lam * penalty.l2_ratio * factor) * coef
         signed = lam * factor > 0
         lower, upper = (
             np.where(signed & (coef > 0), 0, lower),
@@ -56,17 +54,17 @@ class Newton:
         # NumPy's threads and SciPy's would fight for the cores. Rounding can make a step
         # long enough to overflow, and then the line search refuses it.
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            ridges = local.ridges(coef, slope)
+            ridges = local.ridges(coef, slope) + elastic_net
             inverse = (
                 on_rows(local, ridges, self._cache)
-                if prefers_rows(objective, len(free), self._steps)
+                if prefers_rows(objective, len(free), n_steps)
                 else on_coefficients(local, ridges)
             )
             constraints = _Constraints(local, coef, lower, upper)
             step, binding = constraints.minimum(inverse, slope)
             for target in constraints.targets(step, binding):
                 moved = self._moved(point, free, target)
-                if (length := objective.line_search(point, moved, lam, _LEAST_LENGTH)) == 1:
+                if (length := self._line_search(point, moved, lam)) == 1:
                     return moved
         return (
             objective.evaluate(point.towards(moved, length).solution())
@@ -77,14 +75,26 @@ class Newton:
     def _moved(self, point: Point, free: Indices, target: Floats) -> Point:
         coef = point.coef.copy()
         coef[free] = target
-        places = np.flatnonzero(coef)
-        return self.objective.evaluate(Solution(places, coef[places], point.intercept))
+        return self.objective.evaluate(Solution.from_dense(coef, point.intercept))
+
+    def _line_search(self, start: Point, end: Point, lam: float) -> float:
+        """Halve the step to `end` until it raises the objective no more. Return its share."""
+        objective, length, point = self.objective, 1.0, end
+        limit = objective.value(start, lam)
+        limit += ROUNDING * abs(limit) + np.abs(start.coef) @ start.gradient_atol
+        while (
+            length > _LEAST_LENGTH
+            and not objective.value(point, lam) <= limit + objective.least_change
+        ):
+            length /= 2
+            point = start.towards(end, length)
+        return length
 
 
 class _Constraints:
     """`rows @ step + room >= 0`: first the lower limits, then the upper ones, then the norms."""
 
-    def __init__(self, local: Local, coef: Floats, lower: Floats, upper: Floats) -> None:
+    def __init__(self, local: LocalModel, coef: Floats, lower: Floats, upper: Floats) -> None:
         self.coef, self.lower, self.upper, self.local = coef, lower, upper, local
         below, above = (np.flatnonzero(np.isfinite(limit)) for limit in (lower, upper))
         self.bounded = np.concatenate([below, above])

@@ -1,13 +1,12 @@
 """One problem as arrays, and its exact evaluation in float64.
 
 Vectors hold their responses end to end: coefficients have an entry for each response and
-membership, and eta has one for each response and row.
+membership, and the linear predictor eta has one for each response and row.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,85 +15,65 @@ import numpy as np
 from .._maths.design import Design
 from .._maths.families.base import Family
 from .._maths.penalties.base import Penalty
-from .._runtime.jit import kernel
+from .._runtime.jit import constant
 from .._runtime.speed import SPEED
-from .._runtime.types import MOST_ROUNDING, ROUNDING, Flags, Floats, Indices, Records
+from .._runtime.types import ROUNDING, Flags, Floats
+from .kernels.arrays import Dimensions, Points, empty_points
+from .kernels.batch import BatchArrays, Entries, check_batch, sum_by_column
+from .solutions import Solution, SolutionBatch
 
 
-class Solution(NamedTuple):
-    """Coefficients at sorted places, all others being 0, and the iterations that are left."""
-
-    places: Indices
-    values: Floats
-    intercept: Floats
-    left: int = 0
-
-
-@dataclass(slots=True)
-class Point:
-    """Coefficients, all or those of a working set, and what follows from them.
-
-    Between exact evaluations, `residual` may lag behind `eta`; `score` always agrees with it.
-    """
+class Point(NamedTuple):
+    """All the coefficients, with their exact gradients. It is one row of the kernels' `Points`."""
 
     coef: Floats
+    neg_gradient: Floats
+    quadratic_gradient: Floats
+    gradient_atol: Floats
+    eta: Floats
+    residual: Floats
+    intercept: Floats
+    residual_atol: Floats
+
+    @classmethod
+    def in_row(cls, points: Points, row: int) -> "Point":
+        return cls(*(table[row].ravel() for table in points[:-1]))
+
+    def write_to(self, points: Points, row: int) -> None:
+        for table, values in zip(points[:-1], self, strict=True):
+            table[row] = values.reshape(table.shape[1:])
+
+    def towards(self, other: "Point", share: float) -> "Point":
+        """Return the point that lies `share` of the way to `other`."""
+        return Point(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
+
+    def solution(self, n_iter: int = 0) -> Solution:
+        return Solution.from_dense(self.coef, self.intercept, n_iter)
+
+
+class Residuals(NamedTuple):
+    """Linear predictors and residuals for a batch of solutions, with a row for each."""
+
     intercept: Floats
     eta: Floats
     residual: Floats  # minus the loss's gradient in eta
-    pull: Floats  # the quadratic penalty's gradient
-    score: Floats  # minus the gradient of loss and quadratic penalty together
-    floor: Floats  # the rounding level of each score
-
-    def towards(self, other: "Point", share: float) -> "Point":
-        """The point that share of the way to `other`. Between two solutions, it is nearly one."""
-        near, far = (
-            (point.coef, point.intercept, point.eta, point.residual, point.pull, point.score)
-            for point in (self, other)
-        )
-        coef, intercept, eta, residual, pull, score = blend = tuple(
-            [values.copy() for values in near]
-        )
-        _move_towards(blend, far, share)
-        return Point(coef, intercept, eta, residual, pull, score, other.floor)
-
-    def restricted(self, places: Indices) -> "Point":
-        coef, pull, score, floor = (
-            v[places] for v in (self.coef, self.pull, self.score, self.floor)
-        )
-        return Point(coef, self.intercept, self.eta, self.residual, pull, score, floor)
-
-    def solution(self, left: int = 0) -> Solution:
-        """For a point of all the coefficients."""
-        places = (self.coef != 0).nonzero()[0]
-        return Solution(places, self.coef[places], self.intercept, left)
-
-
-@kernel
-def _move_towards(vectors: tuple[Floats, ...], targets: tuple[Floats, ...], share: float) -> None:
-    for k in range(len(vectors)):
-        vector, target = vectors[k], targets[k]
-        for i in range(len(vector)):
-            vector[i] += share * (target[i] - vector[i])
-
-
-class Fits(NamedTuple):
-    """What the rows say of some solutions, with a row for each."""
-
-    intercept: Floats
-    eta: Floats
-    residual: Floats
-    level: Floats  # the rounding level of each response's residuals, and its intercept's gradient
+    atol: Floats  # the rounding error of each response's residuals, and of its intercept's gradient
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Everything but lambda."""
+    """The function to minimise, for any lambda."""
 
     design: Design
     family: Family
     offset: Floats
     fit_intercept: bool
     penalty: Penalty
+
+    def within(self, movable: Flags) -> "Objective":
+        """Return the objective in which only these coefficients, or memberships, may leave 0."""
+        bounds = (np.where(movable, limit, 0) for limit in self.penalty.limits[1:])
+        return replace(self, penalty=self.penalty.within(*bounds))
 
     @property
     def has_shift(self) -> bool:
@@ -107,205 +86,127 @@ class Objective:
         return math.prod(self.penalty.shape)
 
     @cached_property
-    def height(self) -> float:
-        """The values that a column has, on average."""
-        return self.design.values.size / self.design.n_columns
+    def dimensions(self) -> Dimensions:
+        design, penalty, n_responses = self.design, self.penalty, self.family.n_responses
+        column_length = design.values.size / design.n_columns
+        return Dimensions(
+            n_rows=design.n_rows,
+            n_responses=n_responses,
+            n_groups=len(penalty.groups.names),
+            column_length=column_length,
+            update_cost=30 + (column_length + penalty.blocks.values.size / penalty.shape[1]) / 6,
+            evaluation_cost=design.values.size * n_responses / 2 + 10 * self.size,
+            most_unknowns=SPEED.most_unknowns,
+        )
 
     @cached_property
-    def update_cost(self) -> float:
-        """Roughly, the nanoseconds in which a sweep updates one coefficient."""
-        return 30 + (self.height + self.penalty.blocks.values.size / self.penalty.shape[1]) / 6
-
-    @cached_property
-    def pass_cost(self) -> float:
-        """The same for `evaluate`."""
-        return self.design.values.size * self.family.n_responses / 2 + 10 * self.size
-
-    @cached_property
-    def weights(self) -> Floats:
-        """For each entry of eta."""
-        return np.tile(self.family.weights, self.family.n_responses)
-
-    @cached_property
-    def sensitivity(self) -> float:
-        """The most that an error of unit size in the residuals moves a score, over its scale."""
-        penalty = self.penalty
-        return float((penalty.spread / np.maximum(penalty.scales, 1e-200)).max())
-
-    @cached_property
-    def ceiling(self) -> Floats:
-        """The most that rounding may excuse in each score, however large its floor grows."""
-        most = MOST_ROUNDING * np.outer(self.family.residual_units, self.penalty.spread)
-        return np.where(most > 0, most, np.inf)
-
-    @cached_property
-    def _offset_sizes(self) -> Floats:
+    def offset_sizes(self) -> Floats:
+        """The root mean square of each response's offset."""
         return np.sqrt(self.offset.reshape(self.family.n_responses, -1) ** 2 @ self.family.weights)
+
+    @property
+    def least_change(self) -> float:
+        """The rounding error that even an objective of 0 has."""
+        return ROUNDING * self.family.residual_unit * self.family.link_unit
 
     @cached_property
     def null_eta(self) -> Floats:
-        return self.shifted(self.offset)[0]
+        return self._with_best_intercepts(self.offset)[0]
 
     @cached_property
     def null_deviance(self) -> float:
         return float(self.family.deviance(self.null_eta))
 
-    def shifted(self, eta: Floats) -> tuple[Floats, Floats]:
-        """`eta` with the best intercepts for it, and the change in them."""
+    def _with_best_intercepts(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Return `eta` with the intercepts that minimise the loss, and the change in them."""
         if not self.fit_intercept:
             return eta, np.zeros((*eta.shape[:-1], self.family.n_responses))
         shift = self.family.best_shift(eta)
         return eta + shift.repeat(self.design.n_rows, axis=-1), shift
 
     def table(self, values: Floats) -> Floats:
-        """A value for each coefficient, as the penalty takes them."""
+        """Reshape a value for each coefficient to responses x memberships."""
         return values.reshape(self.penalty.shape)
 
-    def tables(self, point: Point) -> tuple[Floats, Floats, Floats]:
-        shape = self.penalty.shape
-        return point.coef.reshape(shape), point.score.reshape(shape), point.floor.reshape(shape)
-
-    @cached_property
-    def _shiftable(self) -> tuple[Flags, Flags]:
-        return self.penalty.shiftable(0.0), self.penalty.shiftable(1.0)
-
-    def centred(self, solution: Solution, lam: float) -> Solution:
-        """The equally good solution whose unpenalised coefficients sum to 0 over the classes."""
-        if not self.family.by_class or not (free := self._shiftable[lam > 0]).any():
-            return solution
-        coef = np.zeros(self.size)
-        coef[solution.places] = solution.values
-        self.table(coef)[:, free] -= self.table(coef)[:, free].mean(axis=0)
-        places = np.flatnonzero(coef)
-        return solution._replace(places=places, values=coef[places])
-
-    def candidates(self, point: Point, lam: float) -> Flags:
-        """The coefficients that are in the model, or nearly enter it."""
-        return self.penalty.candidates(*self.tables(point), SPEED.candidate * lam).ravel()
-
-    def value(self, point: Point, lam: float, places: Indices | None = None) -> float:
-        """The objective, measured from a perfect fit. A working set's point needs its `places`."""
-        coef = point.coef
-        if places is not None:
-            coef = np.zeros(self.size)
-            coef[places] = point.coef
-        penalty = lam * self.penalty.size(self.table(coef)) + point.coef @ point.pull / 2
+    def value(self, point: Point, lam: float) -> float:
+        """Return the objective, with the loss measured from a perfect fit."""
+        penalty = lam * self.penalty.lambda_term(self.table(point.coef))
+        penalty += point.coef @ point.quadratic_gradient / 2
         return float(self.family.deviance(point.eta) / 2 + penalty)
 
-    def no_worse(self, new: Point, old: Point, lam: float, places: Indices | None = None) -> bool:
-        """Whether the objective has not risen by more than its rounding."""
-        before = self.value(old, lam, places)
-        noise = ROUNDING * abs(before) + np.abs(old.coef) @ old.floor + self._least_change
-        return bool(self.value(new, lam, places) <= before + noise)
-
-    @cached_property
-    def _least_change(self) -> float:
-        return ROUNDING * self.family.residual_unit * self.family.link_unit
-
-    def line_search(
-        self, start: Point, end: Point, lam: float, least: float, places: Indices | None = None
-    ) -> float:
-        """Halve the way to `end` until that is no worse than `start`, or no more than `least`."""
-        length, point = 1.0, end
-        while length > least and not self.no_worse(point, start, lam, places):
-            length /= 2
-            point = start.towards(end, length)
-        return length
-
-    def products(self, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
-        """X b for each solution, and the size of the terms that each response sums."""
-        design, shape = self.design, (len(solutions), self.family.n_responses)
-        coef, terms = np.zeros((*shape, design.n_columns)), np.zeros(shape)
-        places, values, *_ = zip(*solutions, strict=True)
-        starts = np.array([0, *itertools.accumulate(map(len, places))])
-        entries = np.concatenate(places), np.concatenate(values), starts
-        _sum_by_column(entries, self.penalty.groups.columns, design.reach, coef, terms)
-        return design.times(coef.reshape(-1, design.n_columns)).reshape(len(solutions), -1), terms
-
-    def fit(self, solutions: Sequence[Solution]) -> Fits:
-        """From X itself, with the intercepts solved exactly."""
-        family, (products, terms) = self.family, self.products(solutions)
-        intercept = np.array([solution.intercept for solution in solutions])
-        eta, shift = self.shifted(
-            products + intercept.repeat(self.design.n_rows, axis=1) + self.offset
-        )
-        eta, intercept = np.ascontiguousarray(eta), intercept + shift
-        terms += np.abs(intercept) + self._offset_sizes
+    def residuals(self, solutions: SolutionBatch) -> Residuals:
+        """Compute eta from X itself, with the intercepts solved exactly."""
+        design, family, count = self.design, self.family, len(solutions)
+        coef = np.zeros((count, family.n_responses, design.n_columns))
+        terms, columns = np.zeros(coef.shape[:2]), constant(self.penalty.groups.columns, np.int64)
+        sum_by_column(_entries(solutions), columns, design.magnitude, coef, terms)
+        eta = design.times(coef.reshape(-1, design.n_columns)).reshape(count, -1)
+        eta += solutions.intercept.repeat(design.n_rows, axis=1) + self.offset
+        eta, shift = self._with_best_intercepts(eta)
+        eta, intercept = np.ascontiguousarray(eta), solutions.intercept + shift
+        terms += np.abs(intercept) + self.offset_sizes
         if family.by_class:  # each class's residual depends on all their etas
             terms[:] = terms.sum(axis=1, keepdims=True)
-        sensitivity = np.sqrt((family.curvature(eta) ** 2 / self.weights).sum(axis=-1))
+        squares = family.curvature(eta) ** 2 / np.tile(family.weights, family.n_responses)
+        sensitivity = np.sqrt(squares.sum(axis=-1)).reshape(-1, 1)
         residual = np.ascontiguousarray(family.residual(eta))
-        level = ROUNDING * (family.term_size(residual) + np.reshape(sensitivity, (-1, 1)) * terms)
-        return Fits(intercept, eta, residual, level)
+        atol = ROUNDING * (family.term_size(residual) + sensitivity * terms)
+        return Residuals(intercept, eta, residual, atol)
 
-    def points(self, solutions: Sequence[Solution], fits: Fits) -> Iterator[Point]:
-        """Each solution's exact point. One product with X serves them all."""
-        design, (count, width) = self.design, self.penalty.shape
-        gradients = design.combine_rows(fits.residual.reshape(-1, design.n_rows))
-        gradients = gradients.reshape(len(solutions), count, -1)
-        frame = self.penalty.groups.columns, design.reach, self.penalty.blocks.records
-        step = max(8 * SPEED.cached_values // self.size, 1)
-        for first in range(0, len(solutions), step):
-            chunk = solutions[first : first + step]
-            coefs = np.zeros((len(chunk), self.size))
-            for coef, solution in zip(coefs, chunk, strict=True):
-                coef[solution.places] = solution.values
-            pulls = self.penalty.pull(coefs.reshape(-1, width)).reshape(coefs.shape)
-            for i, (coef, pull) in enumerate(zip(coefs, pulls, strict=True), first):
-                score, floor = np.empty(self.size), np.empty(self.size)
-                _score(frame, gradients[i], fits.level[i], coef, pull, score, floor)
-                yield Point(
-                    coef, fits.intercept[i], fits.eta[i], fits.residual[i], pull, score, floor
-                )
+    def check(
+        self, solutions: SolutionBatch, residuals: Residuals, lambdas: Floats, tol: float
+    ) -> Floats:
+        """Return the `results` of `check_batch`, with a row for each solution."""
+        batch = self._batch_arrays(solutions, residuals)._replace(
+            lambdas=constant(lambdas), tol=tol
+        )
+        check_batch(batch)
+        return batch.results
+
+    def points(self, solutions: SolutionBatch) -> Iterator[Point]:
+        """Yield each solution's exact point. One product with X serves them all."""
+        residuals = self.residuals(solutions)
+        batch = self._batch_arrays(solutions, residuals)
+        for i in range(len(solutions)):
+            own = batch._replace(
+                entries=batch.entries._replace(starts=batch.entries.starts[i:]),
+                loss_gradients=batch.loss_gradients[i : i + 1],
+                residual_atol=batch.residual_atol[i : i + 1],
+                point=self.empty_points(1) if i else batch.point,
+            )
+            check_batch(own)
+            yield Point.in_row(own.point, 0)._replace(
+                eta=residuals.eta[i],
+                residual=residuals.residual[i],
+                intercept=residuals.intercept[i],
+            )
 
     def evaluate(self, solution: Solution) -> Point:
-        (point,) = self.points([solution], self.fit([solution]))
+        (point,) = self.points(SolutionBatch.of([solution]))
         return point
 
+    def empty_points(self, count: int) -> Points:
+        return empty_points(count, self.penalty.shape, self.family.n_responses, self.design.n_rows)
 
-@kernel
-def _sum_by_column(
-    entries: tuple[Indices, Floats, Indices],
-    columns: Indices,
-    reach: Floats,
-    coef: Floats,
-    terms: Floats,
-) -> None:
-    """Add to `coef`, which is solutions x responses x columns, and to the size of X b's terms."""
-    places, values, starts = entries
-    for i in range(len(coef)):
-        response = 0
-        for k in range(starts[i], starts[i + 1]):
-            while places[k] >= (response + 1) * len(columns):
-                response += 1
-            column = np.uint64(columns[places[k] - response * len(columns)])
-            coef[i, response, column] += values[k]
-            terms[i, response] += abs(values[k]) * reach[column]
+    def _batch_arrays(self, solutions: SolutionBatch, residuals: Residuals) -> BatchArrays:
+        design, (penalty, norms) = self.design, self.penalty.arrays()
+        gradients = design.combine_rows(residuals.residual.reshape(-1, design.n_rows))
+        return BatchArrays(
+            entries=_entries(solutions),
+            loss_gradients=gradients.reshape(len(solutions), self.family.n_responses, -1),
+            residual_atol=residuals.atol,
+            lambdas=constant(()),
+            tol=1.0,
+            penalty=penalty,
+            norms=norms,
+            magnitude=design.magnitude,
+            residual_units=self.family.residual_units,
+            point=self.empty_points(1),
+            capped_atol=np.empty(self.penalty.shape),
+            results=np.empty((len(solutions), 4)),
+        )
 
 
-@kernel
-def _score(
-    frame: tuple[Indices, Floats, Records],
-    gradient: Floats,
-    level: Floats,
-    coef: Floats,
-    pull: Floats,
-    score: Floats,
-    floor: Floats,
-) -> None:
-    columns, reach, blocks = frame
-    for c in range(len(gradient)):
-        origin = c * len(columns)
-        for j in range(len(columns)):
-            place, column = np.uint64(origin + j), np.uint64(columns[j])
-            score[place] = gradient[c, column] - pull[place]
-            floor[place] = level[c] * reach[column] + 1e-300
-        for block in blocks:
-            # A block's product is rounded as its terms are. A norm has no pull.
-            start, squares = np.uint64(origin + block.start), 0.0
-            if block.size and not block.least:
-                for i in range(np.uint64(block.count)):
-                    squares += coef[start + i] ** 2
-            if squares:
-                for i in range(np.uint64(block.count)):
-                    floor[start + i] += ROUNDING * block.size * np.sqrt(squares)
+def _entries(solutions: SolutionBatch) -> Entries:
+    starts, indices = constant(solutions.starts, np.int64), constant(solutions.indices, np.int64)
+    return Entries(starts, indices, constant(solutions.values))

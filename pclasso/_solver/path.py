@@ -1,11 +1,11 @@
-"""Solve a path: first a coarse grid of its lambdas, then those in between, and certify.
+"""Solve a path of lambdas with the compiled loop, and certify its solutions in batches.
 
-The coarse grid is sequential, with warm starts. The lambdas between two of its solutions start from
-interpolated ones and depend on no others, so they are solved and certified on other threads without
-changing the result.
+On a large problem, this thread takes the steps of the coarse grid, and other threads solve the
+segments between them and run the certificate.
 """
 
-import dataclasses
+import bisect
+import functools
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
@@ -14,29 +14,34 @@ import numpy as np
 
 from .._runtime.speed import SPEED
 from .._runtime.threads import Pending, Workers, thread_budget, without_waking_blas
-from .._runtime.types import Floats
-from .certificate import Certificates, certify
-from .minimise import Effort, Minimiser
-from .objective import Objective, Point, Solution
-from .sweeps import WorkingSet
+from .._runtime.types import Floats, Indices, Records
+from .certificate import certify
+from .kernels.arrays import COARSE_STEP, SEGMENT_READY
+from .objective import Objective, Point
+from .solutions import CertifiedBatch, Solution, SolutionBatch
+from .solver import Solver
 
 _BATCHES_BEHIND = 2  # how far the path may run ahead of the certificate, which bounds the memory
 _LEAST_BATCH = 9  # lambdas: one step of the default path's coarse grid
 _MOST_REPAIRS = 3  # one is enough, but for rounding
-_START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding floor; this aims well inside
-# Unpenalised columns that fit exactly leave this many floors in the others' scores, if collinear.
-_BLUR = 1e3
+_START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding error; this aims well inside
+# Unpenalised columns that fit y exactly leave up to this many times the rounding error in the
+# other columns' gradients.
+_EXACT_FIT_ATOL = 1e3
 # Lambdas that are far apart are joined by rough solutions, down to this share of lambda_max.
 _ROUGH_TOL, _ROUGH_END = 1e-2, 1e-5
 
+_Found = list[tuple[Indices, SolutionBatch]]  # solutions, with their places among the lambdas
+
 
 class Control(NamedTuple):
-    """How far to solve, and what to call meanwhile: `check_in` may raise, to stop the work."""
+    """How far to solve, and what to call meanwhile."""
 
     tol: float
     max_iter: int
-    check_in: Callable[[], None]
-    advance: Callable[[], object]  # after each lambda
+    check_in: Callable[[], None]  # it may raise, to stop the work
+    advance: Callable[[int], object] = lambda count: None  # with each number of solved lambdas
+    may_stop_early: bool = False  # if so, batches are small, so that little work is wasted
 
 
 class Start(NamedTuple):
@@ -47,64 +52,53 @@ class Start(NamedTuple):
     lambda_max: float
 
     def moved_to(self, objective: Objective, solution: Solution, lam: float) -> "Start":
-        """The start for a path that goes on below this solution."""
+        """Return the start for a path that goes on below this solution."""
         return Start(objective.evaluate(solution), min(lam, self.lambda_max), self.lambda_max)
 
 
-class _Segment(NamedTuple):
-    """Two neighbours of the coarse grid, the lambdas between them, and the lower one's solution."""
-
-    upper: Start
-    lower: Start
-    between: Floats
-    last: Solution
-    patience: float
-
-
 def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
-    """Fit the intercept and the coefficients that lambda cannot hold, and see when others enter."""
+    """Fit the intercept and the unpenalised coefficients, and find lambda_max."""
     penalty = objective.penalty
     zero = Solution(np.empty(0, dtype=np.int64), np.empty(0), np.zeros(penalty.n_responses))
     with without_waking_blas(objective.design.values.size):
         point = objective.evaluate(zero)
     if not (penalised := penalty.penalised).all():
-        bounds = (np.where(penalised, 0, limit) for limit in penalty.limits[1:])
-        pinned = dataclasses.replace(objective, penalty=penalty.within(*bounds))
-        point = Minimiser(pinned, check_in).solve(point, 0.0, _START_TOL, Effort(max_iter))
-        if (np.abs(point.score) <= _BLUR * point.floor).all():
+        solver = Solver(objective.within(~penalised), _START_TOL, max_iter, check_in)
+        point = objective.evaluate(solver.minimise(point, 0.0))
+        if (np.abs(point.neg_gradient) <= _EXACT_FIT_ATOL * point.gradient_atol).all():
             return Start(point, 0.0, 0.0)
-    lambda_max = penalty.lambda_max(*objective.tables(point)[1:])
+    gradient, atol = objective.table(point.neg_gradient), objective.table(point.gradient_atol)
+    lambda_max = penalty.lambda_max(gradient, atol)
     return Start(point, lambda_max, lambda_max)
 
 
 def solve_path(
     objective: Objective, start: Start, lambdas: Floats, control: Control
-) -> Generator[Certificates, None, None]:
-    """Yield the solutions for decreasing `lambdas`, in batches."""
-    workers = Workers(control.check_in)
+) -> Generator[CertifiedBatch, None, None]:
+    """Yield the certified solutions for decreasing `lambdas`, in batches."""
+    workers, design = Workers(control.check_in), objective.design
     control = control._replace(check_in=workers.check_in)
-    design, large = (
-        objective.design,
-        objective.update_cost * objective.size >= SPEED.threads_from / 8,
-    )
-    size = SPEED.batch_values / (
-        max(design.n_columns, design.n_rows) * objective.family.n_responses
-    )
-    size = max(int(size), _LEAST_BATCH)
-    enough = min(size, len(lambdas)) / (2 if large else 1)
+    is_large = objective.dimensions.update_cost * objective.size >= SPEED.threads_from / 8
+    per_solution = max(design.n_columns, design.n_rows) * objective.family.n_responses
+    batch_size = max(int(SPEED.batch_values / per_solution), _LEAST_BATCH)
+    steps = _coarse_grid(lambdas.tolist(), start, batch_size, control.tol)
+    in_segments = is_large or control.may_stop_early or batch_size < len(lambdas)
+    enough = 1 if control.may_stop_early else min(batch_size, len(lambdas)) / (1 + is_large)
 
-    def check(parts: list[Pending[list[Solution]]], batch: Floats) -> Certificates:
-        return _certified(objective, [s for part in parts for s in part.result()], batch, control)
+    def check(parts: list[Pending[_Found]]) -> CertifiedBatch:
+        places, batches = zip(*(found for part in parts for found in part.result()), strict=True)
+        order = np.argsort(everywhere := np.concatenate(places))
+        solutions = SolutionBatch.concatenate(list(batches)).take(order)
+        return _certify_and_repair(objective, solutions, lambdas[everywhere[order]], control)
 
-    with workers.running(thread_budget() if large else 1):
-        checks: deque[Pending[Certificates]] = deque()
-        parts, first, end = [], 0, 0
-        for segment in _coarse_path(objective, start, lambdas, size, control):
-            parts.append(workers.submit(_fill_in, objective, segment, control))
-            end += len(segment.between) + 1
+    with workers.running(thread_budget() if is_large else 1):
+        checks: deque[Pending[CertifiedBatch]] = deque()
+        parts, first = [], 0
+        for task, end in _segments(objective, start, lambdas, steps, in_segments, control):
+            parts.append(workers.submit(task))
             if end - first >= enough or end == len(lambdas):
                 # Tasks start in order, so this one waits only for tasks that are running.
-                checks.append(workers.submit(check, parts, lambdas[first:end]))
+                checks.append(workers.submit(check, parts))
                 parts, first = [], end
             while checks and (checks[0].done() or len(checks) > _BATCHES_BEHIND):
                 yield workers.wait(checks.popleft())
@@ -112,93 +106,78 @@ def solve_path(
             yield workers.wait(checks.popleft())
 
 
-def _coarse_path(
-    objective: Objective, start: Start, lambdas: Floats, most: int, control: Control
-) -> Iterator[_Segment]:
-    """Go down in long steps, each of which passes fewer than `most` of the lambdas."""
-    minimiser, before, upper = Minimiser(objective, control.check_in), start, start
-    while len(lambdas):
-        furthest, effort = SPEED.coarse_step * upper.lam, Effort(control.max_iter)
-        rough = furthest > max(lambdas[0], _ROUGH_END * start.lambda_max)
-        count = max(np.count_nonzero(lambdas[:most] >= furthest) * (lambdas[0] < upper.lam), 1)
-        lam, lower = furthest if rough else lambdas[count - 1], upper
-        if lam < upper.lam:
-            # The path is nearly linear in lambda, so the last step foretells this one.
-            share = min((upper.lam - lam) / (before.lam - upper.lam or np.inf), 1)
-            guess = upper.point.towards(before.point, -share)
-            if objective.family.deviance(guess.eta) > objective.family.deviance(upper.point.eta):
-                guess = upper.point  # it has overshot, perhaps to where the loss has no curvature
-            tol = max(control.tol, _ROUGH_TOL * rough)
-            lower = upper._replace(
-                point=minimiser.solve(upper.point, lam, tol, effort, guess), lam=lam
-            )
-        if not rough:
-            control.advance()
-            yield _Segment(
-                upper,
-                lower,
-                lambdas[: count - 1],
-                lower.point.solution(effort.left),
-                minimiser.patience,
-            )
-            lambdas = lambdas[count:]
-        before, upper = upper, lower
+def _coarse_grid(lambdas: list[float], start: Start, longest: int, tol: float) -> Records:
+    """Return long steps down from the start, each of which yields at most `longest` lambdas."""
+    steps, first, upper = [], 0, start.lam
+    rising = [-lam for lam in lambdas]
+    while first < len(lambdas):
+        furthest = SPEED.coarse_step * upper
+        if furthest > max(lambdas[first], _ROUGH_END * start.lambda_max):
+            steps.append((upper := furthest, max(tol, _ROUGH_TOL), first, first))
+            continue
+        end = bisect.bisect_right(rising, -furthest) if lambdas[first] < upper else 0
+        end = min(max(end, first + 1), first + longest)
+        steps.append((lambdas[end - 1], tol, first, end))
+        first, upper = end, min(upper, lambdas[end - 1])
+    return np.array(steps, dtype=COARSE_STEP)
 
 
-def _fill_in(objective: Objective, segment: _Segment, control: Control) -> list[Solution]:
-    """The solutions after the upper end, by bisection: the path is nearly linear in lambda."""
-    if not len(segment.between):
-        return [segment.last]
-    minimiser, ends = Minimiser(objective, control.check_in, segment.patience), segment[:2]
-    wanted = np.logical_or(*(objective.candidates(end.point, end.lam) for end in ends))
-    working = WorkingSet(objective, np.flatnonzero(wanted))
+def _segments(
+    objective: Objective,
+    start: Start,
+    lambdas: Floats,
+    steps: Records,
+    in_segments: bool,
+    control: Control,
+) -> Iterator[tuple[Callable[[], _Found], int]]:
+    """Take the coarse steps. Yield tasks that finish the path in order, and where each one ends.
 
-    def bisect(lambdas: Floats, upper: Start, lower: Start) -> list[Solution]:
-        if not len(lambdas):
-            return []
-        half, effort = len(lambdas) // 2, Effort(control.max_iter)
-        lam = lambdas[half]
-        point = upper.point.towards(lower.point, (upper.lam - lam) / (upper.lam - lower.lam or 1))
-        moved, settled = minimiser.descend(working, point, lam, control.tol, effort)
-        solution = working.solution(moved, effort.left)
-        if not settled:
-            exact = minimiser.better(
-                objective.evaluate(working.solution(point)), solution, lam, effort
-            )
-            exact = minimiser.solve(exact, lam, control.tol, effort)
-            solution = exact.solution(effort.left)
-            moved = exact.restricted(working.places) if wanted[solution.places].all() else point
-        control.advance()
-        middle = upper._replace(point=moved, lam=lam)
-        return [
-            *bisect(lambdas[:half], upper, middle),
-            solution,
-            *bisect(lambdas[half + 1 :], middle, lower),
-        ]
+    Unless the path is solved `in_segments`, the compiled loop does it all, and one task remains.
+    """
+    arguments = objective, control.tol, control.max_iter, control.check_in, lambdas, steps
+    coarse, spare, found = Solver(*arguments, in_segments), list[Solver](), _Found()
 
-    upper, lower = (end._replace(point=end.point.restricted(working.places)) for end in ends)
-    return [*bisect(segment.between, upper, lower), segment.last]
+    def collect(solver: Solver, found: _Found) -> None:
+        if count := int(solver.state.n_stored):
+            found.append(solver.collect())
+            control.advance(count)
+
+    def solve_segment(solver: Solver, found: _Found) -> _Found:
+        for _ in solver.run():
+            collect(solver, found)
+        spare.append(solver)
+        return found
+
+    coarse.start_path(start.point, start.lam)
+    for status in coarse.run():
+        collect(coarse, found)
+        if status == SEGMENT_READY:
+            solver, end = spare.pop() if spare else Solver(*arguments), steps[coarse.state.step].end
+            solver.take_segment(coarse)
+            yield functools.partial(solve_segment, solver, found), int(end)
+            found = []
+    if found:
+        yield lambda: found, len(lambdas)
 
 
-def _certified(
-    objective: Objective, solutions: list[Solution], lambdas: Floats, control: Control
-) -> Certificates:
+def _certify_and_repair(
+    objective: Objective, solutions: SolutionBatch, lambdas: Floats, control: Control
+) -> CertifiedBatch:
     """Check the solutions, and solve those that fail again from their exact gradients."""
-    minimiser, tol = Minimiser(objective, control.check_in), control.tol
+    tol, solver = control.tol, None
     checked = certify(objective, solutions, lambdas, tol)
     for _ in range(_MOST_REPAIRS):
-        failed = [
-            i for i in np.flatnonzero(checked.kkt_violation > tol) if checked.solutions[i].left > 0
-        ]
-        if not failed:
+        solutions = checked.solutions
+        failed = np.flatnonzero(
+            (checked.kkt_violation > tol) & (solutions.n_iter < control.max_iter)
+        )
+        if not len(failed):
             break
-        solutions, repaired = [checked.solutions[i] for i in failed], []
-        points = objective.points(solutions, objective.fit(solutions))
-        for point, solution, lam in zip(points, solutions, lambdas[failed], strict=True):
-            effort = Effort(solution.left)
-            repaired.append(minimiser.solve(point, lam, tol, effort).solution(effort.left))
-        again = certify(objective, repaired, lambdas[failed], tol)
-        for name in checked._fields:
-            for i, value in zip(failed, getattr(again, name), strict=True):
-                getattr(checked, name)[i] = value
+        solver = solver or Solver(objective, tol, control.max_iter, control.check_in)
+        points = objective.points(solutions.take(failed))
+        repaired = map(solver.minimise, points, lambdas[failed], solutions.n_iter[failed])
+        again = certify(objective, SolutionBatch.of(repaired), lambdas[failed], tol)
+        order = np.arange(len(lambdas))
+        order[failed] = len(lambdas) + np.arange(len(failed))
+        checked = CertifiedBatch.concatenate([checked, again]).take(order)
     return checked

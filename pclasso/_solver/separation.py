@@ -7,8 +7,9 @@ vanished along with it, in every family, while at a true optimum it is like that
 import numpy as np
 
 from .._runtime.types import Indices
-from .hessian import Local
-from .objective import Objective, Solution
+from .hessian import LocalModel
+from .objective import Objective
+from .solutions import Solution, SolutionBatch
 
 _VANISHED = 1e-8  # of the empty model's curvature
 _FLAT = 1e-6  # a direction with less than this of a column's curvature is a dependence among them
@@ -18,16 +19,17 @@ _MOST_COEFFICIENTS = 2000  # the test takes two eigendecompositions of this size
 
 def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
     """For the solution at lambda = 0, or at any other when `solution` is the path's start."""
-    penalty, coef = objective.penalty, np.zeros(objective.size)
-    coef[solution.places] = solution.values
+    if objective.family.quadratic:
+        return np.empty(0, dtype=np.intp)
+    penalty, coef = objective.penalty, solution.dense(objective.penalty.shape).ravel()
     chosen = np.flatnonzero(penalty.free(objective.table(coef), 0.0) & (objective.table(coef) != 0))
-    if objective.family.quadratic or not 0 < len(chosen) <= _MOST_COEFFICIENTS:
+    if not 0 < len(chosen) <= _MOST_COEFFICIENTS:
         return chosen[:0]
-    empty, scale = Local(objective, coef, objective.null_eta, chosen, 0.0).unit_hessian()
+    empty, scale = LocalModel(objective, coef, objective.null_eta, chosen, 0.0).unit_hessian()
     values, vectors = np.linalg.eigh(empty)
     basis = vectors[:, values > _FLAT] / np.sqrt(values[values > _FLAT])
-    eta = objective.fit([solution]).eta[0]
-    fitted, own_scale = Local(objective, coef, eta, chosen, 0.0).unit_hessian()
+    eta = objective.residuals(SolutionBatch.of([solution])).eta[0]
+    fitted, own_scale = LocalModel(objective, coef, eta, chosen, 0.0).unit_hessian()
     rescaled = basis * (own_scale / scale)[:, None]
     values, vectors = np.linalg.eigh(rescaled.T @ fitted @ rescaled)
     sizes = np.linalg.norm(basis @ vectors[:, values < _VANISHED], axis=1)

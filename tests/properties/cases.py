@@ -37,7 +37,7 @@ class Case:
             warnings.filterwarnings(
                 "ignore", "The two largest eigenvalues|.*in no group|.*no effect|Response"
             )
-            warnings.filterwarnings("ignore", "With relax=0")
+            warnings.filterwarnings("ignore", "With relax=0|.*extreme outlier|penalty_factor")
             if (rows := options.pop("spectrum_rows", None)) is not None:
                 options["spectrum"] = pclasso.decompose(
                     rows,

@@ -17,12 +17,15 @@ ROUTES = {
     "moments": {"tall": 0},
     "small batches": {"batch_values": 1},
     "long segments": {"coarse_step": 0.05},
-    "few candidates": {"candidate": 1},
-    "newton": {"patience": 0},
+    "few candidates": {"strong_rule_slope": 0, "kkt_margin": 1},
+    "newton": {"sweep_budget": 0},
+    "block steps": {"block_steps_from_rows": 0, "block_steps_from_theta": 0.1},
+    "pauses": {"pause_after": 2e4},
+    "little memory": {"first_capacity": 1},
     "on the rows": {"row_space_bias": 0},
     "on the coefficients": {"row_space_bias": np.inf},
-    "sweeps": {"patience": np.inf},  # which ill conditioning can defeat
-    "unscreened": {"candidate": 0},
+    "sweeps": {"sweep_budget": np.inf},  # which ill conditioning can defeat
+    "unscreened": {"strong_rule_slope": 1e9, "kkt_margin": 0},
 }
 DRAWN = [name for name in ROUTES if name not in ("sweeps", "unscreened", "on the coefficients")]
 

@@ -13,8 +13,6 @@ import numpy as np
 from ..._runtime.types import Classes, Floats, Indices
 from ..design import Design
 
-_UNCOUPLED = np.empty((0, 0))
-
 
 class Baseline(NamedTuple):
     """A log cumulative hazard at eta = 0, as solutions x times. It starts anew in each stratum."""
@@ -66,6 +64,7 @@ class Family:
     several: ClassVar[bool] = False
     # Whether those belong to classes, so that only their differences matter.
     by_class: ClassVar[bool] = False
+    saturated_loss = 0.0  # the loss of a perfect fit, from which the deviance is measured
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.y = y
@@ -128,13 +127,6 @@ class Family:
     def term_size(self, residual: Floats) -> Floats:
         """For each response, the size of the terms whose rounding the residuals carry."""
         return self.residual_units
-
-    def shares(self, eta: Floats) -> Floats:
-        """What couples several responses: the Hessian's entry for two is `-weight * p_1 * p_2`.
-
-        It is the p, as responses x rows. One response has none.
-        """
-        return _UNCOUPLED
 
     def hessian(
         self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool

@@ -27,6 +27,7 @@ class Cox(Family):
         self.timeline = Timeline.of(y, self.events > 0)
         self.terms = self._make_terms(self.timeline, self.events)
         self._log_least = np.log(self.terms.least)
+        self.saturated_loss = float(self._log_least @ self.terms.weights)
 
     @classmethod
     def require_fittable(cls, y: Floats, classes: Classes) -> None:

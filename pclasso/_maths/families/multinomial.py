@@ -42,8 +42,8 @@ class Multinomial(Family):
     @staticmethod
     def mean(eta: Floats) -> Floats:
         """For an eta with the classes on its last axis but one."""
-        shares = np.exp(eta - eta.max(axis=-2, keepdims=True))
-        return shares / shares.sum(axis=-2, keepdims=True)
+        probabilities = np.exp(eta - eta.max(axis=-2, keepdims=True))
+        return probabilities / probabilities.sum(axis=-2, keepdims=True)
 
     @staticmethod
     def likeliest(eta: Floats) -> Indices:
@@ -55,10 +55,10 @@ class Multinomial(Family):
     def _split(self, eta: Floats) -> Floats:
         return eta.reshape(*eta.shape[:-1], *self._chosen.shape)
 
-    def shares(self, eta: Floats) -> Floats:
+    def probabilities(self, eta: Floats) -> Floats:
         return self.mean(self._split(eta))
 
-    def _log_shares(self, eta: Floats) -> Floats:
+    def _log_probabilities(self, eta: Floats) -> Floats:
         gaps = self._split(eta)
         gaps = gaps - gaps.max(axis=-2, keepdims=True)
         # Apart from the largest term, which is 1, the sum keeps its digits when classes separate.
@@ -66,13 +66,13 @@ class Multinomial(Family):
         return gaps - np.log1p(rest)[..., None, :]
 
     def deviance(self, eta: Floats) -> Floats:
-        return -2 * (self._log_shares(eta) * self._chosen).sum(axis=-2) @ self.weights
+        return -2 * (self._log_probabilities(eta) * self._chosen).sum(axis=-2) @ self.weights
 
     def residual(self, eta: Floats) -> Floats:
-        return self._residual(self.shares(eta)).reshape(eta.shape)
+        return self._residual(self.probabilities(eta)).reshape(eta.shape)
 
-    def _residual(self, shares: Floats) -> Floats:
-        wrong = shares * (1 - self._chosen)  # their sum is 1 - p without cancellation
+    def _residual(self, probabilities: Floats) -> Floats:
+        wrong = probabilities * (1 - self._chosen)  # their sum is 1 - p without cancellation
         return self.weights * (self._chosen * wrong.sum(axis=-2, keepdims=True) - wrong)
 
     def term_size(self, residual: Floats) -> Floats:
@@ -80,12 +80,12 @@ class Multinomial(Family):
         return np.clip(np.sqrt(squares), _LEAST_TERM, 1)[..., None]
 
     def curvature(self, eta: Floats) -> Floats:
-        shares = self.shares(eta)
-        return (self.weights * shares * (self._others @ shares)).reshape(eta.shape)
+        probabilities = self.probabilities(eta)
+        return (self.weights * probabilities * (self._others @ probabilities)).reshape(eta.shape)
 
-    def _among_intercepts(self, shares: Floats) -> Floats:
+    def _among_intercepts(self, probabilities: Floats) -> Floats:
         """Their Hessian, made definite along the common shift, which changes nothing."""
-        pairs = (shares * self.weights) @ np.swapaxes(shares, -1, -2) * self._others
+        pairs = (probabilities * self.weights) @ np.swapaxes(probabilities, -1, -2) * self._others
         total = pairs.sum(axis=(-1, -2), keepdims=True) + 1e-100
         own = pairs.sum(axis=-1, keepdims=True) + _RIDGE * total
         return own * np.eye(self.n_responses) - pairs + total / self.n_responses**2
@@ -94,9 +94,9 @@ class Multinomial(Family):
         eta = self._split(eta)
         shift = np.zeros((*eta.shape[:-1], 1))
         for _ in range(_MOST_STEPS):
-            shares = self.mean(eta + shift)
-            slope = self._residual(shares).sum(axis=-1, keepdims=True)
-            step = np.linalg.solve(self._among_intercepts(shares), slope)
+            probabilities = self.mean(eta + shift)
+            slope = self._residual(probabilities).sum(axis=-1, keepdims=True)
+            step = np.linalg.solve(self._among_intercepts(probabilities), slope)
             # The curvature changes by at most exp(range), so this damped step cannot overshoot.
             size = np.ptp(step, axis=-2, keepdims=True) + 1e-300
             shift += step * (np.log1p(size) / size)
@@ -107,39 +107,43 @@ class Multinomial(Family):
     def hessian(
         self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
     ) -> tuple[Floats, Floats]:
-        shares, curvature = self.shares(eta), self._split(self.curvature(eta))
+        probabilities, curvature = self.probabilities(eta), self._split(self.curvature(eta))
         ends = np.cumsum([len(some) for some in columns])
         spans = [slice(end - len(some), end) for some, end in zip(columns, ends, strict=True)]
-        roots = [sparse.diags_array(np.sqrt(self.weights) * p, format="csr") for p in shares]
+        roots = [sparse.diags_array(np.sqrt(self.weights) * p, format="csr") for p in probabilities]
         coupling = np.hstack(list(map(design.combine_rows, roots, columns)))
         hessian, with_intercepts = -coupling.T @ coupling, np.empty((self.n_responses, ends[-1]))
         for c, span in enumerate(spans):
             hessian[span, span] = design.gram(columns[c], curvature[c])
-            mix = -self.weights * shares[c] * shares
+            mix = -self.weights * probabilities[c] * probabilities
             mix[c] = curvature[c]
             with_intercepts[:, span] = design.combine_rows(mix, columns[c])
         gross = hessian.diagonal().copy()
         if has_shift:
             hessian -= with_intercepts.T @ np.linalg.solve(
-                self._among_intercepts(shares), with_intercepts
+                self._among_intercepts(probabilities), with_intercepts
             )
         return hessian, gross
 
     def curvature_operator(self, eta: Floats, has_shift: bool) -> Callable[[Floats], Floats]:
-        shares, count = self.shares(eta)[..., None], self.n_responses
+        probabilities, count = self.probabilities(eta)[..., None], self.n_responses
 
         def plain(matrix: Floats) -> Floats:
             parts = matrix.reshape(*self._chosen.shape, matrix.shape[1])
-            falls = self.weights[:, None] * shares * (parts - (shares * parts).sum(axis=0))
+            falls = (
+                self.weights[:, None]
+                * probabilities
+                * (parts - (probabilities * parts).sum(axis=0))
+            )
             return falls.reshape(matrix.shape)
 
         if not has_shift:
             return plain
         shifts = plain(np.eye(count).repeat(len(self.weights), axis=0))
-        absorbed = np.linalg.solve(self._among_intercepts(shares[..., 0]), shifts.T)
+        absorbed = np.linalg.solve(self._among_intercepts(probabilities[..., 0]), shifts.T)
         return lambda matrix: plain(matrix) - shifts @ (absorbed @ matrix)
 
     def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
-        logs = self._log_shares(eta)
+        logs = self._log_probabilities(eta)
         response = self._chosen + shrink[:, None, None] * (np.exp(logs) - self._chosen)
         return (xlogy(response, response) - response * logs).sum(axis=-2) @ self.weights

@@ -6,7 +6,7 @@ from scipy.special import xlogy
 from ..._runtime.types import Classes, Floats
 from .base import Family
 
-_LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite
+LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite
 
 
 class Poisson(Family):
@@ -15,6 +15,7 @@ class Poisson(Family):
     def __init__(self, y: Floats, weights: Floats) -> None:
         super().__init__(y, weights)
         self.residual_unit = float(np.sqrt(weights @ y**2))
+        self.saturated_loss = float(weights @ (y - xlogy(y, y)))
 
     @classmethod
     def require_fittable(cls, y: Floats, classes: Classes) -> None:
@@ -27,7 +28,7 @@ class Poisson(Family):
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
-        return np.exp(np.minimum(eta, _LARGEST_EXPONENT))
+        return np.exp(np.minimum(eta, LARGEST_EXPONENT))
 
     def penalty_scale(self) -> float:
         return float(self.weights @ self.y)

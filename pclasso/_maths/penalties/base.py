@@ -1,7 +1,7 @@
-"""What a penalty provides. It is `lambda * size(b) + b' pull(b) / 2`, within bounds.
+"""What a penalty provides. It is `lambda * lambda_term(b) + b' Q b / 2`, within bounds.
 
-Coefficients are responses x memberships. A score is minus the gradient of the loss and the
-quadratic term together, and a floor is the rounding level of a score.
+Coefficients are responses x memberships. `neg_gradient` is minus the gradient of the loss and the
+quadratic term together, and `atol` is its rounding error.
 """
 
 import copy
@@ -11,12 +11,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ..._runtime.jit import constant
 from ..._runtime.types import Flags, Floats, Indices
 from ..eigen import Components
 from ..groups import Groups
-from ..loss_model import Frame, Task
 from .blocks import Blocks, add_entries
-from .lasso import Limits
+from .lasso import Limits, PenaltyArrays, lambda_max
+from .norm_entry import Norms
 
 WeightFunction = Callable[[Floats], Any]
 
@@ -90,12 +91,13 @@ class Penalty(ABC):
     blocks: Blocks  # the matrices of the quadratic term or of the norms
     scales: Floats  # what each membership's KKT condition is judged against, over lambda
     intercept_scale: float
+    l2_ratio = 0.0  # the elastic net's ridge weight over its l1 weight
     norm_weights: Floats  # each group's multiplier of lambda times its norm
 
     def __init__(self, layout: Layout) -> None:
         self.groups, (factor, lower, upper), self.spread, self.n_responses = layout
         self.shape = self.n_responses, len(self.groups.columns)
-        self.limits = Limits(factor, np.full(self.shape, lower), np.full(self.shape, upper))
+        self.limits = Limits(factor, *(np.full(self.shape, b, dtype=float) for b in (lower, upper)))
         self.norm_weights = np.zeros(len(self.groups.names))
 
     @abstractmethod
@@ -106,34 +108,37 @@ class Penalty(ABC):
     def at(self, strength: Strength, curvature: float) -> Self:
         """The penalty of one path. `curvature` is the family's constant c."""
 
-    @abstractmethod
-    def size(self, coef: Floats) -> float:
-        """The term that lambda multiplies."""
+    def lambda_term(self, coef: Floats) -> float:
+        """Return the part of the penalty that lambda multiplies."""
+        return float(((np.abs(coef) + self.l2_ratio / 2 * coef**2) @ self.limits.factor).sum())
 
-    @abstractmethod
-    def pull(self, coef: Floats) -> Floats:
-        """The quadratic term's gradient, for any number of rows of memberships."""
+    def lambda_max(self, neg_gradient: Floats, atol: Floats) -> float:
+        """Return the least lambda at which this gradient leaves all `penalised` coefficients 0."""
+        return lambda_max(self._l1_limits(), neg_gradient, atol)
 
-    @abstractmethod
-    def lambda_max(self, score: Floats, floor: Floats) -> float:
-        """The least lambda at which these scores leave all `penalised` coefficients at 0."""
+    def _l1_limits(self) -> Limits:
+        """Return the limits of the coefficients that have only the l1 term."""
+        return self.limits
 
-    @abstractmethod
-    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
-        """The coefficients that are in the model, or that would enter at the lambda `cut`."""
+    def _quadratic_blocks(self) -> Blocks:
+        return self.blocks
 
-    @abstractmethod
-    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
-        """The kernel for a working set of `candidates`. It returns the fields of a `Step`."""
-
-    @abstractmethod
-    def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
-    ) -> tuple[float, float, float]:
-        """The KKT violation relative to `scales`, the dual scaling, and the penalty's duality gap.
-
-        The dual point is the residual times the scaling.
-        """
+    def arrays(self) -> tuple[PenaltyArrays, Norms | None]:
+        """Return the penalty as kernels read it, with scratch space for one thread."""
+        quadratic = self._quadratic_blocks()
+        arrays = PenaltyArrays(
+            columns=constant(self.groups.columns, np.int64),
+            owners=constant(self.groups.owners, np.int64),
+            limits=self.limits,
+            l1_limits=self._l1_limits(),
+            l2_ratio=self.l2_ratio,
+            quadratic=quadratic,
+            scales=self.scales,
+            intercept_scale=self.intercept_scale,
+            spread=self.spread,
+            block_states=quadratic.empty_states(self.n_responses),
+        )
+        return arrays, None
 
     @abstractmethod
     def curvature(self, coef: Floats, lam: float) -> Curvature:
@@ -143,7 +148,7 @@ class Penalty(ABC):
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         """What the penalty does to each of group k's components, and a name for that."""
 
-    def _judge(self, own: Floats) -> None:
+    def _set_scales(self, own: Floats) -> None:
         """Set the scales, from each membership's own multiplier of lambda.
 
         One that has none is judged as the most lightly penalised column would be in its units.
@@ -172,7 +177,7 @@ class Penalty(ABC):
     def curved(self) -> Flags:
         """The memberships that are in a quadratic term."""
         stiffness = self.curvature(np.zeros(self.shape), 0.0).stiffness
-        return (np.append(self.blocks.records["size"], 0) * stiffness > 0)[self.groups.owners]
+        return (np.append(self.blocks.records["largest"], 0) * stiffness > 0)[self.groups.owners]
 
     def shiftable(self, lam: float) -> Flags:
         """The memberships whose mean over the responses can be taken out at no cost."""
@@ -209,6 +214,6 @@ class Penalty(ABC):
         starts = self.groups.starts
         for origin in np.arange(self.n_responses) * self.shape[1]:
             edges = np.searchsorted(chosen, origin + starts)
-            for k in np.flatnonzero(np.diff(edges) * self.blocks.records["size"]).tolist():
+            for k in np.flatnonzero(np.diff(edges) * self.blocks.records["largest"]).tolist():
                 places = slice(edges[k], edges[k + 1])
                 yield k, places, chosen[places] - origin - starts[k]

@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel, lean
+from ..._runtime.jit import by_pointer, inlined, kernel, record_dtype, subroutine
 from ..._runtime.types import Floats, Indices, Record, Records
 
 # Block k is `ridge * I + scale * M`. It covers `count` memberships from `start`. M, or its factor F
 # in M = F diag(gains) F', is `count` rows of `width` values from `offset`, and its gains begin at
-# `first_gain`. The block's eigenvalues lie between `least` and `size`.
-_BLOCK = np.dtype(
-    [
-        *((name, "i8") for name in ("start", "count", "offset", "width", "first_gain", "factored")),
-        *((name, "f8") for name in ("ridge", "scale", "least", "size")),
-    ]
+# `first_gain`. The block's eigenvalues lie between `smallest` and `largest`. `top_variance` is the
+# largest eigenvalue of the group's covariance.
+_BLOCK = record_dtype(
+    i8="start count offset width first_gain factored",
+    f8="ridge scale smallest largest top_variance",
 )
 
 
@@ -25,7 +24,8 @@ class Block(NamedTuple):
     ridge: float
     scale: float
     matrix: Floats
-    size: float
+    largest: float
+    top_variance: float
     gains: Floats | None = None
 
 
@@ -37,7 +37,7 @@ class Blocks(NamedTuple):
     def affine(self, ridge: Floats | float, times: Floats | float) -> "Blocks":
         """`ridge * I + times * B_k` for positive semidefinite blocks. The values are shared."""
         records = self.records.copy()
-        for name in ("ridge", "least", "size"):
+        for name in ("ridge", "smallest", "largest"):
             records[name] = ridge + times * records[name]
         records["scale"] *= times
         records["width"] *= records["scale"] != 0
@@ -52,8 +52,12 @@ class Blocks(NamedTuple):
     def times(self, coef: Floats) -> Floats:
         """The product with each row of `coef`."""
         product = np.zeros(coef.shape)
-        _times(self, coef, product)
+        _multiply(self, coef, product, self.empty_states(len(coef)))
         return product
+
+    def empty_states(self, count: int) -> Floats:
+        """Return scratch space for `count` states of any block."""
+        return np.empty((count, self.records["width"].max(initial=0)))
 
     def inverse(self, k: int, members: Indices, ridges: Floats) -> Callable[[Floats], Floats]:
         """That of some rows and columns of block k, counted from its start, plus a diagonal.
@@ -81,7 +85,8 @@ def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
     records["start"], records["count"] = starts[:-1], np.diff(starts)
     if not blocks:
         return Blocks(records, np.empty(0), np.empty(0))
-    records["ridge"], records["scale"], matrices, records["size"], gains = zip(*blocks, strict=True)
+    records["ridge"], records["scale"], matrices, *bounds, gains = zip(*blocks, strict=True)
+    records["largest"], records["top_variance"] = bounds
     records["width"] = widths = np.array([matrix.shape[1] for matrix in matrices])
     records["factored"] = [gain is not None for gain in gains]
     for name, sizes in (
@@ -135,10 +140,11 @@ def entry(blocks: Blocks, block: Record, i: int, j: int) -> float:
     return block.ridge * (i == j) + block.scale * inner
 
 
-@lean
+@subroutine
 def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> None:
     """The state of the block's coefficients, which begin at `coef[0]`."""
-    state[: block.width] = 0.0
+    for r in range(block.width):
+        state[r] = 0.0
     for i in range(block.count if block.width else 0):
         if coef[np.uint64(i)] != 0:
             add_row(blocks, block, i, coef[i], state)
@@ -156,33 +162,21 @@ def count_non_zeros(block: Record, coef: Floats) -> int:
 
 
 @kernel
-def _times(blocks: Blocks, coef: Floats, product: Floats) -> None:
-    """Multiply by the non-zeros alone, one block at a time so that it stays in the cache."""
-    widest = 0
-    for block in blocks.records:
-        widest = max(widest, block.width)
-    states = np.empty((len(coef), widest))
-    for block in blocks.records:
-        if block.size and count_non_zeros(block, coef):
-            _block_times(blocks, block, coef, product, states)
+def _multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> None:
+    multiply(by_pointer(blocks), coef, product, states)
 
 
-@lean
-def _block_times(
-    blocks: Blocks, block: Record, coef: Floats, product: Floats, states: Floats
-) -> None:
-    for row in range(len(coef)):
-        values, target, state = coef[row, block.start :], product[row, block.start :], states[row]
-        fill_state(blocks, block, values, state)
-        ridge, scale = block.ridge, block.scale
-        if block.width and not block.factored:
+@subroutine
+def multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> None:
+    """Set each row of `product`, which must be 0, to the blocks times that row of `coef`."""
+    for block in blocks.records:
+        if not (block.largest and count_non_zeros(block, coef)):
+            continue
+        for row in range(len(coef)):
+            values, target = coef[row, block.start :], product[row, block.start :]
+            fill_state(blocks, block, values, states[row])
             for i in range(block.count):
-                target[i] = ridge * values[i] + scale * state[i]
-    if block.factored or not block.width:
-        for i in range(block.count):  # outermost, so that a large factor is read only once
-            for row in range(len(coef)):
-                value = coef[row, block.start + i]
-                product[row, block.start + i] = row_times(blocks, block, i, value, states[row])
+                target[i] = row_times(blocks, block, i, values[i], states[row])
 
 
 @kernel
@@ -207,9 +201,13 @@ def add_entries(
 
 
 @kernel
-def diagonal(blocks: Blocks, size: int) -> Floats:
-    result = np.zeros(size)
+def _fill_diagonal(blocks: Blocks, result: Floats) -> None:
     for block in blocks.records:
         for i in range(block.count):
             result[block.start + i] = entry(blocks, block, i, i)
+
+
+def diagonal(blocks: Blocks, size: int) -> Floats:
+    """Return the diagonal for `size` memberships, with 0 for those in no group."""
+    _fill_diagonal(blocks, result := np.zeros(size))
     return result

@@ -11,10 +11,11 @@ from .blocks import Block
 
 def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) -> Block:
     """A_k, with the weights e_1 - e_j unless `custom_weights` gave others."""
+    top = spectrum.top[0]
     if isinstance(spectrum, FullRank) and custom is None:
         if len(spectrum.covariance) == 1:  # e_1 - e_1, which must not count for a rounded term
-            return Block(0.0, 0.0, np.empty((1, 0)), 0.0)
-        return Block(spectrum.top[0], -1.0, spectrum.covariance, spectrum.top[0])
+            return Block(0.0, 0.0, np.empty((1, 0)), 0.0, top)
+        return Block(top, -1.0, spectrum.covariance, top, top)
     found = spectrum.components()
     size, rank = found.vectors.shape
     weights = component_weights(found, null_space, custom)
@@ -23,8 +24,8 @@ def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) 
     if size <= 2 * rank:  # a row of the matrix is then cheaper than two passes over a factor's
         vectors = found.vectors
         matrix = call_interruptibly(lambda: (vectors * gains) @ vectors.T, size * size * rank)
-        return Block(ridge, 1.0, matrix, largest)
-    return Block(ridge, 1.0, found.vectors, largest, gains)
+        return Block(ridge, 1.0, matrix, largest, top)
+    return Block(ridge, 1.0, found.vectors, largest, top, gains)
 
 
 def component_weights(found: Components, null_space: str, custom: Floats | None) -> Floats:

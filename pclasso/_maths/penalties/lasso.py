@@ -1,16 +1,18 @@
-"""The optimality conditions of the l1 term and the bounds, which both penalties have.
+"""The optimality (KKT) conditions of the l1 term and the bounds, which both penalties have.
 
-Arrays are responses x memberships. A score is minus the gradient of the smooth terms, and a floor
-is its rounding level. A condition may be violated by `tol * lam * scale`, or by its floor.
+Arrays are responses x memberships. `neg_gradient` is minus the gradient of the loss and the
+quadratic penalty, and `atol` is its rounding error. A condition may be violated by
+`tol * lam * scale`, or by `atol`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import inlined, subroutine
 from ..._runtime.types import Flags, Floats, Indices
 from ..design import Design
+from .blocks import Blocks
 
 
 class Limits(NamedTuple):
@@ -21,72 +23,102 @@ class Limits(NamedTuple):
     upper: Floats
 
 
+class PenaltyArrays(NamedTuple):
+    """A penalty as the kernels read it, apart from its norms. See `Penalty` for the fields."""
+
+    columns: Indices
+    owners: Indices
+    limits: Limits
+    l1_limits: Limits  # the same, but a member of a norm has no room to move
+    l2_ratio: float
+    quadratic: Blocks
+    scales: Floats
+    intercept_scale: float
+    spread: Floats
+    block_states: Floats  # scratch space for `multiply`
+
+
 @inlined
-def violation(limits: Limits, c: int, j: int, coef: float, score: float, lam: float) -> float:
-    """The objective's steepest rate of descent along one coefficient. A negative one is slack."""
+def violation(
+    limits: Limits, c: int, j: int, coef: float, neg_gradient: float, lam: float
+) -> float:
+    """Return the objective's steepest rate of descent along one coefficient, or minus its slack."""
     l1 = lam * limits.factor[j]
-    up = score - (l1 if coef >= 0 else -l1) if coef < limits.upper[c, j] else -np.inf
-    down = -score - (l1 if coef <= 0 else -l1) if coef > limits.lower[c, j] else -np.inf
+    up = neg_gradient - (l1 if coef >= 0 else -l1) if coef < limits.upper[c, j] else -np.inf
+    down = -neg_gradient - (l1 if coef <= 0 else -l1) if coef > limits.lower[c, j] else -np.inf
     return max(up, down)
 
 
-@kernel
-def candidates(limits: Limits, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
-    """See `Penalty.candidates`."""
-    found = np.zeros(coef.shape, dtype=np.bool_)
+@subroutine
+def screen_coefficients(
+    limits: Limits, coef: Floats, neg_gradient: Floats, atol: Floats, threshold: float, kept: Flags
+) -> None:
+    """Mark in `kept` the non-zeros, and the zeros that would enter at the lambda `threshold`."""
+    factor = limits.factor
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
-            if coef[c, j] != 0 or abs(score[c, j]) + floor[c, j] > cut * limits.factor[j]:
-                found[c, j] = (
-                    coef[c, j] != 0 or violation(limits, c, j, 0.0, score[c, j], cut) > -floor[c, j]
-                )
-    return found
+            slope = neg_gradient[c, j]
+            if coef[c, j] != 0 or (
+                abs(slope) + atol[c, j] > threshold * factor[j]
+                and violation(limits, c, j, 0.0, slope, threshold) > -atol[c, j]
+            ):
+                kept[c, j] = True
 
 
-@kernel
-def audit(
-    limits: Limits,
-    scales: Floats,
+@subroutine
+def check_coefficients(
+    penalty: PenaltyArrays,
     coef: Floats,
-    score: Floats,
-    floor: Floats,
+    neg_gradient: Floats,
+    atol: Floats,
     lam: float,
     tol: float,
-    shrink: float,
+    dual_scale: float,
 ) -> tuple[float, float, float]:
-    """See `Penalty.audit`. The dual scaling is the largest up to `shrink` that is feasible."""
-    worst = cost = work = 0.0
+    """Return the KKT violation, the dual scale and the duality gap of the coefficients in no norm.
+
+    The dual point is the residual times the dual scale, which is lowered until it is feasible. The
+    elastic net's ridge term counts as a part of the loss, as in the augmented lasso.
+    """
+    limits, ridge = penalty.l1_limits, lam * penalty.l2_ratio
+    factor, lower, upper = limits.factor, limits.lower, limits.upper
+    worst = cost = inner = squares = 0.0
     bounded = False
     for c in range(coef.shape[0]):
         for j in range(coef.shape[1]):
-            value, force, l1 = coef[c, j], score[c, j], lam * limits.factor[j]
-            if value == 0 and abs(force) <= l1:
+            value, slope, l1 = coef[c, j], neg_gradient[c, j], lam * factor[j]
+            if value == 0 and abs(slope) <= l1:
                 continue
-            if not np.isfinite(value + force):
+            if not np.isfinite(value + slope):
                 return np.inf, 0.0, np.inf
-            if limits.lower[c, j] < limits.upper[c, j]:
-                unit = max(lam * scales[j], floor[c, j] / tol)
-                worst = max(worst, violation(limits, c, j, value, force, lam) / unit)
-                cost, work = cost + l1 * abs(value), work + force * value
-                limit = limits.upper[c, j] if force > 0 else limits.lower[c, j]
+            if lower[c, j] < upper[c, j]:
+                slope -= ridge * factor[j] * value
+                unit = max(lam * penalty.scales[j], atol[c, j] / tol)
+                worst = max(worst, violation(limits, c, j, value, slope, lam) / unit)
+                cost, inner = cost + l1 * abs(value), inner + slope * value
+                squares += ridge * factor[j] * value * value
+                limit = upper[c, j] if slope > 0 else lower[c, j]
                 bounded |= 0 < abs(limit) < np.inf
-                if np.isinf(limit) and shrink * abs(force) > l1 + floor[c, j]:
-                    shrink = l1 / abs(force)
+                if np.isinf(limit) and dual_scale * abs(slope) > l1 + atol[c, j]:
+                    dual_scale = l1 / abs(slope)
     for c in range(coef.shape[0] if bounded else 0):
         for j in range(coef.shape[1]):
-            limit = limits.upper[c, j] if score[c, j] > 0 else limits.lower[c, j]
+            slope = neg_gradient[c, j] - ridge * factor[j] * coef[c, j]
+            limit = upper[c, j] if slope > 0 else lower[c, j]
             if np.isfinite(limit):
-                cost += abs(limit) * max(shrink * abs(score[c, j]) - lam * limits.factor[j], 0.0)
-    return worst, shrink, cost - shrink * work
+                cost += abs(limit) * max(dual_scale * abs(slope) - lam * factor[j], 0.0)
+    rest = 1 - dual_scale
+    return worst, dual_scale, cost - dual_scale * inner + rest * rest * squares / 2
 
 
-def lambda_max(limits: Limits, score: Floats, floor: Floats) -> float:
-    force = np.maximum(score * (limits.upper > 0), -score * (limits.lower < 0))
-    entering = (limits.factor > 0) & (force > floor)
-    return float(np.divide(force, limits.factor, out=np.zeros(force.shape), where=entering).max())
+def lambda_max(limits: Limits, neg_gradient: Floats, atol: Floats) -> float:
+    """Return the least lambda at which the l1 term holds every penalised coefficient at 0."""
+    slope = np.maximum(neg_gradient * (limits.upper > 0), -neg_gradient * (limits.lower < 0))
+    entering = (limits.factor > 0) & (slope > atol)
+    return float(np.divide(slope, limits.factor, out=np.zeros(slope.shape), where=entering).max())
 
 
 def scaled_limits(design: Design, columns: Indices, given: Limits) -> Limits:
-    """From the user's, for each column. A column that cannot enter the model is held at 0."""
+    """Convert the user's limits to the design's units. A constant column is held at 0."""
     bounds = (np.where(design.spread > 0, limit * design.scale, 0) for limit in given[1:])
     return Limits(*(values[columns] for values in (given.factor, *bounds)))

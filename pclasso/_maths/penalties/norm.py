@@ -5,28 +5,27 @@ responses, a group's norm spans them all, and is taken sqrt(K) times.
 """
 
 import copy
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from ..._runtime.types import Flags, Floats, Indices
+from ..._runtime.types import Floats
 from ..design import reciprocal
 from ..eigen import Components, GroupSpectrum
-from ..loss_model import Frame, Task
-from . import lasso, norm_conditions, norm_descent
+from . import norm_conditions
 from .base import Curvature, Form, Layout, Penalty, Strength
-from .blocks import diagonal, pack
+from .blocks import Blocks, diagonal, pack
 from .gaps import make_block
-from .lasso import Limits
-from .norm_entry import Norms
+from .lasso import Limits, PenaltyArrays
+from .norm_entry import GroupScratch, Norms
 
 
 class NormPenalty(Penalty):
     default_ratio = 0.5  # as good as lower ones on average, and safest off the leading components
     auto_ratios = (0.01, 0.05, 0.5, 1)
     _least_scales: Floats
+    _outside_norms: tuple[Any, Any] = None, None  # `limits`, and the `_l1_limits` made from them
     size_power = 0.5  # the norm of a gradient that is noise grows so
 
     def __init__(
@@ -43,7 +42,6 @@ class NormPenalty(Penalty):
         self.norm_weights = share * np.sqrt(self.n_responses) * group_weights
         in_group = groups.owners < len(groups.names)
         self.limits = self.limits._replace(factor=self.limits.factor * (1 - share * in_group))
-        self._all_normed = bool(self.normed.all())
         self._gaps = pack([make_block(part, "penalized", None) for part in parts], groups.starts)
         self.blocks = self._gaps.affine(1.0, 0.0)
         self._gap_diagonal = diagonal(self._gaps, len(groups.columns))
@@ -56,7 +54,7 @@ class NormPenalty(Penalty):
         # Before scaling, R_k is ratio * I + (1 - ratio) * (e_1 I - S_k) / e_1.
         ratio, records, owners = strength.ratio or 1.0, self._gaps.records, self.groups.owners
         traces = np.bincount(owners, self._gap_diagonal * (self.spread > 0))[: len(records)]
-        slope = (1 - ratio) * reciprocal(records["size"].copy())
+        slope = (1 - ratio) * reciprocal(records["largest"].copy())
         scale = 1 / (ratio + slope * traces / self._sizes)
         other = copy.copy(self)
         other.blocks = self._gaps.affine(ratio * scale, slope * scale)
@@ -65,13 +63,14 @@ class NormPenalty(Penalty):
         shares = self.norm_weights * np.sqrt(
             np.minimum(ratio * scale, 1) / (self._sizes * self.n_responses)
         )
-        other._judge(self.limits.factor + np.append(shares, 0)[owners])
+        other._set_scales(self.limits.factor + np.append(shares, 0)[owners])
         ends = self.groups.starts
         other._least_scales = np.minimum.reduceat(np.append(other.scales, 0), ends)[:-1]
         return other
 
-    @property
-    def norms(self) -> Norms:
+    def _norms(self) -> Norms:
+        records = self.blocks.records
+        widest = max(records["count"].max(initial=1), records["width"].max(initial=1))
         return Norms(
             self.blocks,
             self.diagonal,
@@ -79,58 +78,41 @@ class NormPenalty(Penalty):
             self.limits,
             self.scales,
             self._least_scales,
+            GroupScratch(*np.zeros((len(GroupScratch._fields), self.n_responses, widest))),
         )
 
-    @functools.cached_property
-    def _plain(self) -> Limits:
-        """The limits for the l1 term alone. They leave a member of a norm nowhere to move."""
-        pairs = zip((0, np.inf, -np.inf), self.limits, strict=True)
-        return Limits(*(np.where(self.normed, none, values) for none, values in pairs))
+    def _l1_limits(self) -> Limits:
+        if self._outside_norms[0] is not self.limits:
+            normed, pairs = self.normed, zip((0, np.inf, -np.inf), self.limits, strict=True)
+            outside = Limits(*(np.where(normed, none, values) for none, values in pairs))
+            self._outside_norms = self.limits, outside
+        return self._outside_norms[1]
 
-    def within(self, lower: Floats, upper: Floats) -> Self:
-        other = super().within(lower, upper)
-        vars(other).pop("_plain", None)
-        return other
+    def _quadratic_blocks(self) -> Blocks:
+        return self.blocks._replace(records=self.blocks.records[:0])
 
-    def size(self, coef: Floats) -> float:
-        return norm_conditions.size(self.norms, coef)
+    def arrays(self) -> tuple[PenaltyArrays, Norms]:
+        return super().arrays()[0], self._norms()
 
-    def pull(self, coef: Floats) -> Floats:
-        return np.zeros(coef.shape)
+    def _lengths(self, coef: Floats, product: Floats) -> Floats:
+        """Return each group's norm, given R b, and a 0 for the columns in no group."""
+        squares = (coef * product).sum(axis=0)
+        squares = np.bincount(self.groups.owners, squares, len(self.norm_weights) + 1)
+        return np.sqrt(np.maximum(squares, 0))
 
-    def lambda_max(self, score: Floats, floor: Floats) -> float:
-        alone = lasso.lambda_max(self._plain, score, floor)
-        return norm_conditions.lambda_max(self.norms, score * (np.abs(score) > floor), alone)
+    def lambda_term(self, coef: Floats) -> float:
+        lengths = self._lengths(coef, self.blocks.times(coef))
+        return super().lambda_term(coef) + float(self.norm_weights @ lengths[:-1])
 
-    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
-        found = lasso.candidates(self._plain, coef, score, floor, cut)
-        norm_conditions.add_candidates(self.norms, coef, score, cut, found)
-        return found
-
-    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
-        groups, (count, width) = self.groups, self.shape
-        owners = np.flatnonzero(np.bincount(groups.owners[places % width]))
-        starts = np.append(groups.starts, width)[:, None] + width * np.arange(count)
-        firsts, ends = (np.searchsorted(places, starts[k]) for k in (owners, owners + 1))
-        units = norm_descent.Units(self.norms, owners, firsts, ends)
-        return functools.partial(norm_descent.descend, frame, units)
-
-    def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
-    ) -> tuple[float, float, float]:
-        state = coef, score, floor, lam, tol
-        worst, shrink, cost, gain = norm_conditions.audit(self.norms, *state)
-        alone = gap = 0.0
-        if not (self._all_normed and np.isfinite(coef.sum() + score.sum())):
-            alone, shrink, gap = lasso.audit(self._plain, self.scales, *state, shrink)
-        return max(alone, worst), shrink, gap + cost - shrink * gain
+    def lambda_max(self, neg_gradient: Floats, atol: Floats) -> float:
+        resolved = neg_gradient * (np.abs(neg_gradient) > atol)
+        outside_norms = super().lambda_max(neg_gradient, atol)
+        return norm_conditions.lambda_max(self._norms(), resolved, outside_norms)
 
     def curvature(self, coef: Floats, lam: float) -> Curvature:
         product, owners = self.blocks.times(coef), self.groups.owners
         weights = lam * np.append(self.norm_weights, 0)
-        lengths = np.sqrt(
-            np.maximum(np.bincount(owners, (coef * product).sum(axis=0), len(weights)), 0)
-        )
+        lengths = self._lengths(coef, product)
         stiffness, roots = weights * reciprocal(lengths), np.sqrt(weights * lengths)
         slope = stiffness[owners] * product
         return Curvature(stiffness, slope, slope * reciprocal(roots)[owners], roots)
@@ -138,5 +120,5 @@ class NormPenalty(Penalty):
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         block = self.blocks.records[k]
         gaps = 1 - found.values / (found.top[0] or 1)
-        costs = block["least"] + (block["size"] - block["least"]) * gaps
-        return "cost / that of no variance", np.sqrt(costs / block["size"])
+        costs = block["smallest"] + (block["largest"] - block["smallest"]) * gaps
+        return "cost / that of no variance", np.sqrt(costs / block["largest"])

@@ -1,21 +1,17 @@
 """The paper's penalty: the l1 norm, and (c theta / 2) sum_k g_k b_k' A_k b_k."""
 
 import copy
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from ..._runtime.notices import warn
-from ..._runtime.types import Flags, Floats, Indices
+from ..._runtime.types import Floats, Indices
 from ..eigen import Components, GroupSpectrum
-from ..loss_model import Frame, Task
-from . import lasso, quadratic_descent
 from .base import Curvature, Form, Layout, Penalty, Strength
 from .blocks import pack
 from .gaps import component_weights, make_block
-from .quadratic_descent import Rows, gather
 
 _TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 # A near tie is worth a warning from this theta at ratio 1/2, if it lifts the mean by this factor.
@@ -47,7 +43,7 @@ class QuadraticPenalty(Penalty):
             voting = self._odds > 0
             group_weights = self._odds / (self._odds[voting].mean() if voting.any() else 1)
         self.group_weights = group_weights
-        self._judge(self.limits.factor)
+        self._set_scales(self.limits.factor)
 
     def strength(self, ratio: float) -> Strength:
         voters = np.flatnonzero((self._odds > 0) & (self.group_weights > 0))
@@ -77,27 +73,6 @@ class QuadraticPenalty(Penalty):
         other._theta = strength.theta
         other.blocks = self._gaps.affine(0.0, curvature * strength.theta * self.group_weights)
         return other
-
-    def size(self, coef: Floats) -> float:
-        return float((np.abs(coef) @ self.limits.factor).sum())
-
-    def pull(self, coef: Floats) -> Floats:
-        return self.blocks.times(coef)
-
-    def lambda_max(self, score: Floats, floor: Floats) -> float:
-        return lasso.lambda_max(self.limits, score, floor)
-
-    def candidates(self, coef: Floats, score: Floats, floor: Floats, cut: float) -> Flags:
-        return lasso.candidates(self.limits, coef, score, floor, cut)
-
-    def descent(self, frame: Frame, places: Indices) -> Callable[[Task], Any]:
-        rows = Rows(*gather(frame.members, places, self.groups.owners, self.blocks))
-        return functools.partial(quadratic_descent.descend, frame, rows)
-
-    def audit(
-        self, coef: Floats, score: Floats, floor: Floats, lam: float, tol: float
-    ) -> tuple[float, float, float]:
-        return lasso.audit(self.limits, self.scales, coef, score, floor, lam, tol, 1.0)
 
     def curvature(self, coef: Floats, lam: float) -> Curvature:
         none, count = np.zeros(coef.shape), len(self.norm_weights)

@@ -4,24 +4,17 @@ Dense and sparse columns are one type, so that a kernel is compiled once for bot
 little arithmetic that it would mostly wait for memory, so a product also prefetches a later column.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._runtime.jit import PADDING, in_order
-from .._runtime.simd import load, prefetch, repeated, store, summed
-from .._runtime.types import Floats, Indices
+from ..._maths.design import Columns
+from ..._runtime.jit import PADDING, inlined_in_order
+from ..._runtime.simd import load, prefetch, repeated, store, summed
+from ..._runtime.types import Floats
 
 
-class Columns(NamedTuple):
-    """Of unit spread. Dense ones are centred and padded, and have no `rows` or `starts`."""
-
-    values: Floats
-    rows: Indices
-    starts: Indices
-
-
-@in_order
+@inlined_in_order
 def dot(columns: Columns, j: int, vector: Floats, later: int) -> float:
     """x_j' vector. Column `later` is prefetched."""
     if len(columns.starts):
@@ -33,7 +26,7 @@ def dot(columns: Columns, j: int, vector: Floats, later: int) -> float:
     return summed(total)
 
 
-@in_order
+@inlined_in_order
 def _sparse_dot(columns: Columns, j: int, vector: Floats, later: int) -> Any:
     values, rows, start = columns.values, columns.rows, columns.starts[np.uint64(later)]
     for k in range(start, start + 3 * PADDING, PADDING):  # the processor follows longer runs itself
@@ -52,20 +45,21 @@ def _sparse_dot(columns: Columns, j: int, vector: Floats, later: int) -> Any:
     return (a + b) + (c + d)
 
 
-@in_order
+@inlined_in_order
 def add(columns: Columns, j: Any, amount: Any, weights: Floats, vector: Floats) -> None:
     """vector += amount * weights * x_j"""
+    values, rows = columns.values, columns.rows
     if len(columns.starts):
         for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
-            row = columns.rows[k]
-            vector[row] += amount * weights[row] * columns.values[k]
+            row = rows[k]
+            vector[row] += amount * weights[row] * values[k]
         return
     for i in range(0, len(vector), PADDING):
-        weighted = load(weights, i) * load(columns.values, j * len(vector) + i)
+        weighted = load(weights, i) * load(values, j * len(vector) + i)
         store(vector, i, load(vector, i) + repeated(amount) * weighted)
 
 
-@in_order
+@inlined_in_order
 def add_dot(
     columns: Columns, k: Any, amount: Any, weights: Floats, vector: Floats, j: int, later: int
 ) -> float:
@@ -74,17 +68,17 @@ def add_dot(
         if amount:
             add(columns, k, amount, weights, vector)
         return dot(columns, j, vector, later)
-    total, size = repeated(0.0), len(vector)
+    values, total, size = columns.values, repeated(0.0), len(vector)
     for i in range(0, size, PADDING):
-        prefetch(columns.values, later * size + i)
-        weighted = load(weights, i) * load(columns.values, k * size + i)
+        prefetch(values, later * size + i)
+        weighted = load(weights, i) * load(values, k * size + i)
         value = load(vector, i) + repeated(amount) * weighted
         store(vector, i, value)
-        total = total + load(columns.values, j * size + i) * value
+        total = total + load(values, j * size + i) * value
     return summed(total)
 
 
-@in_order
+@inlined_in_order
 def moments(columns: Columns, j: int, weights: Floats) -> tuple[Any, Any]:
     """The weighted sums of x_j and of its square."""
     if len(columns.starts):

@@ -1,0 +1,195 @@
+"""Solve one lambda: check the KKT conditions, and sweep over a working set until they hold."""
+
+import numpy as np
+
+from ..._runtime.jit import subroutine
+from ..._runtime.types import ROUNDING
+from .arrays import (
+    MOVED,
+    NEEDS_MEMORY,
+    NEEDS_NEWTON_STEP,
+    ORIGIN,
+    PAUSED,
+    RUNNING,
+    SHORTENED,
+    SolverArrays,
+    interpolate,
+    newton_costs,
+)
+from .evaluate import check_kkt, evaluate, intercept_violation, objective_value
+from .loss_model import centre_model, read_moved_point, run_sweeps
+from .losses import derivatives
+from .working_set import build_working_set, expand, restrict, screen, strong_rule_threshold
+
+_ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding cannot tip the balance
+# Momentum compounds float32's errors, until in a flat direction they can outweigh the curvature.
+# So the result is checked in float64 after at most this many sweeps.
+_MAX_UNCHECKED_SWEEPS = 500
+_MAX_COEF = 1e100  # larger coefficients would overflow that check
+# Stop after this many rounds without progress: the limit of floating point has been reached.
+# After half as many, a Newton step is tried, however cheap the sweeps have been.
+_MAX_IDLE_ROUNDS = 8
+_MODEL_COST = 1e4  # the nanoseconds that setting up a model counts for
+# The norm of the model's error bounds its effect on a gradient, and is usually many times that.
+_MODEL_SLACK = 3
+# Curvature changes by at most exp(2 * move) when eta moves, so a step this short always descends.
+_SAFE_MOVE = 0.25
+
+
+@subroutine
+def begin_lambda(solver: SolverArrays, lam: float, tol: float) -> None:
+    """Reset the progress of the lambda in hand."""
+    state = solver.state[0]
+    state.lam, state.tol, state.tol_share = lam, tol, solver.settings.tol_share
+    state.sweep_time, state.lowest_violation, state.lowest_objective = 0.0, np.inf, np.inf
+    state.n_iter = state.n_newton_steps = state.n_idle = state.stalled = state.has_guess = 0
+    state.use_momentum = 1
+
+
+@subroutine
+def minimise(solver: SolverArrays) -> int:
+    """Improve the exact point `state.current` until it meets the tolerance, and return a status."""
+    state, settings, points = solver.state[0], solver.settings, solver.points
+    while state.n_iter < settings.max_iter and state.n_idle < _MAX_IDLE_ROUNDS:
+        if state.since_pause > settings.pause_after:
+            return PAUSED
+        row, tol = state.current, _ACCEPT * state.tol
+        solved_lam, points.lam[row] = points.lam[row], state.lam
+        units, scratch = solver.residual_units, solver.capped_atol
+        violation = check_kkt(solver.penalty, solver.norms, units, points, row, scratch, tol, 1.0)[
+            0
+        ]
+        violation = max(violation, intercept_violation(solver, row, tol))
+        if violation <= tol:
+            break
+        if not state.stalled:
+            threshold = settings.kkt_margin * state.lam
+            screen(solver, state.trial if state.has_guess else row, threshold, False)
+            if solved_lam > state.lam:
+                screen(solver, row, strong_rule_threshold(solver, solved_lam, state.lam), True)
+            if not build_working_set(solver):
+                points.lam[row] = solved_lam
+                return NEEDS_MEMORY
+        value, error = objective_value(solver, points.coef[row], points, row, points.coef.shape[2])
+        _record_progress(solver, violation, value)
+        if state.stalled or (
+            state.n_idle == _MAX_IDLE_ROUNDS // 2 and settings.sweep_budget < np.inf
+        ):
+            return NEEDS_NEWTON_STEP
+        restrict(solver, state.trial if state.has_guess else row, ORIGIN)
+        if descend(solver):  # if the KKT check then fails, the sweeps stopped too soon
+            state.tol_share /= 2
+        state.has_guess = 0
+        accept_if_no_worse(solver, value + error)
+    state.minimising, points.lam[state.current] = 0, state.lam
+    return RUNNING
+
+
+@subroutine
+def _record_progress(solver: SolverArrays, violation: float, value: float) -> None:
+    state, share = solver.state[0], 1 - ROUNDING
+    fell = violation < share * state.lowest_violation or value < share * state.lowest_objective
+    state.n_idle = 0 if fell else state.n_idle + 1
+    state.lowest_violation = min(state.lowest_violation, violation)
+    state.lowest_objective = min(state.lowest_objective, value)
+
+
+@subroutine
+def accept_if_no_worse(solver: SolverArrays, limit: float) -> None:
+    """Make the sweeps' result the `current` point, unless its exact objective is above `limit`."""
+    state, points = solver.state[0], solver.points
+    row = state.trial
+    if expand(solver, ORIGIN, row) < _MAX_COEF:
+        evaluate(solver, row)
+        if objective_value(solver, points.coef[row], points, row, points.coef.shape[2])[0] <= limit:
+            state.current, state.trial = row, state.current
+            return
+    state.use_momentum, state.stalled = 0, solver.settings.sweep_budget < np.inf
+
+
+@subroutine
+def descend(solver: SolverArrays) -> bool:
+    """Move the working set's ORIGIN by sweeps, and return whether they met their target.
+
+    This is iteratively reweighted least squares: a loss that is not quadratic gets a new model
+    after each run of sweeps. It stops early when a Newton step would be cheaper.
+    """
+    state, settings, run = solver.state[0], solver.settings, solver.model.run[0]
+    coef, cost = solver.working.points.coef[ORIGIN, 0], solver.dimensions.update_cost
+    n_nonzero, spent = 0, 0.0
+    for a in range(solver.working.edges[-1]):
+        n_nonzero += coef[a] != 0
+    share = settings.min_budget_share if state.n_newton_steps else state.budget_share
+    direct, by_rows = newton_costs(solver.dimensions, n_nonzero)
+    budget = settings.sweep_budget * share * min(direct, by_rows) if settings.sweep_budget else 0.0
+    limit = min(budget, settings.pause_after)
+    end = min(state.n_iter + _MAX_UNCHECKED_SWEEPS, settings.max_iter)
+    while True:
+        run.max_sweeps, run.max_updates = end - state.n_iter, (limit - spent) / cost
+        run.use_momentum = state.use_momentum
+        converged = _minimise_model(solver, state.tol_share * state.tol * state.lam)
+        state.n_iter += run.sweeps
+        spent += run.updates * cost + _MODEL_COST
+        # A later model loses track of rows with no curvature left, and can undo the first.
+        if converged or state.n_iter >= end or spent >= limit or state.n_idle:
+            break
+    state.sweep_time, state.since_pause = state.sweep_time + spent, state.since_pause + spent
+    state.stalled = state.sweep_time >= budget and not converged
+    if not state.n_newton_steps and (converged or state.stalled):
+        share = state.budget_share * (2.0 if converged else 0.5)
+        state.budget_share = min(max(share, settings.min_budget_share), 1.0)
+    return converged
+
+
+@subroutine
+def _minimise_model(solver: SolverArrays, allowed: float) -> bool:
+    """Move ORIGIN to the minimum of its quadratic model. Return whether that suits the loss too."""
+    model, run, size = solver.model, solver.model.run[0], solver.working.edges[-1]
+    centre_model(solver, allowed)
+    run_sweeps(solver.descent, model)
+    move, converged, length = read_moved_point(solver), run.remaining <= 1, 1.0
+    if not model.is_quadratic:
+        if not np.isfinite(move):  # momentum ran away, so end the run
+            run.sweeps, converged = run.max_sweeps, False
+        elif move > _SAFE_MOVE:
+            length = _line_search(solver, _SAFE_MOVE / move)
+        if converged and run.sweeps > 1:
+            converged = _model_error(solver) * solver.settings.sensitivity <= _MODEL_SLACK * allowed
+    far = ORIGIN if length < 1 else MOVED
+    interpolate(solver.working.points, MOVED, far, 1 - length, ORIGIN, size)
+    return converged and length == 1
+
+
+@subroutine
+def _line_search(solver: SolverArrays, shortest: float) -> float:
+    """Halve the step from ORIGIN to MOVED until the objective does not rise. Return its share."""
+    points, size, scratch = solver.working.points, solver.working.edges[-1], solver.state[0].trial
+    expand(solver, ORIGIN, scratch)
+    value, error = objective_value(solver, solver.points.coef[scratch], points, ORIGIN, size)
+    length = 1.0
+    while length > shortest:
+        interpolate(points, MOVED, ORIGIN, 1 - length, SHORTENED, size)
+        expand(solver, SHORTENED, scratch)
+        new = objective_value(solver, solver.points.coef[scratch], points, SHORTENED, size)[0]
+        if new <= value + error:
+            break
+        length /= 2
+    return length
+
+
+@subroutine
+def _model_error(solver: SolverArrays) -> float:
+    """Return the weighted norm of the true residuals at MOVED, less those that the model gives."""
+    model, weights, eta = solver.model, solver.loss.weights, solver.working.points.eta
+    residual, probabilities, squares = model.moved_residual, model.exact_probabilities, 0.0
+    derivatives(solver.loss, eta[MOVED], residual, model.moved_curvature, model.moved_probabilities)
+    for i in range(len(weights)):
+        mean_change = 0.0
+        for k in range(i, len(residual) if model.is_coupled else 0, len(weights)):
+            mean_change += probabilities[k] * (eta[MOVED, k] - eta[ORIGIN, k])
+        for k in range(i, len(residual), len(weights)):
+            slope = weights[i] * probabilities[k] if model.is_coupled else model.exact_curvature[k]
+            fall = slope * (eta[MOVED, k] - eta[ORIGIN, k] - mean_change)
+            error = residual[k] - model.exact_residual[k] + fall
+            squares += error * error / weights[i]
+    return np.sqrt(squares)

@@ -1,0 +1,137 @@
+"""The working set's part of the quadratic penalty, in float32, as a row for each member.
+
+A group's rows are those of its A_k over its largest eigenvalue, which is the member's `strength`.
+An update then costs no more in a large group than in a small one. A member's row has `width`
+values from `row`, padding included, and adds to the group's state, which begins at `state`. `own`
+is the member's place in that state. It is -1 if the rows are those of a factor of A_k, whose
+multiple of the identity is then kept apart in `ridge`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._maths.penalties.blocks import Blocks, entry
+from ..._runtime.jit import PADDING, inlined, padded, record_dtype, subroutine
+from ..._runtime.simd import load, prefetch, repeated, store, summed
+from ..._runtime.types import Floats, Indices, Record, Records
+from .arrays import SolverArrays, fill
+
+FEW_MEMBERS = 48  # for up to this many, multiplying a factor out takes less than a few sweeps do
+# The members from `first` to `end` share a group and a response. If `by_block`, they take block
+# proximal gradient steps, in which `loss_bound` times the identity stands in for the loss.
+SPAN = record_dtype(i8="first end response by_block", f8="top_variance loss_bound")
+
+
+class PenaltyRows(NamedTuple):
+    """The rows, and the scratch space of `quadratic_descent`.
+
+    Invariant: `states[0]` is the rows' product with the step over `coef_unit`, times the gains of a
+    factor. The other two states are earlier values, for momentum.
+    """
+
+    values: Floats
+    gains: Floats
+    states: Floats
+    spans: Records
+    sizes: Indices  # the spans and the state values that are in use
+    edges: Indices  # of each response in the order of the members that are still being updated
+    block_scratch: Floats
+    block_order: Indices
+    l2_ratio: float
+    block_steps_from: float  # this strength for each unit of a group's variance
+
+
+def gather_rows(rows: PenaltyRows, solver: SolverArrays) -> bool:
+    """Copy the working set's rows. Return False if they need more memory."""
+    working, blocks, owners = solver.working, solver.penalty.quadratic, solver.penalty.owners
+    members, indices, n_values, n_states, n_spans = working.members, working.indices, 0, 0, 0
+    for c in range(len(working.kept)):
+        first = working.edges[c]
+        while first < working.edges[c + 1]:
+            k, end = owners[indices[first]], first
+            while end < working.edges[c + 1] and owners[indices[end]] == k:
+                member, end = members[end], end + 1
+                member.row = member.state = member.width = member.own = 0
+                member.strength = member.ridge = member.block_diagonal = 0.0
+            if k < len(blocks.records) and blocks.records[k].largest > 0:
+                block, span = blocks.records[k], rows.spans[n_spans]
+                width = _lay_out(members[first:end], block, n_values, n_states)
+                n_values, n_states = n_values + width * (end - first), n_states + width
+                if n_values <= len(rows.values):
+                    _copy_block(members[first:end], indices[first:end], blocks, block, rows)
+                span.first, span.end, span.response, n_spans = first, end, c, n_spans + 1
+                span.top_variance = block.top_variance
+                is_stiff = block.largest >= rows.block_steps_from * block.top_variance
+                span.by_block = is_stiff and end - first > 1
+            first = end
+    rows.sizes[0], rows.sizes[1], solver.state[0].needed_values = n_spans, n_states, n_values
+    return n_values <= len(rows.values)
+
+
+@subroutine
+def _lay_out(members: Records, block: Record, row: int, state: int) -> int:
+    """Give a group's members their places among the rows and states. Return a row's width."""
+    count = len(members)
+    factored = block.factored and count > min(FEW_MEMBERS, 2 * block.width)
+    width = padded(block.width if factored else count if count > 1 and block.width else 0)
+    for a in range(count):
+        member = members[a]
+        member.row, member.state, member.width = row + a * width, state, width
+        member.own, member.strength = -1 if factored else a, block.largest
+    return width
+
+
+@subroutine
+def _copy_block(
+    members: Records, memberships: Indices, blocks: Blocks, block: Record, rows: PenaltyRows
+) -> None:
+    values, per_size, factored = rows.values, 1 / block.largest, members[0].own < 0
+    scale, start = block.scale * per_size, block.start
+    for r in range(block.width if factored else 0):
+        rows.gains[members[0].state + r] = scale * blocks.gains[block.first_gain + r]
+    for a in range(len(members)):
+        member, i = members[a], memberships[a] - start
+        member.block_diagonal = entry(blocks, block, i, i) * per_size
+        source = blocks.values[block.offset + i * block.width :]
+        target = values[member.row : member.row + member.width]
+        fill(target[block.width if factored else len(members) :], 0.0)
+        if not member.width:
+            member.ridge = member.block_diagonal
+        elif factored:
+            member.ridge = block.ridge * per_size
+            for r in range(block.width):
+                target[r] = source[r]
+        elif block.factored:
+            for b in range(a + 1):
+                value = entry(blocks, block, i, memberships[b] - start) * per_size
+                target[b] = values[members[b].row + a] = value
+        else:
+            for b in range(len(members)):
+                target[b] = scale * source[np.uint64(memberships[b] - start)]
+            target[a] = member.block_diagonal
+
+
+@inlined
+def row_product(member: Record, values: Floats, state: Floats) -> Any:
+    """Return the member's entry of the rows times the step, without its `ridge`."""
+    if member.width and member.own >= 0:
+        return state[np.uint64(member.state + member.own)]
+    total = repeated(0.0)
+    for i in range(0, member.width, PADDING):
+        total = total + load(values, member.row + i) * load(state, member.state + i)
+    return summed(total) if member.width else np.float32(0)
+
+
+@inlined
+def add_row(
+    member: Record, amount: Any, values: Floats, gains: Floats, state: Floats, later: int
+) -> None:
+    """Update the state after the member has moved by `amount`. The row at `later` is prefetched."""
+    first, place, factored = member.row, member.state, member.own < 0
+    for i in range(0, member.width, PADDING):
+        prefetch(values, later + i)
+        row = load(values, first + i)
+        if factored:
+            row = row * load(gains, place + i)
+        store(state, place + i, load(state, place + i) + repeated(amount) * row)

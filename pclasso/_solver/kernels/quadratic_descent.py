@@ -1,0 +1,164 @@
+"""Coordinate descent for the paper's penalty, as in its Algorithm 1."""
+
+import numpy as np
+
+from ..._maths.families.base import Family
+from ..._maths.penalties.base import Penalty
+from ..._runtime.jit import PADDING, aligned_zeros, padded, subroutine
+from ..._runtime.simd import extrapolate_padded, prefetch
+from ..._runtime.speed import SPEED
+from ..._runtime.types import Indices, Records
+from .arrays import Dimensions, fill
+from .block_descent import update_block
+from .columns import add, add_dot
+from .loss_model import (
+    LossModel,
+    begin_response,
+    begin_sweep,
+    end_response,
+    end_sweep,
+    is_unfinished,
+    prepare_descent,
+    run_sweeps,
+    shuffle,
+)
+from .penalty_rows import FEW_MEMBERS, SPAN, PenaltyRows, add_row, gather_rows, row_product
+
+# Rounding A_k to float32 can make it indefinite. This share of its size on the diagonal of the
+# model restores convexity; it shortens a step, and cannot move the point that steps converge to.
+_DAMPING = 2e-7
+_NEAR, _FAR = 2, 12  # how many updates ahead to prefetch
+_MARGIN = 2.0  # a zero is left alone once its slack is this many times the largest violation
+
+
+def empty_rows(
+    penalty: Penalty, family: Family, dimensions: Dimensions, n_members: int, n_values: int
+) -> PenaltyRows:
+    records, count = penalty.blocks.records, family.n_responses
+    n_states = padded(count * int(records["width"].sum() + (FEW_MEMBERS + PADDING) * len(records)))
+    vectors = aligned_zeros(4 * n_states).reshape(4, n_states)
+    is_tall = dimensions.column_length >= SPEED.block_steps_from_rows
+    theta = SPEED.block_steps_from_theta if is_tall else np.inf
+    return PenaltyRows(
+        values=aligned_zeros(n_values),
+        gains=vectors[0],
+        states=vectors[1:],
+        spans=np.empty(count * len(records), dtype=SPAN),
+        sizes=np.zeros(2, dtype=np.int64),
+        edges=np.zeros(count + 1, dtype=np.int64),
+        block_scratch=np.empty((2, n_members)),
+        block_order=np.empty(n_members, dtype=np.int64),
+        l2_ratio=penalty.l2_ratio,
+        block_steps_from=theta * family.penalty_scale(),
+    )
+
+
+prepare_descent.register(PenaltyRows, gather_rows)
+
+
+@run_sweeps.register(PenaltyRows)
+def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
+    """Sweep in random order, joined by Nesterov's momentum, which restarts when it leads uphill.
+
+    On correlated columns a fixed order needs many times the sweeps.
+    """
+    run, edges, spans = model.run[0], rows.edges, rows.spans[: rows.sizes[0]]
+    _start_run(rows, model)
+    while is_unfinished(run):
+        momentum, worst, progress = begin_sweep(model), 0.0, 0.0
+        extrapolate_padded(rows.states[0], rows.states[1], rows.sizes[1], momentum)
+        for c in range(len(edges) - 1):
+            if model.is_coupled:
+                begin_response(model, c)
+            for span in spans:
+                if span.by_block and span.response == c:
+                    found = update_block(rows, model, span, momentum)
+                    worst, progress = max(worst, found[0]), progress + found[1]
+                    run.updates += span.end - span.first
+            shuffle(model.order, edges[c], edges[c + 1], run)
+            found = _sweep(rows, model, c, model.order[edges[c] : edges[c + 1]], momentum)
+            worst, progress = max(worst, found[0]), progress + found[1]
+            if model.is_coupled:
+                end_response(model, c)
+        run.updates += edges[-1]
+        _drop_slack_members(model.order, edges, model.members, _MARGIN * worst)
+        end_sweep(model, worst, progress)
+    for member in model.members[: model.edges[-1]]:
+        change = model.coef_unit * row_product(member, rows.values, rows.states[0])
+        change += member.ridge * (member.coef - member.origin)
+        member.quadratic_change = member.strength * change
+
+
+@subroutine
+def _start_run(rows: PenaltyRows, model: LossModel) -> None:
+    """Add the penalty to each member's curvature, and take the block steps' members from `order`."""
+    members, run = model.members, model.run[0]
+    for state in range(2):
+        fill(rows.states[state][: rows.sizes[1]], 0.0)
+    for member in members[: model.edges[-1]]:
+        member.damping += member.strength * (member.ridge + _DAMPING)
+        member.start_gradient += member.damping * member.coef
+        elastic_net = run.lam * rows.l2_ratio * member.factor
+        member.damping += elastic_net
+        member.curvature += member.strength * (member.block_diagonal + _DAMPING) + elastic_net
+        member.per_curvature, member.slack = 1 / max(member.curvature, 1e-300), 0.0
+    for span in rows.spans[: rows.sizes[0]]:
+        span.loss_bound = run.max_curvature * model.total_weight[span.response] * span.top_variance
+        for a in range(span.first, span.end if span.by_block else 0):
+            members[a].slack = np.inf
+    for c in range(len(rows.edges)):
+        rows.edges[c] = model.edges[c]
+    _drop_slack_members(model.order, rows.edges, members, 0.0)
+
+
+@subroutine
+def _sweep(
+    rows: PenaltyRows, model: LossModel, c: int, order: Indices, momentum: float
+) -> tuple[float, float]:
+    """Update each of one response's coefficients. Return the largest violation and the progress."""
+    columns, members, weights, fall = model.columns, model.members, model.weights[c], model.fall[c]
+    values, gains, state, run = rows.values, rows.gains, rows.states[0], model.run[0]
+    lam, coef_unit, per_link = run.lam, model.coef_unit, 1 / model.link_unit
+    per_shift = run.max_curvature * model.total_weight[c]
+    per_product, per_coef = run.max_curvature * model.link_unit, 1 / coef_unit
+    worst, progress, last, shift = 0.0, 0.0, len(order) - 1, model.shift[c]
+    pending, amount = np.int32(0), np.float32(0)  # the last move, which is not yet in `fall`
+    for i in range(len(order)):
+        # Records are prefetched far ahead, so that they can say what to prefetch near ahead.
+        prefetch(members, order[np.uint64(min(i + _FAR, last))])
+        later = members[np.uint64(order[np.uint64(min(i + _NEAR, last))])]
+        prefetch(state, later.state + later.own)
+        member = members[np.uint64(order[i])]
+        product = add_dot(columns, pending, amount, weights, fall, member.column, later.column)
+        coef = member.coef + momentum * (member.coef - member.previous)
+        # Step (c) of Algorithm 1: the negative gradient at 0, soft-thresholded.
+        slope = member.start_gradient + coef * (member.curvature - member.damping)
+        slope -= member.strength * coef_unit * row_product(member, values, state)
+        slope -= per_shift * member.model_mean * shift + per_product * member.spread * product
+        excess = abs(slope) - lam * member.factor
+        new = np.copysign(max(excess, 0.0), slope) * member.per_curvature
+        new = min(max(new, member.lower), member.upper)
+        step = new - coef
+        pending, amount = member.column, np.float32(step * (member.spread * per_link))
+        if step:
+            add_row(member, np.float32(step * per_coef), values, gains, state, later.row)
+            shift -= step * member.model_mean
+        worst = max(worst, abs(step) * member.curvature * member.per_allowed)
+        progress += step * member.curvature * (new - member.coef)
+        member.slack = -excess * member.per_allowed if new == 0 and member.coef == 0 else 0.0
+        member.coef, member.previous = new, member.coef
+    if amount:
+        add(columns, pending, amount, weights, fall)
+    model.shift[c] = shift
+    return worst, progress
+
+
+@subroutine
+def _drop_slack_members(order: Indices, edges: Indices, members: Records, limit: float) -> None:
+    """Remove from `order` the members whose slack is above `limit`."""
+    kept = start = 0
+    for c in range(1, len(edges)):
+        for i in range(start, edges[c]):
+            order[kept] = a = order[i]
+            kept += not members[np.uint64(a)].slack > limit
+        start, edges[c] = edges[c], kept
