@@ -17,7 +17,7 @@ from .._inputs.names import names_for
 from .._inputs.options import Arguments, read_options
 from .._inputs.responses import with_responses
 from .._inputs.rows import Response, read_rows
-from .._inputs.sources import Source
+from .._inputs.sources import RowsInMemory
 from .._inputs.subjects import read_subjects
 from .._inputs.ungrouped import unused_name
 from .._maths.design import make_design
@@ -30,18 +30,26 @@ from .._runtime.types import Flags, Floats, Indices, Matrix
 from .problem import Problem, read_problem
 
 _LEAST_COUNT = 100  # no value on a log scale is as large, and no genotype or grade
+_FEWEST_COUNTED = 3  # columns must be that large, before values with fractions are taken for counts
+_MOST_CODES = 40  # a covariate with more distinct whole numbers is hardly a list of batches
 
 
 class Study(NamedTuple):
     """Covariates that were not columns of X have become its last ones."""
 
     problem: Problem
-    source: Source
+    source: RowsInMemory
     rows: Rows
     subjects: Indices | None
     usable: Flags  # the columns that vary and are no covariates, whether in a set or not
     against: list[str]  # what "up" refers to, for each class or response that needs saying
     notes: list[str]  # what was kept and dropped, in words
+
+    @property
+    def covariates(self) -> Indices:
+        """The columns of X that are adjusted for."""
+        problem = self.problem
+        return np.flatnonzero((problem.factors == 0) & (problem.lower < problem.upper))
 
 
 def read_study(
@@ -70,13 +78,13 @@ def read_study(
     family = with_responses(family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
-    _warn_of_counts(rows.X, layers)
     subjects, added = read_subjects(subjects, n), encode_covariates(found.others, n)
     factors = read_penalty_factor(given.penalty_factor, finder)
     factors[found.places] = 0
     counted_rows = rows.weighted()
     design = make_design(counted_rows.X, counted_rows.weights, centred=True, standardize=True)
     usable = (design.deviation > 0) & (factors > 0) & np.isfinite(factors)
+    _warn_of_counts(counted_rows.X, usable, design.origin, design.deviation, layers)
     matched = match_sets(sets, finder, *sizes, usable)
     if added:
         names = (*map(finder.name, range(p)), *(unused_name(a, finder.position) for a in added))
@@ -88,11 +96,12 @@ def read_study(
     )
     values = _beside(rows.X, list(added.values()))
     problem, source = read_problem(values, y, matched.by_name(finder), given)
-    assert source.rows is not None
+    assert isinstance(source, RowsInMemory)
     adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist()), *found.others]
     notes = [
         f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
         f"; {family.name}" + f", adjusted for {listing(adjusted)}" * bool(adjusted) + ".",
+        *_notes_on_codes(problem, source.rows),
         _account_of(matched, *sizes),
     ]
     usable = np.append(usable, np.zeros(len(added), dtype=bool))
@@ -118,18 +127,49 @@ def _require_supported(X: Any, given: Arguments) -> None:
             )
 
 
-def _warn_of_counts(X: Matrix, layers: list[str]) -> None:
-    """Raw counts are dominated by each sample's depth, and would give a plausible, wrong list."""
+def _warn_of_counts(
+    X: Matrix, usable: Flags, means: Floats, deviations: Floats, layers: list[str]
+) -> None:
+    """Raw counts are dominated by each sample's depth, and would give a plausible, wrong list.
+
+    Estimated counts have fractions. They are known by large values that vary about as much as
+    Poisson counts do, or more.
+    """
+    lowest, highest = (
+        (ends.toarray().ravel() if sparse.issparse(ends) else ends)[usable]
+        for ends in (X.min(axis=0), X.max(axis=0))
+    )
+    if not (large := highest >= _LEAST_COUNT).any() or lowest.min() < 0:
+        return
+    dispersion = np.median(deviations[usable] ** 2 / means[usable])
     values = X.data if sparse.issparse(X) else X
-    if values.size and values.min() >= 0 and values.max() >= _LEAST_COUNT:
-        blocks = np.array_split(values, values.size // SPEED.cached_values + 1)
-        if all((block == np.rint(block)).all() for block in blocks):
-            warn(
-                f"X looks like raw counts: it has whole numbers up to {values.max():,.0f}. "
-                "Normalise them and take logs"
-                + f", or name a layer that has such values: {listing(layers)}" * bool(layers)
-                + "."
-            )
+    blocks = np.array_split(values, values.size // SPEED.cached_values + 1)
+    if (large.sum() >= _FEWEST_COUNTED and dispersion >= 0.5) or all(
+        (block == np.rint(block)).all() for block in blocks
+    ):
+        warn(
+            f"X looks like raw counts: it has no negative values, and some up to "
+            f"{highest.max():,.0f}. Normalise them and take logs"
+            + f", or name a layer that has such values: {listing(layers)}" * bool(layers)
+            + "."
+        )
+
+
+def _notes_on_codes(problem: Problem, rows: Rows) -> list[str]:
+    """Say which covariates were taken as numbers, if their values could be codes for levels."""
+    finder, names = ColumnFinder(rows.X.shape[1], problem.feature_names), []
+    for j in np.flatnonzero(problem.factors == 0).tolist():
+        column = rows.X[:, [j]]
+        values = np.unique(column.toarray() if sparse.issparse(column) else column)
+        if 2 < len(values) <= min(_MOST_CODES, len(rows.y) / 2) and not (values % 1).any():
+            names.append(finder.name(j))
+    if not names:
+        return []
+    return [
+        f"Taken as a number, with one slope: {listing(names)}. If the values are codes, such as "
+        "batches, make the covariate a factor: pass it as text or as a categorical, for example "
+        "with .astype(str)."
+    ]
 
 
 def _beside(X: Matrix, columns: list[Floats]) -> Matrix:

@@ -1,5 +1,6 @@
 """`find_groups`: the sets that are stable or significant."""
 
+import dataclasses
 import math
 from typing import Any, Literal
 
@@ -9,16 +10,19 @@ from scipy import sparse
 from .._fitting.study import Study, read_study
 from .._inputs.finder import ColumnFinder
 from .._inputs.values import Random, read_count, read_number, read_random_state
+from .._maths.risk_sets import STRATUM
 from .._results.found_groups import FoundGroups, are_stable, frequencies_in
 from .._runtime.notices import counted, each_warning_once, warn
 from .._runtime.progress import progress_bar
 from .._runtime.threads import single_threaded_blas
 from .competitive import Outcome, competitive_test
 from .descriptions import directions_of, neighbours_of
-from .halves import Halves, NoHalvesError, draw_halves
-from .permutations import Units, exchangeable_units, extra_noise, permutations_of
+from .halves import FEWEST_UNITS, Halves, NoHalvesError, draw_halves, leave_one_subject_out
+from .permutations import Resamples, permutations_of
 from .pool import read_n_jobs
-from .scores import Scores, null_residuals
+from .samples import Samples, balanced_size, draw_rows, row_codes, samples_of, standardised
+from .scores import NullModel, Scores, fit_null_model
+from .sign_flips import has_intervals, sign_flips_of
 from .stability import count_votes, read_fit_options, read_n_subsamples, stability_selection
 
 _VOTING = stability_selection.__kwdefaults__ or {}
@@ -26,8 +30,8 @@ _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advis
 # With this many permutations, a p-value of 0.05 has a standard error of 0.005. A low level gets
 # more, so that the second number of them still lie beyond it.
 _PERMUTATIONS, _BEYOND = 2000, 20
-_MOST_EXTRA_NOISE = 1.5  # in simulations, 1.4 lifted a level of 0.05 to 0.07, and 1.75 to 0.2
-_FEWEST_UNITS = 6  # three to a half, since on two all standardised columns are alike
+_FEWEST_BEYOND = 10  # covariates narrow the permutations while this many can lie beyond the level
+_FEWEST_IN_HALF = 3  # on two rows, all standardised columns are alike
 
 
 def find_groups(
@@ -61,13 +65,12 @@ def find_groups(
         As for `match_groups`. Constant columns and covariates are not members.
     subjects : array or str, optional
         A label for each row, such as its patient or donor, or a column of an AnnData's `obs`.
-        Without it, the rows must be independent. Halves take whole subjects. In the test, a subject
-        with one value of y, or with intervals of follow-up, counts as the mean of its rows and
-        changes places with other such subjects. The rows of any other subject change places among
-        themselves, so the finding is one about these subjects, however few they are.
+        Without it, the rows must be independent. With it, the rows of one subject that share a
+        value of y are a *sample*, and count once, as their mean. Halves take whole subjects.
     covariates : str, list or table, optional
         What to adjust for: columns of X or of an AnnData's `obs`, or a frame, mapping or array with
-        a row for each row of X. Text and categorical columns get an indicator for each level.
+        a row for each row of X. Text and categorical columns get an indicator for each level. A
+        numeric column gets one slope, so pass numbered batches as text or as categories.
     min_size, max_size : int
         As for `match_groups`.
     max_false : float
@@ -93,24 +96,30 @@ def find_groups(
     UserWarning
         If the rows, subjects or sets are too few for a part, which is then left out, or if no
         p-value can reach `level`. The printout says so too. Stability selection needs six rows or
-        subjects, or four subjects if y varies within them. At a level of 0.05 the test needs four
-        rows or subjects in each of two equal classes, or six pairs.
+        subjects, or two subjects with three rows each if y varies within them. At a level of 0.05
+        the test needs four rows or subjects in each of two equal classes, or six pairs.
 
     Notes
     -----
-    Let r be the residual of the fit to the covariates alone, and ``q_j = (x_j' r)^2``, summed over
-    classes, where x_j is standardised after the covariates, strata and subjects within which rows
-    move are regressed out. A set's statistic is ``sqrt(size) (mean of its q - mean of all q) /
-    sd(q)``, standardised by its own mean and spread over the permutations of r. Its p-value is the
-    share of permutations in which some set reaches that (Westfall and Young 1993). The observed
-    order is one of them. There are 2,000, or ``20 / level`` if that is more; if fewer are distinct,
-    each is used once. A row's weight and offset move with its y, within its stratum, so a weight
-    of 2 is not two rows.
+    Let r be the samples' residual from the fit to the covariates alone, and ``q_j = (x_j' r)^2``,
+    summed over classes, where x_j is standardised after the covariates and strata are regressed
+    out. A set's statistic is ``sqrt(size) (mean of its q - mean of all q) / sd(q)``. If y has 1,000
+    arrangements or more, it is standardised by its own mean and spread over the permutations of r.
+    Its p-value is the share of permutations in which some set reaches that (Westfall and Young
+    1993). The observed order is one of them. There are 2,000, or ``20 / level`` if that is more; if
+    fewer are distinct, each is used once.
 
-    The test is exact if X is unrelated to y, weights and offset. With covariates it is approximate
-    (Freedman and Lane 1983). So it is if a subject's number of rows goes with y, and it warns where
-    that matters. It does not promise that a significant set is a cause: one that shares
-    members with a true set, or moves with it, can be significant too.
+    The subjects' means of r are permuted among the subjects, and the deviations from them within
+    each subject. Both stay within strata, and within levels or ranges of the covariates where that
+    leaves enough arrangements. A row's weight and offset move with its y, so a weight of 2 is not
+    two rows. If the number of rows in a sample goes with y, the larger samples are cut to a random
+    part of their rows. Survival times that start at different times cannot be permuted, so the
+    sign of each subject's part of the Cox score is flipped instead (Lin, Wei and Ying 1993).
+
+    The test is exact if X is unrelated to y, weights and offset, and the design has independent
+    rows, one sample for each subject, or a pair for each. Otherwise, and with covariates (Freedman
+    and Lane 1983), it is approximate. It does not promise that a significant set is a cause: one
+    that shares members with a true set, or moves with it, can be significant too.
 
     Examples
     --------
@@ -142,24 +151,17 @@ def find_groups(
         copy=True,
     )
     with single_threaded_blas():
-        scores, units, is_left = _scores_of(study)
-        halves, notes = _halves_of(study, units, count, max_false, is_left, rng)
-        tested, note = _run_test(study, scores, units, members, level, rng)
-        if extra_noise(scores.residuals, units) > _MOST_EXTRA_NOISE:
-            notes.append(
-                _said(
-                    "The subjects whose y is least usual have the fewest rows, so their means are "
-                    "the noisiest, and the p-values may be too small. Give each subject about the "
-                    "same number of rows."
-                )
-            )
+        samples, null, sample_notes = _samples_and_null_model(study, rng)
+        halves, notes = _halves_of(study, samples, null, count, max_false, rng)
+        scores, resamples = _scores_and_resamples(study, samples, null, level, rng)
+        tested, note = _run_test(study, samples, scores, resamples, members, level)
         stability = None
         if halves is not None:
             most = n_groups or _votes_among(size, max_false)
             # Unused votes only make the bound safer, so our own choice needs just one to be cast.
             stability = count_votes(problem, halves, strength, most, n_jobs, (n_groups or 1) / 2)
             if stability.threshold(max_false) > 1:
-                notes.append(_said(stability._out_of_reach(max_false)))
+                notes.append(_warned(stability._out_of_reach(max_false)))
         stable = are_stable(stability, groups.names, max_false)
         passed = stable.astype(int) + (tested.p_values <= level)
         name = ColumnFinder(groups.n_columns, problem.feature_names).name
@@ -178,7 +180,7 @@ def find_groups(
         _directions=tuple(directions[k] for k in order),
         _top_features=tuple(features[k] for k in order),
         _neighbours=tuple(ranks[neighbours[k]] for k in order),
-        _notes=(*study.notes, note, *notes),
+        _notes=(*study.notes, *sample_notes, note, *notes),
     )
 
 
@@ -188,66 +190,146 @@ def _votes_among(n_sets: int, max_false: float) -> int:
     return max(min(room, _VOTING["n_groups"], n_sets - 1), 1)
 
 
-def _said(message: str) -> str:
+def _warned(message: str) -> str:
     warn(message)
     return message
 
 
-def _scores_of(study: Study) -> tuple[Scores, Units, bool]:
-    """Also whether the null model leaves anything of y to explain."""
-    problem, rows = study.problem, study.rows.weighted()
-    covariates = np.flatnonzero((problem.factors == 0) & (problem.lower < problem.upper))
-    subjects = None if study.subjects is None else study.subjects[study.rows.weights > 0]
-    units = exchangeable_units(rows.y, subjects, problem.options.family.name == "cox")
-    residuals = null_residuals(problem, rows, covariates)
-    return Scores(rows.X, residuals, units, covariates, study.usable), units, bool(residuals.any())
+def _uses_sign_flips(study: Study, samples: Samples) -> bool:
+    return study.problem.options.family.name == "cox" and has_intervals(samples.rows.y)
+
+
+def _samples_and_null_model(study: Study, rng: Random) -> tuple[Samples, NullModel, list[str]]:
+    """The samples, their fit to the covariates, and what the printout says of them."""
+    samples = samples_of(study)
+    null = fit_null_model(study.problem, samples.rows, study.covariates)
+    if not samples.are_means:
+        return samples, null, []
+    note = (
+        f"Samples: {len(samples.subjects):,} from {counted(samples.n_subjects, 'subject')}"
+        ". Each is the mean of a subject's rows that share a value of y."
+    )
+    if not _uses_sign_flips(study, samples) and (
+        (size := balanced_size(samples, null.residuals)) < samples.sizes.max()
+    ):
+        samples = samples_of(study, draw_rows(samples.of_rows, size, rng))
+        null = fit_null_model(study.problem, samples.rows, study.covariates)
+        note += (
+            f" The number of those rows goes with y, so each mean takes at most {size:,} of them, "
+            "at random."
+        )
+    return samples, null, [note]
 
 
 def _halves_of(
-    study: Study, units: Units, count: int, max_false: float, is_left: bool, rng: Random
+    study: Study, samples: Samples, null: NullModel, count: int, max_false: float, rng: Random
 ) -> tuple[Halves | None, list[str]]:
     """The halves, or why there are none."""
     size = len(study.problem.groups.names)
-    if not is_left:
+    if not null.residuals.any():
         reason = "y is constant, or the covariates explain all of it."
     elif size < 2:
         reason = "One set leaves nothing to choose among."
     elif size * max_false < 1:
         reason = f"Among {counted(size, 'set')}, no frequency can meet max_false={max_false:g}."
-    elif len(units.blocks) < _FEWEST_UNITS:
-        noun = (
-            "rows" if study.subjects is None else "subjects, or rows that differ in y within them"
-        )
-        reason = f"It needs {_FEWEST_UNITS} {noun}, and has {len(units.blocks)}."
     else:
         try:
-            return draw_halves(count, study.source, study.subjects, rng), []
+            return _split_subjects(study, samples, count, rng)
         except NoHalvesError as error:
             reason = str(error)
-    return None, [_said(f"Stability selection is left out. {reason}")]
+    return None, [_warned(f"Stability selection is left out. {reason}")]
+
+
+def _split_subjects(
+    study: Study, samples: Samples, count: int, rng: Random
+) -> tuple[Halves, list[str]]:
+    """Halves of the samples, which keep each subject whole."""
+    n_samples = np.bincount(samples.subjects)
+    n_rows = np.bincount(samples.subjects, samples.sizes)
+    if (
+        1 < len(n_samples) < FEWEST_UNITS
+        and n_samples.min() > 1
+        and n_rows.min() >= _FEWEST_IN_HALF
+    ):
+        # One subject's samples are too few to rank the sets, so its rows are fitted, with the
+        # weight of each sample shared among them. The sides of a split are still independent.
+        assert study.subjects is not None
+        weights = study.rows.weights.copy()
+        weights[weights > 0] /= samples.sizes[samples.of_rows]
+        rows = dataclasses.replace(study.rows, weights=weights)
+        note = (
+            f"With only {len(n_samples)} subjects, the half-samples are the rows of each subject "
+            "and those of the rest, whatever n_subsamples is."
+        )
+        return leave_one_subject_out(rows, study.source, study.subjects), [note]
+    if len(samples.subjects) < 2 * _FEWEST_IN_HALF:
+        noun = "rows" if study.subjects is None else "subjects, or samples of them that differ in y"
+        raise NoHalvesError(
+            f"It needs {2 * _FEWEST_IN_HALF} {noun}, and has {len(samples.subjects)}."
+        )
+    if not samples.are_means:
+        return draw_halves(count, study.source, study.subjects, rng), []
+    source = dataclasses.replace(study.source, rows=samples.rows)
+    return draw_halves(count, source, samples.subjects, rng), []
+
+
+def _scores_and_resamples(
+    study: Study, samples: Samples, null: NullModel, level: float, rng: Random
+) -> tuple[Scores, Resamples]:
+    """The columns' scores, and the residuals on which the test evaluates them."""
+    X, y = samples.rows.X, samples.rows.y
+    covariates, most = standardised(X, study.covariates), max(_PERMUTATIONS, _BEYOND / level)
+    is_survival = study.problem.options.family.name == "cox"
+    strata = row_codes(y[:, STRATUM] if is_survival else np.zeros(len(y)))
+    noun = "row" if study.subjects is None else "whole subject"
+    if _uses_sign_flips(study, samples) and null.residuals.any():
+        scores = Scores(X, null.residuals, covariates, strata, None, study.usable)
+        return scores, sign_flips_of(
+            samples, null.eta, covariates, noun=noun, most=math.ceil(most), rng=rng
+        )
+    nested = samples.subjects if samples.n_subjects < len(y) else None
+    scores = Scores(X, null.residuals, covariates, strata, nested, study.usable)
+    return scores, permutations_of(
+        samples,
+        scores.residuals,
+        covariates,
+        strata,
+        noun=noun,
+        fewest=_FEWEST_BEYOND / level,
+        most=math.ceil(most),
+        rng=rng,
+    )
 
 
 def _run_test(
-    study: Study, scores: Scores, units: Units, members: sparse.csr_array, level: float, rng: Random
+    study: Study,
+    samples: Samples,
+    scores: Scores,
+    resamples: Resamples,
+    members: sparse.csr_array,
+    level: float,
 ) -> tuple[Outcome, str]:
-    """The test, and what it was in words."""
-    most = max(_PERMUTATIONS, math.ceil(_BEYOND / level))
-    permutations = permutations_of(scores.residuals, units.blocks, most, rng)
+    """The test's outcome, and what the printout says of it."""
     with progress_bar(
-        study.problem.options.progress, permutations.total, "Permuting", "permutation"
+        study.problem.options.progress, resamples.total, "Permuting", "permutation"
     ) as advance:
-        tested = competitive_test(scores, members, permutations, advance)
+        tested = competitive_test(scores, members, resamples, advance)
     if np.isnan(tested.p_values).all():
-        return tested, _said(
-            f"The permutation test is left out. No permutation of {units.description} changes "
+        return tested, _warned(
+            f"The permutation test is left out. No {resamples.method} of {resamples.units} change "
             "how any set compares with the other columns: those are too few, or the covariates "
             "leave nothing of y or of X."
         )
-    kind = "distinct" if permutations.is_complete else "random"
-    used = f"{permutations.total:,} {kind} permutations of {units.description}"
+    kind = "distinct" if resamples.is_complete else "random"
+    used = f"{resamples.total:,} {kind} {resamples.method} of {resamples.units}"
     if tested.least <= level:
-        return tested, f"Test: {'all ' * permutations.is_complete}{used}."
-    return tested, _said(
+        return tested, f"Test: {'all ' * resamples.is_complete}{used}."
+    if study.subjects is not None and (n_subjects := samples.n_subjects) <= 2:
+        return tested._replace(p_values=np.full_like(tested.p_values, np.nan)), _warned(
+            f"The permutation test is left out. With only {counted(n_subjects, 'subject')} there "
+            "is no p-value, however many rows each sample has. It takes more subjects."
+        )
+    return tested, _warned(
         f"No set can be significant at level={level:g}: with only {used}, no p-value is below "
         f"{tested.least:.3g}. It takes more {'rows' if study.subjects is None else 'subjects'}."
     )

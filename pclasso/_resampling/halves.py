@@ -39,6 +39,15 @@ class Halves:
         return self.data.whole()
 
 
+def leave_one_subject_out(rows: Rows, source: Source, subjects: Indices) -> Halves:
+    """Every split of two or three subjects into one and the rest. `source` checks the `rows`."""
+    labels = np.unique(subjects[rows.weights > 0])
+    alone = labels[:1] if len(labels) == 2 else labels
+    halves = Halves(rows, (subjects == alone[:, None]).astype(np.intp))
+    _require_fittable(halves, 2 * len(alone), source, "subjects")
+    return halves
+
+
 def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Random) -> Halves:
     n, balance = source.shape[0], source.balance()
     usable, noun = count_units(n, balance, subjects), "rows" if subjects is None else "subjects"
@@ -57,10 +66,15 @@ def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Rando
     halves = Halves(
         data, np.array([dealt(2, n, balance, rng, subjects) for _ in range(count // 2)])
     )
-    for half in range(2 if subjects is None else count):  # splits of rows are all balanced alike
+    # Splits of rows are all balanced alike, so it is enough to check the first.
+    _require_fittable(halves, 2 if subjects is None else count, source, noun)
+    return halves
+
+
+def _require_fittable(halves: Halves, count: int, source: Source, noun: str) -> None:
+    for half in range(count):
         if fault := source.fault_of(halves.members(half)):
             raise NoHalvesError(
                 f"Half of the {noun} cannot be fitted: {fault} Each class or event needs at least "
                 f"two {noun}."
             )
-    return halves

@@ -1,113 +1,162 @@
-"""What a permutation test may exchange, and the ways of doing so."""
+"""Permute the samples' residuals: subjects' means among subjects, and deviations within them."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._inputs.values import Random
-from .._maths.risk_sets import START, STRATUM
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices
+from .blocks import Units, log_arrangements, split_blocks
+from .samples import Samples, averaging_matrix, row_codes, standardised
 
+_DRAWN_AT_ONCE = 32
 _DIGITS = 10  # residuals that agree to this many differ only by rounding
 
 
-class Units(NamedTuple):
-    """Rows or whole subjects, which change places only within their blocks."""
+class Resamples(NamedTuple):
+    """Residuals as they might have been under the null hypothesis. The observed ones come first."""
 
-    means: sparse.csr_array  # units x rows
-    blocks: Indices
-    n_parts: Indices  # the rows whose residuals add up to a unit's: 1, or a subject's intervals
-    description: str
-
-
-def exchangeable_units(y: Floats, subjects: Indices | None, is_survival: bool) -> Units:
-    """A subject with one value of y is one unit. The rows of any other are a block of units.
-
-    Intervals of follow-up together tell one outcome, so their subject is one unit too.
-    """
-    n, rows = len(y), np.arange(len(y))
-    _, firsts, owners = np.unique(
-        rows if subjects is None else subjects, return_index=True, return_inverse=True
-    )
-    varies = np.bincount(owners, (y != y[firsts[owners]]).reshape(n, -1).any(axis=1)) > 0
-    has_intervals = is_survival and bool(np.isfinite(y[:, START]).any())
-    is_split = varies & (not has_intervals)
-    leaders, units, sizes = np.unique(
-        np.where(is_split[owners], rows, firsts[owners]), return_inverse=True, return_counts=True
-    )
-    strata = y[leaders, STRATUM] if is_survival else np.zeros(len(leaders))
-    keys = np.column_stack([np.where(is_split[owners], owners, -1)[leaders], strata])
-    split, whole = int(is_split.sum()), int((~is_split).sum())
-    moved = [counted(whole, "row" if subjects is None else "whole subject")] * bool(whole)
-    moved += [f"rows within {counted(split, 'subject')}"] * bool(split)
-    return Units(
-        sparse.csr_array((1 / sizes[units], (units, rows))),
-        np.unique(keys, axis=0, return_inverse=True)[1].ravel(),
-        np.where(varies[owners[leaders]], sizes, 1),
-        " and of ".join(moved) + ", within strata" * bool(np.ptp(strata)),
-    )
-
-
-def extra_noise(residuals: Floats, units: Units) -> float:
-    """The variance that the rows' own noise gives the observed scores, over that of permuted ones.
-
-    It is 1 if the units that can change places have equally many rows.
-    """
-    squares, noise = (residuals**2).sum(axis=1), (units.means**2).sum(axis=1)
-    usual = np.bincount(units.blocks, squares) / np.bincount(units.blocks)
-    return float(squares @ noise / (usual[units.blocks] @ noise or 1))
-
-
-class Permutations(NamedTuple):
-    """Orders of the units, of which the first is the observed one."""
-
-    orders: Iterator[Indices]
+    draw: Callable[[int], Floats]  # the next so many, as resamples x samples x responses
     total: int
-    is_complete: bool
+    is_complete: bool  # whether these are all the distinct ones
+    log_arrangements: float  # the log of the number that differ by much
+    method: str  # such as "permutations"
+    units: str  # what is permuted, in words
 
 
-def permutations_of(residuals: Floats, blocks: Indices, most: int, rng: Random) -> Permutations:
-    """Each distinct arrangement of the units x responses `residuals`, or `most` random ones."""
-    rounded = np.round(residuals / (np.abs(residuals).max() or 1), _DIGITS) + 0.0  # no -0.0
-    _, kinds = np.unique(np.column_stack([blocks, rounded]), axis=0, return_inverse=True)
-    kinds = kinds.ravel()
-    log_count = sum(map(math.lgamma, np.bincount(blocks) + 1))
-    log_count -= sum(map(math.lgamma, np.bincount(kinds) + 1))
-    if log_count > math.log(most):
-        return Permutations(_drawn(blocks, most, rng), most, False)
-    return Permutations(_enumerated(blocks, kinds), round(math.exp(log_count)), True)
+def permutations_of(
+    samples: Samples,
+    residuals: Floats,
+    covariates: Floats,
+    strata: Indices,
+    *,
+    noun: str,
+    fewest: float,
+    most: int,
+    rng: Random,
+) -> Resamples:
+    """Every distinct permutation, or `most` random ones if there are more.
+
+    The `covariates` narrow the permutations while `fewest` arrangements of y remain. `noun` is the
+    word for a subject.
+    """
+    subjects = samples.subjects
+    between, within = _units_of(samples, residuals, covariates, strata)
+    n_blocks = between.blocks.max() + within.blocks.max()
+    between = split_blocks(between, math.log(fewest) - _log_count(within))
+    within = split_blocks(within, math.log(fewest) - _log_count(between))
+
+    # Subjects and then samples are permuted as one list, in which no block holds both.
+    n_subjects = len(between.blocks)
+    values, blocks = between.residuals, between.blocks
+    if is_nested := n_subjects < len(subjects):
+        values = np.vstack([values, within.residuals])
+        blocks = np.append(blocks, within.blocks + blocks.max() + 1)
+    rounded = np.round(values / (np.abs(values).max() or 1), _DIGITS)
+    table = np.column_stack([blocks, rounded + 0.0])  # adding 0 turns -0.0 into 0.0
+    kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()  # in order of their blocks
+    log_count = log_arrangements(blocks, kinds)
+    is_complete = log_count <= math.log(most)
+    total = round(math.exp(log_count)) if is_complete else most
+    orders = _distinct_orders(blocks, kinds) if is_complete else _random_orders(blocks, rng)
+
+    def draw(count: int) -> Floats:
+        permuted = values[np.array([*itertools.islice(orders, count)])]
+        return permuted[:, subjects] + (permuted[:, n_subjects:] if is_nested else 0)
+
+    effective = _log_count_of_nested(between, within) if is_nested else _log_count(between)
+    moved = [counted(n_subjects, noun)] * (_log_count(between) > 0 or not is_nested)
+    moved += [f"samples within {counted(int((np.bincount(subjects) > 1).sum()), 'subject')}"] * (
+        is_nested
+    )
+    limits = ["strata"] * bool(strata.any())
+    limits += ["blocks of similar " + ("subjects" if noun != "row" else "rows")] * bool(
+        between.blocks.max() + within.blocks.max() > n_blocks and total > 1
+    )
+    units = " and of ".join(moved) + f", within {' and '.join(limits)}" * bool(limits)
+    return Resamples(draw, total, is_complete, effective, "permutations", units)
 
 
-def _drawn(blocks: Indices, count: int, rng: Random) -> Iterator[Indices]:
-    places = np.argsort(np.argsort(blocks, kind="stable"))
-    yield np.arange(len(blocks))
-    for _ in range(count - 1):
-        shuffled = rng.permutation(len(blocks))
-        yield shuffled[np.argsort(blocks[shuffled], kind="stable")][places]
+def _units_of(
+    samples: Samples, residuals: Floats, covariates: Floats, strata: Indices
+) -> tuple[Units, Units]:
+    """The subjects with their mean residuals, and the samples with their deviations from those."""
+    rows, subjects = samples.rows, samples.subjects
+    mean, outcomes = averaging_matrix(subjects), row_codes(rows.y)
+    # These can change the spread of X and of the residuals too.
+    others = np.column_stack([rows.weights, rows.offset, np.bincount(subjects)[subjects]])
+    others = others[:, np.ptp(others, axis=0) > 10.0**-_DIGITS * np.abs(others).max(axis=0)]
+    covariates = np.column_stack([covariates, standardised(others, np.arange(others.shape[1]))])
+    means = mean @ residuals
+    between = Units(
+        means, _set_codes(outcomes, subjects), mean @ covariates, _set_codes(strata, subjects)
+    )
+    within_blocks = row_codes(np.column_stack([subjects, strata]))
+    return between, Units(residuals - means[subjects], outcomes, covariates, within_blocks)
 
 
-def _enumerated(blocks: Indices, kinds: Indices) -> Iterator[Indices]:
+def _set_codes(values: Indices, subjects: Indices) -> Indices:
+    """Number the subjects so that those whose samples have the same set of values share a code."""
+    sets: list[set[int]] = [set() for _ in range(subjects.max() + 1)]
+    for subject, value in zip(subjects.tolist(), values.tolist(), strict=True):
+        sets[subject].add(value)
+    codes: dict[frozenset[int], int] = {}
+    return np.array([codes.setdefault(frozenset(own), len(codes)) for own in sets])
+
+
+def _log_count(units: Units) -> float:
+    return log_arrangements(units.blocks, units.outcomes)
+
+
+def _log_count_of_nested(between: Units, within: Units) -> float:
+    """The log of the number of arrangements that differ by much, when subjects have several samples.
+
+    Permutations that agree in either part resemble each other, so only the part with more patterns
+    of signs counts. A part with less than half of the sum of squares counts in proportion.
+    """
+    sizes = len(within.blocks) / len(between.blocks), 1
+    squares = [
+        size * (u.residuals**2).sum() for size, u in zip(sizes, (between, within), strict=True)
+    ]
+    return max(
+        min(2 * part / (sum(squares) or 1), 1)
+        * log_arrangements(units.blocks, row_codes(1.0 * (units.residuals > 0)))
+        for part, units in zip(squares, (between, within), strict=True)
+    )
+
+
+def _random_orders(blocks: Indices, rng: Random) -> Iterator[Indices]:
+    """The observed order, and then random orders within the blocks, without end."""
+    places, observed = np.argsort(np.argsort(blocks, kind="stable")), np.arange(len(blocks))
+    blocks = blocks.astype(np.min_scalar_type(blocks.max()))  # small integers sort faster
+    yield observed
+    while True:
+        shuffled = rng.permuted(np.tile(observed, (_DRAWN_AT_ONCE, 1)), axis=1)
+        by_block = np.argsort(blocks[shuffled], axis=1, kind="stable")
+        yield from np.take_along_axis(shuffled, by_block[:, places], axis=1)
+
+
+def _distinct_orders(blocks: Indices, kinds: Indices) -> Iterator[Indices]:
     """Units of one kind are in one block and have one residual, so their order is immaterial."""
     by_kind = np.argsort(kinds, kind="stable")
     choices = [
-        _deals(units.tolist(), np.unique(kinds[units], return_counts=True)[1].tolist())
+        _partitions(units.tolist(), np.unique(kinds[units], return_counts=True)[1].tolist())
         for units in np.split(by_kind, np.bincount(blocks).cumsum()[:-1])
     ]
     for places in itertools.product(*choices):
         yield by_kind[np.argsort(np.concatenate(places))]
 
 
-def _deals(places: list[int], sizes: list[int]) -> Iterator[list[int]]:
-    """Every way to deal `places` into unordered hands of these sizes, the given order first."""
+def _partitions(places: list[int], sizes: list[int]) -> Iterator[list[int]]:
+    """Every way to divide `places` into subsets of these sizes, the given order first."""
     if len(sizes) == 1:
         yield places
         return
-    for hand in itertools.combinations(places, sizes[0]):
-        taken = set(hand)
-        for others in _deals([place for place in places if place not in taken], sizes[1:]):
-            yield [*hand, *others]
+    for subset in itertools.combinations(places, sizes[0]):
+        taken = set(subset)
+        for others in _partitions([place for place in places if place not in taken], sizes[1:]):
+            yield [*subset, *others]

@@ -1,7 +1,7 @@
 """Each column's score against the null model, from which sets are tested and described."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,32 +15,37 @@ from .._runtime.jit import interruptible
 from .._runtime.types import Flags, Floats, Indices, Matrix
 from .._solver.objective import Objective, Point
 from .._solver.path import find_start
-from .permutations import Units
+from .samples import NEGLIGIBLE, averaging_matrix, orthonormal_basis, standardised
 
-NEGLIGIBLE = 1e-6  # of a spread; less is rounding, or the tolerance of the null model's fit
 # A product with X takes this many vectors, which is enough for BLAS's full speed. It takes fewer
 # if it would exceed so many multiplications, since Ctrl-C must wait for it.
 _BATCH, _MOST_WORK = 64, 500_000_000
 
 
-@interruptible()
-def null_residuals(problem: Problem, rows: Rows, covariates: Indices) -> Floats:
-    """Rows x responses: the weighted residuals of the fit to the covariates alone.
+class NullModel(NamedTuple):
+    """The fit to the covariates alone."""
 
-    They are 0 if that fit is perfect. The `rows` have positive weights that sum to 1.
-    """
-    if problem.options.family.quadratic:  # a Fitter may keep only their moments
+    residuals: Floats  # rows x responses, times the weights; all 0 if the fit is perfect
+    eta: Floats  # the linear predictor, with the offset
+
+
+@interruptible()
+def fit_null_model(problem: Problem, rows: Rows, covariates: Indices) -> NullModel:
+    """Fit y to these columns. The `rows` have positive weights that sum to 1."""
+    if problem.options.family.quadratic:  # a Fitter may keep only the moments of the rows
         root, y = np.sqrt(rows.weights)[:, None], (rows.y - rows.offset).reshape(len(rows.y), -1)
         y = y - y[0]
         y = root * (y - rows.weights @ y)
-        basis = linalg.orth(_standardised(rows.X, covariates, rows.weights).T * root)
+        basis = linalg.orth(standardised(rows.X, covariates, rows.weights) * root)
         left = y - basis @ (basis.T @ y)
-        return root * left * (linalg.norm(left) > NEGLIGIBLE * linalg.norm(y))
+        residuals = root * left * (linalg.norm(left) > NEGLIGIBLE * linalg.norm(y))
+        return NullModel(residuals, rows.y - (left / root).reshape(rows.y.shape))
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
     fitter = Fitter(problem.holding(others), rows, guided=False, shown=False)
     objective = fitter.objective(Strength(1.0, 0.0))
     point = find_start(objective, problem.options.max_iter, lambda: None).point
-    return point.residual.reshape(-1, len(rows.weights)).T * leaves_anything(objective, point)
+    residuals = point.residual.reshape(-1, len(rows.weights)).T * leaves_anything(objective, point)
+    return NullModel(residuals, point.eta)
 
 
 def leaves_anything(objective: Objective, point: Point) -> bool:
@@ -48,71 +53,94 @@ def leaves_anything(objective: Objective, point: Point) -> bool:
     return bool(np.abs(point.residual).sum() > NEGLIGIBLE * objective.family.residual_unit)
 
 
-def _standardised(X: Matrix, columns: Indices, weights: Floats) -> Floats:
-    """These columns, one to a row."""
-    if not len(columns):
-        return np.empty((0, X.shape[0]))
-    design = make_design(X[:, columns], weights, centred=True, standardize=True)
-    return design.times(np.eye(len(columns)))
-
-
 class Scores:
-    """Products with the columns of X, less what blocks and covariates explain, at unit length.
+    """Products of residuals with the columns of X, after strata and covariates are regressed out.
 
-    The columns are averaged over each unit, and never weighted: a weight moves with its response,
-    and a test is exact only if nothing that stays in place depends on what moves.
+    The columns are standardised but never weighted: a weight moves with its response, and a test is
+    exact only if nothing that stays in place depends on what moves.
+
+    `subjects` are those within which residuals are permuted, or None if none are.
 
     Attributes
     ----------
-    residuals : units x responses
+    residuals : samples x responses
     tested
-        The `usable` columns of which anything is left.
+        The `usable` columns that still vary in a way that the residuals do.
     """
 
     def __init__(
-        self, X: Matrix, residuals: Floats, units: Units, covariates: Indices, usable: Flags
+        self,
+        X: Matrix,
+        residuals: Floats,
+        covariates: Floats,
+        strata: Indices,
+        subjects: Indices | None,
+        usable: Flags,
     ) -> None:
-        count, n = units.means.shape
-        self.design = by_row = make_design(X, np.full(n, 1 / n), centred=True, standardize=True)
-        if count < n:
-            means = units.means @ by_row.values
-            means = sparse.csc_array(means) if sparse.issparse(means) else means
-            weights = np.full(count, 1 / count)
-            self.design = make_design(means, weights, centred=True, standardize=True)
-        self.batch = int(np.clip(_MOST_WORK // max(self.design.values.size, 1), 1, _BATCH))
-        lengths = np.sqrt(np.bincount(units.blocks))[units.blocks]
-        self._blocks = sparse.csr_array((1 / lengths, (units.blocks, np.arange(count))))
-        self._basis = np.empty((0, count))
-        if len(covariates):
-            values = self.adjusted(_standardised(X, covariates, by_row.weights) @ units.means.T)
-            _, sizes, basis = np.linalg.svd(values, full_matrices=False)
-            self._basis = basis[sizes > NEGLIGIBLE * np.sqrt(count)]
-        left = np.ones(X.shape[1])  # the share of each column's variance
-        for directions in (self._blocks, self._basis):
+        n = X.shape[0]
+        self._design = make_design(X, np.full(n, 1 / n), centred=True, standardize=True)
+        self._batch = int(np.clip(_MOST_WORK // max(self._design.values.size, 1), 1, _BATCH))
+        self._strata, self._basis = _unit_indicators(strata), np.empty((0, n))
+        if subjects is not None:
+            # With one slope for both, a covariate would move residuals from within subjects to
+            # between them, where they would meet the subjects' noise.
+            means = (averaging_matrix(subjects) @ covariates)[subjects]
+            covariates = np.column_stack([means, covariates - means])
+        self._basis = orthonormal_basis(self._adjusted(covariates.T).T).T
+        self.residuals = self._adjusted(residuals.T).T
+        variance = np.ones(X.shape[1])
+        for directions in (self._strata, self._basis):
             for part in self.batches(directions):
-                left -= (self.design.combine_rows(part) ** 2).sum(axis=0) / count
-        shrinkage = self.design.deviation * by_row.inverse_scale
-        self.tested = usable & (left * shrinkage**2 > NEGLIGIBLE**2)
-        self._scale = reciprocal(np.sqrt(count * np.where(self.tested, left, 0)))
-        self.residuals = self.adjusted((units.means @ residuals).T * units.n_parts).T
+                variance -= (self._design.combine_rows(part) ** 2).sum(axis=0) / n
+        if subjects is not None:
+            # In a paired design, the total variance would hide a column that differs between
+            # subjects, and the variance within them has so few degrees of freedom that noise often
+            # looks like a signal. Their geometric mean had more power than either in simulations.
+            relevant = self._permutation_variance(variance, subjects)
+            variance = np.sqrt(np.abs(variance * relevant)) * (relevant > NEGLIGIBLE**2)
+        self.tested = usable & (self._design.deviation > 0) & (variance > NEGLIGIBLE**2)
+        self._scale = reciprocal(np.sqrt(n * np.where(self.tested, variance, 0)))
 
     def batches(self, vectors: Any) -> Iterator[Any]:
-        return (vectors[i : i + self.batch] for i in range(0, vectors.shape[0], self.batch))
-
-    def adjusted(self, vectors: Floats) -> Floats:
-        """Each row of `vectors`, less its fit to the blocks and covariates."""
-        left = vectors - (vectors @ self._blocks.T) @ self._blocks
-        left -= (left @ self._basis.T) @ self._basis
-        before, after = (np.linalg.norm(v, axis=1, keepdims=True) for v in (vectors, left))
-        return left * (after > NEGLIGIBLE * before)
+        return (vectors[i : i + self._batch] for i in range(0, vectors.shape[0], self._batch))
 
     def of(self, vectors: Floats) -> Floats:
-        """Vectors x columns, from a row of values over the units for each vector."""
-        products = self.design.combine_rows(self.adjusted(vectors))
+        """Vectors x columns, from a row of values over the samples for each vector."""
+        products = self._design.combine_rows(self._adjusted(vectors))
         products *= self._scale
         return products
 
     def sums(self, members: sparse.csr_array) -> Floats:
-        """Sets x units: the sum of each set's columns, at unit length."""
-        sums = self.adjusted(self.design.times(members.toarray() * self._scale))
+        """Sets x samples: the sum of each set's columns, at unit length."""
+        sums = self._adjusted(self._design.times(members.toarray() * self._scale))
         return sums * reciprocal(np.linalg.norm(sums, axis=1, keepdims=True))
+
+    def _adjusted(self, vectors: Floats) -> Floats:
+        """Each row of `vectors`, less its fit to the strata and covariates."""
+        if self._strata.shape[0] == 1:  # sparse products would only be slower
+            left = vectors - vectors.mean(axis=1, keepdims=True)
+        else:
+            left = vectors - (vectors @ self._strata.T) @ self._strata
+        left -= (left @ self._basis.T) @ self._basis
+        before, after = (np.linalg.norm(v, axis=1, keepdims=True) for v in (vectors, left))
+        return left * (after > NEGLIGIBLE * before)
+
+    def _permutation_variance(self, variance: Floats, subjects: Indices) -> Floats:
+        """Each column's variances between and within subjects, weighted by the residuals'."""
+        n, count = len(subjects), subjects.max() + 1
+        nuisance = sparse.vstack([self._strata, sparse.csr_array(self._basis)], "csr")
+        fitted, between = self._design.combine_rows(nuisance), np.zeros_like(variance)
+        for part in self.batches(_unit_indicators(subjects)):
+            means = self._design.combine_rows(part) - (part @ nuisance.T) @ fitted
+            between += (means**2).sum(axis=0) / n
+        means = averaging_matrix(subjects) @ self.residuals
+        of_means = means.var(axis=0).sum() * n / max(count - 1, 1)
+        of_deviations = ((self.residuals - means[subjects]) ** 2).sum() / (n - count)
+        total = of_means * between + of_deviations * (variance - between)
+        return total / (max(of_means, of_deviations) or 1)
+
+
+def _unit_indicators(labels: Indices) -> sparse.csr_array:
+    """Labels x rows: the indicator of each label, at unit length."""
+    lengths = np.sqrt(np.bincount(labels))[labels]
+    return sparse.csr_array((1 / lengths, (labels, np.arange(len(labels)))))
