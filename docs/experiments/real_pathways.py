@@ -94,10 +94,14 @@ def camera(data: Comparison) -> list[str]:
 
 
 def permuted(data: Comparison, rng: np.random.Generator) -> Any:
-    """Within subjects, since the labels of the real data vary within every subject."""
-    y = pd.Series(np.asarray(data.y))
-    blocks = np.zeros(len(y)) if data.subjects is None else np.asarray(data.subjects)
-    return y.groupby(blocks).transform(rng.permutation).to_numpy()
+    """Whole samples change labels within subjects, since every real subject has both labels."""
+    y = np.asarray(data.y)
+    if data.subjects is None:
+        return rng.permutation(y)
+    rows = pd.DataFrame({"subject": np.asarray(data.subjects), "y": y})
+    samples = rows.drop_duplicates().copy()
+    samples["label"] = samples.groupby("subject").y.transform(rng.permutation)
+    return rows.merge(samples, how="left").label.to_numpy()
 
 
 def null_runs(data: Comparison | None, count: int, **options: Any) -> pd.DataFrame:
@@ -136,7 +140,7 @@ def main() -> None:
     options = parser.parse_args()
     if not (options.no_camera or shutil.which("Rscript")):
         raise SystemExit(NO_LIMMA)
-    warnings.filterwarnings("ignore", "Stability selection is left out")
+    warnings.filterwarnings("ignore", "(Stability selection|The permutation test) is left out")
     real = list(comparisons())
     nulls = {data.name: data for data in real} | {"twelve donors": None}
     if not options.no_camera:

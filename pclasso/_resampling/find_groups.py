@@ -67,6 +67,7 @@ def find_groups(
         A label for each row, such as its patient or donor, or a column of an AnnData's `obs`.
         Without it, the rows must be independent. With it, the rows of one subject that share a
         value of y are a *sample*, and count once, as their mean. Halves take whole subjects.
+        Differences between subjects count as evidence, unless they are also given as a covariate.
     covariates : str, list or table, optional
         What to adjust for: columns of X or of an AnnData's `obs`, or a frame, mapping or array with
         a row for each row of X. Text and categorical columns get an indicator for each level. A

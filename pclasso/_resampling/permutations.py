@@ -113,7 +113,7 @@ def _log_count(units: Units) -> float:
 
 
 def _log_count_of_nested(between: Units, within: Units) -> float:
-    """The log of the number of arrangements that differ by much, when subjects have several samples.
+    """The log of the number of arrangements that differ by much, if subjects repeat.
 
     Permutations that agree in either part resemble each other, so only the part with more patterns
     of signs counts. A part with less than half of the sum of squares counts in proportion.

@@ -149,7 +149,7 @@ class FoundGroups(Result):
             notes.append(
                 f"Significant (*): {counted(int(self._significant.sum()), 'set')} whose members go "
                 "with y more than the other columns do. If y is unrelated to X, the chance of any "
-                f"is at most {self.level:g} (roughly, if there are covariates)."
+                f"is at most {self.level:g} (roughly, with covariates or repeated visits)."
             )
         if self.stability and (threshold := self.stability.threshold(self.max_false)) <= 1:
             votes = self.stability.votes

@@ -161,10 +161,11 @@ def test_neighbours_share_members_or_move_together(study):
 
 def test_too_few_subjects_leave_a_part_out(study):
     X, obs = study
-    with pytest.warns(UserWarning, match="Stability selection is left out. X has 2 subjects"):
+    with pytest.warns(UserWarning, match="With only 2 subjects there is no p-value"):
         found = find(X, obs.state, family="binomial", subjects=np.arange(N) % 2)
-    assert found.stability is None and rows_of(found).frequency.isna().all()
-    assert set(found.selected_groups()) == {"s1", "s4"} and "within 2 subjects" in repr(found)
+    assert rows_of(found).p_value.isna().all() and "no p-value" in " ".join(repr(found).split())
+    assert found.selected_groups()["s1"] == "up in tumour"
+    assert set(found.selected_groups()) <= {"s1", "s4"} and len(found.stability.votes) == 2
     with pytest.warns(UserWarning, match="left out") as said:
         found = find(X, obs.state, family="binomial", subjects=obs.state)
     assert len(said) == 2 and rows_of(found).p_value.isna().all() and not found.selected_groups()
@@ -268,6 +269,42 @@ def test_raw_counts_get_a_warning_and_their_logs_do_not(study, store, recwarn):
         find(cells, y, layer="logs")
 
 
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_counts_with_fractions_get_that_warning_too(study, store, recwarn):
+    rng, y = np.random.default_rng(1), np.arange(N) % 2
+    counts = rng.poisson(np.outer(1 + y, np.geomspace(1, 900, 130))) * rng.uniform(0.9, 1, (N, 130))
+    for values in (np.log1p(counts), np.log1p(counts) + 1000):
+        find(store(values), y, feature_names=GENES, covariates=counts.sum(axis=1))
+    assert not any("counts" in str(warning.message) for warning in recwarn)
+    with pytest.warns(UserWarning, match="looks like raw counts"):
+        find(store(counts), y, feature_names=GENES)
+
+
+def test_the_printout_says_when_codes_were_taken_as_numbers(study):
+    X, obs = study
+    coded = obs.assign(batch=obs.batch.map({"x": 1, "y": 2, "z": 3}))[["batch", "age"]]
+    for found in (
+        find(X, obs.signal, covariates=coded),
+        find(X.join(coded), obs.signal, covariates=["batch", "age"]),
+    ):
+        assert "Taken as a number, with one slope: 'batch'. " in repr(found)
+        assert "astype(str)" in repr(found)
+    assert "as a number" not in repr(find(X, obs.signal, covariates=coded.astype({"batch": str})))
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_cells_give_the_result_of_their_samples_means(study, store):
+    X, obs = study
+    rng = np.random.default_rng(0)
+    cells = rng.permutation(np.arange(N).repeat(4))
+    cells = np.append(np.arange(N), cells)  # the samples first appear in their own order
+    values = X.to_numpy()[cells] + 3 * X.std().to_numpy() * rng.normal(size=(len(cells), 130))
+    means, own = pd.DataFrame(values, columns=GENES).groupby(cells).mean(), obs.iloc[cells]
+    options = {"subjects": own.donor.to_numpy(), "covariates": {"age": own.age.to_numpy()}}
+    found = find(store(values), own.signal.to_numpy(), feature_names=GENES, **options)
+    assert_same(found, find(means, obs.signal.to_numpy(), subjects=obs.donor, covariates=obs.age))
+
+
 def test_a_stable_set_that_is_not_significant_is_explained(study):
     X, obs = study
     background = pd.DataFrame(obs.signal.to_numpy()[:, None] * np.arange(1, 400)).add_prefix("b")
@@ -289,14 +326,3 @@ def test_a_batch_that_separates_some_halves_stays_adjusted_for():
             X, y, TENS, family="binomial", covariates=[1.0 * batch], n_subsamples=40
         )
     assert found.stability.frequencies[0] < 0.25 and not found.selected_groups()
-
-
-@pytest.mark.filterwarnings("ignore:Stability selection is left out")
-def test_it_is_said_when_the_rarer_class_has_the_smaller_subjects():
-    subjects = np.repeat(np.arange(12), [3] * 4 + [30] * 8)
-    X = np.random.default_rng(0).normal(size=(len(subjects), 200))
-    options = {"family": "binomial", "subjects": subjects, "max_false": 0.01}
-    with pytest.warns(UserWarning, match="p-values may be too small"):
-        found = pclasso.find_groups(X, subjects < 4, TENS, **options)
-    assert "noisiest" in str(found)
-    assert "noisiest" not in str(pclasso.find_groups(X, subjects % 3 == 0, TENS, **options))
