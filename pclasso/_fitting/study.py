@@ -31,6 +31,7 @@ from .problem import Problem, read_problem
 
 _LEAST_COUNT = 100  # no value on a log scale is as large, and no genotype or grade
 _FEWEST_COUNTED = 3  # columns must be that large, before values with fractions are taken for counts
+_UNEQUAL_DEPTH = 0.1  # the sd of the rows' totals over their mean; normalised data have less
 _MOST_CODES = 40  # a covariate with more distinct whole numbers is hardly a list of batches
 
 
@@ -133,7 +134,7 @@ def _warn_of_counts(
     """Raw counts are dominated by each sample's depth, and would give a plausible, wrong list.
 
     Estimated counts have fractions. They are known by large values that vary about as much as
-    Poisson counts do, or more.
+    Poisson counts do, or more, and by zeros or unequal totals, which normalised arrays lack.
     """
     lowest, highest = (
         (ends.toarray().ravel() if sparse.issparse(ends) else ends)[usable]
@@ -142,9 +143,11 @@ def _warn_of_counts(
     if not (large := highest >= _LEAST_COUNT).any() or lowest.min() < 0:
         return
     dispersion = np.median(deviations[usable] ** 2 / means[usable])
+    totals = X @ (1.0 * usable)
+    is_raw = lowest.min() == 0 or totals.std() > _UNEQUAL_DEPTH * totals.mean()
     values = X.data if sparse.issparse(X) else X
     blocks = np.array_split(values, values.size // SPEED.cached_values + 1)
-    if (large.sum() >= _FEWEST_COUNTED and dispersion >= 0.5) or all(
+    if (is_raw and large.sum() >= _FEWEST_COUNTED and dispersion >= 0.5) or all(
         (block == np.rint(block)).all() for block in blocks
     ):
         warn(

@@ -135,7 +135,7 @@ def _random_orders(blocks: Indices, rng: Random) -> Iterator[Indices]:
     blocks = blocks.astype(np.min_scalar_type(blocks.max()))  # small integers sort faster
     yield observed
     while True:
-        shuffled = rng.permuted(np.tile(observed, (_DRAWN_AT_ONCE, 1)), axis=1)
+        shuffled = np.array([rng.permutation(len(blocks)) for _ in range(_DRAWN_AT_ONCE)])
         by_block = np.argsort(blocks[shuffled], axis=1, kind="stable")
         yield from np.take_along_axis(shuffled, by_block[:, places], axis=1)
 

@@ -45,7 +45,7 @@ class Samples(NamedTuple):
         return len(self.subjects) < len(self.of_rows)
 
 
-def row_codes(values: Floats) -> Indices:
+def row_codes(values: Floats | Indices) -> Indices:
     """Number the distinct rows of `values` as 0, 1, 2, ..., in order of first appearance."""
     table = values.reshape(len(values), -1) + 0.0  # adding 0 turns -0.0 into 0.0
     _, firsts, codes = np.unique(table, axis=0, return_index=True, return_inverse=True)

@@ -107,6 +107,12 @@ def test_covariates_remove_a_confounder_in_whatever_form_they_come(study):
     assert_same(found, find(polars.to_arrow(), y, covariates=["batch", "age"]))
 
 
+def test_a_legacy_random_state_is_accepted(study):
+    X, obs = study
+    found = find(X, obs.signal, random_state=np.random.RandomState(0))
+    assert set(found.selected_groups()) == {"s1", "s4"}
+
+
 def test_an_array_takes_indices(study):
     X, obs = study
     sets = [range(10 * k, 10 * k + 10) for k in range(12)]
@@ -273,7 +279,8 @@ def test_raw_counts_get_a_warning_and_their_logs_do_not(study, store, recwarn):
 def test_counts_with_fractions_get_that_warning_too(study, store, recwarn):
     rng, y = np.random.default_rng(1), np.arange(N) % 2
     counts = rng.poisson(np.outer(1 + y, np.geomspace(1, 900, 130))) * rng.uniform(0.9, 1, (N, 130))
-    for values in (np.log1p(counts), np.log1p(counts) + 1000):
+    intensities = 1e5 * (counts + 1) / (counts + 1).sum(axis=1, keepdims=True)
+    for values in (np.log1p(counts), np.log1p(counts) + 1000, intensities):
         find(store(values), y, feature_names=GENES, covariates=counts.sum(axis=1))
     assert not any("counts" in str(warning.message) for warning in recwarn)
     with pytest.warns(UserWarning, match="looks like raw counts"):
