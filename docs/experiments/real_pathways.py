@@ -94,14 +94,10 @@ def camera(data: Comparison) -> list[str]:
 
 
 def permuted(data: Comparison, rng: np.random.Generator) -> Any:
-    """Whole samples change labels within subjects, since every real subject has both labels."""
-    y = np.asarray(data.y)
-    if data.subjects is None:
-        return rng.permutation(y)
-    rows = pd.DataFrame({"subject": np.asarray(data.subjects), "y": y})
-    samples = rows.drop_duplicates().copy()
-    samples["label"] = samples.groupby("subject").y.transform(rng.permutation)
-    return rows.merge(samples, how="left").label.to_numpy()
+    """Within subjects, since the labels of the real data vary within every subject."""
+    y = pd.Series(np.asarray(data.y))
+    blocks = np.zeros(len(y)) if data.subjects is None else np.asarray(data.subjects)
+    return y.groupby(blocks).transform(rng.permutation).to_numpy()
 
 
 def null_runs(data: Comparison | None, count: int, **options: Any) -> pd.DataFrame:

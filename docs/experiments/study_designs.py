@@ -190,7 +190,8 @@ def some_runs(design: str, family: str, measure: str, first: int, count: int) ->
         with warnings.catch_warnings():
             # No frequency can meet so low a max_false, so only the test runs.
             warnings.filterwarnings("ignore", "Stability selection is left out")
-            options = dict(study.options, family=family, max_false=1e-9, random_state=seed)
+            options: dict[str, Any] = {"family": family, "max_false": 1e-9, "random_state": seed}
+            options |= study.options
             found = pclasso.find_groups(
                 study.X, study.y, SETS, min_size=SIZE, **options
             ).selected_groups()
