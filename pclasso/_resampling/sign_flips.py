@@ -77,10 +77,17 @@ class _CoxScore:
         self._inverse_risk = reciprocal(self._sum_at_risk(self._risk))
         self._hazard = (self._exits @ self._events)[1:] * self._inverse_risk
         self._expected = self._accumulated(self._hazard)
+        self._has_recurrences = np.bincount(samples.subjects, y[:, EVENT]).max() > 1
 
     def flipped(self, signs: Floats) -> Floats:
-        """The martingale residuals times `signs`, less each time's total shared out by risk."""
+        """The martingale residuals times `signs`, less each time's total shared out by risk.
+
+        If no subject has two events, the events alone are flipped (Schoenfeld's residuals). They
+        are then uncorrelated, and they hold the level better when few are at risk.
+        """
         observed = (self._exits @ (signs * self._events))[1:]
+        if not self._has_recurrences:
+            return signs * self._events - self._accumulated(observed * self._inverse_risk)
         totals = observed - self._hazard * self._sum_at_risk(signs * self._risk)
         centring = self._accumulated(totals * self._inverse_risk)
         return signs * (self._events - self._expected) - centring
