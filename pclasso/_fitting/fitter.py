@@ -220,8 +220,7 @@ class Fitter:
             and isinstance(self.data, Moments)
             and exceeds_cross_products(basis.original.design, basis.columns)
         ):
-            unknown = np.full(len(lambdas), np.inf)
-            solved = solved._replace(kkt_violation=unknown, duality_gap=unknown)
+            solved = solved.uncertified()
         return basis.undo(solved, tol), End(plain.solutions[-1], float(lambdas[-1]))
 
     def _path(

@@ -27,7 +27,9 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
         warn(
             f"{len(failures):,} of the solutions did not converge. The worst, at lambda={lam:.4g}"
             f"{where}, has a KKT violation of {violation:.2g} of its penalty, above tol={tol:g}. "
-            "Raise max_iter, try standardize=True, or use a less extreme ratio.",
+            "Raise max_iter, try standardize=True, or use a less extreme ratio. If unpenalised "
+            "columns are nearly collinear, as powers of a year are, centre them before taking "
+            "powers, or drop one.",
             ConvergenceWarning,
             cause="convergence",
         )

@@ -104,7 +104,7 @@ def _refuse_flags(lines: list[Any], n_columns: int) -> None:
     for line in lines:
         if not (isinstance(line, list | tuple) or getattr(line, "shape", ()) != ()):
             return
-        values = [as_name(value) for value in _entries(line) if not is_missing(value)]
+        values = (as_name(value) for value in _entries(line) if not is_missing(value))
         if not all(type(value) in (int, float) and value in (0, 1) for value in values):
             return
         sizes.add(len(line))
@@ -205,7 +205,9 @@ def _plain_columns(members: Any, finder: ColumnFinder, unknown: set[Name]) -> Se
         members = members.tolist()
     elif type(members) in (tuple, set, frozenset, range):
         members = list(members)
-    if type(members) is not list or not members or len(members) == finder.n_columns:
+    if type(members) is not list or not members:
+        return None
+    if len(members) == finder.n_columns and _are_flags(members[:3], len(members[:3])):
         return None
     if type(members[0]) is not str:
         return members if finder.are_indices(members) else None

@@ -11,7 +11,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import compiler
+from numba.core import compiler, typed_passes, untyped_passes
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -30,6 +31,18 @@ _parse_options = cpu_target.options.parse_as_flags
 _ = type(cpu_target).typing_context, type(cpu_target).target_context
 _ = _Flags.no_compile, cpu_target.options._nrt, cpu_target.options.forceinline
 _LIBRARY_STEPS = ("_optimize_final_module", "_finalize_final_module", "_finalized")
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    untyped_passes.GenericRewrites,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
 _INT = ir.IntType(32)
 
 
@@ -40,6 +53,18 @@ class _SharedFlags(compiler.Flags):
         return self
 
     __hash__, __eq__ = object.__hash__, object.__eq__  # type: ignore[assignment]
+
+
+class _ShortPipeline(compiler.CompilerBase):
+    """Only the passes that subroutines need. They have no closures, and delete no variables."""
+
+    def define_pipelines(self) -> list[PassManager]:
+        manager = PassManager("subroutine")
+        for step in _PASSES:
+            manager.add_pass(step)
+        manager.finalize()
+        self.state.type_annotation = None
+        return [manager]
 
 
 @functools.cache
@@ -73,7 +98,16 @@ def register_subroutine(
         flags = _flags(**{**options, "fastmath": frozenset(options["fastmath"])})
         contexts = cpu_target.typing_context, cpu_target.target_context
         library = _unoptimised_library(function.__name__)
-        return _compile(*contexts, implementation(arguments), arguments, None, flags, {}, library)
+        return _compile(
+            *contexts,
+            implementation(arguments),
+            arguments,
+            None,
+            flags,
+            {},
+            library,
+            _ShortPipeline,
+        )
 
     def result_type(*arguments: types.Type) -> types.Type:
         return compiled(tuple(map(types.unliteral, arguments))).signature.return_type

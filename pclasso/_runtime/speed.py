@@ -39,6 +39,8 @@ class Speed:
     most_unknowns: int = 4000
     # One product certifies this many gradients. More only take memory, and fewer wait for it.
     batch_values: float = 2e6
+    # BLAS multiplies a batch by a group's A_k if that takes this many multiplications.
+    blas_block_from: float = 1e6
 
     # Threads start for work of this many values. Below it they wait for the interpreter.
     threads_from: float = 3e5

@@ -18,6 +18,7 @@ from .solutions import CertifiedBatch, Solution, SolutionBatch
 
 _NEARLY_COLLINEAR = 0.1  # a column is replaced if the others leave less than this of its spread
 _MOSTLY_ROUNDING = 0.05  # a direction is an exact dependence if more than this of it is rounding
+_BARELY_RESOLVED = 1e-7  # of a direction, that is rounding
 _MOST_COLUMNS, _MOST_VALUES = 2000, 5e7  # of the QR decomposition
 # A solution is not certified if rounding its coefficients in the user's basis moves the linear
 # predictor by this share of the residuals' size.
@@ -31,6 +32,7 @@ class Basis(NamedTuple):
     replaced: Indices
     values: Floats  # replaced x rows
     transform: Floats  # replaced x all the columns: `values` is this times them
+    is_complete: bool = True  # if not, rounding may hide a further direction
 
 
 def is_too_large(design: Design, n_columns: int) -> bool:
@@ -53,9 +55,13 @@ def orthonormal_basis(values: Floats, errors: Floats, weights: Floats) -> Basis:
     transform = np.zeros((rank, len(values)))
     transform[:, pivots[:rank]] = linalg.solve_triangular(R[:rank, :rank], np.eye(rank)).T
     transform *= unit
-    is_real = np.abs(transform) @ errors <= _MOSTLY_ROUNDING
+    is_real = (rounding := np.abs(transform) @ errors) <= _MOSTLY_ROUNDING
     chosen = np.flatnonzero(is_real & (left[:rank] < _NEARLY_COLLINEAR))
-    return Basis(pivots[chosen], Q.T[chosen] / root, transform[chosen])
+    # A dependent column that has a part in a barely resolved direction may hold a fainter one.
+    faint = chosen[rounding[chosen] > _BARELY_RESOLVED]
+    dependent = np.setdiff1d(np.arange(len(values)), np.flatnonzero(is_real))
+    has_part = np.abs(R[np.ix_(faint, dependent)]) > _MOSTLY_ROUNDING * left[faint, None]
+    return Basis(pivots[chosen], Q.T[chosen] / root, transform[chosen], not has_part.any())
 
 
 def unpenalised_columns(objective: Objective, at_zero: bool) -> Indices:
@@ -97,6 +103,7 @@ class ChangeOfBasis:
         """Return the solutions in the original basis, with the cost of that basis's rounding."""
         if self.basis is None:
             return batch
+        batch = batch if self.basis.is_complete else batch.uncertified()
         objective, family = self.original, self.original.family
         solutions, errors = zip(*map(self._in_original_basis, batch.solutions), strict=True)
         # Moving eta by `error` changes the loss by at most its slope and curvature times that.

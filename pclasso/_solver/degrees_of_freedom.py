@@ -8,12 +8,21 @@ from scipy.linalg import lapack, solve_triangular
 
 from .._runtime.memory import require_memory
 from .._runtime.types import EPSILON, Floats
+from .collinearity import ChangeOfBasis
 from .hessian import BlockCache, LocalModel, on_rows, prefers_rows
 from .objective import Objective
 
 
 def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -> Floats:
-    """Without the intercepts. `coef` has a flat row for each lambda, in the design's units."""
+    """Return the traces, without the intercepts. `coef` has a flat row for each lambda."""
+    traces = np.empty(len(lambdas))
+    for at_zero in np.unique(lambdas == 0):
+        own, independent = (lambdas == 0) == at_zero, ChangeOfBasis(objective, at_zero).objective
+        traces[own] = _traces(independent, coef[own], lambdas[own], relax)
+    return traces
+
+
+def _traces(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -> Floats:
     design, penalty, cache = objective.design, objective.penalty, BlockCache()
     free = np.array(
         [

@@ -107,6 +107,11 @@ class CertifiedBatch(NamedTuple):
             Baseline.stacked(baselines),
         )
 
+    def uncertified(self) -> "CertifiedBatch":
+        """Return the same solutions, with nothing known of their optimality."""
+        unknown = np.full(len(self.deviance), np.inf)
+        return self._replace(kkt_violation=unknown, duality_gap=unknown)
+
     def take(self, chosen: Indices) -> "CertifiedBatch":
         baseline = self.baseline
         return CertifiedBatch(

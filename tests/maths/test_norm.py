@@ -8,10 +8,12 @@ import pytest
 from scipy import sparse
 
 import pclasso
+from pclasso._solver.solutions import Solution
 from reference import convex
 from reference.problem import make_problem
 from tests import outside
 from tests.oracle import ALL_FAMILIES, assert_certified, assert_close, solutions
+from tests.solver.test_solver import instead_of_solving
 
 GROUPS = [[4, 0, 1, 2, 3], [3, 5, 6], [7], [9, 8, 0]]
 
@@ -167,9 +169,7 @@ def test_a_dask_array_gives_the_same_path(data):
 def test_a_zero_group_that_should_enter_is_reported(data, monkeypatch):
     options, groups = {"group_sparsity": 0.7, "ratio": 0.05}, np.split(np.arange(12), [5, 7])
     top = pclasso.fit(data.X, data.y, groups, n_lambdas=1, **options).lambda_max
-    monkeypatch.setattr(
-        "pclasso._solver.minimise.Minimiser.solve", lambda self, point, *others: point
-    )
+    instead_of_solving(monkeypatch, Solution(np.arange(0), np.zeros(0), np.zeros(1)))
     with pytest.warns(match="did not converge"):
         path = pclasso.fit(data.X, data.y, groups, lambdas=top * np.array([0.99, 0.6]), **options)
     problem = make_problem(data.X, data.y, groups, **options)

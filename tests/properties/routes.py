@@ -16,6 +16,7 @@ ROUTES = {
     "truncated": {"truncated_from": 5, "truncated_share": 0.9},
     "moments": {"tall": 0},
     "small batches": {"batch_values": 1},
+    "blocks by BLAS": {"blas_block_from": 8},
     "long segments": {"coarse_step": 0.05},
     "few candidates": {"strong_rule_slope": 0, "kkt_margin": 1},
     "newton": {"sweep_budget": 0},

@@ -7,7 +7,7 @@ import pytest
 
 import pclasso
 
-from .programs import FIT, PACKAGE, posix_only, start
+from .programs import FIT, PACKAGE, SETUP, posix_only, start
 
 # One small kernel stands for all where a whole fit would only compile for longer.
 KERNEL = (
@@ -71,13 +71,50 @@ def test_no_writable_cache(installed):
     assert not list(installed.rglob("*.nbc"))
 
 
-def test_without_the_compiler_a_fit_says_why_not_and_a_model_still_predicts(data, tmp_path):
+def test_without_the_compiler_the_solver_runs_as_python():
+    code = (
+        "import numpy as np; from scipy import sparse\n"
+        "X, y = d.X[:20, :6], d.y[:20]\n"
+        "for family, y in [('gaussian', y), ('multinomial', np.arange(20) % 3),"
+        " ('cox', np.column_stack([np.exp(y), np.ones(20)]))]:\n"
+        "  for share, store in [(None, np.array), (0.5, sparse.csc_array)]:\n"
+        "    options = dict(family=family, group_sparsity=share, lambda_min_ratio=0.5)\n"
+        "    path = pclasso.fit(store(X), y, [0, 0, 0, 1, 1, 1], n_lambdas=4, **options)\n"
+        "    print(path.converged.all() * path.deviance_ratio[-1])\n"
+    )
+    compiled, plain = (run(code, PACKAGE.parent, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
+    assert min(map(float, compiled)) > 0
+    assert [*map(float, plain)] == pytest.approx([*map(float, compiled)], rel=0.01)
+
+
+def test_kernels_without_bounds_checks_are_never_loaded_when_those_are_asked_for(installed):
+    assert run(KERNEL, installed) == "2.0 False"
+    checked = [run(KERNEL, installed, NUMBA_BOUNDSCHECK="1") for _ in range(2)]
+    assert checked == ["2.0 False", "2.0 True"] and run(KERNEL, installed) == "2.0 True"
+
+
+def without(*names):
+    """The setup of a program in which numba has loaded itself, and then lost these names."""
+    return "import numba, numba.core.caching, numba.core.typed_passes\n" + "".join(
+        f"del numba.core.{name}\n" for name in names
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["caching._CacheLocator", "caching.FunctionCache", "untyped_passes.FixupArgs"]
+)
+def test_a_missing_private_name_of_numba_stops_no_import_or_load(installed, data, name):
     model = pclasso.fit(data.X, data.y).at(0.1)
-    model.save(tmp_path / "model")
-    code = f"print(pclasso.load({str(tmp_path / 'model')!r}).predict([[1] * 12])[0])\n"
-    output, errors = start(code + FIT, NUMBA_DISABLE_JIT="1").communicate()
-    assert float(output) == pytest.approx(model.intercept + model.coef.sum())
-    assert "RuntimeError: NUMBA_DISABLE_JIT is set" in errors
+    model.save(installed / "model")
+    code = "import pclasso; print(pclasso.load('model').predict([[1] * 12])[0])\n" + KERNEL
+    prediction, total, _ = run(code, installed, setup=without(name)).split()
+    assert float(prediction) == pytest.approx(model.intercept + model.coef.sum()) and total == "2.0"
+
+
+def test_a_fit_needs_none_of_numbas_private_names(installed):
+    setup = without("caching._CacheLocator", "untyped_passes.FixupArgs") + SETUP
+    code = FIT + "print(pclasso._runtime.jit.compiler, pclasso._runtime.jit.cache)"
+    assert run(code, installed, setup=setup, NUMBA_OPT="0") == "True\nNone None"
 
 
 def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):

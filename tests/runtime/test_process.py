@@ -13,9 +13,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pclasso
-from pclasso._maths.penalties import quadratic_descent
 from pclasso._runtime import threads as _threads
 from pclasso._runtime.speed import SPEED
+from pclasso._solver import solver
 
 from .programs import FIT, posix_only, start
 
@@ -48,7 +48,7 @@ def test_heavy_packages_are_imported_on_first_use():
 def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
     data, descend, calls = (
         pclasso.simulate(group_size=100, n_test_rows=0),
-        quadratic_descent.descend,
+        solver.solve_lambdas,
         [],
     )
     target = 30 if call is pclasso.fit else 800  # the second is among the folds
@@ -67,7 +67,8 @@ def test_ctrl_c_stops_every_thread_within_a_few_steps(monkeypatch, call):
             time.sleep(0.05)
         return descend(*arguments)
 
-    monkeypatch.setattr(quadratic_descent, "descend", interrupted)
+    monkeypatch.setattr(solver, "solve_lambdas", interrupted)
+    monkeypatch.setattr(SPEED, "pause_after", 1e4)  # the loop then returns at every lambda
     limits, threads = threadpool_info(), set(threading.enumerate())
     inherited = signal.signal(signal.SIGINT, handle)
     with pytest.raises(KeyboardInterrupt):

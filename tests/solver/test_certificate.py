@@ -7,11 +7,11 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
-from pclasso._fitting import solved as solving
+from pclasso._fitting import fitter as solving
 from pclasso._runtime.speed import SPEED
 from pclasso._solver.certificate import certify
-from pclasso._solver.covariates import tightened_gaps
-from pclasso._solver.objective import Solution
+from pclasso._solver.solutions import Solution, SolutionBatch
+from pclasso._solver.unpenalised import complete_certificate
 from reference.problem import make_problem
 from tests.oracle import assert_close
 
@@ -27,9 +27,12 @@ def solved(X, y, groups, lam, **options):
     return solve.call_args.args[0], problem, path.expanded_coef[0].copy()
 
 
+def batch_of(*coefs):
+    return SolutionBatch.of(Solution.from_dense(coef, np.zeros(1)) for coef in coefs)
+
+
 def check(objective, coef, lam):
-    places = np.flatnonzero(coef)
-    return certify(objective, [Solution(places, coef[places], np.zeros(1))], np.array([lam]), TOL)
+    return certify(objective, batch_of(coef), np.array([lam]), TOL)
 
 
 def test_converged_is_exactly_a_violation_of_at_most_tol(data, monkeypatch):
@@ -107,24 +110,22 @@ def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
     groups, lam, y = [*GROUPS, [8, 9, 10, 11]], 0.05, data.y - data.y.mean()
     objective, problem, best = solved(data.X, y, groups, lam, ratio=ratio, group_sparsity=1)
     for b in best * np.random.default_rng(0).uniform(0.5, 1.2, (5, 12)):
-        point = objective.evaluate(Solution(np.arange(12), b, np.zeros(1)))
-        s, r = (
-            objective.penalty.audit(*objective.tables(point), lam, TOL)[1],
-            y - problem.Z @ b,
-        )
+        s = objective.check(batch_of(b), objective.residuals(batch_of(b)), [lam], TOL)[0, 1]
+        r, gradient = y - problem.Z @ b, problem.gradient(0.0, b)[1]
         for norm in problem.norms:
-            length = np.linalg.norm(s * point.score[norm.members] @ norm.inverse_root)
+            length = np.linalg.norm(s * gradient[norm.members] @ norm.inverse_root)
             assert length <= lam * norm.weight * (1 + 1e-9)
         dual = s * np.mean(r * y) - s**2 * np.mean(r**2) / 2
         assert_close(check(objective, b, lam).duality_gap, problem.objective(0.0, b, lam) - dual)
 
 
-def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data):
+@pytest.mark.parametrize("blas_block_from", [1, 1e9])
+def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data, blas_block_from):
     objective, _, b = solved(data.X, data.y, GROUPS, 0.1, ratio=0.5)
-    solutions = [Solution(np.arange(12), share * b, np.zeros(1)) for share in (0.5, 1, 0.9)]
-    with SPEED.changed(cached_values=1):
-        together = certify(objective, solutions, np.full(3, 0.1), TOL).kkt_violation
-    assert_close(together, [check(objective, s.values, 0.1).kkt_violation[0] for s in solutions])
+    coefs = [share * b for share in (0.5, 1, 0.9)]
+    with SPEED.changed(blas_block_from=blas_block_from):
+        together = certify(objective, batch_of(*coefs), np.full(3, 0.1), TOL).kkt_violation
+    assert_close(together, [check(objective, coef, 0.1).kkt_violation[0] for coef in coefs])
 
 
 def test_the_empty_model_with_an_offset_explains_nothing(data, responses):
@@ -140,5 +141,6 @@ def test_the_gap_is_tight_when_an_unpenalised_coefficient_is_about_to_leave_its_
     lam = 0.9999  # the first column leaves 0 at 1
     objective, problem, best = solved(X, y, None, lam, ratio=1, fit_intercept=False, **options)
     near = np.array([0, sign * (2 - lam)])
-    (gap,) = tightened_gaps(objective, check(objective, near, lam), np.array([lam]), TOL)
+    checked = check(objective, near, lam)
+    (gap,) = complete_certificate(objective, checked, np.array([lam]), TOL).duality_gap
     assert_close(gap, problem.objective(0, near, lam) - problem.objective(0, best, lam), 1e-4)

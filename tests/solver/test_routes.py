@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
-from pclasso._solver import newton, path, sweeps
+from pclasso._solver import newton, path, solver
 from pclasso._solver.newton import Newton
-from pclasso._solver.objective import Solution
+from pclasso._solver.solutions import Solution
 from reference.problem import make_problem
-from tests.oracle import ALL_FAMILIES, assert_certified, assert_close
+from tests.oracle import ALL_FAMILIES, assert_certified, assert_close, solutions
 from tests.properties.routes import forced
 from tests.solver.test_certificate import solved
 
@@ -124,21 +125,21 @@ def test_sparse_rows_beyond_65535(monkeypatch):
     assert len(checks) <= 2
 
 
-def test_without_newton_steps_a_failed_run_goes_on_without_momentum(monkeypatch):
-    X, y, groups, options = uneven("gaussian")
-    sweep = sweeps.WorkingSet.sweep
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_sweeps_that_raise_the_objective_are_undone(monkeypatch, family):
+    X, y, groups, options = uneven(family)
+    make = solver.empty_model
 
-    def astray(self, point, lam, allowed, limits, momentum):
-        moved, step = sweep(self, point, lam, allowed, limits, momentum)
-        moved.coef += 50 * momentum
-        return moved, step
+    def with_wrong_columns(*arguments):
+        model = make(*arguments)
+        return model._replace(columns=model.columns._replace(values=-9 * model.columns.values))
 
-    monkeypatch.setattr(sweeps.WorkingSet, "sweep", astray)
-    with forced("sweeps"):
-        fitted = pclasso.fit(
-            X, y, groups, n_lambdas=3, lambda_min_ratio=0.5, max_iter=1000, **options
-        )
-    assert_certified(fitted, make_problem(X, y, groups, **options))
+    monkeypatch.setattr(solver, "empty_model", with_wrong_columns)
+    with forced("sweeps"), pytest.warns(ConvergenceWarning):
+        fitted = pclasso.fit(X, y, groups, n_lambdas=2, lambda_min_ratio=0.5, max_iter=50, **options)
+    problem = make_problem(X, y, groups, **options)
+    (_, *empty), (lam, *last) = solutions(fitted, problem)
+    assert problem.objective(*last, lam) <= problem.objective(*empty, lam) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("group_sparsity", [None, 0.7])

@@ -1,5 +1,7 @@
 """The solver's routes that small random problems do not reach."""
 
+import cProfile
+import pstats
 import tracemalloc
 
 import numpy as np
@@ -12,8 +14,9 @@ import pclasso
 from pclasso._maths import design
 from pclasso._runtime.speed import SPEED
 from pclasso._runtime.threads import thread_budget
-from pclasso._solver import minimise, newton, path
-from pclasso._solver.objective import Solution
+from pclasso._solver import newton, path, solver
+from pclasso._solver.kernels.arrays import FINISHED
+from pclasso._solver.solutions import Solution, SolutionBatch
 from reference.problem import make_problem
 from tests.benchmarks import workloads
 from tests.oracle import FAMILIES, assert_certified, assert_close
@@ -31,22 +34,8 @@ def spy(monkeypatch, owner, name):
     return results
 
 
-def test_kkt_check_recovers_a_column_that_screening_discards(monkeypatch):
-    # The third column has no correlation with y, but its score rises fast once the others enter.
-    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 4)))[0] * np.sqrt(20)
-    X = basis[:, :3] @ [[1, 0, 4], [0, 1, 4], [0, 0, 0.5]]
-    y = basis[:, :3] @ [1, 1, -16]
-    options = {"theta": 1e-3, "fit_intercept": False}
-    screens = spy(monkeypatch, minimise, "WorkingSet")
-    fitted = pclasso.fit(X, y, [[0, 1], [2]], lambdas=[1, 0.8], **options)
-    assert fitted.lambda_max == pytest.approx(1)
-    assert screens[0].places.tolist() == [0, 1]
-    assert fitted.coef[1, 2] < 0
-    assert_certified(fitted, make_problem(X, y, [[0, 1], [2]], **options))
-
-
 def test_the_certificate_repairs_what_the_sweeps_missed(data):
-    with SPEED.changed(aim=100, candidate=1):
+    with SPEED.changed(tol_share=100, strong_rule_slope=0):
         fitted = pclasso.fit(data.X, data.y)
     assert_certified(fitted, make_problem(data.X, data.y))
 
@@ -219,11 +208,24 @@ def test_momentum_does_not_run_away_in_flat_directions(name, store):
             assert_close(pclasso.fit(store(X), y, lambdas=0, ratio=1).predict(X)[:, 0], y, 1e-9)
 
 
-def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
-    def run_away(self, point, *others):
-        return self.objective.evaluate(Solution(np.arange(2), np.array([1e18, -1e18]), np.zeros(1)))
+def instead_of_solving(monkeypatch, solution):
+    """Let the compiled loop and its repairs give this for every lambda."""
 
-    monkeypatch.setattr(minimise.Minimiser, "solve", run_away)
+    def collect(self):
+        count = len(self.arrays.lambdas)
+        return np.arange(count), SolutionBatch.of([solution] * count)
+
+    def run(self):
+        self.state.n_stored = 1
+        yield FINISHED
+
+    monkeypatch.setattr(solver.Solver, "run", run)
+    monkeypatch.setattr(solver.Solver, "collect", collect)
+    monkeypatch.setattr(solver.Solver, "minimise", lambda *arguments: solution)
+
+
+def test_runaway_coefficients_are_not_excused_as_rounding(monkeypatch, data):
+    instead_of_solving(monkeypatch, Solution(np.arange(2), np.array([1e18, -1e18]), np.zeros(1)))
     with pytest.warns(ConvergenceWarning):
         assert not pclasso.fit(data.X[:, [0, 0]], data.y, ratio=1, lambdas=0.01).converged.any()
 
@@ -305,3 +307,50 @@ def test_the_solver_goes_below_a_floor_that_the_certificate_would_not_excuse(see
     X = rng.normal(size=(30, 7)) + 2 * rng.normal(size=(30, 1))
     y = X.sum(axis=1) + 10 * rng.normal(size=30)
     assert pclasso.fit(X, y, theta=3e6, tol=1e-8, n_lambdas=20).converged.all()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("group_sparsity", [None, 1])
+def test_further_lambdas_take_almost_no_python_calls(family, group_sparsity):
+    X, y, groups, *_ = workloads.grouped(100, 200, 0.3, family)
+
+    def calls(n_lambdas):
+        profile, options = cProfile.Profile(), {"family": family, "group_sparsity": group_sparsity}
+        profile.runcall(pclasso.fit, X, y, groups, n_lambdas=n_lambdas, **options)
+        return pstats.Stats(profile).total_calls
+
+    calls(5)
+    assert calls(300) - calls(100) <= 10 * 200
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("store", [np.array, np.asfortranarray, sparse.csc_array])
+def test_block_steps_read_x_far_less_often_under_a_strong_penalty(family, store):
+    X, y, groups, *_ = workloads.grouped(300, 300, 0, family, n_groups=3)
+    X, options = X + 1, {"family": family, "theta": 100}
+    with SPEED.changed(sweep_budget=np.inf):
+        fitted = pclasso.fit(store(X), y, groups, n_lambdas=30, lambda_min_ratio=0.01, **options)
+        with SPEED.changed(block_steps_from_theta=np.inf):
+            plain = pclasso.fit(store(X), y, groups, lambdas=fitted.lambdas, **options)
+    assert_certified(fitted, make_problem(X, y, groups, **options))
+    assert fitted.n_iter.sum() < 0.5 * plain.n_iter.sum()
+
+
+@pytest.mark.parametrize("group_sparsity", [None, 0.5])
+def test_growing_the_working_set_changes_no_result(group_sparsity):
+    X, y, groups, *_ = workloads.grouped(40, 200, 0.3, "binomial")
+    options = {"family": "binomial", "group_sparsity": group_sparsity, "ratio": 0.3}
+    roomy = pclasso.fit(X, y, groups, **options)
+    with forced("little memory"):
+        np.testing.assert_array_equal(pclasso.fit(X, y, groups, **options).coef, roomy.coef)
+
+
+def test_no_kind_of_input_compiles_the_loop_again(data, responses):
+    pclasso.fit(data.X, data.y), pclasso.fit(data.X, data.y, group_sparsity=1)
+    frozen = data.X.copy()
+    frozen.flags.writeable = False
+    for X in (frozen, data.X[::-1, ::2], data.X[:, :1], sparse.csr_array(data.X), data.X.T.T):
+        for family, y in responses.items():
+            for options in ({}, {"relax": 0.5, "standardize": True}, {"group_sparsity": 1}):
+                pclasso.fit(X, y, family=family, n_lambdas=3, lambda_min_ratio=0.5, **options)
+    assert len(solver.solve_lambdas.signatures) == 2  # one for each penalty

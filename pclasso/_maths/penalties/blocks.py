@@ -51,9 +51,17 @@ class Blocks(NamedTuple):
 
     def times(self, coef: Floats) -> Floats:
         """The product with each row of `coef`."""
-        product = np.zeros(coef.shape)
+        product = np.empty(coef.shape)
         _multiply(self, coef, product, self.empty_states(len(coef)))
         return product
+
+    def times_by_blas(self, k: int, coef: Floats) -> Floats:
+        """Return block k times each row of `coef`, which has only that block's columns."""
+        block, (matrix, gains) = self.records[k], self.matrix(k)
+        used = np.flatnonzero(coef.any(axis=0))
+        inner = coef[:, used] @ matrix[used] if 2 * len(used) < len(matrix) else coef @ matrix
+        inner = inner if gains is None else (inner * gains) @ matrix.T
+        return block["ridge"] * coef + block["scale"] * inner
 
     def empty_states(self, count: int) -> Floats:
         """Return scratch space for `count` states of any block."""
@@ -168,7 +176,10 @@ def _multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> 
 
 @subroutine
 def multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> None:
-    """Set each row of `product`, which must be 0, to the blocks times that row of `coef`."""
+    """Set each row of `product` to the blocks times that row of `coef`."""
+    for row in range(len(product)):
+        for j in range(product.shape[1]):
+            product[row, j] = 0.0
     for block in blocks.records:
         if not (block.largest and count_non_zeros(block, coef)):
             continue

@@ -18,7 +18,10 @@ from .penalty_rows import PenaltyRows, add_row, row_product
 
 # The proximal step is solved until its violations have fallen to this share, or to this share of
 # the sweeps' goal.
-_REDUCTION, _GOAL_SHARE = 0.1, 0.5
+_REDUCTION, _GOAL_SHARE = 0.02, 0.8
+# The groups are then nearly independent. So a sweep of block steps may be trusted to cut the
+# violations to this share, and momentum would only slow the first few.
+BLOCK_RATE, BLOCK_MOMENTUM_FROM = 0.15, 6
 _MAX_INNER_SWEEPS = 40
 
 

@@ -53,7 +53,9 @@ def evaluate(solver: SolverArrays, row: int) -> None:
             size, terms = min(max(np.sqrt(squares), _LEAST_TERM), 1.0), all_terms
         atol[c] = ROUNDING * (size + np.sqrt(curvatures) * terms)
     _transposed_product(design, residual, n)
-    set_gradients(solver.penalty, design.magnitude, design.by_column, points, row)
+    penalty = solver.penalty
+    multiply(penalty.quadratic, coef, points.quadratic_gradient[row], penalty.block_states)
+    set_gradients(penalty, design.magnitude, design.by_column, points, row)
     solver.state[0].since_pause += solver.dimensions.evaluation_cost
 
 
@@ -131,11 +133,8 @@ def _add_multiple(values: Floats, first: int, amount: float, vector: Floats) -> 
 def set_gradients(
     penalty: PenaltyArrays, magnitude: Floats, by_column: Floats, points: Points, row: int
 ) -> None:
-    """Set a point's gradients and their rounding errors, given X' residual in `by_column`."""
+    """Set a point's `neg_gradient` and its rounding error, given X' residual in `by_column`."""
     coef, quadratic, columns = points.coef[row], points.quadratic_gradient[row], penalty.columns
-    for c in range(len(coef)):
-        fill(quadratic[c], 0.0)
-    multiply(penalty.quadratic, coef, quadratic, penalty.block_states)
     for c in range(len(coef)):
         neg_gradient, atol = points.neg_gradient[row, c], points.gradient_atol[row, c]
         loss_part, residual_atol = by_column[c], points.residual_atol[row, c]

@@ -33,10 +33,10 @@ _LEAST_SWEEPS = 3  # whatever the budget, since the first only measures
 # A run of sweeps on one model: its limits, and its progress. Curvatures are relative to
 # `max_curvature`. `goal`, `worst` and `remaining` are KKT violations over what is allowed: the
 # target, the largest that the last sweep met, and an estimate of what it left. `streak` counts the
-# sweeps since momentum was restarted.
+# sweeps since momentum was restarted. The first `momentum_from` sweeps have none.
 _RUN = record_dtype(
-    f8="lam max_curvature max_updates goal worst remaining",
-    i8="max_sweeps use_momentum sweeps updates streak",
+    f8="lam max_curvature max_updates goal worst remaining best_rate",
+    i8="max_sweeps use_momentum sweeps updates streak momentum_from",
     u8="seed",
 )
 
@@ -127,8 +127,8 @@ def centre_model(solver: SolverArrays, allowed: float) -> None:
     for value in curvature:
         top = max(top, value)
     run.max_curvature, run.lam, run.seed = top, solver.state[0].lam, model.edges[-1]
-    run.sweeps = run.updates = run.streak = 0
-    run.worst, run.remaining, run.goal = np.inf, np.inf, 1.0
+    run.sweeps = run.updates = run.streak = run.momentum_from = 0
+    run.worst, run.remaining, run.goal, run.best_rate = np.inf, np.inf, 1.0, _BEST_RATE
     per_top, per_unit = 1 / top, 1 / (top * model.link_unit)
     for c in range(len(model.shift)):
         weights, fall, old = model.weights[c], model.fall[c], points.residual[ORIGIN, c * n :]
@@ -268,7 +268,8 @@ def is_unfinished(run: Record) -> bool:
 @subroutine
 def begin_sweep(model: LossModel) -> float:
     """Extrapolate the model's vectors by Nesterov's momentum, and return that momentum."""
-    momentum = model.run[0].use_momentum * nesterov_momentum(model.run[0].streak)
+    run = model.run[0]
+    momentum = (run.sweeps >= run.momentum_from) * run.use_momentum * nesterov_momentum(run.streak)
     extrapolate_padded(model.fall, model.previous_fall, model.fall.size, momentum)
     extrapolate(model.shift, model.previous_shift, len(model.shift), momentum)
     return momentum
@@ -278,7 +279,7 @@ def begin_sweep(model: LossModel) -> float:
 def end_sweep(model: LossModel, worst: float, progress: float) -> None:
     """Record the largest violation that a sweep met. Restart the momentum unless it progressed."""
     run = model.run[0]
-    rate = min(max(worst / run.worst, _BEST_RATE), 1.0) if 0 < run.worst < np.inf else 1.0
+    rate = min(max(worst / run.worst, run.best_rate), 1.0) if 0 < run.worst < np.inf else 1.0
     run.worst, run.remaining = worst, worst * rate
     run.sweeps, run.streak = run.sweeps + 1, run.streak + 1 if progress > 0 else 0
     if run.sweeps == 1:

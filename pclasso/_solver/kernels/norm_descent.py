@@ -183,11 +183,14 @@ def _norm(work: WorkingGroups, model: LossModel, g: int) -> float:
         )
         for i in range(block.count):
             coef = members[i].coef
-            if coef:
-                squares += coef * row_times(blocks, block, i, coef, state)
-                largest = max(largest, abs(coef))
+            inner = state[i] if block.width and not block.factored else 0.0
+            squares += coef * (block.ridge * coef + block.scale * inner)
+            largest = max(largest, abs(coef))
+        for r in range(block.width if block.factored else 0):
+            gain = blocks.gains[block.first_gain + r]
+            squares += block.scale * state[r] * state[r] / gain if gain else 0.0
     # A state can have drifted from tiny coefficients.
-    return np.sqrt(squares) if squares > 0 else np.sqrt(block.smallest) * largest
+    return np.sqrt(max(squares, block.smallest * largest * largest)) if largest else 0.0
 
 
 @subroutine

@@ -9,7 +9,7 @@ from ..._runtime.simd import extrapolate_padded, prefetch
 from ..._runtime.speed import SPEED
 from ..._runtime.types import Indices, Records
 from .arrays import Dimensions, fill
-from .block_descent import update_block
+from .block_descent import BLOCK_MOMENTUM_FROM, BLOCK_RATE, update_block
 from .columns import add, add_dot
 from .loss_model import (
     LossModel,
@@ -109,6 +109,8 @@ def _start_run(rows: PenaltyRows, model: LossModel) -> None:
     for c in range(len(rows.edges)):
         rows.edges[c] = model.edges[c]
     _drop_slack_members(model.order, rows.edges, members, 0.0)
+    if 2 * rows.edges[-1] < model.edges[-1]:
+        run.best_rate, run.momentum_from = BLOCK_RATE, BLOCK_MOMENTUM_FROM
 
 
 @subroutine
