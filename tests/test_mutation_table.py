@@ -15,4 +15,4 @@ def test_every_mutant_still_applies_in_exactly_one_place():
 
 def test_a_mutant_in_a_helper_reaches_the_kernels_that_use_it():
     names = reached(Mutant("", "", "_maths/penalties/norm_entry.py", "_STALLED = ", "_STALLED = -"))
-    assert {"descend", "examine_zero", "audit", "certify"} <= names and "_add_products" not in names
+    assert {"solve_lambdas", "check_batch", "lambda_max"} <= names and "_add_products" not in names

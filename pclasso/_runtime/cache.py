@@ -112,7 +112,7 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        del self._cache_file  # this fails if numba has renamed it, and would keep its own store
+        del vars(self)["_cache_file"]  # fails if numba has renamed it, and would use its own store
         module = function.__module__.rpartition(".")[2]
         installed = _Installed(inspect.getfile(function)).folders
         self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}", installed)

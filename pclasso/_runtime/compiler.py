@@ -1,4 +1,4 @@
-"""Two extensions of numba's compiler, which together halve the time of the first fit.
+"""Extensions of numba's compiler that shorten the first fit: subroutines, and pointers to tuples.
 
 This module uses numba's private names. If one of them is missing, importing it fails, and `jit`
 falls back on the public interface, which gives the same results and compiles for longer.
@@ -12,6 +12,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import compiler, typed_passes, untyped_passes
+from numba.core.base import BaseContext
+from numba.core.codegen import CPUCodegen
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AttributeTemplate
@@ -26,10 +28,10 @@ from numba.extending import (
 )
 
 # Look the private names up now, so that a missing one is found before anything is compiled.
-_compile, _Flags = compiler.compile_extra, compiler.Flags
-_parse_options = cpu_target.options.parse_as_flags
-_ = type(cpu_target).typing_context, type(cpu_target).target_context
-_ = _Flags.no_compile, cpu_target.options._nrt, cpu_target.options.forceinline
+_compile, _parse_options = compiler.compile_extra, cpu_target.options.parse_as_flags
+_CONTEXTS = type(cpu_target).typing_context, type(cpu_target).target_context
+_SETTINGS = compiler.Flags.no_compile, cpu_target.options._nrt, cpu_target.options.forceinline
+_METHODS = BaseContext.add_linking_libs, BaseContext.call_internal, CPUCodegen.create_library
 _LIBRARY_STEPS = ("_optimize_final_module", "_finalize_final_module", "_finalized")
 _PASSES = (
     untyped_passes.TranslateByteCode,
@@ -47,7 +49,7 @@ _INT = ir.IntType(32)
 
 
 class _SharedFlags(compiler.Flags):
-    """Options that are compared by identity. numba compares them for each operator that it types."""
+    """Options that compare by identity. numba compares them for each operator that it types."""
 
     def copy(self) -> "_SharedFlags":
         return self

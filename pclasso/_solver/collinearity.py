@@ -51,7 +51,7 @@ def orthonormal_basis(values: Floats, errors: Floats, weights: Floats) -> Basis:
     scaled = (values * unit[:, None] * root).T
     Q, R, pivots = linalg.qr(scaled, mode="economic", pivoting=True, overwrite_a=True)
     left = np.abs(R.diagonal())
-    rank = np.count_nonzero(left > 4 * EPSILON)
+    rank = int(np.count_nonzero(left > 4 * EPSILON))
     transform = np.zeros((rank, len(values)))
     transform[:, pivots[:rank]] = linalg.solve_triangular(R[:rank, :rank], np.eye(rank)).T
     transform *= unit

@@ -81,7 +81,7 @@ class Newton:
         """Halve the step to `end` until it raises the objective no more. Return its share."""
         objective, length, point = self.objective, 1.0, end
         limit = objective.value(start, lam)
-        limit += ROUNDING * abs(limit) + np.abs(start.coef) @ start.gradient_atol
+        limit += ROUNDING * abs(limit) + float(np.abs(start.coef) @ start.gradient_atol)
         while (
             length > _LEAST_LENGTH
             and not objective.value(point, lam) <= limit + objective.least_change

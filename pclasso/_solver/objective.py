@@ -131,7 +131,7 @@ class Objective:
     def value(self, point: Point, lam: float) -> float:
         """Return the objective, with the loss measured from a perfect fit."""
         penalty = lam * self.penalty.lambda_term(self.table(point.coef))
-        penalty += point.coef @ point.quadratic_gradient / 2
+        penalty += float(point.coef @ point.quadratic_gradient) / 2
         return float(self.family.deviance(point.eta) / 2 + penalty)
 
     def residuals(self, solutions: SolutionBatch) -> Residuals:

@@ -9,7 +9,7 @@ from scipy import sparse
 from .._maths.design import Design
 from .._runtime.jit import constant
 from .._runtime.speed import SPEED
-from .._runtime.types import Floats, Records
+from .._runtime.types import Floats, Indices, Records
 from .kernels import arrays
 from .kernels.arrays import DesignArrays, Output, Settings, SolverArrays, WorkingSet
 from .kernels.loop import solve_lambdas
@@ -108,13 +108,17 @@ class Solver:
                 self._grow()
             yield status
 
-    def collect(self) -> tuple[Any, SolutionBatch]:
+    def collect(self) -> tuple[Indices, SolutionBatch]:
         """Empty the output. Return the solutions' places among the lambdas, and the solutions."""
         output, count = self.arrays.output, self.state.n_stored
         self.state.n_stored, end = 0, output.starts[count]
-        lengths = count, count + 1, end, end, count, count
-        places, *fields = (a[:length].copy() for a, length in zip(output, lengths, strict=True))
-        return places, SolutionBatch(*fields)
+        return output.path_indices[:count].copy(), SolutionBatch(
+            starts=output.starts[: count + 1].copy(),
+            indices=output.indices[:end].copy(),
+            values=output.values[:end].copy(),
+            intercept=output.intercept[:count].copy(),
+            n_iter=output.n_iter[:count].copy(),
+        )
 
     def _take_newton_step(self) -> None:
         state, points = self.state, self.arrays.points

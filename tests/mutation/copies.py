@@ -32,9 +32,9 @@ def _names(node: ast.AST, context: type = ast.Load) -> set[str]:
 def _defined(node: ast.stmt) -> set[str]:
     if not isinstance(node, ast.FunctionDef | ast.ClassDef):
         return _names(node, ast.Store)
-    # `@by_storage(f)` gives the body of f.
+    # `@f.register(kind)` gives a body of f.
     calls = [call for call in node.decorator_list if isinstance(call, ast.Call)]
-    return {node.name}.union(*(_names(argument) for call in calls for argument in call.args))
+    return {node.name}.union(*(_names(call.func) - {"register"} for call in calls))
 
 
 def _scoped(names: set[str], file: Path) -> set[tuple[str, Path | None]]:

@@ -73,8 +73,8 @@ _OBJECTIVE = {
     "_maths/families/poisson.py": [
         (
             "the Poisson mean is capped at exp(15)",
-            "_LARGEST_EXPONENT = 300.0",
-            "_LARGEST_EXPONENT = 15.0",
+            "LARGEST_EXPONENT = 300.0",
+            "LARGEST_EXPONENT = 15.0",
         ),
         (
             "the Poisson deviance takes log y as 0 below 1",
@@ -128,8 +128,8 @@ _OBJECTIVE = {
     "_maths/penalties/gaps.py": [
         (
             "a factored block charges its ridge twice",
-            "found.vectors, largest, gains)",
-            "found.vectors, largest, weights[:rank])",
+            "found.vectors, largest, top, gains)",
+            "found.vectors, largest, top, weights[:rank])",
         ),
         (
             "custom weights are ignored for groups of full rank",
@@ -157,8 +157,8 @@ _OBJECTIVE = {
     "_maths/penalties/lasso.py": [
         (
             "lambda_max ignores a lower bound of 0",
-            "-score * (limits.lower < 0)",
-            "-score * (limits.lower <= 0)",
+            "-neg_gradient * (limits.lower < 0)",
+            "-neg_gradient * (limits.lower <= 0)",
         ),
     ],
     "_maths/penalties/norm.py": [
@@ -279,42 +279,73 @@ _CERTIFICATE = {
     "_solver/certificate.py": [
         (
             "the gap leaves out the quadratic term",
-            " + (1 - shrink) ** 2 * quadratic",
+            " + (1 - dual_scale) ** 2 * quadratic",
             "",
-        ),
-        (
-            "coefficients that ran away keep their floor",
-            "if _MARGIN * noise > most:",
-            "if _MARGIN * noise > np.inf:",
         ),
         (
             "the intercept's condition is not checked",
             "(slopes / units).max(axis=1)",
             "(0 * slopes / units).max(axis=1)",
         ),
+    ],
+    "_solver/kernels/evaluate.py": [
         (
-            "the rounding floor counts 2,000 times",
-            "\n_MARGIN = 2.0",
-            "\n_MARGIN = 2e3",
+            "coefficients that ran away are excused as rounding",
+            "cap = unit * spread[j] if",
+            "cap = np.inf * spread[j] if",
+        ),
+        (
+            "the check of a norm forgets ungrouped columns",
+            "return max(outside, in_norms), dual_scale",
+            "return (in_norms if cost else outside), dual_scale",
+        ),
+        (
+            "the norm's gap does not scale the dual point",
+            "cost - dual_scale * inner",
+            "cost - inner",
+        ),
+    ],
+    "_solver/kernels/batch.py": [
+        (
+            "rounding is excused 2,000 times over",
+            "\nROUNDING_MARGIN = 2.0",
+            "\nROUNDING_MARGIN = 2e3",
+        ),
+        (
+            "a batch takes its first solution's large products",
+            "batch.large_products[i, c, a]",
+            "batch.large_products[0, c, a]",
         ),
     ],
     "_solver/objective.py": [
         (
-            "later chunks take the first chunk's gradients",
-            "zip(coefs, pulls, strict=True), first)",
-            "zip(coefs, pulls, strict=True))",
-        ),
-        (
             "the null deviance ignores the offset",
-            "self.shifted(self.offset)[0]",
-            "self.shifted(0 * self.offset)[0]",
+            "self._with_best_intercepts(self.offset)[0]",
+            "self._with_best_intercepts(0 * self.offset)[0]",
         ),
     ],
-    "_solver/covariates.py": [
+    "_solver/unpenalised.py": [
         (
             "the gap leaves out what refitting the covariates gained",
-            "np.subtract(before, after) + certify",
+            "gain + certify",
             "certify",
+        ),
+        (
+            "collinear columns with bounds are not checked",
+            "_HIDDEN = 100",
+            "_HIDDEN = 1e100",
+        ),
+    ],
+    "_solver/collinearity.py": [
+        (
+            "only columns that agree to eight digits are orthogonalised",
+            "_NEARLY_COLLINEAR = 0.1",
+            "_NEARLY_COLLINEAR = 1e-8",
+        ),
+        (
+            "a direction that rounding hides is certified",
+            "not has_part.any()",
+            "True",
         ),
     ],
     "_maths/families/base.py": [
@@ -331,33 +362,71 @@ _CERTIFICATE = {
             "cost += min(abs(limit), 1.0) * max(",
         ),
     ],
-    "_maths/penalties/norm.py": [
-        (
-            "the norm's audit forgets ungrouped columns",
-            "return max(alone, worst), shrink",
-            "return worst, shrink",
-        ),
-        (
-            "the norm's gap does not scale the dual point",
-            "cost - shrink * gain",
-            "cost - gain",
-        ),
-    ],
     "_maths/penalties/norm_conditions.py": [
         (
             "a group that is wrongly zero is under-reported",
-            "return residual / allowed, reach",
-            "return residual / allowed / block.count, reach",
+            "return residual / allowed, dual_norm",
+            "return residual / allowed / block.count, dual_norm",
         ),
         (
             "the dual norm's bound ignores R's least eigenvalue",
-            "np.sqrt(squares / block.least) / mu",
-            "np.sqrt(squares / block.size) / mu",
+            "np.sqrt(squares / block.smallest) / mu",
+            "np.sqrt(squares / block.largest) / mu",
         ),
     ],
 }
 
 # A wrong step is slow and not wrong, since the certificate follows it. Tests count the steps.
+_LOOP = {
+    "_solver/kernels/working_set.py": [
+        (
+            "the strong rule assumes half the slope",
+            "strong_rule_slope * (solved - following)",
+            "strong_rule_slope * (solved - following) / 2",
+        ),
+    ],
+    "_solver/kernels/loop.py": [
+        (
+            "a segment is screened at its upper end alone",
+            "screen(solver, state.lower, share * points.lam[state.lower], True)",
+            "screen(solver, state.upper, points.lam[state.upper], True)",
+        ),
+    ],
+    "_solver/kernels/loss_model.py": [
+        (
+            "a sparse column's mean is left out of the intercept",
+            "intercept + step * member.column_mean",
+            "intercept",
+        ),
+        (
+            "the model has no proximal term",
+            "_DAMPING = 1e-6",
+            "_DAMPING = 1e-30",
+        ),
+    ],
+    "_solver/kernels/losses.py": [
+        (
+            "the compiled Poisson loss ignores the weights",
+            "curvature[i] = weights[i] * np.exp(",
+            "curvature[i] = weights[0] * np.exp(",
+        ),
+    ],
+    "_solver/kernels/block_descent.py": [
+        (
+            "block steps solve the proximal step in one sweep",
+            "_MAX_INNER_SWEEPS = 40",
+            "_MAX_INNER_SWEEPS = 1",
+        ),
+    ],
+    "_solver/path.py": [
+        (
+            "a batch is certified in the order of its bisection",
+            "SolutionBatch.concatenate(list(batches)).take(order)",
+            "SolutionBatch.concatenate(list(batches))",
+        ),
+    ],
+}
+
 _NEWTON = {
     "_solver/newton.py": [
         (
@@ -497,6 +566,7 @@ AREAS = {
     "objective": _OBJECTIVE,
     "spectrum": _SPECTRUM,
     "certificate": _CERTIFICATE,
+    "loop": _LOOP,
     "newton": _NEWTON,
     "resampling": _RESAMPLING,
 }
@@ -530,7 +600,15 @@ LIKELY = {
     "_results/choice.py": ["results/test_choice*"],
     "_results/setup.py": ["results/test_files*"],
     "_results/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
-    "_solver/covariates.py": ["fitting/test_wrong_answers*", "properties/test_kkt*"],
+    "_solver/collinearity.py": ["properties/test_collinear*"],
+    "_solver/kernels/working_set.py": ["properties/test_strong_rule*"],
+    "_solver/kernels/block_descent.py": ["solver/test_solver*"],
+    "loop": ["solver/test_routes*", "solver/test_separation*", "solver/test_solver*"],
+    "_solver/unpenalised.py": [
+        "properties/test_collinear*",
+        "fitting/test_wrong_answers*",
+        "properties/test_kkt*",
+    ],
     "_resampling/edges.py": ["resampling/test_edges*", "resampling/test_tuning*"],
     "_resampling/entry.py": ["resampling/test_entry*", "resampling/test_stability*"],
     "objective": ["maths/test_families*", "maths/test_penalties*", "fitting/test_fit*"],

@@ -136,7 +136,9 @@ def test_sweeps_that_raise_the_objective_are_undone(monkeypatch, family):
 
     monkeypatch.setattr(solver, "empty_model", with_wrong_columns)
     with forced("sweeps"), pytest.warns(ConvergenceWarning):
-        fitted = pclasso.fit(X, y, groups, n_lambdas=2, lambda_min_ratio=0.5, max_iter=50, **options)
+        fitted = pclasso.fit(
+            X, y, groups, n_lambdas=2, lambda_min_ratio=0.5, max_iter=50, **options
+        )
     problem = make_problem(X, y, groups, **options)
     (_, *empty), (lam, *last) = solutions(fitted, problem)
     assert problem.objective(*last, lam) <= problem.objective(*empty, lam) * (1 + 1e-9)

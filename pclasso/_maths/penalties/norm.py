@@ -45,7 +45,7 @@ class NormPenalty(Penalty):
         self._gaps = pack([make_block(part, "penalized", None) for part in parts], groups.starts)
         self.blocks = self._gaps.affine(1.0, 0.0)
         self._gap_diagonal = diagonal(self._gaps, len(groups.columns))
-        self.diagonal = np.ones(len(groups.columns))  # of the R_k
+        self.diagonal: Floats = np.ones(len(groups.columns))  # of the R_k
 
     def strength(self, ratio: float) -> Strength:
         return Strength(ratio, 0.0)

@@ -69,11 +69,8 @@ class Points(NamedTuple):
 
 def empty_points(count: int, shape: tuple[int, int], n_responses: int, n_rows: int) -> Points:
     """Allocate `count` points, whose coefficients have this `shape`."""
-    by_coefficient, by_row = (
-        np.empty((4, count, *shape)),
-        np.empty((2, count, n_responses * n_rows)),
-    )
-    return Points(*by_coefficient, *by_row, *np.empty((2, count, n_responses)), np.empty(count))
+    widths = [shape] * 4 + [(n_responses * n_rows,)] * 2 + [(n_responses,)] * 2 + [()]
+    return Points._make(np.empty((count, *width)) for width in widths)
 
 
 class DesignArrays(NamedTuple):

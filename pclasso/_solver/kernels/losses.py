@@ -16,7 +16,7 @@ from ..._runtime.types import Floats
 
 GAUSSIAN, BINOMIAL, POISSON, MULTINOMIAL, COX = range(5)
 _TAGS = {f.name: tag for tag, f in enumerate((Gaussian, Binomial, Poisson, Multinomial, Cox))}
-_NO_RISK_SETS = Network.of([(np.empty(0), np.empty(0), 1.0)], 0, 0)
+_NO_RISK_SETS = Network.of([(np.arange(0), np.arange(0), 1.0)], 0, 0)
 
 
 class LossArrays(NamedTuple):
@@ -34,7 +34,8 @@ class LossArrays(NamedTuple):
 
 
 def loss_arrays(family: Family, offset: Floats) -> LossArrays:
-    y, risk_sets, risk_set_weights, log_weights = family.y.T, _NO_RISK_SETS, (), ()
+    y, risk_sets = family.y.T, _NO_RISK_SETS
+    risk_set_weights = log_weights = family.weights[:0]
     if isinstance(family, Cox):
         y, log_weights = family.events / family.weights, family.log_weights
         risk_sets, risk_set_weights = family.terms.network, family.terms.weights

@@ -58,15 +58,18 @@ class WorkingGroups(NamedTuple):
 
 def empty_groups(norms: Norms, n_responses: int, n_rows: int) -> WorkingGroups:
     count, height = len(norms.weights) + 1, padded(n_rows)
+    ray, ray_fall = aligned_zeros(2 * n_responses * height).reshape(2, n_responses, height)
     return WorkingGroups(
-        norms,
-        np.empty(count, dtype=_GROUP),
-        *np.empty((2, count, n_responses), dtype=np.int64),
-        np.zeros(2, dtype=np.int64),
-        np.empty(count, dtype=np.int64),
-        np.empty((2, n_responses * int(norms.blocks.records["width"].sum()))),
-        *aligned_zeros(2 * n_responses * height).reshape(2, n_responses, height),
-        np.empty(n_responses),
+        norms=norms,
+        groups=np.empty(count, dtype=_GROUP),
+        firsts=np.empty((count, n_responses), dtype=np.int64),
+        ends=np.empty((count, n_responses), dtype=np.int64),
+        sizes=np.zeros(2, dtype=np.int64),
+        order=np.empty(count, dtype=np.int64),
+        states=np.empty((2, n_responses * int(norms.blocks.records["width"].sum()))),
+        ray=ray,
+        ray_fall=ray_fall,
+        ray_means=np.empty(n_responses),
     )
 
 

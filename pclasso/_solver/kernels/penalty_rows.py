@@ -16,6 +16,7 @@ from ..._runtime.jit import PADDING, inlined, padded, record_dtype, subroutine
 from ..._runtime.simd import load, prefetch, repeated, store, summed
 from ..._runtime.types import Floats, Indices, Record, Records
 from .arrays import SolverArrays, fill
+from .loss_model import prepare_descent
 
 FEW_MEMBERS = 48  # for up to this many, multiplying a factor out takes less than a few sweeps do
 # The members from `first` to `end` share a group and a response. If `by_block`, they take block
@@ -42,7 +43,8 @@ class PenaltyRows(NamedTuple):
     block_steps_from: float  # this strength for each unit of a group's variance
 
 
-def gather_rows(rows: PenaltyRows, solver: SolverArrays) -> bool:
+@prepare_descent.register(PenaltyRows)
+def _gather_rows(rows: PenaltyRows, solver: SolverArrays) -> bool:
     """Copy the working set's rows. Return False if they need more memory."""
     working, blocks, owners = solver.working, solver.penalty.quadratic, solver.penalty.owners
     members, indices, n_values, n_states, n_spans = working.members, working.indices, 0, 0, 0

@@ -18,11 +18,10 @@ from .loss_model import (
     end_response,
     end_sweep,
     is_unfinished,
-    prepare_descent,
     run_sweeps,
     shuffle,
 )
-from .penalty_rows import FEW_MEMBERS, SPAN, PenaltyRows, add_row, gather_rows, row_product
+from .penalty_rows import FEW_MEMBERS, SPAN, PenaltyRows, add_row, row_product
 
 # Rounding A_k to float32 can make it indefinite. This share of its size on the diagonal of the
 # model restores convexity; it shortens a step, and cannot move the point that steps converge to.
@@ -51,9 +50,6 @@ def empty_rows(
         l2_ratio=penalty.l2_ratio,
         block_steps_from=theta * family.penalty_scale(),
     )
-
-
-prepare_descent.register(PenaltyRows, gather_rows)
 
 
 @run_sweeps.register(PenaltyRows)
@@ -91,7 +87,7 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
 
 @subroutine
 def _start_run(rows: PenaltyRows, model: LossModel) -> None:
-    """Add the penalty to each member's curvature, and take the block steps' members from `order`."""
+    """Add the penalty to each member's curvature, and take block steps' members from `order`."""
     members, run = model.members, model.run[0]
     for state in range(2):
         fill(rows.states[state][: rows.sizes[1]], 0.0)
