@@ -112,7 +112,8 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        del vars(self)["_cache_file"]  # fails if numba has renamed it, and would use its own store
+        if not hasattr(self, "_cache_file"):
+            raise AttributeError("numba has renamed its store, and would use that one")
         module = function.__module__.rpartition(".")[2]
         installed = _Installed(inspect.getfile(function)).folders
         self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}", installed)
