@@ -63,6 +63,8 @@ class CandidateJob:
         # Cox's held-out rows are scored in risk sets that have the training rows too.
         cox = self.problems[LASSO].options.family.shift_invariant
         scored = self.rows if cox else self.rows.take(self.folds[task][1])
+        encoding, training = self.problems[LASSO].encoding, self.folds[task][0]
+        scored = encoding.with_unseen_levels_averaged(scored, self.rows, training)
         found = Candidates({}, {}, set())
         for name, problem in self.problems.items():
             strength = STRENGTHS[name]

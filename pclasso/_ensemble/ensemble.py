@@ -80,11 +80,12 @@ def ensemble(
         As for `fit`, but on by default.
     **fit_options
         Keywords of `fit`. Those that set a penalty's form or range are errors, as are `bounds`,
-        `rank` and `spectrum`. `n_lambdas` is the length of every path, by default 15 to 50.
+        `max_features`, `rank` and `spectrum`. No member penalises the `covariates`.
+        `n_lambdas` is the length of every path, by default 15 to 50.
         `group_weights` are the guided norm's. By default that member alone leaves out the columns
         in no group: `ungrouped` set to "lasso" or "group" gives them to it, and "drop" takes them
         from all. `penalty_factor` multiplies a column's squared coefficient in spectral ridge.
-        Grouped columns must share one factor, so keep unpenalised covariates out of the groups.
+        Grouped columns must share one factor.
 
     Returns
     -------

@@ -19,9 +19,10 @@ _OWN_LAMBDAS = "the members' lambdas are on different scales, and each finds its
 _OWN_COMPONENTS = "spectral ridge finds the components of all columns together, in each fold"
 _REFUSED = {
     **dict.fromkeys(("ratio", "ratios", "theta", "group_sparsity"), _OWN_PENALTY),
-    **dict.fromkeys(("null_space", "quadratic_penalty"), _OWN_PENALTY),
+    **dict.fromkeys(("l1_ratio", "null_space", "quadratic_penalty"), _OWN_PENALTY),
     **dict.fromkeys(("lambdas", "lambda_min_ratio"), _OWN_LAMBDAS),
     **dict.fromkeys(("spectrum", "share_spectrum", "rank"), _OWN_COMPONENTS),
+    "max_features": "spectral ridge uses every column, and so does the mean",
     "relax": "the members are averaged, and that needs them shrunk",
     "bounds": "spectral ridge is solved on principal scores, where no coefficient can be bounded",
     "measure": "the weights follow the held-out deviance",

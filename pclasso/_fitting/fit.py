@@ -29,11 +29,13 @@ def fit(
     ratio: float | None = None,
     theta: float | None = None,
     group_sparsity: float | None = None,
+    l1_ratio: float = 1.0,
     relax: float = 1.0,
     family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
     ties: Literal["breslow", "efron"] = "breslow",
     strata: Any = None,
     trials: Any = None,
+    covariates: Any = None,
     ungrouped: Literal["lasso", "drop", "group"] | None = None,
     feature_names: Any = None,
     gene_symbols: str | None = None,
@@ -46,6 +48,7 @@ def fit(
     lambdas: Any = None,
     n_lambdas: int = 100,
     lambda_min_ratio: float | Literal["auto"] | None = None,
+    max_features: int | None = None,
     penalty_factor: Any = None,
     bounds: Any = None,
     null_space: Literal["free", "penalized"] = "free",
@@ -100,6 +103,10 @@ def fit(
     group_sparsity : float in [0, 1], optional
         Select whole groups. 1 keeps or drops all of a group's members, less selects among them
         too, and 0 is the lasso. The default, None, is the quadratic penalty.
+    l1_ratio : float in (0, 1]
+        The elastic net's mixing parameter, which is glmnet's ``alpha``. With ``l1_ratio=a``, each
+        ``|b_j|`` becomes ``a |b_j| + (1 - a) b_j^2 / 2``, beside the quadratic penalty. At
+        ``ratio=1`` that is scikit-learn's `ElasticNet`. It is an error with `group_sparsity`.
     relax : float in [0, 1]
         Solve each solution again on its own non-zero coefficients, with ``relax * lambda`` and the
         same quadratic penalty (Meinshausen 2007). 1 changes nothing, and 0 undoes all of lambda's
@@ -112,6 +119,13 @@ def fit(
     trials : int or array, optional
         For "binomial": y then counts each row's successes, and the fit is that of one row for
         each trial, with the classes 0 and 1.
+    covariates : str, int or list, optional
+        Columns to adjust for: names or 0-based indices of columns of X, or names in an AnnData's
+        `obs`. They have no penalty, and are taken out of every group. A text or categorical column
+        is a factor, whose reference level is its first category, or else the first in sorted order.
+        The model remembers the levels, and predicts from the same kind of table. In `coef`, a
+        factor's own column is its reference level, with coefficient 0. The other levels and the
+        covariates from `obs` follow the columns of X, as `feature_names` shows.
     ungrouped : {"lasso", "drop", "group"}, optional
         What a column in no group gets: the l1 penalty alone, a coefficient of 0, or a place in one
         more group, "(other columns)". None acts as "lasso", and warns when most columns are in no
@@ -145,12 +159,16 @@ def fit(
         By default 0.01 with fewer rows than columns, otherwise 1e-4. "auto" goes on below that
         while the fit improves, down to 1e-6 at most. Each further factor of 10 adds 6% of
         `n_lambdas`.
+    max_features : int, optional
+        End the path before the first lambda that selects more columns than this. `covariates` do
+        not count. It is an error if the first of `lambdas` already selects more.
     penalty_factor : array or mapping from columns, optional
-        Multiplies each column's l1 penalty, and is not rescaled. A column with factor 0 that is
-        in no group is an unpenalised covariate. inf leaves a column out of the fit and its groups.
+        Multiplies each column's lambda term, and is not rescaled. A column with factor 0 that is
+        in no group is unpenalised. inf leaves a column out of the fit and its groups.
     bounds : (lower, upper), optional
         Each is None, a number, an array or a mapping from columns, and they must include 0. A
-        column that is in several groups can be limited in sign only.
+        column that is in several groups can be limited in sign only. A factor's bounds hold for
+        each of its levels.
     null_space : {"free", "penalized"}
         Whether directions with no variance, or beyond `rank`, cost nothing or the most. With
         `group_sparsity` they always cost the most.
@@ -200,12 +218,15 @@ def fit(
         ties=ties,
         strata=strata,
         trials=trials,
+        covariates=covariates,
         ungrouped=ungrouped,
         feature_names=feature_names,
         gene_symbols=gene_symbols,
         layer=layer,
         use_raw=use_raw,
         group_sparsity=group_sparsity,
+        l1_ratio=l1_ratio,
+        max_features=max_features,
         relax=relax,
         sample_weight=sample_weight,
         offset=offset,
@@ -232,7 +253,7 @@ def fit(
         strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
         leg = fitter.solve(strength, advance=advance)
         while len(lower := next_leg(options, leg.path.lambdas)) and fit_improves(leg.path):
-            leg = leg.then(fitter.solve(strength, lower, leg.end, advance=advance))
+            leg = fitter.extend(leg, strength, lower, advance=advance)
         path = fitter.with_importance(leg.path)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     warn_if_unbounded(problem, fitter.unbounded)

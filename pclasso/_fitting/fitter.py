@@ -69,7 +69,22 @@ class Leg(NamedTuple):
         }
         coef = sparse.vstack([first._coef, second._coef], "csr")
         baseline = Baseline.stacked([first._baseline, second._baseline])
+        fields["_at_max_features"] = second._at_max_features
         return Leg(replace(first, _coef=coef, _baseline=baseline, **fields), later.end)
+
+    def padded(self, length: int) -> "Leg":
+        """Return this leg with its last solution repeated until it has this length."""
+        path, baseline = self.path, self.path._baseline
+        if length == len(path.lambdas):
+            return self
+        rows = np.minimum(np.arange(length), len(path.lambdas) - 1)
+        fields: dict[str, Any] = {name: getattr(path, name)[rows] for name in _PER_LAMBDA}
+        baseline = baseline and baseline._replace(log_hazard=baseline.log_hazard[rows])
+        return Leg(replace(path, _coef=path._coef[rows], _baseline=baseline, **fields), self.end)
+
+
+class TooManyFeaturesError(ValueError):
+    """The first of some lambdas already selects more than `max_features` columns."""
 
 
 class Fitter:
@@ -115,7 +130,7 @@ class Fitter:
                 custom_weights(function, part, options.null_space, name, int(size))
                 for part, name, size in zip(components, groups.names, sizes, strict=True)
             )
-        self.form = Form(options.group_sparsity, options.null_space, custom)
+        self.form = Form(options.group_sparsity, options.null_space, custom, options.l1_ratio)
         weights = None if problem.group_weights is None else problem.group_weights.of(layout)
         self.penalty = make_penalty(self.form, layout, parts, weights)
         self.unbounded: set[int] = set()
@@ -169,17 +184,49 @@ class Fitter:
     ) -> Leg:
         """Fit the path at `lambdas`, or at the options' own: from its start, or on from `after`."""
         options = self.options
-        control = Control(options.tol, options.max_iter, check_in, advance)
+        may_stop_early = options.max_features is not None
+        control = Control(options.tol, options.max_iter, check_in, advance, may_stop_early)
         basis = ChangeOfBasis(self._given_objective(strength))
         start = find_start(basis.objective, options.max_iter, check_in)
         lambdas = self.first_lambdas(start.lambda_max) if lambdas is None else lambdas
         if lambdas[-1]:
             self._note_unbounded(basis.objective, start.point.solution())
         top = start if after is None else start.moved_to(basis.objective, *after)
-        parts = self._parts(basis, top, lambdas, check_in)
-        batches, ends = zip(*(self._solve_part(*part, control) for part in parts), strict=True)
+        batches, count = [], 0
+        for part_basis, part_start, part_lambdas in self._parts(basis, top, lambdas, check_in):
+            if (plain := self._solve_part(part_basis, part_start, part_lambdas, control)) is None:
+                break
+            reached = part_lambdas[: len(plain.solutions)]
+            batches.append(self._finish_part(part_basis, plain, reached, control))
+            end, count = End(plain.solutions[-1], float(reached[-1])), count + len(reached)
+            if len(reached) < len(part_lambdas):
+                break
+        if not count:
+            where = "" if strength.ratio is None else f" at ratio={strength.ratio:g}"
+            raise TooManyFeaturesError(
+                f"The largest lambda, {lambdas[0]:g}, already selects more than max_features="
+                f"{options.max_features} columns{where}. Raise max_features or the lambdas. A "
+                "column with penalty_factor 0 counts as selected, unless covariates names it."
+            )
         solved = CertifiedBatch.concatenate(batches)
-        return Leg(self._path(strength, basis.original, start, lambdas, solved), ends[-1])
+        path = self._path(strength, basis.original, start, lambdas[:count], solved)
+        return Leg(replace(path, _at_max_features=count < len(lambdas)), end)
+
+    def extend(
+        self,
+        leg: Leg,
+        strength: Strength,
+        lambdas: Floats,
+        check_in: Callable[[], None] = lambda: None,
+        advance: Callable[[int], object] = lambda count: None,
+    ) -> Leg:
+        """Return the leg continued over these lower `lambdas`, as far as `max_features` allows."""
+        if leg.path._at_max_features:
+            return leg
+        try:
+            return leg.then(self.solve(strength, lambdas, leg.end, check_in, advance))
+        except TooManyFeaturesError:
+            return leg._replace(path=replace(leg.path, _at_max_features=True))
 
     def _parts(
         self, basis: ChangeOfBasis, start: Start, lambdas: Floats, check_in: Callable[[], None]
@@ -201,12 +248,26 @@ class Fitter:
 
     def _solve_part(
         self, basis: ChangeOfBasis, start: Start, lambdas: Floats, control: Control
-    ) -> tuple[CertifiedBatch, End]:
+    ) -> CertifiedBatch | None:
+        """Return the solutions before the first that exceeds `max_features`, if there are any."""
+        kept, exceeds = [], self.problem.exceeds_max_features
+        # Closing the generator stops its threads.
+        with closing(solve_path(basis.objective, start, lambdas, control)) as batches:
+            for batch in batches:
+                checked = batch.solutions if control.may_stop_early else ()
+                first = next((i for i, s in enumerate(checked) if exceeds(s.indices)), None)
+                if first is not None:
+                    kept += [batch.take(np.arange(first))] if first else []
+                    break
+                kept.append(batch)
+        return CertifiedBatch.concatenate(kept) if kept else None
+
+    def _finish_part(
+        self, basis: ChangeOfBasis, plain: CertifiedBatch, lambdas: Floats, control: Control
+    ) -> CertifiedBatch:
+        """Relax the solutions, complete their certificates, and return to the original basis."""
         objective, relax, tol = basis.objective, self.options.relax, self.options.tol
-        with closing(
-            solve_path(objective, start, lambdas, control)
-        ) as batches:  # stops its threads
-            solved = plain = CertifiedBatch.concatenate(batches)
+        solved = plain
         if not lambdas[-1]:
             self._note_unbounded(objective, plain.solutions[-1])
         if relax < 1:
@@ -222,7 +283,7 @@ class Fitter:
         ):
             unknown = np.full(len(lambdas), np.inf)
             solved = solved._replace(kkt_violation=unknown, duality_gap=unknown)
-        return basis.undo(solved, tol), End(plain.solutions[-1], float(lambdas[-1]))
+        return basis.undo(solved, tol)
 
     def _path(
         self,
@@ -263,7 +324,8 @@ class Fitter:
         )
 
     def covariances(self, groups: Groups, coef: sparse.csr_array) -> Covariances:
-        return covariances(self.prepared.design, self.problem.used, groups, coef)
+        design, problem = self.prepared.design, self.problem
+        return covariances(design, problem.used, groups, problem.encoding.columns, coef)
 
     def with_importance(self, path: Path) -> Path:
         return replace(path, _covariances=self.covariances(self.problem.groups, path._coef))
@@ -317,6 +379,8 @@ class Fitter:
             responses=problem.response.names,
             relax=self.options.relax,
             reading=problem.reading,
+            l1_ratio=self.options.l1_ratio,
+            encoding=problem.encoding,
         )
 
     @cached_property
@@ -328,6 +392,7 @@ class Fitter:
             centred=self.options.centred,
             null_space=self.options.null_space,
             custom_weights=self.form.custom,
+            max_features=self.options.max_features,
             factors=problem.factors,
             lower=problem.lower,
             upper=problem.upper,
@@ -350,6 +415,8 @@ def fitter_of_part(
     Those have no finite optimum here, but are not `unbounded` on all rows. An infinite coefficient
     would let a few held-out rows decide every score.
     """
+    # A part is fitted at every lambda of all rows, which alone are limited by `max_features`.
+    problem = replace(problem, options=replace(problem.options, max_features=None))
     guided, held = any(strength.is_guided for strength in strengths), set[int]()
     while True:
         fitter = Fitter(problem, data, guided, shown=False)

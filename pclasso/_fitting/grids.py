@@ -62,4 +62,5 @@ def gain_per_leg(lambdas: Floats, losses: Floats) -> float:
 def fit_improves(path: Path) -> bool:
     left = 1 - path.deviance_ratio
     gain = gain_per_leg(path.lambdas, left) if len(left) > 1 else np.inf
-    return bool(path.lambda_max > 0 and min(gain, left[-1]) > _LEAST_GAIN)
+    can_go_on = path.lambda_max > 0 and not path._at_max_features
+    return bool(can_go_on and min(gain, left[-1]) > _LEAST_GAIN)

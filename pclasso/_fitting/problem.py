@@ -15,8 +15,12 @@ from .._inputs.columns import (
     read_group_weights,
     read_penalty_factor,
     require_only_signs_on_shared_columns,
+    require_unpenalised,
+    without_columns,
 )
 from .._inputs.containers import is_dask
+from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
+from .._inputs.encoding import NO_COVARIATES, Encoding
 from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
 from .._inputs.names import names_for
@@ -36,7 +40,6 @@ from .._runtime.notices import listing, warn
 from .._runtime.types import Flags, Floats, Indices, Name
 
 _BLOCKS = 16  # of rows; the first rules out most columns, so that X is not copied
-_MOST_LISTED = 8  # columns, in the example of a warning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,6 +58,7 @@ class Problem:
     upper: Floats
     group_weights: GroupWeights | None  # None stands for "equal_ratio"
     spectrum: Spectrum | None
+    encoding: Encoding = NO_COVARIATES
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
 
     @cached_property
@@ -80,6 +84,14 @@ class Problem:
     def used_groups(self) -> Groups:
         return self.groups.among(self.used)
 
+    def exceeds_max_features(self, coef_indices: Indices) -> bool:
+        """Return whether a solution with these non-zero coefficients selects too many columns."""
+        if (most := self.options.max_features) is None:
+            return False
+        columns = self.used_groups.columns
+        selected = self.used[columns[coef_indices % len(columns)]]
+        return len(np.setdiff1d(selected, self.encoding.columns)) > most
+
     def sharing(self, group_weights: Floats) -> "Problem":
         """For a part of the rows, which keeps the weights that "equal_ratio" found on all rows."""
         shared = self.group_weights or GroupWeights(group_weights)
@@ -98,26 +110,37 @@ def read_problem(
     """Check the arguments of a call. `guided` is whether it will use a ratio below 1."""
     options = read_options(given)
     X, y, given, reading = resolve_arguments(X, y, given)
+    X, located = locate_covariates(X, given.covariates, given.feature_names)
     source: Source
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
 
         source = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
-        names, response = names_for(X, given.feature_names), Response()
+        inputs = ColumnFinder(source.shape[1], names_for(X, given.feature_names))
+        response, encoding = Response(), read_encoding(located, inputs, np.empty(0))
     else:
         options = dataclasses.replace(options, family=with_responses(options.family, y))
         rows, names, response = read_rows(X, y, given, options.family)
+        inputs = ColumnFinder(rows.X.shape[1], names)
+        encoding = read_encoding(located, inputs, rows.weights)
+        rows = with_covariates(rows, encoding, located)
         source = RowsInMemory(rows, options.family, response.classes)
-    p, spectrum = source.shape[1], None
+    # The arguments refer to the columns of X, and the problem has the covariates' columns too.
+    p, names, spectrum = source.shape[1], encoding.feature_names(inputs.names), None
+    finder = ColumnFinder(p, names) if located else inputs
     if groups is None and given.spectrum is not None:
         listed = groups_in(given.spectrum, p, names)
     else:
-        listed = read_groups(groups, p, names)
-    finder = ColumnFinder(p, names)
-    factors = read_penalty_factor(given.penalty_factor, finder)
-    excluded = np.isinf(factors)
+        listed = read_groups(groups, inputs.n_columns, inputs.names)
+        listed = dataclasses.replace(listed, n_columns=p) if encoding.n_added else listed
+    adjusted = np.isin(np.arange(p), encoding.columns)
+    factors = encoding.extend(read_penalty_factor(given.penalty_factor, inputs), 0.0)
+    require_unpenalised(given.penalty_factor, adjusted, inputs)
+    factors[adjusted] = 0
+    excluded, (lower, upper) = np.isinf(factors), read_bounds(given.bounds, inputs)
+    lower, upper = encoding.extend(lower, -np.inf), encoding.extend(upper, np.inf)
     found, factors, lower, upper = leave_out(
-        excluded, listed, factors, *read_bounds(given.bounds, finder)
+        excluded, without_columns(adjusted, listed), factors, lower, upper
     )
     require_only_signs_on_shared_columns(lower, upper, found, finder)
     loose = loose_columns(found, factors, lower < upper)
@@ -135,7 +158,7 @@ def read_problem(
     if groups is None and (guided if sparsity is None else 0 < sparsity < 1):
         _warn_of_grouped_covariates(found, factors, lower < upper, finder)
     if given.spectrum is not None:
-        spectrum = match_spectrum(given.spectrum, found, excluded, names, options)
+        spectrum = match_spectrum(given.spectrum, found, excluded | adjusted, names, options)
     size = len(found.columns) * (
         len(response.classes or response.names or ()) if options.family.several else 1
     )
@@ -159,11 +182,13 @@ def read_problem(
             given.group_weights, found, listed, options.penalty.size_power
         ),
         spectrum=spectrum,
+        encoding=encoding,
     )
     if response.strata is not None and source.rows is not None:
         problem = _without_absorbed(problem, source.rows)
     if source.rows is not None:  # a Dask array is checked when it is read
-        warn_of_outliers(source.rows, options.family, problem.used, X, y)
+        measured = np.setdiff1d(problem.used, np.concatenate([[], *encoding.indicators]), True)
+        warn_of_outliers(source.rows, options.family, measured, X, y)
     return problem, source
 
 
@@ -175,14 +200,12 @@ def _warn_of_grouped_covariates(
     free = members[(factors[members] == 0) & movable[members]].tolist()
     if not free or not factors[members].any():  # with no l1 term, the groups' penalty is meant
         return
-    remedy = "pass groups that list only the other columns"
-    if groups.names == ("all",) and len(free) <= _MOST_LISTED:
-        remedy += f", as in groups=[numpy.delete(range({groups.n_columns}), {free})]"
     warn(
         f"penalty_factor is 0 for column{'s' * (len(free) > 1)} "
         f"{listing(map(finder.name, free))}, which removes only the l1 penalty. The default "
         "groups hold that column too, so their penalty still shrinks it. To make it an unpenalised "
-        f"covariate, {remedy}. To keep this fit without the warning, pass the groups explicitly."
+        f"covariate, pass covariates=[{listing(map(finder.name, free))}] instead. To keep this fit "
+        "without the warning, pass the groups explicitly."
     )
 
 

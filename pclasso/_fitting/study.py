@@ -9,8 +9,8 @@ from scipy import sparse
 from .._inputs.annotated import AS_IT_IS, from_obs, resolve_arguments
 from .._inputs.arrays import require_aligned
 from .._inputs.columns import read_penalty_factor
-from .._inputs.containers import as_array, is_dask
-from .._inputs.covariates import encode_covariates, locate_covariates
+from .._inputs.containers import is_dask
+from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
 from .._inputs.finder import ColumnFinder
 from .._inputs.matching import Matched, match_sets
 from .._inputs.names import names_for
@@ -19,11 +19,9 @@ from .._inputs.responses import with_responses
 from .._inputs.rows import Response, read_rows
 from .._inputs.sources import RowsInMemory
 from .._inputs.subjects import read_subjects
-from .._inputs.ungrouped import unused_name
 from .._maths.design import make_design
 from .._maths.rows import Rows
 from .._output.wording import label
-from .._runtime.memory import require_memory
 from .._runtime.notices import counted, listing, warn
 from .._runtime.speed import SPEED
 from .._runtime.types import Flags, Floats, Indices, Matrix
@@ -68,44 +66,40 @@ def read_study(
     layers = [name for name in X.layers if name] if hasattr(X, "obs_names") else []
     X, y, given, _ = resolve_arguments(X, y, given)
     names, subjects = names_for(X, given.feature_names), from_obs(X, subjects, "subjects")
-    X = X if hasattr(X, "shape") else as_array(X, "X")
-    finder = ColumnFinder(X.shape[-1] if X.shape else 0, names)
-    X, found = locate_covariates(X, covariates, finder, X.shape[0] if X.shape else 0)
-    for name, value in [
-        ("subjects", subjects),
-        *(("covariates", v) for v in found.others.values()),
-    ]:
+    X, located = locate_covariates(X, covariates, given.feature_names, allow_table=True)
+    for name, value in [("subjects", subjects), *(("covariates", c.values) for c in located)]:
         require_aligned(name, X=X, y=y, **given.by_row, **{name: value})
     family = with_responses(family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
-    subjects, added = read_subjects(subjects, n), encode_covariates(found.others, n)
+    finder, subjects = ColumnFinder(p, names), read_subjects(subjects, n)
+    encoding = read_encoding(located, finder, rows.weights)
     factors = read_penalty_factor(given.penalty_factor, finder)
-    factors[found.places] = 0
+    factors[[c.column for c in located if c.values is None]] = 0
     counted_rows = rows.weighted()
     design = make_design(counted_rows.X, counted_rows.weights, centred=True, standardize=True)
     usable = (design.deviation > 0) & (factors > 0) & np.isfinite(factors)
     _warn_of_counts(counted_rows.X, usable, design.origin, design.deviation, layers)
     matched = match_sets(sets, finder, *sizes, usable)
-    if added:
-        names = (*map(finder.name, range(p)), *(unused_name(a, finder.position) for a in added))
     given = dataclasses.replace(
         given,
-        feature_names=names,
-        penalty_factor=np.append(factors, np.zeros(len(added))),
+        feature_names=encoding.feature_names(names),
+        penalty_factor=np.append(factors, np.zeros(encoding.n_added)),
         **AS_IT_IS._asdict(),
     )
-    values = _beside(rows.X, list(added.values()))
+    values = with_covariates(rows, encoding, located).X
     problem, source = read_problem(values, y, matched.by_name(finder), given)
+    problem = dataclasses.replace(problem, encoding=encoding)
     assert isinstance(source, RowsInMemory)
-    adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist()), *found.others]
+    adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist())]
+    adjusted += [covariate.name for covariate, _ in encoding.added()]
     notes = [
         f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
         f"; {family.name}" + f", adjusted for {listing(adjusted)}" * bool(adjusted) + ".",
         *_notes_on_codes(problem, source.rows),
         _account_of(matched, *sizes),
     ]
-    usable = np.append(usable, np.zeros(len(added), dtype=bool))
+    usable = np.append(usable, np.zeros(encoding.n_added, dtype=bool))
     against = _against(y, response, given)
     return Study(problem, source, source.rows, subjects, usable, against, notes)
 
@@ -173,16 +167,6 @@ def _notes_on_codes(problem: Problem, rows: Rows) -> list[str]:
         "batches, make the covariate a factor: pass it as text or as a categorical, for example "
         "with .astype(str)."
     ]
-
-
-def _beside(X: Matrix, columns: list[Floats]) -> Matrix:
-    if not columns:
-        return X
-    size = X.size + len(columns) * X.shape[0]
-    require_memory(2 * 8 * size, "Adding the covariates to X", "Use fewer rows or columns.")
-    if sparse.issparse(X):
-        return sparse.hstack([X, sparse.csc_array(np.column_stack(columns))], format="csc")
-    return np.column_stack([X, *columns])
 
 
 def _account_of(matched: Matched, min_size: int, max_size: int | None) -> str:

@@ -46,6 +46,8 @@ def warn_if_unbounded(
         return f"column{'s' * (len(columns) > 1)} {listing(names[j] for j in sorted(columns))}"
 
     remedy = "Give a small positive penalty_factor (and lambda), or leave them out."
+    if np.isin([*everywhere, *in_parts], problem.encoding.columns).any():
+        remedy = "Merge a factor's rare levels, or take these columns out of covariates."
     if everywhere:
         warn(
             f"There is no finite optimum for the unpenalised {named(everywhere)}: the fit improves "

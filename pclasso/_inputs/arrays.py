@@ -147,7 +147,8 @@ def _convert_objects(values: Any, argument: str, place: Callable[..., str]) -> F
 def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
     remedy = {
-        "X": "Turn categories into indicators, as pandas.get_dummies does, or leave them out. "
+        "X": "Name a factor in covariates= to adjust for it. Otherwise turn categories into "
+        "indicators, as pandas.get_dummies does, or leave them out. "
         "Samples' ids belong in the index, as read_csv's index_col puts them.",
         "y": "For classes, pass family='binomial' or 'multinomial'." * isinstance(value, str),
     }.get(argument, "")

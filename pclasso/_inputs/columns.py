@@ -56,20 +56,37 @@ def read_penalty_factor(value: Any, finder: ColumnFinder) -> Floats:
     return factors
 
 
-def leave_out(
-    excluded: Flags, groups: Groups, factors: Floats, lower: Floats, upper: Floats
-) -> tuple[Groups, Floats, Floats, Floats]:
-    """Take columns out of their groups and hold them at 0, which is the fit without them."""
-    if not excluded.any():
-        return groups, factors, lower, upper
+def require_unpenalised(penalty_factor: Any, is_covariate: Flags, finder: ColumnFinder) -> None:
+    """Refuse a mapping that penalises a covariate. An array's entries for covariates are unused."""
+    if not isinstance(penalty_factor, Mapping):
+        return
+    factors = _per_column(penalty_factor, "penalty_factor", 0.0, finder)
+    for j in np.flatnonzero(is_covariate[: len(factors)] & (factors > 0))[:1]:
+        raise ValueError(
+            f"penalty_factor is {factors[j]:g} for column {finder.name(j)!r}, but that is one of "
+            "the covariates, which have no penalty. Leave it out of one of the two."
+        )
+
+
+def without_columns(removed: Flags, groups: Groups) -> Groups:
+    """Take columns out of their groups, and drop the groups that become empty."""
+    if not removed.any():
+        return groups
     members = {
-        name: columns[~excluded[columns]]
+        name: columns[~removed[columns]]
         for name, columns in zip(groups.names, groups.members, strict=True)
     }
     kept = {name: columns for name, columns in members.items() if len(columns)}
     dropped = (*groups.dropped, *(name for name in members if name not in kept))
+    return Groups(tuple(kept), tuple(kept.values()), groups.n_columns, dropped)
+
+
+def leave_out(
+    excluded: Flags, groups: Groups, factors: Floats, lower: Floats, upper: Floats
+) -> tuple[Groups, Floats, Floats, Floats]:
+    """Take columns out of their groups and hold them at 0, which is the fit without them."""
     return (
-        Groups(tuple(kept), tuple(kept.values()), groups.n_columns, dropped),
+        without_columns(excluded, groups),
         np.where(excluded, 1.0, factors),
         np.where(excluded, 0.0, lower),
         np.where(excluded, 0.0, upper),

@@ -1,62 +1,165 @@
-"""Read what a search for groups is adjusted for: columns of X or of `obs`, or a table."""
+"""Find a call's covariates: among the columns of X or of `obs`, or in a table of their own."""
 
-from collections.abc import Mapping
+import dataclasses
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.memory import require_memory
+from .._maths.rows import Rows
 from .._runtime.notices import listing
-from .._runtime.types import Floats, Name
+from .._runtime.types import Flags, Floats, Indices, Name
 from .annotated import from_obs, obs_columns
-from .arrays import one_per_row, read_vector, require_present
 from .containers import (
     as_array,
     as_name,
     as_table,
+    declared_order,
     frame_labels,
+    is_dask,
     is_frame,
     is_pandas,
     table_columns,
 )
+from .encoding import NO_COVARIATES, Covariate, Encoding, append_columns, require_values
 from .finder import ColumnFinder
 from .labels import read_labels
+from .names import column_names, names_for
 
 
-class Covariates(NamedTuple):
-    places: list[int]  # those that are numeric columns of X
-    others: dict[Name, Any]  # each with a value for every row, unchecked
+class Located(NamedTuple):
+    """A covariate with its position in X, if it has one, and its unchecked values."""
+
+    name: Name
+    column: int | None
+    values: Any = None  # None for a numeric column of X, which is read with the others
 
 
 def locate_covariates(
-    X: Any, covariates: Any, finder: ColumnFinder, n_rows: int
-) -> tuple[Any, Covariates]:
-    """X, with zeros in place of any categories that are named among its columns, and those."""
+    X: Any, covariates: Any, feature_names: Any, *, allow_table: bool = False
+) -> tuple[Any, list[Located]]:
+    """Return X with zeros in place of its factors, and the covariates.
+
+    A table of values serves only a call that makes no model, since `predict` takes only X.
+    """
     if covariates is None:
-        return X, Covariates([], {})
-    if (keys := _as_keys(covariates, n_rows)) is None:
-        return X, Covariates([], _columns_of(covariates, n_rows))
-    X, found, in_obs = as_table(X), Covariates([], {}), obs_columns(X)
+        return X, []
+    names, X = names_for(X, feature_names), _with_shape(X)
+    if len(X.shape) != 2:  # the reader of X has an error for that
+        return X, []
+    keys = _as_keys(covariates, X.shape[0]) if allow_table else _require_keys(covariates)
+    if keys is None:
+        table = _columns_of(covariates, X.shape[0])
+        return X, [Located(name, None, values) for name, values in table.items()]
+    finder, in_obs, found = ColumnFinder(X.shape[1], names), obs_columns(X), list[Located]()
     for key in keys:
         j = finder.find(key, "covariates")
         if j is not None and key in in_obs:
             raise ValueError(
                 f"covariates names {key!r}, which is both a column of X and one of X.obs. Rename "
-                "the one in obs, or pass the values as a table."
+                "the one in obs."
             )
         if key in in_obs:
-            found.others[key] = from_obs(X, key, "covariates")
+            found.append(Located(key, None, from_obs(X, key, "covariates")))
         elif j is None:
             raise ValueError(
                 f"covariates names {key!r}, which is not a column of X"
                 + f" or of X.obs ({listing(in_obs, 20)})" * bool(in_obs)
-                + f". Name one, or pass a table with a row for each row of X.{finder.hint([key])}"
+                + ". Name one"
+                + ", or pass a table with a row for each row of X" * allow_table
+                + f".{finder.hint([key])}"
             )
-        elif is_frame(X) and _has_levels(column := _column(X, j)):
-            X, found.others[finder.name(j)] = _zeroed(X, j), column
+        elif j in (covariate.column for covariate in found):  # by its name and by its position
+            continue
+        elif _can_hold_levels(X) and _has_levels(column := _column(X, j)):
+            found.append(Located(finder.name(j), j, column))
         else:
-            found.places.append(j)
-    return X, found
+            found.append(Located(finder.name(j), j))
+    return _zeroed(X, [c.column for c in found if c.values is not None]), found
+
+
+def read_encoding(located: Sequence[Located], finder: ColumnFinder, weights: Floats) -> Encoding:
+    """Return the encoding, whose levels are those of the rows with positive weight."""
+    if not located:
+        return NO_COVARIATES
+    covariates = tuple(
+        Covariate(name, j, () if values is None else _read_levels(name, values, weights > 0))
+        for name, j, values in located
+    )
+    return Encoding(covariates, finder.n_columns, finder.names is not None)
+
+
+def with_covariates(rows: Rows, encoding: Encoding, located: Sequence[Located]) -> Rows:
+    """Return the training rows with the columns that the covariates add."""
+    blocks = [
+        covariate.encode(found.values, len(rows.weights), rows.weights > 0)
+        for covariate, found in zip(encoding.covariates, located, strict=True)
+        if found.values is not None
+    ]
+    return dataclasses.replace(rows, X=append_columns(rows.X, blocks)) if blocks else rows
+
+
+def encode_new_data(
+    X: Any, encoding: Encoding, needed: Indices, counted: Flags | None
+) -> tuple[Any, list[Floats], Indices]:
+    """Return X with zeros in place of its factors, the added columns, and their positions.
+
+    X may lack a covariate none of whose columns is `needed`.
+    """
+    blocks, positions, factors = [], [np.empty(0, np.intp)], []
+    if not any(encoding.added()) or is_dask(X):
+        return X, [], positions[0]
+    names, X = column_names(X) if encoding.is_named else None, _with_shape(X)
+    if len(X.shape) != 2 or not X.shape[0] or (names is None and X.shape[1] != encoding.n_inputs):
+        return X, [], positions[0]  # the reader of X has errors for these
+    if counted is not None and len(counted) != X.shape[0]:
+        counted = None
+    for covariate, columns in encoding.added():
+        name, j = covariate.name, covariate.column
+        if names is not None:
+            j = names.index(name) if name in names else None
+        if name in obs_columns(X):
+            values = from_obs(X, name, "covariates")
+        elif j is not None and (is_frame(X) or isinstance(X, np.ndarray)):
+            values = _column(X, j)
+            factors.append(j)
+        elif np.isin(columns, needed).any():
+            raise ValueError(
+                f"X lacks the covariate {name!r}, which the model needs. Pass a data frame that "
+                "has this column, or an AnnData that has it in obs."
+            )
+        else:
+            continue
+        blocks.append(covariate.encode(values, X.shape[0], counted))
+        positions.append(columns)
+    return _zeroed(X, factors), blocks, np.concatenate(positions)
+
+
+def _with_shape(X: Any) -> Any:
+    if is_dask(X):
+        return X
+    return as_table(X) if hasattr(X, "shape") else as_array(X, "X")
+
+
+def _require_keys(covariates: Any) -> list[Name]:
+    """Return the columns that are listed, and refuse the covariates' values."""
+    if isinstance(covariates, set | frozenset):
+        covariates = sorted(covariates, key=str)
+    if isinstance(covariates, str) or not isinstance(covariates, Iterable):
+        covariates = [covariates]
+    is_table = isinstance(covariates, Mapping) or is_pandas(covariates) or is_frame(covariates)
+    if not is_table and len(getattr(covariates, "shape", [0])) == 1:
+        entries = list(covariates)
+        keys = [*dict.fromkeys(map(as_name, entries))]
+        are_keys = all(isinstance(key, str | int | np.integer) for key in entries)
+        if are_keys and (len(keys) == len(entries) or isinstance(keys[0], str)):
+            return keys
+    raise TypeError(
+        "covariates must list names or 0-based indices of columns of X, or names in an AnnData's "
+        f"obs, but this {type(covariates).__name__} holds something else. Put the covariates' "
+        "values in X and name them here, so that predict finds them in new data too."
+    )
 
 
 def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
@@ -77,20 +180,36 @@ def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
     return keys if is_short and (len(keys) == len(covariates) or isinstance(keys[0], str)) else None
 
 
+def _can_hold_levels(X: Any) -> bool:
+    return X.dtype.kind in "OUS" if isinstance(X, np.ndarray) else is_frame(X) and not is_dask(X)
+
+
 def _column(X: Any, j: int) -> Any:
+    if isinstance(X, np.ndarray):
+        return X[:, j]
     return X.iloc[:, j] if is_pandas(X) else table_columns(X)[j]
 
 
-def _zeroed(X: Any, j: int) -> Any:
-    """The user's own frame is left as it is."""
+def _zeroed(X: Any, positions: Sequence[int | None]) -> Any:
+    """Return a copy of X with zeros in these columns, and leave the user's table as it is."""
+    if not (columns := [j for j in positions if j is not None]):
+        return X
+    if isinstance(X, np.ndarray):
+        X = X.astype(object if X.dtype.kind in "US" else X.dtype)
+        X[:, columns] = 0
+        return X
     if is_pandas(X):
-        X = X.copy(deep=False)
-        X.isetitem(j, np.zeros(len(X)))
+        pandas, X, zeros = sys.modules["pandas"], X.copy(deep=False), np.zeros(len(X))
+        is_sparse = any(isinstance(dtype, pandas.SparseDtype) for dtype in X.dtypes)
+        for j in columns:
+            X.isetitem(j, pandas.arrays.SparseArray(zeros, fill_value=0) if is_sparse else zeros)
         return X
     import narwhals
 
     frame = narwhals.from_native(X, eager_only=True)
-    return frame.with_columns(narwhals.lit(0.0).alias(frame.columns[j])).to_native()
+    return frame.with_columns(
+        narwhals.lit(0.0).alias(frame.columns[j]) for j in columns
+    ).to_native()
 
 
 def _columns_of(table: Any, n_rows: int) -> dict[Name, Any]:
@@ -121,30 +240,25 @@ def _has_levels(column: Any) -> bool:
     return values.dtype.kind in "OUST" and any(isinstance(v, str | bytes) for v in values.flat)
 
 
-def encode_covariates(columns: dict[Name, Any], n_rows: int) -> dict[str, Floats]:
-    """Numbers as they are, and an indicator for each level but the first of any other column."""
-    encoded = {}
-    for name, column in columns.items():
-        argument = f"covariates[{name!r}]"
-        require_present(
-            one_per_row(column, argument, n_rows),
-            f"{argument} has a missing value",
-            "Impute it or drop the row.",
+def _read_levels(name: Name, values: Any, counted: Flags) -> tuple[Name, ...]:
+    """Return a factor's levels, in the order of its categories or sorted. Numbers have none."""
+    argument, n_rows = f"covariates[{name!r}]", len(counted)
+    require_values(values, argument, n_rows)
+    if not _has_levels(values):
+        return ()
+    codes, labels = read_labels(values, argument, n_rows)
+    if len({isinstance(label, str) for label in labels}) > 1:
+        raise TypeError(
+            f"{argument} mixes numbers, such as {labels[0]!r}, with text, such as "
+            f"{labels[-1]!r}. Make them all numbers, or all text."
         )
-        if not _has_levels(column):
-            encoded[str(name)] = read_vector(column, argument, n_rows)
-            continue
-        codes, levels = read_labels(column, argument, n_rows)
-        if len({isinstance(level, str) for level in levels}) > 1:
-            raise TypeError(
-                f"{argument} mixes numbers, such as {levels[0]!r}, with text, such as "
-                f"{levels[-1]!r}. Make them all numbers, or all text."
-            )
-        if len(levels) > max(n_rows / 2, 2):
-            raise ValueError(
-                f"{argument} has {len(levels):,} levels in {n_rows:,} rows ({listing(levels, 3)}), "
-                "too many to adjust for. Convert numbers from text, and pass ids as subjects."
-            )
-        require_memory(8 * n_rows * len(levels), f"Encoding {argument}", "Merge rare levels.")
-        encoded |= {f"{name}={levels[k]}": 1.0 * (codes == k) for k in range(1, len(levels))}
-    return encoded
+    levels = [labels[k] for k in np.unique(codes[counted])]
+    if len(levels) > max(n_rows / 2, 2):
+        raise ValueError(
+            f"{argument} has {len(levels):,} levels in {n_rows:,} rows ({listing(levels, 3)}), "
+            "too many to adjust for. Convert numbers from text, and pass ids as subjects."
+        )
+    is_categorical = is_pandas(values) and values.dtype.name == "category"
+    declared = values.cat.categories if is_categorical else declared_order(values)
+    rank = {as_name(level): k for k, level in enumerate(declared)}
+    return tuple(sorted(levels, key=lambda level: rank.get(level, 0)))

@@ -24,12 +24,15 @@ class Arguments:
     ties: str
     strata: Any
     trials: Any
+    covariates: Any
     ungrouped: str | None
     feature_names: Any
     gene_symbols: str | None
     layer: str | None
     use_raw: bool
     group_sparsity: float | None
+    l1_ratio: float
+    max_features: int | None
     relax: float
     sample_weight: Any
     offset: Any
@@ -61,6 +64,8 @@ class Options:
     family: type[Family]
     ungrouped: str | None
     group_sparsity: float | None
+    l1_ratio: float
+    max_features: int | None
     relax: float
     standardize: bool
     centred: bool
@@ -94,6 +99,10 @@ def read_options(given: Arguments) -> Options:
         if given.ungrouped is None
         else read_choice(given.ungrouped, "ungrouped", _UNGROUPED),
         group_sparsity=_read_group_sparsity(given),
+        l1_ratio=_read_l1_ratio(given),
+        max_features=None
+        if given.max_features is None
+        else read_count(given.max_features, "max_features"),
         relax=read_number(given.relax, "relax", "[0, 1]"),
         standardize=read_flag(given.standardize, "standardize"),
         centred=read_flag(given.fit_intercept, "fit_intercept") or family.shift_invariant,
@@ -140,6 +149,22 @@ def _read_group_sparsity(given: Arguments) -> float | None:
     if isinstance(given.group_weights, str) and given.group_weights == "equal_ratio":
         raise without_meaning("group_weights='equal_ratio'")
     return read_number(given.group_sparsity, "group_sparsity", "[0, 1]")
+
+
+def _read_l1_ratio(given: Arguments) -> float:
+    if isinstance(given.l1_ratio, int | float) and given.l1_ratio == 0:
+        raise ValueError(
+            "l1_ratio must be in (0, 1], not 0: without an l1 term, no lambda selects nothing, so "
+            "the path has no start. For a fit close to ridge, use a small value such as 0.001."
+        )
+    l1_ratio = read_number(given.l1_ratio, "l1_ratio", "(0, 1]")
+    if l1_ratio < 1 and given.group_sparsity is not None:
+        raise ValueError(
+            f"l1_ratio={l1_ratio:g} adds a ridge term to the l1 penalty, and cannot be combined "
+            f"with group_sparsity={given.group_sparsity!r}. Leave l1_ratio out, or pass "
+            "group_sparsity=None."
+        )
+    return l1_ratio
 
 
 def without_meaning(option: str) -> ValueError:

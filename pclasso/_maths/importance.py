@@ -1,7 +1,8 @@
 """How much of a linear predictor each group accounts for.
 
-A *cell* is a group and a response, and the columns in no group are one more group. A cell's
-importance is its part's covariance with the whole predictor, over the whole's variance.
+A *cell* is a group and a response, and the columns in no group are one more group, as are any
+covariates. A cell's importance is its part's covariance with the whole predictor, over the whole's
+variance.
 """
 
 from typing import NamedTuple
@@ -29,8 +30,14 @@ class Covariances(NamedTuple):
         return parts / parts.sum() if parts.sum() > 0 else np.zeros(len(parts))
 
 
+def cell_owners(groups: Groups, covariates: Indices) -> tuple[Indices, int]:
+    """Return each membership's group among the cells, and the number of those groups."""
+    count = len(groups.names) + 1 + bool(len(covariates))
+    return groups.owners + np.isin(groups.columns, covariates), count
+
+
 def covariances(
-    design: Design, used: Indices, groups: Groups, coef: sparse.csr_array
+    design: Design, used: Indices, groups: Groups, covariates: Indices, coef: sparse.csr_array
 ) -> Covariances:
     """`coef` is solutions x memberships, in the units of X. `design` has its columns `used`."""
     count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
@@ -45,10 +52,8 @@ def covariances(
         count * n_responses, len(active)
     )
     with_whole = _with_whole(design, np.searchsorted(used, active), summed.astype(float)).ravel()
-    cells, size = (
-        groups.owners[memberships] * n_responses + responses,
-        (len(groups.names) + 1) * n_responses,
-    )
+    owners, n_owners = cell_owners(groups, covariates)
+    cells, size = owners[memberships] * n_responses + responses, n_owners * n_responses
 
     def parts(lag: int) -> sparse.csr_array:
         """Each solution's parts with the whole of the one `lag` later, in the later one's row."""

@@ -20,7 +20,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.types import File, Floats, Indices, Name
 
-VERSION = 3
+VERSION = 4
 _MANIFEST = "manifest.json"
 _TYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These leave room for one that was zipped again on its way.

@@ -4,7 +4,7 @@ import re
 
 from .._runtime.types import Name
 
-NO_GROUP = "(no group)"
+NO_GROUP, COVARIATES = "(no group)", "(covariates)"
 _LONGEST_NAME = 240  # Gene Ontology's longest names fit
 # A word, with the spaces or marks after which a line may end. MSigDB joins words by underscores.
 _WORD = re.compile(r"[^ _/-]*[ _/-]*")

@@ -93,6 +93,10 @@ def cross_validate(
         ratio's path goes on below the default lambdas for as long as its own held-out score
         improves, as it would if that ratio were tuned alone. All paths have the same number of
         lambdas, so a path that has stopped improving ends with a few closely spaced ones.
+        `max_features` ends each ratio's path on all rows, and the folds are fitted at those
+        lambdas, however many columns they select. A path that ends before the longest one repeats
+        its last lambda. If a training set lacks a level of a factor in `covariates`, held-out rows
+        of that level get the mean effect of the training rows' levels.
 
     Returns
     -------
@@ -131,7 +135,7 @@ def cross_validate(
     if measure == "brier" and rows is not None and issubclass(family, Cox):
         _require_curves(rows, splits)
     pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
-    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
+    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))  # it checks the memory
     workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
     with (
         single_threaded_blas(),
@@ -158,6 +162,8 @@ def cross_validate(
             unbounded=set(fitter.unbounded),
         )
         del fitter, whole
+        if (count := len(search.paths[0].lambdas)) < options.n_lambdas:
+            tally = Tally(rows, splits, family, (len(ratios), count))
         scores = search.score(job, Pool(job, n_jobs, workers, advance), tally)
     warn_unless_converged(search.violations(), options.tol)
     warn_if_unbounded(problem, job.unbounded, search.held)

@@ -27,7 +27,8 @@ def improving_ratios(paths: Sequence[Path], scores: Scores, measure: str) -> lis
     Each ratio is judged alone, so that its best score does not depend on the others.
     """
     return [
-        Edges([path], scores.of_ratio(r), measure).lower_lambdas_may_win()
+        not path._at_max_features
+        and Edges([path], scores.of_ratio(r), measure).lower_lambdas_may_win()
         for r, path in enumerate(paths)
     ]
 
@@ -60,7 +61,8 @@ class Edges:
             self.chosen[self.winner],
         )
         lambdas = path.lambdas
-        if i == len(lambdas) - 1 and gain_per_leg(lambdas, losses) > self.least:
+        is_last = i == len(lambdas) - 1 and not path._at_max_features
+        if is_last and gain_per_leg(lambdas, losses) > self.least:
             return "smallest"
         positive = lambdas > 0
         upwards = 1 / lambdas[positive][::-1], losses[positive][::-1]

@@ -1,11 +1,12 @@
 """Find the first groups to enter a path."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._runtime.jit import interruptible
-from .._runtime.types import Flags, Floats
+from .._runtime.types import Flags, Floats, Indices
 from .._solver.objective import Objective
 from .._solver.path import Control, Start, solve_path
 from .._solver.solutions import Solution
@@ -25,12 +26,18 @@ class Entries(NamedTuple):
 
 @interruptible()
 def first_to_enter(
-    objective: Objective, start: Start, lambdas: Floats, most: int, control: Control
+    objective: Objective,
+    start: Start,
+    lambdas: Floats,
+    most: int,
+    control: Control,
+    is_too_large: Callable[[Indices], bool] = lambda indices: False,
 ) -> Entries:
     """Go down `lambdas` until `most` groups have been in the model.
 
     A step that lets in too many is halved. Groups that enter within the tolerance of each other are
     tied. If there is no room for them all, none counts, so the order of the groups plays no part.
+    The search also ends before a solution whose set of non-zero coefficients `is_too_large`.
     """
     entered = np.zeros(len(objective.penalty.groups.names), dtype=bool)
     ahead, size = lambdas[lambdas < start.lambda_max], _FIRST_BATCH
@@ -50,7 +57,8 @@ def first_to_enter(
         for lam, (solution, violation) in zip(batch.tolist(), checked, strict=True):
             solved.append(lam)
             violations.append(violation)
-            if (now := entered | _groups_in(objective, solution)).sum() > most:
+            now = entered | _groups_in(objective, solution)
+            if now.sum() > most or is_too_large(solution.indices):
                 too_low = lam
                 break
             entered, last = now, (solution, lam)

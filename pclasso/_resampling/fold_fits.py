@@ -88,8 +88,13 @@ class FoldJob:
         self, paths: list[Path], violations: Floats, rows: Rows, split: Split
     ) -> Outcome:
         (train, test), family = split, self.problem.options.family
-        held_out, weight = rows.take(test), float(rows.weights[test].sum())
-        everyone = link_of(paths, rows) if issubclass(family, Cox) and weight else None
+        averaged, weight = (
+            self.problem.encoding.with_unseen_levels_averaged,
+            rows.weights[test].sum(),
+        )
+        held_out, everyone = averaged(rows.take(test), rows, train), None
+        if issubclass(family, Cox) and weight:
+            everyone = link_of(paths, averaged(rows, rows, train))
         eta = link_of(paths, held_out) if everyone is None else everyone[..., test]
 
         def scored(measure: str) -> Floats:
@@ -102,7 +107,7 @@ class FoldJob:
 
         return Outcome(
             violations,
-            weight,
+            float(weight),
             scores=scored(self.measure) if weight and not self.pooled else None,
             eta=eta,
             centred_eta=link_of(paths, held_out, _mean_row(rows, train)) if self.pooled else None,

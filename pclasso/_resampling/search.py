@@ -16,10 +16,6 @@ from .pool import Pool
 from .tally import Scores, Tally, joined
 
 
-def _shown(fitter: Fitter, leg: Leg) -> Leg:
-    return leg._replace(path=fitter.with_importance(leg.path))
-
-
 class Search:
     """It begins by fitting each strength to all rows. A fixed grid has just one leg."""
 
@@ -33,12 +29,11 @@ class Search:
         self.strengths, self._options = strengths, fitter.options
         self._workers, self._advance = workers, advance
         self.ill_posed = fitter.ill_posed
-        self._legs = workers.map(
-            lambda strength: _shown(
-                fitter, fitter.solve(strength, None, None, workers.check_in, advance)
-            ),
+        legs = workers.map(
+            lambda strength: fitter.solve(strength, None, None, workers.check_in, advance),
             strengths,
         )
+        self._legs = self._aligned(fitter, legs)
         # Its float32 copy of X is kept while the folds run only if the paths may go on.
         self._fitter = fitter if fitter.options.open_ended else None
         self._tallies: list[Tally] = []
@@ -64,21 +59,29 @@ class Search:
             paths = self.paths
             improving = improving_ratios(paths, scores, job.measure)
             lambdas = next_legs(self._options, [path.lambdas for path in paths], improving)
+            if lambdas.size:
+                self._go_on(lambdas)
+                lambdas = np.array([path.lambdas[len(paths[0].lambdas) :] for path in self.paths])
             if not lambdas.size:
                 return scores
             tally = Tally(tally.rows, tally.folds, tally.family, lambdas.shape)
-            self._go_on(lambdas)
 
     def _go_on(self, lambdas: Floats) -> None:
-        def longer(r: int) -> Leg:
-            assert self._fitter is not None
-            leg, check_in = self._legs[r], self._workers.check_in
-            lower = self._fitter.solve(
-                self.strengths[r], lambdas[r], leg.end, check_in, self._advance
-            )
-            return _shown(self._fitter, leg.then(lower))
+        fitter, check_in = self._fitter, self._workers.check_in
+        assert fitter is not None
 
-        self._legs = self._workers.map(longer, range(len(lambdas)))
+        def longer(r: int) -> Leg:
+            leg, strength = self._legs[r], self.strengths[r]
+            return fitter.extend(leg, strength, lambdas[r], check_in, self._advance)
+
+        self._legs = self._aligned(fitter, self._workers.map(longer, range(len(lambdas))))
+
+    def _aligned(self, fitter: Fitter, legs: Sequence[Leg]) -> list[Leg]:
+        """Give the legs their importance, and one length, which `max_features` can make differ."""
+        length = max(len(leg.path.lambdas) for leg in legs)
+        return self._workers.map(
+            lambda leg: leg._replace(path=fitter.with_importance(leg.padded(length).path)), legs
+        )
 
     @property
     def held(self) -> set[int]:

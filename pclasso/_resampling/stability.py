@@ -76,7 +76,8 @@ def stability_selection(
         Any other keyword of `fit`. `standardize` is True unless it, or a `spectrum`, says
         otherwise: groups with larger values would always enter first, which voids the bound. With
         `group_sparsity`, the default `ratio` is 1. Without it, the halves keep the `theta` of all
-        rows, as folds do.
+        rows, as folds do. Each half adjusts for the `covariates`, and stops voting before it
+        selects more than `max_features` columns. `l1_ratio` needs ``group_sparsity=None``.
 
     Returns
     -------
@@ -149,7 +150,7 @@ def count_votes(
     warn_if_unbounded(problem, job.unbounded, separating, IN_HALVES)
     votes = np.array([ballot.entries.groups for ballot in ballots])
     idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
-    _warn_if_few(votes, n_groups, least)
+    _warn_if_few(votes, n_groups, least, options.max_features)
     return Stability(group_names=names, votes=votes, n_groups=n_groups, _n_idle=idle)
 
 
@@ -179,7 +180,8 @@ class _HalfJob:
         lambdas = self._continued(fitter.first_lambdas(start.lambda_max))
         is_left = not unbounded or leaves_anything(objective, start.point)
         control = Control(options.tol, options.max_iter, check_in)
-        entries = first_to_enter(objective, start, lambdas, self.n_groups * is_left, control)
+        most, is_too_large = self.n_groups * is_left, self.problem.exceeds_max_features
+        entries = first_to_enter(objective, start, lambdas, most, control, is_too_large)
         advance(options.n_lambdas)
         return _Ballot(entries, unbounded)
 
@@ -247,14 +249,16 @@ def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
         raise ValueError(
             f"No lambda keeps {listing(free)} out of the model, so there is no entry to vote on. "
             "Give every group a positive group_weights or penalty_factor. To adjust for columns, "
-            "put them in no group, with penalty_factor 0."
+            "name them in covariates."
         )
 
 
-def _warn_if_few(votes: Flags, n_groups: int, least: float) -> None:
+def _warn_if_few(votes: Flags, n_groups: int, least: float, max_features: int | None) -> None:
     if (mean := votes.sum(axis=1).mean()) < least:
         warn(
             f"The half-samples voted for {mean:.1f} groups on average, out of n_groups={n_groups}: "
             "their paths ended first, or more groups entered at once than there were votes. Lower "
             "n_groups or lambda_min_ratio, or, if groups overlap, pass group_sparsity=1."
+            + f" max_features={max_features} may be too few for them."
+            * (max_features is not None)
         )

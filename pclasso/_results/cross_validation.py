@@ -141,7 +141,7 @@ class CrossValidation(Result):
             scores=self.scores,
             errors=self.standard_errors,
             choice=(rule, winner, i),
-            unguided=f"{kind}lasso",
+            unguided="elastic net" if path.l1_ratio < 1 else f"{kind}lasso",
             n_nonzero=path.n_nonzero,
             n_groups=int(path.n_groups_selected[i]) if sparsity else None,
             note=f"Columns in no group carry {share} of the chosen model." if share else "",
@@ -169,11 +169,18 @@ class CrossValidation(Result):
         sparsity = (
             "" if first.group_sparsity is None else f"group_sparsity={first.group_sparsity:g}, "
         )
+        sparsity += f"l1_ratio={first.l1_ratio:g}, " * (first.l1_ratio < 1)
         sparsity += f"relax={first.relax:g}, " * (first.relax < 1)
         title = f"CrossValidation: {first.family}, {sparsity}{folds}, {schema_of(first).size}"
         header = ["rule", "ratio", "lambda", self.measure, "standard error", *size_cells(first, 0)]
         footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
-        if 0 < chosen[winner] == len(first.lambdas) - 1:
+        best = self.paths[winner]
+        if best._at_max_features and best.lambdas[chosen[winner]] == best.lambdas[-1]:
+            footer += (
+                f" The best lambda is the smallest that max_features={best._setup.max_features} "
+                "allows: a larger model may do better."
+            )
+        elif 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."
         table = Table(header, rows, footer, words=[0])
         check = f"{verdict(self.converged, first._old_certificate)}, folds included."

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._output.wording import NO_GROUP, percent
+from .._output.wording import COVARIATES, NO_GROUP, percent
 from .._runtime.types import Flags, Floats, Indices, Name
 from .schema import Schema
 
@@ -13,8 +13,8 @@ from .schema import Schema
 class Effects:
     """The arrays have an entry for each non-zero coefficient of a membership, largest first.
 
-    The columns in no group count as one more group, the last. A *cell* is a group and a class or
-    response, of which most fits have one.
+    The columns in no group count as one more group, and any covariates as another after that. A
+    *cell* is a group and a class or response, of which most fits have one.
     """
 
     def __init__(
@@ -29,9 +29,12 @@ class Effects:
         values = coef.data[used] * schema.deviation[groups.columns[memberships]]
         order = np.argsort(-np.abs(values), kind="stable")
         self.values, self.classes = values[order], classes[order]
-        self.owners = groups.owners[memberships[order]]
+        self.owners = schema.owners[memberships[order]]
         self.columns = groups.columns[memberships[order]]
-        self.shape = len(groups.names) + 1, len(schema.response_names) or 1
+        self.n_groups, others = len(groups.names), [NO_GROUP]
+        others += [COVARIATES] * bool(schema.encoding.covariates)
+        self.group_names: tuple[Name, ...] = (*groups.names, *others)
+        self.shape = len(self.group_names), len(schema.response_names) or 1
         self.cells = self.owners * self.shape[1] + self.classes
         self.rising = self._by_cell(self.values.clip(0))
         self.falling = self._by_cell((-self.values).clip(0))
@@ -44,9 +47,11 @@ class Effects:
             self.sizes / self.total if importance is None else importance.reshape(self.shape)
         )
         self.quantity = "importance" if self.measured else "share"
-        self.group_names: tuple[Name, ...] = (*groups.names, NO_GROUP)
         self.column_names = schema.feature_names or range(groups.n_columns)
-        self._unpenalised = np.empty(0, int) if unpenalised is None else unpenalised
+        # A column in no group with penalty_factor 0 is a covariate too.
+        self.is_covariate = np.zeros(groups.n_columns, dtype=bool)
+        self.is_covariate[[] if unpenalised is None else unpenalised] = True
+        self.is_covariate[groups.columns[: groups.starts[-1]]] = False
 
     def _by_cell(self, values: Floats) -> Floats:
         sums = np.bincount(self.cells, values, self.shape[0] * self.shape[1])
@@ -70,7 +75,12 @@ class Effects:
 
     def members(self, k: int) -> Indices:
         starts, columns = self.schema.groups.starts, self.schema.groups.columns
-        return columns[starts[k] : starts[k + 1] if k + 1 < len(starts) else None]
+        if k >= self.n_groups:
+            references = [covariate.column for covariate, _ in self.schema.encoding.added()]
+            return np.setdiff1d(
+                columns[self.schema.owners == k], [j for j in references if j is not None]
+            )
+        return columns[starts[k] : starts[k + 1]]
 
     @property
     def overlapping(self) -> bool:
@@ -78,22 +88,28 @@ class Effects:
         return bool((np.bincount(self.schema.groups.columns)[self.columns] > 1).any())
 
     @property
+    def covariate_groups(self) -> list[int]:
+        """The groups after the real ones whose selected columns are all covariates."""
+        others = np.unique(self.owners[self.owners >= self.n_groups]).tolist()
+        return [k for k in others if self.is_covariate[self.columns[self.owners == k]].all()]
+
+    @property
     def ungrouped_note(self) -> str:
-        """How much of the model is in no group, if any column is."""
-        if not (self.schema.has_ungrouped and len(self.values)):
-            return ""
-        note = (
-            f"Columns in no group carry {percent(self.sizes[-1].sum() / self.total)} of the model"
-        )
-        loose = self.owners == self.shape[0] - 1
-        free = loose & np.isin(self.columns, self._unpenalised)
-        if free.any() and (free == loose).all():
-            note += ", all of it in unpenalised covariates"
-        elif free.any():
-            share = percent(np.abs(self.values[free]).sum() / self.total)
-            note += f", including {share} in unpenalised covariates"
-        importance = f" Their importance is {percent(self.weights[-1].sum())}."
-        return f"{note}." + importance * (self.measured and bool(loose.any()))
+        """How much of the model is in covariates and in other columns outside the groups."""
+        notes, k, adjusted = [], self.n_groups, self.covariate_groups
+        if adjusted:
+            share = percent(self.weights[adjusted].sum())
+            whole = "the linear predictor's variance" if self.measured else "the model"
+            notes.append(f"The covariates account for {share} of {whole}.")
+        if self.schema.has_ungrouped and len(self.values) and k not in adjusted:
+            share = percent(self.sizes[k].sum() / self.total)
+            note, loose = f"Columns in no group carry {share} of the model", self.owners == k
+            if (free := loose & self.is_covariate[self.columns]).any():
+                share = percent(np.abs(self.values[free]).sum() / self.total)
+                note += f", including {share} in unpenalised covariates"
+            importance = f" Their importance is {percent(self.weights[k].sum())}."
+            notes.append(f"{note}." + importance * (self.measured and bool(loose.any())))
+        return " ".join(notes)
 
 
 def ranked(sizes: Floats, among: Flags) -> Indices:

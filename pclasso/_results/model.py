@@ -117,7 +117,8 @@ class Model(Solutions):
         """Predict for each row of X. Named columns are matched by name.
 
         A table with names may lack the columns whose coefficients are 0. An AnnData is read with
-        the `gene_symbols`, `layer` and `use_raw` of the fit.
+        the `gene_symbols`, `layer` and `use_raw` of the fit. A factor among the `covariates` is
+        given as it was for fitting, and a level that the fit did not have is an error.
 
         Parameters
         ----------
@@ -177,6 +178,8 @@ class Model(Solutions):
             return unheld * (self._schema.relax == 0)
         if self._method:
             return "A column's lasso or ridge coefficient is split equally among its groups."
+        if self.l1_ratio < 1:
+            return "The elastic net splits a column's coefficient equally among its groups."
         return "This is a lasso: which of a column's groups gets its credit is arbitrary."
 
     def to_frame(
@@ -189,14 +192,18 @@ class Model(Solutions):
         table : {"groups", "features"}
             "groups" has the columns `group`, `size`, `n_selected`, `contribution`, `share`,
             `direction`, `top_features` and `importance`, in order of `contribution`. Selected
-            columns that are in no group, covariates included, are the row "(no group)".
+            columns that are in no group are the row "(no group)", and those of the fit's
+            `covariates` are the row "(covariates)".
             `importance` is the covariance of the group's part of the linear predictor with the
             whole, over the whole's variance, on the training rows. It sums to 1, is negative for a
             group that only offsets others, and is NaN for a model saved in format 1 or 2. `share`
             is `contribution` over its sum, which favours large groups. `direction` is the sum of
             the standardised coefficients over `contribution`: 1 if all are positive, -1 if all are
-            negative. "features" has `feature`, `coef`, `standardized_coef`, and the `groups` that
-            give it a coefficient. Both have a row for each `class` or `response`, if there are any.
+            negative. "features" has `feature`, `coef`, `standardized_coef`, the `groups` that
+            give it a coefficient, and whether it is an unpenalised `covariate`. A binomial, Poisson
+            or Cox model adds ``exp(coef)`` as `odds_ratio`, `rate_ratio` or `hazard_ratio`, which
+            is for one unit of the column, or for a level against its factor's reference.
+            Both tables have a row for each `class` or `response`, if there are any.
         backend : {"pandas", "polars", "pyarrow"}
             Names of mixed types become text, except in pandas.
         """
@@ -235,11 +242,12 @@ class Model(Solutions):
 
     def _summary(self) -> Summary:
         effects, coef = self._effects, np.atleast_2d(self.coef)
-        n_columns, n_groups = coef.any(axis=0).sum(), effects.counts[:-1].any(axis=1).sum()
+        n_columns = np.delete(coef.any(axis=0), self._schema.encoding.columns).sum()
+        n_groups = effects.counts[: effects.n_groups].any(axis=1).sum()
         method = self._method or f"lambda={self.lam:.4g}, {self._strength}"
         lines = [
             f"Model: {self.family}, {method}",
-            f"Selected: {n_columns:,} of {counted(coef.shape[1], 'column')} and "
+            f"Selected: {n_columns:,} of {counted(self._schema.n_candidates, 'column')} and "
             f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
         if not self.certified:
@@ -258,6 +266,12 @@ class Model(Solutions):
             lines.append(
                 "It predicts the probability of {1} against {0}.".format(*map(label, self.classes))
             )
+        if covariates := [
+            label(name) + (f" (against {label(levels[0])})" if levels else "")
+            for name, levels in self.covariates.items()
+        ]:
+            more = ", ..." * (len(covariates) > SHOWN_ROWS)
+            lines.append(f"It is adjusted for {', '.join(covariates[:SHOWN_ROWS])}{more}.")
         lines += [effects.ungrouped_note, self._caveat]
         tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
         return Summary([line for line in lines if line], [table for table in tables if table.rows])

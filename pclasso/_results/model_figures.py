@@ -35,8 +35,10 @@ def draw_groups(ax: "Axes | None", effects: Effects, top: int, caveat: str) -> "
         leaders=[_leaders(effects, k) for k in shown],
         classes=effects.schema.response_labels,
         target=_target(effects),
-        title=_title(top, np.count_nonzero(effects.counts[:-1].any(axis=1)), "group"),
-        note=_note(effects, effects.weights[shown[shown < effects.shape[0] - 1]].sum(), caveat),
+        title=_title(
+            top, np.count_nonzero(effects.counts[: effects.n_groups].any(axis=1)), "group"
+        ),
+        note=_note(effects, effects.weights[shown[shown < effects.n_groups]].sum(), caveat),
     )
 
 
@@ -64,7 +66,9 @@ def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
         ax,
         np.atleast_2d(coef * schema.deviation),
         names=schema.feature_names,
-        ungrouped=np.isin(np.arange(coef.shape[-1]), effects.members(effects.shape[0] - 1)),
+        ungrouped=np.isin(
+            np.arange(coef.shape[-1]), schema.groups.columns[schema.groups.starts[-1] :]
+        ),
         classes=schema.response_labels,
         title=f"{count:,} of {counted(coef.shape[-1], 'column')} selected",
         note=effects.ungrouped_note,
@@ -78,7 +82,7 @@ def draw_members(
     from .._output.plots.members import plot_members
 
     owners, classes = effects.ranked_cells(effects.weights)
-    selected = np.count_nonzero(effects.counts[:-1])
+    selected = np.count_nonzero(effects.counts[: effects.n_groups])
     kept = _kept(effects, owners, top)
     owners, classes, response_names = owners[kept], classes[kept], effects.schema.response_names
     cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
@@ -112,7 +116,7 @@ def draw_members(
 
 def _kept(effects: Effects, owners: Indices, top: int) -> Indices:
     """The first `top` places that hold a group, and those of the columns in none."""
-    loose = owners == effects.shape[0] - 1
+    loose = owners >= effects.n_groups
     return np.flatnonzero(loose | (np.cumsum(~loose) <= top))
 
 
@@ -139,7 +143,7 @@ def _target(effects: Effects) -> str:
 
 
 def _note(effects: Effects, shown: float, caveat: str) -> str:
-    partial = not np.isclose(shown, effects.weights[:-1].sum(), atol=0)
+    partial = not np.isclose(shown, effects.weights[: effects.n_groups].sum(), atol=0)
     note = f"The groups shown have {percent(shown)} of the {effects.quantity}." if partial else ""
     return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
 

@@ -11,6 +11,8 @@ from .._runtime.types import Floats, Indices
 from .effects import Effects, ranked
 
 _LISTED, _PRINTED = 5, 3  # how many of a group's columns a frame names, and a summary
+# What the exponential of a coefficient is. A multinomial one means nothing by itself.
+_RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
 def group_columns(
@@ -48,7 +50,19 @@ def feature_columns(effects: Effects, coef: Floats) -> dict[str, Any]:
         "standardized_coef": values * effects.schema.deviation[columns],
         # Gene Ontology's names hold commas.
         "groups": ["; ".join(carriers[place]) for place in zip(classes, columns, strict=True)],
+        "covariate": effects.is_covariate[columns],
+        **{
+            name.replace(" ", "_"): ratios
+            for name, ratios in _ratio_column(effects, values).items()
+        },
     }
+
+
+def _ratio_column(effects: Effects, coef: Floats) -> dict[str, Floats]:
+    """Return the odds, rate or hazard ratios for one unit of each column, if the family has any."""
+    name = _RATIOS.get(effects.schema.family)
+    with np.errstate(over="ignore"):
+        return {name: np.exp(coef)} if name else {}
 
 
 def _ranked_features(effects: Effects, coef: Floats) -> tuple[Indices, Indices]:
@@ -77,6 +91,9 @@ def group_table(effects: Effects) -> Table:
         "direction": [f"{value:+z.2f}" for value in found["direction"]],
         "top features": list(map(label, found["top_features"])),
     }
+    owners = effects.ranked_cells(effects.weights)[0][:SHOWN_ROWS]
+    for i in np.flatnonzero(np.isin(owners, effects.covariate_groups) & effects.measured):
+        cells["share"][i] = cells["direction"][i] = ""  # both depend on the reference levels
     return _table(cells, remainder(int(np.count_nonzero(effects.counts)), '.to_frame("groups")'))
 
 
@@ -84,10 +101,17 @@ def feature_table(effects: Effects, coef: Floats) -> Table:
     classes, columns = (indices[:SHOWN_ROWS] for indices in _ranked_features(effects, coef))
     values = np.atleast_2d(coef)[classes, columns]
     cells = {
-        "feature": [label(effects.column_names[j]) for j in columns],
+        "feature": [
+            label(effects.column_names[j]) + " (covariate)" * bool(effects.is_covariate[j])
+            for j in columns
+        ],
         **{key: list(map(label, names)) for key, names in _class_column(effects, classes).items()},
         "coefficient": [f"{value:#.4g}" for value in values],
         "standardised": [f"{value:#.4g}" for value in values * effects.schema.deviation[columns]],
+        **{
+            name: [f"{ratio:#.4g}" for ratio in ratios]
+            for name, ratios in _ratio_column(effects, values).items()
+        },
     }
     return _table(cells, remainder(int(np.count_nonzero(coef)), '.to_frame("features")'))
 

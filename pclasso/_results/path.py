@@ -101,6 +101,7 @@ class Path(Solutions):
     _setup: Setup
     _covariances: Covariances | None = None  # formats 1 and 2 have none
     _old_certificate: bool = False  # whether `converged` is the verdict of formats 1 and 2
+    _at_max_features: bool = False  # whether the next lambda would have selected too many
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Only pickles of format 1 come this way."""
@@ -118,7 +119,7 @@ class Path(Solutions):
 
     @cached_property
     def n_nonzero(self) -> Indices:
-        """The number of columns in the model at each lambda."""
+        """The number of columns in the model at each lambda, those of covariates included."""
         coef = sparse.coo_array(column_coef(self))
         rows = coef.row // math.prod(self._schema.response_axis)
         return read_only(
@@ -257,7 +258,8 @@ class Path(Solutions):
         layout = Layout(
             groups, limits, spread[groups.columns], math.prod(self._schema.response_axis)
         )
-        form = Form(self.group_sparsity, self._setup.null_space, self._setup.custom_weights)
+        setup = self._setup
+        form = Form(self.group_sparsity, setup.null_space, setup.custom_weights, self.l1_ratio)
         penalty = make_penalty(form, layout, parts, self.group_weights)
         return penalty.at(Strength(self.ratio, self.theta), 1.0)
 
@@ -305,6 +307,8 @@ class Path(Solutions):
         effect, factors = self._penalty(limits, schema.deviation).profile(k, found)
         shares = found.values / (found.top[0] or 1)
         note = f"{self._strength}. {ungrouped_note(schema, self._coef)}"
+        if self.l1_ratio < 1:
+            note = f"{note.strip()} The ridge term, which grows with lambda, shrinks further."
         return plot_spectrum(
             ax, shares, factors, effect=effect, group=self.group_names[k], note=note
         )
@@ -321,7 +325,8 @@ class Path(Solutions):
         worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of its penalty"
         check = f"{verdict(self.converged, self._old_certificate)}: {worst}."
         header = ["", "lambda", *size_cells(self, 0), "deviance explained"]
-        return Summary([title, check], [Table(header, rows)])
+        limit = f"It ends before more than max_features={self._setup.max_features} are selected."
+        return Summary([title, check, *[limit] * self._at_max_features], [Table(header, rows)])
 
     def _without_spectrum(self) -> "Path":
         return replace(self, spectrum=None, _setup=replace(self._setup, custom_weights=None))
@@ -363,7 +368,13 @@ def write_paths(paths: Sequence[Path], contents: Contents) -> None:
         write_parts(first.spectrum, contents)
     contents.manifest["old_certificate"] = first._old_certificate
     contents.manifest["paths"] = [
-        {"theta": path.theta, "ratio": path.ratio, "lambda_max": path.lambda_max} for path in paths
+        {
+            "theta": path.theta,
+            "ratio": path.ratio,
+            "lambda_max": path.lambda_max,
+            "at_max_features": path._at_max_features,
+        }
+        for path in paths
     ]
     for r, path in enumerate(paths):
         contents.arrays |= {
@@ -392,6 +403,7 @@ def read_paths(archive: Archive) -> tuple[Path, ...]:
             **{
                 name: archive.read(f"{r}/{name}", kind, count) for name, kind in _PER_LAMBDA.items()
             },
+            _at_max_features=bool(entry.get("at_max_features", False)),
             _covariances=_saved_covariances(archive, f"{r}/", schema, count),
             **read_solutions(archive, f"{r}/", entry, schema, count),
             **shared,

@@ -1,6 +1,7 @@
 """What the solutions of one fit share, and prediction from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import sparse
 
 from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
 from .._inputs.arrays import read_features, require_aligned
+from .._inputs.covariates import encode_new_data
+from .._inputs.encoding import NO_COVARIATES, Covariate, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
 from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
@@ -16,9 +19,10 @@ from .._maths.families import FAMILIES
 from .._maths.families.base import Family
 from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
+from .._maths.importance import cell_owners
 from .._output.archive import Archive, Contents
 from .._runtime.notices import counted, listing
-from .._runtime.types import Classes, Floats, Indices, Matrix, Name
+from .._runtime.types import Classes, Flags, Floats, Indices, Matrix, Name
 from .means import predicted_means
 
 Kind = Literal["response", "link", "class"]
@@ -39,11 +43,29 @@ class Schema:
     reading: Reading = AS_IT_IS
     responses: Classes = None  # the names of several Gaussian responses
     relax: float = 1.0
+    l1_ratio: float = 1.0
+    encoding: Encoding = NO_COVARIATES
 
     @property
     def size(self) -> str:
-        groups = self.groups
-        return f"{counted(groups.n_columns, 'column')}, {counted(len(groups.names), 'group')}"
+        size = f"{counted(self.n_candidates, 'column')}, {counted(len(self.groups.names), 'group')}"
+        count = len(self.encoding.covariates)
+        return f"{size}, {counted(count, 'covariate')}" if count else size
+
+    @property
+    def n_candidates(self) -> int:
+        """The number of columns that do not belong to covariates."""
+        return self.groups.n_columns - len(self.encoding.columns)
+
+    @cached_property
+    def input_names(self) -> tuple[Name, ...] | None:
+        """The names of the columns of X itself, before its factors were encoded."""
+        return self.encoding.input_names(self.feature_names)
+
+    @cached_property
+    def owners(self) -> Indices:
+        """Each membership's group. The next two numbers are for no group and for covariates."""
+        return cell_owners(self.groups, self.encoding.columns)[0]
 
     @property
     def kind(self) -> type[Family]:
@@ -60,8 +82,8 @@ class Schema:
 
     @property
     def n_cells(self) -> int:
-        """Of groups x responses, with one more group for the columns in none."""
-        return (len(self.groups.names) + 1) * (len(self.response_names) or 1)
+        """Of groups x responses, with more groups for the columns in none and any covariates."""
+        return cell_owners(self.groups, self.encoding.columns)[1] * (len(self.response_names) or 1)
 
     @property
     def response_noun(self) -> str:
@@ -73,11 +95,12 @@ class Schema:
 
     @property
     def has_ungrouped(self) -> bool:
-        return bool(self.groups.starts[-1] < len(self.groups.columns))
+        """Whether some column is in no group, and is not one of the covariates."""
+        return bool((self.owners == len(self.groups.names)).any())
 
     def ungrouped_shares(self, coef: sparse.csr_array) -> Floats:
         """The share of each solution's `magnitudes` that is in no group; 0 if it is empty."""
-        loose = self.groups.owners == len(self.groups.names)
+        loose = self.owners == len(self.groups.names)
         outside, inside = (self.magnitudes(coef) @ np.column_stack([loose, ~loose])).T
         return outside / np.where(outside > 0, outside + inside, 1)
 
@@ -98,22 +121,34 @@ class Schema:
         summed.sum_duplicates()
         return summed
 
-    def features(self, X: Any, needed: Indices | None = None) -> tuple[Matrix, Indices]:
-        """The values of the fit's columns that X has, and which those are.
+    def features(
+        self, X: Any, needed: Indices | None = None, counted: Flags | None = None
+    ) -> tuple[Matrix, Indices]:
+        """Return the values of the fit's columns that X has, and which those are.
 
         A table with names must have the `needed` ones, by default all. Any other must have all.
+        Rows that are not `counted` may have unknown levels of a factor.
         """
-        X, count = choose_matrix(X, self.reading, self.feature_names or ()), self.groups.n_columns
-        if self.feature_names is None or (names := column_names(X)) is None:
+        X, count = choose_matrix(X, self.reading, self.input_names or ()), self.groups.n_columns
+        needed, count = (
+            np.arange(count) if needed is None else needed,
+            count - self.encoding.n_added,
+        )
+        X, blocks, added = encode_new_data(X, self.encoding, needed, counted)
+        values, present = self._inputs(X, count, needed[needed < count])
+        return append_columns(values, blocks), np.append(present, added)
+
+    def _inputs(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
+        """Return `features` for the `count` columns that the training X had itself."""
+        if self.input_names is None or (names := column_names(X)) is None:
             values, _ = read_features(X)
             if values.shape[1] != count:
                 raise ValueError(
                     f"X has {values.shape[1]:,} columns, but the model was fitted with {count:,}."
                 )
             return values, np.arange(count)
-        places = places_among(names, self.feature_names)
-        needed = np.arange(count) if needed is None else needed
-        if missing := [self.feature_names[j] for j in needed[places[needed] < 0]]:
+        places = places_among(names, self.input_names)
+        if missing := [self.input_names[j] for j in needed[places[needed] < 0]]:
             raise ValueError(
                 f"X is missing {len(missing):,} of the columns that the model needs: "
                 f"{listing(missing)}. Add them, or pass an array to match columns by position."
@@ -168,6 +203,9 @@ class Schema:
             "has_offset": self.has_offset,
             "responses": self.responses,
             "relax": self.relax,
+            "l1_ratio": self.l1_ratio,
+            "covariates": [covariate._asdict() for covariate in self.encoding.covariates],
+            "named_columns": self.encoding.is_named,
             "group_sparsity": self.group_sparsity,
             **self.reading._asdict(),
         }
@@ -196,9 +234,29 @@ class Schema:
             if family == "gaussian" and archive.manifest.get("responses")
             else None,
             relax=read_number(archive.manifest.get("relax", 1), "relax", "[0, 1]"),
+            l1_ratio=read_number(archive.manifest.get("l1_ratio", 1), "l1_ratio", "(0, 1]"),
+            encoding=_read_encoding(archive.manifest, groups),
             strata=archive.names("strata") if archive.manifest.get("strata") else None,
             reading=read_reading(*map(archive.manifest.get, Reading._fields)),
         )
+
+
+def _read_encoding(manifest: dict[str, Any], groups: Groups) -> Encoding:
+    """Formats 1 to 3 have no covariates."""
+    entries = manifest.get("covariates", [])
+    covariates = tuple(Covariate(e["name"], e["column"], tuple(e["levels"])) for e in entries)
+    if not covariates:
+        return NO_COVARIATES
+    n_inputs = groups.n_columns - sum(len(covariate.added_names) for covariate in covariates)
+    encoding = Encoding(covariates, n_inputs, bool(manifest["named_columns"]))
+    for name, column, levels in covariates:
+        is_placed = column is None or (type(column) is int and 0 <= column < n_inputs)
+        are_names = all(isinstance(text, Name) for text in (name, *levels))
+        if not (is_placed and are_names and len(set(levels)) == len(levels)):
+            raise ValueError("a covariate is not valid")
+    if n_inputs < 1 or np.isin(encoding.columns, groups.columns[: groups.starts[-1]]).any():
+        raise ValueError("the covariates do not match the columns")
+    return encoding
 
 
 def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Floats:

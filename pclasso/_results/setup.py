@@ -30,6 +30,7 @@ class Setup:
     upper: Floats
     sample_weight: Floats | None
     null_deviance: float | None = None  # a Gaussian fit's; not in formats 1 and 2
+    max_features: int | None = None
 
     @property
     def limits(self) -> Limits:
@@ -41,6 +42,7 @@ class Setup:
             "fit_intercept": self.centred,
             "null_space": self.null_space,
             "null_deviance": self.null_deviance,
+            "max_features": self.max_features,
         }
         contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
         if self.sample_weight is not None:
@@ -59,12 +61,14 @@ class Setup:
             null_space=str(manifest["null_space"]),
             custom_weights=custom,
             null_deviance=None if (null := manifest.get("null_deviance")) is None else float(null),
+            max_features=None if (most := manifest.get("max_features")) is None else int(most),
             sample_weight=archive.optional("sample_weight", None),
             **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
         )
 
     def training_design(self, X: Any, schema: Schema) -> Design:
-        values, _ = schema.features(X)
+        counted = None if self.sample_weight is None else self.sample_weight > 0
+        values, _ = schema.features(X, counted=counted)
         if self.sample_weight is None or len(self.sample_weight) == values.shape[0]:
             design, _ = read_design(
                 values, self.sample_weight, centred=self.centred, standardize=self.standardize

@@ -43,13 +43,23 @@ class Solutions(Result):
         return self._schema.relax
 
     @property
+    def l1_ratio(self) -> float:
+        """The l1 term's share of the lambda term. Below 1, the rest is the elastic net's ridge."""
+        return self._schema.l1_ratio
+
+    @property
+    def covariates(self) -> dict[Name, tuple[Name, ...] | None]:
+        """Each of the fit's `covariates` with its levels, reference first, or None for a number."""
+        return {c.name: c.levels or None for c in self._schema.encoding.covariates}
+
+    @property
     def strata(self) -> tuple[Name, ...] | None:
         """The labels of a Cox model's strata, in sorted order."""
         return self._schema.strata
 
     @property
     def feature_names(self) -> tuple[Name, ...] | None:
-        """The column names, if X was a data frame."""
+        """The name of each coefficient, if X had names. A factor's are "name=level"."""
         return self._schema.feature_names
 
     @property
@@ -66,6 +76,7 @@ class Solutions(Result):
     def _strength(self) -> str:
         theta = None if self.group_sparsity is not None else self.theta
         terms = {"ratio": self.ratio, "theta": theta, "group_sparsity": self.group_sparsity}
+        terms["l1_ratio"] = self.l1_ratio if self.l1_ratio < 1 else None
         terms["relax"] = self.relax if self.relax < 1 else None
         return ", ".join(
             f"{name}={value:.4g}" for name, value in terms.items() if value is not None

@@ -36,7 +36,10 @@ _FIT_OPTIONS = (
     "family",
     "groups",
     "group_sparsity",
+    "l1_ratio",
+    "max_features",
     "relax",
+    "covariates",
     "ungrouped",
     "feature_names",
     "standardize",
@@ -114,6 +117,7 @@ class Estimator(BaseEstimator):
     """One subclass says what y is, and another how lambda and `ratio` are chosen."""
 
     family: Any
+    covariates: Any
     model_: Model
     _fit_options: ClassVar[tuple[str, ...]] = _FIT_OPTIONS
 
@@ -139,7 +143,8 @@ class Estimator(BaseEstimator):
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
         require_aligned(X=X, y=y, **by_row, cv=cv)
         X, y = as_table(X), self._checked_y(y)
-        if (names := column_names(X)) is None:
+        X = as_array(X, "X") if self._may_hold_factors(X) else X
+        if (names := column_names(X)) is None and not self._may_hold_factors(X):
             require_room(X, FAMILIES[self.family])
             X = validate_data(self, X, **_CHECKS)
         else:  # pclasso's own errors name the column at fault
@@ -150,6 +155,11 @@ class Estimator(BaseEstimator):
         options |= self._response_options(y, by_row) | {"progress": False}
         self.model_, self.n_iter_ = self._fit_model(X, y, row_groups, options)
         self.coef_, self.intercept_ = self._coefficients()
+
+    def _may_hold_factors(self, X: Any) -> bool:
+        """Return whether X is an array or list whose text scikit-learn's checks would refuse."""
+        is_array = self.covariates is not None and isinstance(X, np.ndarray | list | tuple)
+        return is_array and as_array(X, "X").dtype == object
 
     def _checked_y(self, y: Any) -> Any:
         return validate_data(self, y=_checked_labels(y))
@@ -171,7 +181,8 @@ class Estimator(BaseEstimator):
         check_is_fitted(self)
         require_aligned(X=X, offset=offset)
         require_unmasked(X=X)
-        if self.model_.feature_names is not None and column_names(X) is not None:
+        is_named = self.model_._schema.input_names is not None and column_names(X) is not None
+        if is_named or any(self.model_.covariates.values()):
             return X
         require_room(X)
         return validate_data(self, as_table(X), reset=False, **_CHECKS)

@@ -15,6 +15,7 @@ class Ensembled(Splitting):
     _fit_options: ClassVar[tuple[str, ...]] = (
         "family",
         "groups",
+        "covariates",
         "ungrouped",
         "feature_names",
         "standardize",
@@ -32,6 +33,7 @@ class Ensembled(Splitting):
         cv_tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = True,
@@ -46,6 +48,7 @@ class Ensembled(Splitting):
         self.cv_tol = cv_tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.covariates = covariates
         self.ungrouped = ungrouped
         self.feature_names = feature_names
         self.standardize = standardize
@@ -99,6 +102,7 @@ class PCLassoEnsembleRegressor(Ensembled, Regressor):
         cv_tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = True,
@@ -114,6 +118,7 @@ class PCLassoEnsembleRegressor(Ensembled, Regressor):
             cv_tol=cv_tol,
             n_jobs=n_jobs,
             random_state=random_state,
+            covariates=covariates,
             ungrouped=ungrouped,
             feature_names=feature_names,
             standardize=standardize,
@@ -157,6 +162,7 @@ class PCLassoEnsembleClassifier(Ensembled, Classifier):
         cv_tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = True,
@@ -172,6 +178,7 @@ class PCLassoEnsembleClassifier(Ensembled, Classifier):
             cv_tol=cv_tol,
             n_jobs=n_jobs,
             random_state=random_state,
+            covariates=covariates,
             ungrouped=ungrouped,
             feature_names=feature_names,
             standardize=standardize,

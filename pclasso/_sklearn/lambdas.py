@@ -14,6 +14,7 @@ from .._results.cross_validation import RULES
 from .._results.model import Model
 from .._results.spectrum import Spectrum
 from .._runtime.threads import single_threaded_blas
+from .._runtime.types import Floats
 from .bases import Estimator
 from .splitting import Splitting
 
@@ -23,6 +24,7 @@ TOL = 1e-9
 _RATIO = 0.95
 # The loss fixes only the differences between classes. Their own predictors settle last.
 _FOR_CLASSES = 0.01
+_PATH_LENGTH, _LOWEST = 100, 1e-4  # as in a default path of `fit`
 
 
 def final_tolerance(tol: Any, family: str) -> float:
@@ -31,7 +33,15 @@ def final_tolerance(tol: Any, family: str) -> float:
 
 def _fit_one(X: Any, y: Any, tol: float, **options: Any) -> tuple[Model, int]:
     path = fit(X, y, tol=final_tolerance(tol, options["family"]), **options)
-    return path.at(path.lambdas[0]), max(int(path.n_iter[0]), 1)
+    return path.at(path.lambdas[-1]), max(int(path.n_iter.sum()), 1)
+
+
+def _lambdas_down_to(alpha: float, X: Any, y: Any, options: dict[str, Any]) -> Floats:
+    """Return a path that ends at `alpha`, along which `max_features` can stop the fit."""
+    top = fit(X, y, n_lambdas=1, **options).lambda_max
+    if top <= alpha:
+        return np.array([alpha])
+    return np.append(np.geomspace(top, alpha or _LOWEST * top, _PATH_LENGTH)[:-1], alpha)
 
 
 class AtAlpha(Estimator):
@@ -43,7 +53,10 @@ class AtAlpha(Estimator):
         ratio: float | None = None,
         theta: float | None = None,
         group_sparsity: float | None = None,
+        l1_ratio: float = 1.0,
+        max_features: int | None = None,
         relax: float = 1.0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -63,7 +76,10 @@ class AtAlpha(Estimator):
         self.ratio = ratio
         self.theta = theta
         self.group_sparsity = group_sparsity
+        self.l1_ratio = l1_ratio
+        self.max_features = max_features
         self.relax = relax
+        self.covariates = covariates
         self.ungrouped = ungrouped
         self.feature_names = feature_names
         self.standardize = standardize
@@ -84,7 +100,9 @@ class AtAlpha(Estimator):
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
         unset = self.ratio is None and self.theta is None and self.group_sparsity is None
         ratio = _RATIO if unset else self.ratio
-        return _fit_one(X, y, self.tol, lambdas=alpha, ratio=ratio, theta=self.theta, **options)
+        options = options | {"ratio": ratio, "theta": self.theta}
+        lambdas = alpha if self.max_features is None else _lambdas_down_to(alpha, X, y, options)
+        return _fit_one(X, y, self.tol, lambdas=lambdas, **options)
 
 
 class CrossValidated(Splitting):
@@ -103,7 +121,10 @@ class CrossValidated(Splitting):
         n_jobs: int | None = None,
         random_state: Any = 0,
         group_sparsity: float | None = None,
+        l1_ratio: float = 1.0,
+        max_features: int | None = None,
         relax: float = 1.0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -130,7 +151,10 @@ class CrossValidated(Splitting):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.group_sparsity = group_sparsity
+        self.l1_ratio = l1_ratio
+        self.max_features = max_features
         self.relax = relax
+        self.covariates = covariates
         self.ungrouped = ungrouped
         self.feature_names = feature_names
         self.standardize = standardize
@@ -164,10 +188,15 @@ class CrossValidated(Splitting):
             **options,
         )
         best = cv.best(rule)
-        self.alpha_, self.ratio_ = best.lam, best.ratio
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
+        lambdas = np.array([best.lam])
+        if self.max_features is not None:  # a more exact solution can select one more column
+            tried = self.alphas_[cv.ratios == best.ratio]
+            lambdas = np.unique(tried[tried >= best.lam])
         with single_threaded_blas():  # within any n_jobs
-            return _fit_one(X, y, tol, lambdas=best.lam, ratio=best.ratio, **options)
+            model, n_iter = _fit_one(X, y, tol, lambdas=lambdas, ratio=best.ratio, **options)
+        self.alpha_, self.ratio_ = model.lam, best.ratio
+        return model, n_iter
 
     def _grid(self) -> dict[str, Any]:
         """The keywords of `fit` that set the lambdas."""

@@ -21,6 +21,9 @@ class PCLassoRegressor(AtAlpha, Regressor):
     ratio, theta : float, optional
         Give at most one. The default is ratio 0.95, which is milder than that of `fit`. With
         `group_sparsity` it is that of `fit`.
+    max_features : int, optional
+        Follow a path of 100 lambdas down to `alpha`, and stop before it selects more columns than
+        this. `model_.lam` is the lambda that was reached.
     groups, and the rest
         As for `fit`. `tol` is tighter by default, since there is only one solution to find.
 
@@ -28,7 +31,9 @@ class PCLassoRegressor(AtAlpha, Regressor):
     ----------
     model_ : Model
         It has the selected groups, and can be plotted and saved.
-    coef_, intercept_, n_iter_, n_features_in_, feature_names_in_
+    coef_ : array
+        With factors among the `covariates`, it has an entry for each of `model_.feature_names`.
+    intercept_, n_iter_, n_features_in_, feature_names_in_
 
     Examples
     --------
@@ -47,7 +52,10 @@ class PCLassoRegressor(AtAlpha, Regressor):
         family: str = "gaussian",
         ties: str = "breslow",
         group_sparsity: float | None = None,
+        l1_ratio: float = 1.0,
+        max_features: int | None = None,
         relax: float = 1.0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -68,7 +76,10 @@ class PCLassoRegressor(AtAlpha, Regressor):
             ratio=ratio,
             theta=theta,
             group_sparsity=group_sparsity,
+            l1_ratio=l1_ratio,
+            max_features=max_features,
             relax=relax,
+            covariates=covariates,
             ungrouped=ungrouped,
             feature_names=feature_names,
             standardize=standardize,
@@ -137,7 +148,10 @@ class PCLassoRegressorCV(CrossValidated, Regressor):
         family: str = "gaussian",
         ties: str = "breslow",
         group_sparsity: float | None = None,
+        l1_ratio: float = 1.0,
+        max_features: int | None = None,
         relax: float = 1.0,
+        covariates: Any = None,
         ungrouped: str | None = None,
         feature_names: Any = None,
         standardize: bool = False,
@@ -165,7 +179,10 @@ class PCLassoRegressorCV(CrossValidated, Regressor):
             n_jobs=n_jobs,
             random_state=random_state,
             group_sparsity=group_sparsity,
+            l1_ratio=l1_ratio,
+            max_features=max_features,
             relax=relax,
+            covariates=covariates,
             ungrouped=ungrouped,
             feature_names=feature_names,
             standardize=standardize,

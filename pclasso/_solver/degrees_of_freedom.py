@@ -1,6 +1,7 @@
 """Theorem 1 of the paper: df = tr[G (G + Q)^+] on the active set.
 
 G is the weighted Gram matrix and Q the penalty's Hessian, which for a norm depends on the solution.
+The elastic net adds its ridge term to the diagonal of Q, and that depends on lambda.
 """
 
 import numpy as np
@@ -22,6 +23,9 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
         ]
     )
     by_rows = np.array([prefers_rows(objective, int(size)) for size in free.sum(axis=1)])
+    if penalty.l2_ratio and penalty.blocks.records["smallest"].any():
+        by_rows[:] = False  # that route adds no ridge to a positive definite block
+    depends_on_lambda = penalty.normed.any() or penalty.l2_ratio > 0
     ever = np.unique(
         penalty.groups.columns[np.flatnonzero(free[~by_rows].any(axis=0)) % penalty.shape[1]]
     )
@@ -29,32 +33,33 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
     require_memory(48 * largest**2, "degrees_of_freedom", "Fit only the larger lambdas.")
     everyone, traces = design.gram(ever, design.weights), np.zeros(len(coef))
     for i, lam in enumerate(lambdas):
-        if i and not penalty.normed.any() and np.array_equal(free[i], free[i - 1]):
+        if i and not depends_on_lambda and np.array_equal(free[i], free[i - 1]):
             traces[i] = traces[i - 1]
         elif free[i].any():
             local = LocalModel(
                 objective, coef[i], objective.offset, np.flatnonzero(free[i]), relax * lam
             )
+            ridges = local.lam * penalty.l2_ratio * penalty.limits.factor[local.memberships]
             if by_rows[i]:
-                traces[i] = _trace_on_rows(local, cache)
+                traces[i] = _trace_on_rows(local, ridges, cache)
             else:
                 kept = np.searchsorted(ever, local.columns)
-                traces[i] = _trace(local, everyone[np.ix_(kept, kept)])
+                traces[i] = _trace(local, ridges, everyone[np.ix_(kept, kept)])
     return traces
 
 
-def _trace_on_rows(local: LocalModel, cache: BlockCache) -> float:
+def _trace_on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> float:
     """As the trace of the hat matrix."""
-    design, inverse = local.objective.design, on_rows(local, np.zeros(len(local.free)), cache)
+    design, inverse = local.objective.design, on_rows(local, ridges, cache)
     columns = design.dense_columns(local.columns) * np.sqrt(design.weights)
     parts = (columns * (local.responses == c)[:, None] for c in np.unique(local.responses))
     return float(sum(np.vdot(part, inverse(part)) for part in parts))
 
 
-def _trace(local: LocalModel, gram: Floats) -> float:
+def _trace(local: LocalModel, ridges: Floats, gram: Floats) -> float:
     """tr[G H^+]. H's null space lies in G's, so any largest definite part of H gives the same."""
     gram *= local.responses == local.responses[:, None]
-    hessian, unit = gram.copy(), (gram.diagonal() + local.sizes) ** -0.5
+    hessian, unit = gram + np.diag(ridges), (gram.diagonal() + local.sizes + ridges) ** -0.5
     local.objective.penalty.add_hessian(local.curvature, local.free, hessian)
     gram, hessian = (matrix * np.outer(unit, unit) for matrix in (gram, hessian))
     factor, pivots, rank, _ = lapack.dpstrf(hessian, tol=100 * EPSILON * len(gram))

@@ -28,6 +28,7 @@ class Form(NamedTuple):
     group_sparsity: float | None = None
     null_space: str = "free"
     custom: tuple[Floats, ...] | None = None
+    l1_ratio: float = 1.0
 
 
 class Layout(NamedTuple):

@@ -1,4 +1,4 @@
-"""The paper's penalty: the l1 norm, and (c theta / 2) sum_k g_k b_k' A_k b_k."""
+"""The paper's penalty: the l1 norm or the elastic net, and (c theta / 2) sum_k g_k b_k' A_k b_k."""
 
 import copy
 from collections.abc import Sequence
@@ -43,6 +43,8 @@ class QuadraticPenalty(Penalty):
             voting = self._odds > 0
             group_weights = self._odds / (self._odds[voting].mean() if voting.any() else 1)
         self.group_weights = group_weights
+        self.l2_ratio = (1 - form.l1_ratio) / form.l1_ratio
+        self.limits = self.limits._replace(factor=self.limits.factor * form.l1_ratio)
         self._set_scales(self.limits.factor)
 
     def strength(self, ratio: float) -> Strength:

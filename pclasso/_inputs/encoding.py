@@ -1,0 +1,169 @@
+"""Turn covariates into columns of the design, in the same way for fitting and for prediction.
+
+The columns of X keep their positions. A factor's own column stands for its reference level, and
+holds zeros. Its other levels, and the covariates that are not in X, become further columns.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._maths.rows import Rows
+from .._runtime.memory import require_memory
+from .._runtime.notices import listing
+from .._runtime.types import Flags, Floats, Indices, Matrix, Name
+from .arrays import one_per_row, read_vector, require_present
+from .labels import read_labels
+from .ungrouped import unused_name
+
+
+class Covariate(NamedTuple):
+    """A covariate's name, its position in X if it has one, and its levels if it is a factor."""
+
+    name: Name
+    column: int | None
+    levels: tuple[Name, ...] = ()  # the first is the reference
+
+    @property
+    def added_names(self) -> list[str]:
+        """The names of the columns that it adds to those of X."""
+        if self.levels:
+            return [f"{self.name}={level}" for level in self.levels[1:]]
+        return [str(self.name)] * (self.column is None)
+
+    def encode(self, values: Any, n_rows: int, counted: Flags | None = None) -> Floats:
+        """Return the added columns. A row that is not `counted` may have an unknown level."""
+        argument = f"covariates[{self.name!r}]"
+        require_values(values, argument, n_rows)
+        if not self.levels:
+            return read_vector(values, argument, n_rows)[:, None]
+        codes, labels = read_labels(values, argument, n_rows)
+        known = {level: k for k, level in enumerate(self.levels)}
+        places = np.array([known.get(label, -1) for label in labels])[codes]
+        for row in np.flatnonzero((places < 0) & (True if counted is None else counted))[:1]:
+            label = labels[codes[row]]
+            remedy = (
+                "It differs from one of them only by number against text: convert the column."
+                if str(label) in map(str, self.levels)
+                else "Recode it as one of those, drop the row, or fit again with rows that have it."
+            )
+            raise ValueError(
+                f"{argument} has the level {label!r} at row {row}, which the model was not fitted "
+                f"with. Its levels are {listing(self.levels)}. {remedy}"
+            )
+        require_memory(8 * n_rows * len(known), f"Encoding {argument}", "Merge rare levels.")
+        return 1.0 * (places[:, None] == np.arange(1, len(known)))
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The covariates of a fit, and the number of columns that its X had."""
+
+    covariates: tuple[Covariate, ...] = ()
+    n_inputs: int = 0
+    is_named: bool = True  # whether X had column names
+
+    def added(self) -> Iterator[tuple[Covariate, Indices]]:
+        """Yield each covariate that is not just a numeric column of X, with the columns it adds."""
+        start = self.n_inputs
+        for covariate in self.covariates:
+            if covariate.levels or covariate.column is None:
+                yield covariate, np.arange(start, start := start + len(covariate.added_names))
+
+    @property
+    def n_added(self) -> int:
+        return sum(len(columns) for _, columns in self.added())
+
+    @property
+    def columns(self) -> Indices:
+        """All columns of the design that belong to covariates."""
+        own = [c.column for c in self.covariates if c.column is not None]
+        return np.array([*sorted(own), *range(self.n_inputs, self.n_inputs + self.n_added)], int)
+
+    @property
+    def indicators(self) -> list[Indices]:
+        """The indicator columns of each factor."""
+        return [columns for covariate, columns in self.added() if covariate.levels]
+
+    def feature_names(self, names: Sequence[Name] | None) -> tuple[Name, ...] | None:
+        """Return the names of the design's columns, given those of X."""
+        if not any(self.added()):
+            return None if names is None else tuple(names)
+        result = list(names or range(self.n_inputs))
+        taken = set(result)
+        for covariate, _ in self.added():
+            if covariate.column is not None:
+                reference = f"{covariate.name}={covariate.levels[0]}"
+                result[covariate.column] = unused_name(reference, taken)
+                taken.add(result[covariate.column])
+            for name in covariate.added_names:
+                result.append(unused_name(name, taken))
+                taken.add(result[-1])
+        return tuple(result)
+
+    def input_names(self, feature_names: tuple[Name, ...] | None) -> tuple[Name, ...] | None:
+        """Return the names of X's columns, given those of the design."""
+        if feature_names is None or not self.covariates:
+            return feature_names
+        own = {c.column: c.name for c in self.covariates}
+        names = tuple(own.get(j, name) for j, name in enumerate(feature_names[: self.n_inputs]))
+        return names if self.is_named else None
+
+    def extend(self, values: Floats, default: float) -> Floats:
+        """Extend a value for each column of X to the design. Levels take their factor's value."""
+        added = [
+            np.full(len(columns), default if c.column is None else values[c.column])
+            for c, columns in self.added()
+        ]
+        return np.concatenate([values, *added])
+
+    def with_unseen_levels_averaged(self, rows: Rows, all_rows: Rows, training: Indices) -> Rows:
+        """Give `rows` the training rows' mean indicators where those lack their level.
+
+        A fold has no estimate for such a level. The mean effect of the others, unlike that of the
+        reference level, does not depend on how the levels are named.
+        """
+        if not self.indicators or not self.n_added:
+            return rows
+        fitted = _dense(all_rows.X[:, self.n_inputs :])[training]
+        added, weights = _dense(rows.X[:, self.n_inputs :]).copy(), all_rows.weights[training]
+        changed = False
+        for columns in self.indicators:
+            own = columns - self.n_inputs
+            codes = np.arange(1, len(own) + 1)
+            totals = np.bincount((fitted[:, own] @ codes).astype(int), weights, len(own) + 1)
+            unseen = totals[(added[:, own] @ codes).astype(int)] == 0
+            added[np.ix_(unseen, own)] = totals[1:] / totals.sum()
+            changed |= bool(unseen.any())
+        if not changed:
+            return rows
+        return dataclasses.replace(rows, X=append_columns(rows.X[:, : self.n_inputs], [added]))
+
+
+NO_COVARIATES = Encoding()
+
+
+def require_values(values: Any, argument: str, n_rows: int) -> None:
+    require_present(
+        one_per_row(values, argument, n_rows),
+        f"{argument} has a missing value",
+        "Impute it or drop the row.",
+    )
+
+
+def append_columns(X: Matrix, blocks: Sequence[Floats]) -> Matrix:
+    """Return X with these blocks of columns on its right, in X's own kind of storage."""
+    if not (size := sum(block.size for block in blocks)):
+        return X
+    require_memory(16 * (X.size + size), "Adding the covariates to X", "Use fewer rows or columns.")
+    if sparse.issparse(X):
+        return sparse.hstack([X, sparse.csc_array(np.hstack(blocks))], format="csc")
+    return np.hstack([X, *blocks])
+
+
+def _dense(X: Matrix) -> Floats:
+    return X.toarray() if sparse.issparse(X) else X
