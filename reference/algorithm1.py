@@ -19,6 +19,8 @@ def solve_path(
                 break
             for k in np.ndindex(np.shape(b0)):  # each class in turn, or the one response
                 b0, b = _step(problem, b0, b, k, lam)
+        if problem.ends_path(b):
+            break
         path.append((b0, b))
     return path
 
@@ -53,6 +55,7 @@ def _weighted_least_squares(
             s = Q[j] @ b - Q[j, j] * b[j]  # step (b), with theta inside Q
             force = w @ (Z[:, j] * partial) - s  # step (c)
             shrunk = np.sign(force) * max(abs(force) - lam * problem.factors[j], 0)
-            b[j] = min(max(shrunk / (v[j] + Q[j, j]), problem.lower[j]), problem.upper[j])
+            curvature = v[j] + Q[j, j] + lam * problem.ridge[j]
+            b[j] = min(max(shrunk / curvature, problem.lower[j]), problem.upper[j])
             r = partial - Z[:, j] * b[j]
     return b0, b

@@ -19,9 +19,11 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[In
     values, vectors = np.linalg.eigh(problem.Q)
     root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
     norms = sum(norm.weight * cp.norm(norm.root @ b[norm.members], "fro") for norm in problem.norms)
+    ridge = lam * cp.sum(problem.ridge @ cp.square(b)) / 2 if problem.ridge.any() else 0
     objective = (
         _loss(problem, np.ones((len(offset), 1)) @ b0 + problem.Z @ b + offset)
         + lam * (cp.sum(problem.factors @ cp.abs(b)) + norms)
+        + ridge
         + cp.sum_squares(root @ b) / 2
     )
     lower, upper = (np.full(b.shape[::-1], limit).T for limit in (problem.lower, problem.upper))

@@ -1,6 +1,8 @@
 """The objectives, written out with copied columns and an explicit SVD:
 
-loss(b0 + Z b + offset) + lambda * (factors' |b| + norms) + b' Q b / 2,   lower <= b <= upper
+loss(b0 + Z b + offset) + lambda * (factors' |b| + ridge' b^2 / 2 + norms) + b' Q b / 2,
+
+over lower <= b <= upper. With `l1_ratio=a`, factors are a * f_j, and ridge is (1 - a) * f_j.
 
 Z has a centred and scaled copy of a column for each group that it is in. Without `group_sparsity`
 there are no norms, and Q is block diagonal, with c * theta * g_k * A_k for group k. With
@@ -41,6 +43,8 @@ class Problem:
     blocks: list[ndarray]  # of Q
     norms: list[Norm]
     factors: ndarray
+    ridge: ndarray
+    max_features: float
     lower: ndarray
     upper: ndarray
     # For each column of Z: the column of X that it copies, and that column's centre and scale.
@@ -73,7 +77,12 @@ class Problem:
     def objective(self, b0: Intercept, b: ndarray, lam: float) -> float:
         fit = losses.loss(self.family, self.y, self.w, self.eta(b0, b), self.ties, self.strata)
         norms = sum(norm.value(b[..., norm.members]) for norm in self.norms)
-        return fit + lam * (np.sum(self.factors * np.abs(b)) + norms) + np.vdot(b, self.pull(b)) / 2
+        elastic_net = np.sum(self.factors * np.abs(b) + self.ridge * b**2 / 2)
+        return fit + lam * (elastic_net + norms) + np.vdot(b, self.pull(b)) / 2
+
+    def ends_path(self, b: ndarray) -> bool:
+        """Whether b selects more columns of X than `max_features`."""
+        return len(set(self.columns[np.atleast_2d(b).any(axis=0)])) > self.max_features
 
     def derivatives(self, b0: Intercept, b: ndarray) -> tuple[ndarray, ndarray]:
         """Of the loss, in eta."""
@@ -82,7 +91,7 @@ class Problem:
         )
 
     def gradient(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
-        """Of the smooth part, in the intercept and in b."""
+        """Of the loss and the quadratic penalty, in the intercept and in b."""
         slope, _ = self.derivatives(b0, b)
         return slope.sum(axis=0), slope.T @ self.Z + self.pull(b)
 
@@ -92,6 +101,7 @@ class Problem:
         The members of a group at 0 share the least distance that serves them all.
         """
         in_intercept, gradient = self.gradient(b0, b)
+        gradient = gradient + lam * self.ridge * b
         least = gradient + lam * self.factors * np.where(b > 0, 1, -1)
         most = gradient + lam * self.factors * np.where(b < 0, -1, 1)
         least[b <= self.lower], most[b >= self.upper] = -np.inf, np.inf
@@ -149,6 +159,8 @@ def make_problem(
     ratio: float = 0.9,
     theta: float | None = None,
     group_sparsity: float | None = None,
+    l1_ratio: float = 1.0,
+    max_features: float = np.inf,
     family: str = "gaussian",
     ties: str = "breslow",
     strata: Any = None,
@@ -194,6 +206,8 @@ def make_problem(
     else:
         if theta is not None or quadratic_penalty or str(group_weights) == "equal_ratio":
             raise ValueError("With group_sparsity there is no quadratic penalty to set.")
+        if l1_ratio != 1:
+            raise ValueError("With group_sparsity there is no elastic net.")
         theta, blocks = 0.0, [np.zeros((len(m), len(m))) for m in members]
         norms = _norms(spectra, varying, ratio, group_weights, group_sparsity * np.sqrt(n_classes))
         factors[: len(columns) - len(ungrouped)] *= 1 - group_sparsity
@@ -209,7 +223,9 @@ def make_problem(
         theta=theta,
         blocks=blocks + [np.zeros((1, 1))] * len(ungrouped),
         norms=norms,
-        factors=factors,
+        factors=l1_ratio * factors,
+        ridge=(1 - l1_ratio) * factors,
+        max_features=max_features,
         lower=np.where(Z.any(axis=0), bounds[0] * scale, 0)[columns],
         upper=np.where(Z.any(axis=0), bounds[1] * scale, 0)[columns],
         columns=columns,

@@ -18,6 +18,8 @@ def solve_path(
     x, path = _join(*problem.zero()), []
     for lam in lambdas:
         x = _solve(problem, x, lam, tol, max_steps)
+        if problem.ends_path(_split(x)[1]):
+            break
         path.append(_split(x))
     return path
 
@@ -47,9 +49,10 @@ def _solve(problem: Problem, x: ndarray, lam: float, tol: float, max_steps: int)
 
 
 def _prox(problem: Problem, z: ndarray, guess: ndarray, lam: float, tol: float) -> ndarray:
-    """The b within the bounds that minimises |b - z|^2 / 2 + lam * (l1 penalty + norms)."""
+    """The b within the bounds that minimises |b - z|^2 / 2 + lam * (elastic net + norms)."""
     limits = np.array([lam * problem.factors, problem.lower, problem.upper])
-    b = _shrink(z, *limits)
+    divisor = 1 + lam * problem.ridge
+    b = _shrink(z / divisor, limits[0] / divisor, problem.lower, problem.upper)
     for norm in problem.norms:
         k = norm.members
         b[..., k] = _group_prox(norm, z[..., k], guess[..., k], limits[:, k], lam, tol)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._inputs.values import read_number
+from .._inputs.values import read_choice, read_number
 from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
 from .._output.archive import Archive, Contents
@@ -123,15 +123,22 @@ class CrossValidation(Result):
     def _rules(self) -> tuple[Rule, ...]:
         return RULES if np.isfinite(self.standard_errors).any() else RULES[:1]
 
-    def plot(self, ax: "Axes | None" = None, *, rule: Rule = "min") -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, rule: Rule | Literal["both"] = "min") -> "Axes":
         """Draw each ratio's scores with standard errors, mark the choice, and return the axes.
 
-        The numbers along the top count the non-zero columns at the chosen ratio.
+        `rule` is "min", "1se" or "both". The numbers along the top count the non-zero columns at
+        the chosen ratio, which for "both" is that of "min".
         """
-        from .._output.plots.scores import plot_scores
+        from .._output.plots.scores import Choice, plot_scores
 
-        winner, chosen = self._choices(rule)
-        path, i = self.paths[winner], int(chosen[winner])
+        choices = []
+        read_choice(rule, "rule", (*RULES, "both"))
+        for marked in RULES if rule == "both" else (rule,):
+            winner, chosen = self._choices(marked)
+            path, i = self.paths[winner], int(chosen[winner])
+            n_groups = int(path.n_groups_selected[i]) if path.group_sparsity else None
+            choices.append(Choice(marked, winner, i, int(path.n_nonzero[i]), n_groups))
+        path, i = self.paths[choices[0].ratio_index], choices[0].lambda_index
         share, sparsity = size_cells(path, i).get("in no group"), path.group_sparsity
         kind = "" if not sparsity else "group " if sparsity == 1 else "sparse group "
         return plot_scores(
@@ -140,10 +147,9 @@ class CrossValidation(Result):
             lambdas=np.array([path.lambdas for path in self.paths]),
             scores=self.scores,
             errors=self.standard_errors,
-            choice=(rule, winner, i),
+            choices=choices,
             unguided="elastic net" if path.l1_ratio < 1 else f"{kind}lasso",
             n_nonzero=path.n_nonzero,
-            n_groups=int(path.n_groups_selected[i]) if sparsity else None,
             note=f"Columns in no group carry {share} of the chosen model." if share else "",
             measure=self.measure,
             n_folds=len(self.folds),

@@ -237,6 +237,8 @@ class Model(Solutions):
         """Draw the standardised coefficients in the order of the columns, and return the axes.
 
         Column names that are rising or falling numbers, such as 902.5 or "900nm", make the axis.
+        If the groups are contiguous bands, with up to 100 edges, those are marked, since
+        coefficients tend to peak there.
         """
         return model_figures.draw_positions(ax, self._effects, self.coef)
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEADERS, _LEADERS_WIDTH = 4, 44  # the columns named beside a bar, and the characters they take
+_MOST_EDGES = 100  # more lines would hide the coefficients
 _QUANTITIES = {
     "importance": "importance: share of the linear predictor's variance",
     "share": "share of the absolute standardised coefficients",
@@ -59,20 +60,34 @@ def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) ->
 
 
 def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
-    from .._output.plots.positions import plot_positions
+    from .._output.plots.positions import plot_positions, positions_in
 
-    schema, count = effects.schema, np.count_nonzero(np.atleast_2d(coef).any(axis=0))
+    schema, groups, names = effects.schema, effects.schema.groups, effects.schema.feature_names
+    shown = np.arange(groups.n_columns)
+    candidates = np.delete(shown, schema.encoding.columns)
+    count, note = np.atleast_2d(coef)[:, candidates].any(axis=0).sum(), effects.ungrouped_note
+    if names and len(candidates) < len(shown) and positions_in([names[j] for j in candidates]):
+        shown, names = candidates, tuple(names[j] for j in candidates)  # covariates have no place
+    edges = _band_edges([np.searchsorted(shown, members) for members in groups.members], len(shown))
     return plot_positions(
         ax,
-        np.atleast_2d(coef * schema.deviation),
-        names=schema.feature_names,
-        ungrouped=np.isin(
-            np.arange(coef.shape[-1]), schema.groups.columns[schema.groups.starts[-1] :]
-        ),
+        np.atleast_2d(coef * schema.deviation)[:, shown],
+        names=names,
+        ungrouped=np.isin(shown, groups.columns[groups.starts[-1] :]),
+        edges=edges,
         classes=schema.response_labels,
-        title=f"{count:,} of {counted(coef.shape[-1], 'column')} selected",
-        note=effects.ungrouped_note,
+        title=f"{count:,} of {counted(len(candidates), 'column')} selected",
+        note=(note + " Dotted lines are the edges of groups." * bool(len(edges))).strip(),
     )
+
+
+def _band_edges(members: list[Indices], n_columns: int) -> Indices:
+    """Return the columns before which a band starts or ends, if all groups are contiguous."""
+    if len(members) < 2 or any(np.ptp(columns) >= len(columns) for columns in members):
+        return np.empty(0, dtype=np.intp)
+    edges = np.unique([(columns.min(), columns.max() + 1) for columns in members])
+    edges = edges[(edges > 0) & (edges < n_columns)]
+    return edges if len(edges) <= _MOST_EDGES else edges[:0]
 
 
 def draw_members(

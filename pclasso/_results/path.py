@@ -273,7 +273,10 @@ class Path(Solutions):
         return make_frame(size_columns(self) | {key: getattr(self, key) for key in checks}, backend)
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
-        """Draw the coefficient paths with the `top` groups in colour, and return the axes."""
+        """Draw the coefficient paths with the `top` groups in colour, and return the axes.
+
+        A path with only one group has its `top` columns in colour instead.
+        """
         return draw_paths(
             ax,
             self._schema,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from .._output.wording import NO_GROUP, percent
+from .._output.wording import COVARIATES, NO_GROUP, percent
 from .._runtime.types import Flags, Floats, Indices, Name
 from .effects import ranked
 from .schema import Schema
@@ -20,6 +20,14 @@ def ranked_groups(schema: Schema, coef: sparse.csr_array) -> Indices:
     """The selected groups, by their share of the model, summed along the path."""
     sizes = schema.contributions(coef)
     shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+    return ranked(shares, shares > 0)
+
+
+def _ranked_columns(schema: Schema, coef: sparse.csr_array) -> Indices:
+    """Return the selected columns but covariates, by their share summed along the path."""
+    sizes = schema.magnitudes(coef) @ schema.groups.summation
+    shares = (1 / np.maximum(sizes.sum(axis=1), 1e-300)) @ sizes
+    shares[schema.encoding.columns] = 0
     return ranked(shares, shares > 0)
 
 
@@ -46,8 +54,8 @@ def draw_paths(
     groups, by_membership = schema.groups, sparse.csr_array(coef.T)
     used = np.flatnonzero(np.diff(by_membership.indptr))
     classes, memberships = np.divmod(used, len(groups.columns))
-    owners = groups.owners[memberships]
-    scale = schema.deviation[groups.columns[memberships]] if standardised else np.ones(len(used))
+    owners, columns = schema.owners[memberships], groups.columns[memberships]
+    scale = schema.deviation[columns] if standardised else np.ones(len(used))
     heights = np.maximum.reduceat(np.abs(by_membership.data), by_membership.indptr[used]) * scale
 
     def bundle(name: Name, among: Flags) -> tuple[str, Curves]:
@@ -56,13 +64,22 @@ def draw_paths(
         values = by_membership[used[kept]].toarray() * scale[kept, None]
         return f"{name}{part}", Curves(values, classes[kept])
 
-    leading, loose = ranked_groups(schema, coef)[:top], owners == len(groups.names)
+    grouped, loose = owners < len(groups.names), owners == len(groups.names)
+    if len(groups.names) > 1:
+        named = {groups.names[k]: owners == k for k in ranked_groups(schema, coef)[:top]}
+    else:  # one colour would say nothing, so the leading columns get their own
+        names = schema.feature_names or [f"column {j}" for j in range(groups.n_columns)]
+        named = {names[j]: columns == j for j in _ranked_columns(schema, coef)[:top]}
+    rest = ~np.any([np.zeros(len(used), dtype=bool), *named.values()], axis=0)
+    leading = [bundle(name, among) for name, among in named.items()]
+    if (adjusted := ~grouped & ~loose).any():
+        leading.append(bundle(COVARIATES, adjusted))
     return plot_paths(
         ax,
         lambdas,
-        leading=[bundle(groups.names[k], owners == k) for k in leading],
-        others=bundle("other groups", ~loose & ~np.isin(owners, leading)),
-        ungrouped=bundle(NO_GROUP, loose),
+        leading=leading,
+        others=bundle("other groups" if len(groups.names) > 1 else "other columns", grouped & rest),
+        ungrouped=bundle(NO_GROUP, loose & rest),
         classes=schema.response_labels,
         n_nonzero=n_nonzero,
         quantity="standardised coefficient" if standardised else "coefficient",

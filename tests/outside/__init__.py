@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 HERE = pathlib.Path(__file__).parent
-_GLMNET, _COXPH, _ADELIE, _EXTENSIONS = (
+_GLMNET, _COXPH, _ADELIE, _EXTENSIONS, _ELASTIC_NET = (
     json.loads((HERE / f"{name}.json").read_text())
-    for name in ("glmnet", "coxph", "adelie", "extensions")
+    for name in ("glmnet", "coxph", "adelie", "extensions", "elastic_net")
 )
 GLMNET, ADELIE = list(_GLMNET), list(_ADELIE)
 COXPH = [name for name in _COXPH if not name.endswith("cgd")]
@@ -131,6 +131,28 @@ def relaxed(family):
     y = rows[{"gaussian": "outcome", "binomial": "success", "poisson": "start"}[family]]
     options = {"family": family, "ratio": 1, "relax": 0, "lambdas": expected.pop("lambdas")}
     return Case(X, y.astype(float), options, expected)
+
+
+def elastic_net(family):
+    """glmnet at alpha=0.3, with weights and penalty factors. Expected: `coef`."""
+    (rows, X), expected = _rows(), _arrays(_ELASTIC_NET[family])
+    column = {"gaussian": "outcome", "binomial": "success", "poisson": "start"}.get(family, "class")
+    y = _survival(rows, False) if family == "cox" else rows[column].astype(float)
+    # glmnet scales a Gaussian y to unit variance, which divides its ridge term by y's deviation.
+    scale = np.cov(y, aweights=rows["weight"], ddof=0) ** 0.5 if family == "gaussian" else 1
+    total = 0.3 + 0.7 / scale
+    options = {"family": family, "ratio": 1, "standardize": True, "sample_weight": rows["weight"]}
+    options |= {"l1_ratio": 0.3 / total, "lambdas": total * expected["lambdas"]}
+    options["penalty_factor"] = np.array([1, 0.5, 1.75, 0.25, 1, 1.5])
+    coef = expected["coef"]
+    return Case(X, y, options, {"coef": np.swapaxes(coef, 0, 1) if coef.ndim == 3 else coef})
+
+
+def dfmax():
+    """glmnet's default binomial path at alpha=0.3 and dfmax=3. Expected: `lambdas` and `df`."""
+    (rows, X), options = _rows(), {"family": "binomial", "ratio": 1, "standardize": True}
+    options |= {"l1_ratio": 0.3, "max_features": 3, "n_lambdas": 30}
+    return Case(X, rows["success"].astype(float), options, _arrays(_ELASTIC_NET["dfmax"]))
 
 
 def brier():

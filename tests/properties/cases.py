@@ -132,7 +132,7 @@ def _groups(draw, rng, p):
 
 EXTRAS = (
     *("sample_weight", "offset", "penalty_factor", "bounds", "rank", "group_weights"),
-    *("quadratic_penalty", "spectrum_rows"),
+    *("quadratic_penalty", "spectrum_rows", "l1_ratio"),
 )
 
 
@@ -215,9 +215,18 @@ def cases(
         options["quadratic_penalty"] = draw(st.sampled_from([_flat, _concave]))
     if "spectrum_rows" in chosen:
         options["spectrum_rows"] = _features(draw, rng, rng.integers(2, 40), p, False) * units
+    if "l1_ratio" in chosen and not norm:
+        options["l1_ratio"] = draw(st.sampled_from([0.5, 0.9, 0.05, *([1e-3] * wild)]))
     y = _as_recorded(draw, rng, y, options)
     routes = tuple(name for name in DRAWN if rng.random() < 0.3)
     return Case(X * units, y, groups, options, draw(st.booleans()), seed, routes)
+
+
+@st.composite
+def limited_cases(draw, **keywords):
+    """Cases with `max_features`, whose paths can be shorter than `n_lambdas`."""
+    case = draw(cases(**keywords))
+    return case.but(options={"max_features": draw(st.integers(1, case.X.shape[1]))})
 
 
 def whole_weights(rng, n):

@@ -46,7 +46,10 @@ def test_overlap_is_replicated_columns(case):
     assert_equivalent(case, take_columns(case, case.problem().columns, groups))
 
 
-@given(cases(extras=[e for e in EXTRAS if e != "bounds"]), st.sampled_from([1e-9, 0.3, 1e12]))
+@given(
+    cases(extras=[e for e in EXTRAS if e not in ("bounds", "l1_ratio")]),
+    st.sampled_from([1e-9, 0.3, 1e12]),
+)
 def test_units(case, unit):
     standardize, gaussian = case.options["standardize"], case.options["family"] == "gaussian"
     units = unit * (10 ** case.rng().uniform(-3, 3, case.X.shape[1]) if standardize else 1)
@@ -68,7 +71,13 @@ def test_group_sparsity_zero_is_the_lasso(case):
     assert_equivalent(lasso, case.but(options={"group_sparsity": 0}))
 
 
-@given(cases(["binomial"], extras=[e for e in EXTRAS if e not in ("offset", "bounds")], wild=False))
+@given(
+    cases(
+        ["binomial"],
+        extras=[e for e in EXTRAS if e not in ("offset", "bounds", "l1_ratio")],
+        wild=False,
+    )
+)
 def test_two_classes_are_binomial(case):
     assume("trials" not in case.options)
     binomial = case.fit(tol=TIGHT)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from reference import algorithm1, convex, losses, proximal
 from tests.oracle import solutions
 
-from .cases import TIGHT, cases
+from .cases import TIGHT, cases, limited_cases
 from .checks import assert_same_optimum, at_limits, penalised, rounding, slack
 
 MANY = settings(max_examples=4 * settings().max_examples)
@@ -129,6 +129,19 @@ def test_lambda_max_is_where_the_first_coefficient_enters(case):
         assert top.lambdas[0] == top.lambda_max
         around = case.fit(lambdas=top.lambda_max * np.array([1.00001, 0.99999]), tol=1e-7)
         assert [coef[..., held].any() for coef in around.expanded_coef] == [False, True]
+
+
+@given(limited_cases(), st.sampled_from([1, 0.5]))
+def test_max_features_ends_the_path_before_the_first_larger_model(case, relax):
+    options = {"n_lambdas": 12, "tol": TIGHT, "relax": relax}
+    path, problem = case.fit(**options), case.problem()
+    assert path.converged.all() and not any(map(problem.ends_path, path.expanded_coef))
+    whole = case.fit(**options | {"max_features": None, "relax": 1})
+    count = len(path.lambdas)
+    np.testing.assert_array_equal(path.lambdas, whole.lambdas[:count])
+    is_unique = np.linalg.matrix_rank(problem.Z) == problem.Z.shape[1]
+    if count < 12 and is_unique and problem.family != "multinomial":
+        assert problem.ends_path(whole.expanded_coef[count])
 
 
 @given(cases(extras=("sample_weight", "bounds"), wild=False))

@@ -1,4 +1,4 @@
-"""All that the last release of format 2 saved, with what it predicted and offered."""
+"""All that the last releases of formats 2 and 3 saved, with what they predicted and offered."""
 
 import copy
 import inspect
@@ -14,8 +14,8 @@ import pclasso
 
 pandas = pytest.importorskip("pandas")
 FOLDER = pathlib.Path(__file__).parent / "877a72d"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-X = pandas.read_csv(FOLDER / "table.csv").drop(columns="y")
+FOLDERS = [FOLDER, FOLDER.parent / "e5ce08f"]
+EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 
 
 def opened(file):
@@ -26,24 +26,33 @@ def named(file):
     return f"{file.parent.name}/{file.name}"
 
 
-@pytest.mark.parametrize("file", sorted(FOLDER.glob("*.p*")), ids=named)
+@pytest.mark.parametrize(
+    "file", [f for folder in FOLDERS for f in sorted(folder.glob("*.p*"))], ids=named
+)
 def test_it_opens_whole_and_predicts_the_same(file):
-    first = opened(file)
+    first, expected = opened(file), EXPECTED[file.parent]
+    X = pandas.read_csv(file.parent / "table.csv").drop(columns="y")
     for result in (first, pickle.loads(pickle.dumps(first)), copy.deepcopy(first)):
-        assert set(dir(result)) >= set(EXPECTED["members"].get(file.stem, ()))
+        assert set(dir(result)) >= set(expected["members"].get(file.stem, ()))
         assert repr(result) == repr(first)
         if file.stem == "stability":
-            assert result.frequencies == EXPECTED["frequencies"]
+            assert result.frequencies == expected["frequencies"]
+            continue
+        if file.stem == "found":
+            np.testing.assert_allclose(result.to_frame()["p_value"], expected["p_values"])
             continue
         predicted = getattr(result, "decision_function", result.predict)(X)
-        np.testing.assert_allclose(predicted, EXPECTED["predictions"][file.stem], rtol=1e-10)
+        np.testing.assert_allclose(predicted, expected["predictions"][file.stem], rtol=1e-10)
         if file.stem == "gaussian_path":
-            np.testing.assert_allclose(result.degrees_of_freedom(X), EXPECTED["degrees_of_freedom"])
+            np.testing.assert_allclose(result.degrees_of_freedom(X), expected["degrees_of_freedom"])
 
 
-@pytest.mark.parametrize("name", EXPECTED["parameters"])
-def test_every_argument_keeps_its_default_and_its_place(name):
-    old, new = EXPECTED["parameters"][name], inspect.signature(getattr(pclasso, name)).parameters
+@pytest.mark.parametrize(
+    ("folder", "name"), [(f, name) for f in FOLDERS for name in EXPECTED[f]["parameters"]]
+)
+def test_every_argument_keeps_its_default_and_its_place(folder, name):
+    old = EXPECTED[folder]["parameters"][name]
+    new = inspect.signature(getattr(pclasso, name)).parameters
     assert [(key, repr(new[key].default)) for key in new if key in old] == list(old.items())
     for place, (key, parameter) in enumerate(new.items()):
         assert parameter.kind is not parameter.POSITIONAL_OR_KEYWORD or key == list(old)[place]

@@ -5,7 +5,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
-from pclasso._fitting import solved as solving
+from pclasso._fitting import fitter as solving
 
 
 @pytest.mark.filterwarnings("ignore:The best")

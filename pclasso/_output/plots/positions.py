@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..._runtime.types import Flags, Floats, Name
+from ..._runtime.types import Flags, Floats, Indices, Name
 from ..wording import NO_GROUP, label
 from .canvas import (
     BESIDE,
@@ -48,11 +48,15 @@ def plot_positions(
     *,
     names: Sequence[Name] | None,
     ungrouped: Flags,
+    edges: Indices,
     classes: Sequence[Name],
     title: str,
     note: str,
 ) -> Axes:
-    """`effects` are standardised coefficients, as classes x columns."""
+    """`effects` are standardised coefficients, as classes x columns.
+
+    A dotted line is drawn between each column in `edges` and the one before.
+    """
     ax, numbered = axes(ax, 8.5, 4), positions_in(names)
     places, unit = numbered or (np.arange(effects.shape[1], dtype=float), "")
     series = [(name_text(c, 28), row) for c, row in zip(classes, effects, strict=False)]
@@ -63,6 +67,8 @@ def plot_positions(
             ax.vlines(places[used], 0, row[used], color=shade, linewidth=0.8, label=name)
             ax.plot(places[used], row[used], ".", color=shade, markersize=3)
     ax.plot(places[[0, -1]], [0, 0], color="black", linewidth=0.5)
+    for place in (places[edges - 1] + places[edges]) / 2:
+        ax.axvline(place, color="0.6", linewidth=0.7, linestyle="dotted", zorder=0)
     ax.margins(0.02, 0.1)
     ax.xaxis.set_inverted(bool(places[0] > places[-1]))
     whole = bool((places % 1 == 0).all())

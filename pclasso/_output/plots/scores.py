@@ -1,5 +1,8 @@
 """Held-out scores against lambda."""
 
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,6 +17,21 @@ from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
 _MEASURES = {"auc": "AUC", "mse": "mean squared error", "mae": "mean absolute error"}
 _WIDE_RANGE = 8  # scores that fall by more get a log axis, or the best would all look level
 _HEADROOM = 1.25  # the axis ends at this multiple of the empty model's score
+# The second is hollow and larger, so that both show when the rules choose the same model.
+_MARKERS: list[dict[str, Any]] = [
+    {"marker": "o", "markeredgecolor": "white", "markersize": 9},
+    {"marker": "D", "markerfacecolor": "none", "markeredgewidth": 1.5, "markersize": 10},
+]
+
+
+class Choice(NamedTuple):
+    """The model that a rule chooses: the indices of its ratio and lambda, and its size."""
+
+    rule: str
+    ratio_index: int
+    lambda_index: int
+    n_columns: int
+    n_groups: int | None  # None unless the penalty selects groups
 
 
 def plot_scores(
@@ -24,19 +42,17 @@ def plot_scores(
     lambdas: Floats,
     scores: Floats,
     errors: Floats,
-    choice: tuple[str, int, int],
+    choices: Sequence[Choice],
     n_nonzero: Indices,
-    n_groups: int | None,
     measure: str,
     n_folds: int,
     note: str,
 ) -> Axes:
-    """`choice` is a rule, with the index of its ratio and of its lambda.
+    """Draw the scores and mark the `choices`. `n_nonzero` is for the first choice's ratio.
 
-    `n_nonzero` is for that ratio, and `n_groups` for that model, if it selects groups. `unguided`
-    is the name of the method at ratio 1.
+    `unguided` is the name of the method at ratio 1.
     """
-    rule, winner, chosen = choice
+    winner = choices[0].ratio_index
     ax = axes(ax)
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(ratios)))
     for r, shade in zip(np.argsort(ratios), shades, strict=True):
@@ -45,17 +61,11 @@ def plot_scores(
         ax.fill_between(lambdas[r], *band, color=shade, alpha=0.1, linewidth=0)
         marker = "." if lambdas.shape[1] == 1 else ""
         ax.plot(lambdas[r], scores[r], color=shade, marker=marker, label=f"ratio {name}")
-    size = counted(int(n_nonzero[chosen]), "column")
-    size += "" if n_groups is None else f"\nin {counted(n_groups, 'group')}"
-    ax.plot(
-        lambdas[winner, chosen],
-        scores[winner, chosen],
-        "o",
-        color="crimson",
-        markeredgecolor="white",
-        markersize=9,
-        label=f"best({rule!r}):\nratio {ratios[winner]:g}, {size}",
-    )
+    for (rule, r, i, n_columns, n_groups), style in zip(choices, _MARKERS, strict=False):
+        size = counted(n_columns, "column")
+        size += "" if n_groups is None else f"\nin {counted(n_groups, 'group')}"
+        name = f"best({rule!r}):\nratio {ratios[r]:g}, {size}"
+        ax.plot(lambdas[r, i], scores[r, i], linestyle="", color="crimson", label=name, **style)
     lambda_axis(ax, lambdas)
     # Overfitted models can score so badly that they would flatten the part that matters.
     errors = np.nan_to_num(errors)
