@@ -19,7 +19,12 @@ from .._inputs.columns import (
     without_columns,
 )
 from .._inputs.containers import is_dask
-from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
+from .._inputs.covariates import (
+    locate_covariates,
+    read_encoding,
+    require_apart_from_response,
+    with_covariates,
+)
 from .._inputs.encoding import NO_COVARIATES, Encoding
 from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
@@ -111,6 +116,7 @@ def read_problem(
     options = read_options(given)
     X, y, given, reading = resolve_arguments(X, y, given)
     X, located = locate_covariates(X, given.covariates, given.feature_names)
+    require_apart_from_response(located, y)
     source: Source
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
@@ -133,7 +139,7 @@ def read_problem(
     else:
         listed = read_groups(groups, inputs.n_columns, inputs.names)
         listed = dataclasses.replace(listed, n_columns=p) if encoding.n_added else listed
-    adjusted = np.isin(np.arange(p), encoding.columns)
+    adjusted = np.bincount(encoding.columns, minlength=p) > 0
     factors = encoding.extend(read_penalty_factor(given.penalty_factor, inputs), 0.0)
     require_unpenalised(given.penalty_factor, adjusted, inputs)
     factors[adjusted] = 0
@@ -187,7 +193,9 @@ def read_problem(
     if response.strata is not None and source.rows is not None:
         problem = _without_absorbed(problem, source.rows)
     if source.rows is not None:  # a Dask array is checked when it is read
-        measured = np.setdiff1d(problem.used, np.concatenate([[], *encoding.indicators]), True)
+        measured = problem.used
+        for indicators in encoding.indicators:  # a rare level is no outlier
+            measured = np.setdiff1d(measured, indicators, assume_unique=True)
         warn_of_outliers(source.rows, options.family, measured, X, y)
     return problem, source
 

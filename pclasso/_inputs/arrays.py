@@ -198,6 +198,13 @@ def require_rows(length: int, argument: str, n_rows: int) -> None:
         )
 
 
+def require_width(n_columns: int, n_fitted: int) -> None:
+    if n_columns != n_fitted:
+        raise ValueError(
+            f"X has {n_columns:,} columns, but the model was fitted with {n_fitted:,}."
+        )
+
+
 def read_vector(value: Any, argument: str, n_rows: int) -> Floats:
     return as_floats(one_per_row(value, argument, n_rows), argument, "row {}".format)
 

@@ -11,6 +11,7 @@ from .._maths.rows import Rows
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats, Indices, Name
 from .annotated import from_obs, obs_columns
+from .arrays import require_width
 from .containers import (
     as_array,
     as_name,
@@ -48,6 +49,11 @@ def locate_covariates(
     names, X = names_for(X, feature_names), _with_shape(X)
     if len(X.shape) != 2:  # the reader of X has an error for that
         return X, []
+    if is_dask(X) and getattr(X, "dtype", np.dtype(float)).kind in "OUS":
+        raise TypeError(
+            "A Dask array is read only once, so its covariates must be numbers, but X has the "
+            f"dtype {X.dtype}. Turn factors into indicator columns, or pass X.compute()."
+        )
     keys = _as_keys(covariates, X.shape[0]) if allow_table else _require_keys(covariates)
     if keys is None:
         table = _columns_of(covariates, X.shape[0])
@@ -77,6 +83,16 @@ def locate_covariates(
         else:
             found.append(Located(finder.name(j), j))
     return _zeroed(X, [c.column for c in found if c.values is not None]), found
+
+
+def require_apart_from_response(located: Sequence[Located], y: Any) -> None:
+    """Refuse a column of `obs` that is both the response and a covariate."""
+    if not (is_pandas(y) and located):
+        return
+    responses = dict(y.items()) if is_frame(y) else {y.name: y}
+    for name, _, values in located:
+        if name in responses and responses[name].equals(values):
+            raise ValueError(f"covariates names {name!r}, which is the response. Leave it out.")
 
 
 def read_encoding(located: Sequence[Located], finder: ColumnFinder, weights: Floats) -> Encoding:
@@ -111,8 +127,10 @@ def encode_new_data(
     if not any(encoding.added()) or is_dask(X):
         return X, [], positions[0]
     names, X = column_names(X) if encoding.is_named else None, _with_shape(X)
-    if len(X.shape) != 2 or not X.shape[0] or (names is None and X.shape[1] != encoding.n_inputs):
-        return X, [], positions[0]  # the reader of X has errors for these
+    if len(X.shape) != 2 or not X.shape[0]:
+        return X, [], positions[0]  # the reader of X has an error for that
+    if names is None:
+        require_width(X.shape[1], encoding.n_inputs)
     if counted is not None and len(counted) != X.shape[0]:
         counted = None
     for covariate, columns in encoding.added():

@@ -32,8 +32,9 @@ class Covariances(NamedTuple):
 
 def cell_owners(groups: Groups, covariates: Indices) -> tuple[Indices, int]:
     """Return each membership's group among the cells, and the number of those groups."""
-    count = len(groups.names) + 1 + bool(len(covariates))
-    return groups.owners + np.isin(groups.columns, covariates), count
+    if not len(covariates):
+        return groups.owners, len(groups.names) + 1
+    return groups.owners + np.isin(groups.columns, covariates), len(groups.names) + 2
 
 
 def covariances(

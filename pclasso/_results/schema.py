@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
-from .._inputs.arrays import read_features, require_aligned
+from .._inputs.arrays import read_features, require_aligned, require_width
 from .._inputs.covariates import encode_new_data
 from .._inputs.encoding import NO_COVARIATES, Covariate, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
@@ -142,10 +142,7 @@ class Schema:
         """Return `features` for the `count` columns that the training X had itself."""
         if self.input_names is None or (names := column_names(X)) is None:
             values, _ = read_features(X)
-            if values.shape[1] != count:
-                raise ValueError(
-                    f"X has {values.shape[1]:,} columns, but the model was fitted with {count:,}."
-                )
+            require_width(values.shape[1], count)
             return values, np.arange(count)
         places = places_among(names, self.input_names)
         if missing := [self.input_names[j] for j in needed[places[needed] < 0]]:

@@ -195,6 +195,16 @@ def test_bad_arguments(options, message):
         fitted(**options)
 
 
+def test_tables_that_cannot_hold_the_covariates():
+    with pytest.raises(ValueError, match="X has 5 columns, but the model was fitted with 11"):
+        fitted().predict(TABLE.to_numpy()[:, :5])
+    with pytest.raises(ValueError, match="'age', which is the response"):
+        pclasso.fit(container("anndata"), "age", **ADJUSTED)
+    lazy = pytest.importorskip("dask.array").from_array(TABLE.to_numpy(), chunks=(40, -1))
+    with pytest.raises(TypeError, match="covariates must be numbers"):
+        pclasso.fit(lazy, Y["gaussian"], covariates=[0, 3])
+
+
 @pytest.mark.parametrize("family", ["gaussian", "cox"])
 def test_resampling_adjusts_in_every_part(family):
     def run(X, **options):
@@ -248,6 +258,7 @@ def test_a_separating_level_is_named_and_a_rare_one_is_no_outlier():
         pclasso.fit(X, Y["gaussian"], covariates="stage", **PATH)
 
 
+@pytest.mark.filterwarnings("ignore:The best deviance")
 @pytest.mark.parametrize("kind", ["Regressor", "Classifier"])
 @pytest.mark.parametrize("form", ["PCLasso{}", "PCLasso{}CV", "PCLassoEnsemble{}"])
 def test_estimators(kind, form):

@@ -82,8 +82,8 @@ def test_degrees_of_freedom_are_the_trace_of_the_hat_matrix(relax, on_rows, cust
 
 @pytest.mark.parametrize("solver", [algorithm1, proximal])
 def test_the_reference_solvers_give_the_same_path(solver):
-    options = {"l1_ratio": 0.4, "max_features": 4, "standardize": True}
-    groups, lambdas = [[0, 1, 2, 3], [3, 4, 5]], np.geomspace(20, 0.05, 12)
+    options = {"l1_ratio": 0.4, "max_features": 5, "standardize": True}
+    groups, lambdas = [[0, 1, 2, 3], [3, 4, 5]], np.geomspace(60, 6, 12)
     path = pclasso.fit(X[:, :16:2], Y, groups, lambdas=lambdas, tol=1e-9, **options)
     problem = make_problem(X[:, :16:2], Y, groups, **options)
     expected = [problem.to_user_units(*found)[1] for found in solver.solve_path(problem, lambdas)]

@@ -12,10 +12,10 @@ FREE = {"penalty_factor": {2: 0}, "n_lambdas": 2}
 
 
 @pytest.mark.parametrize("options", [{"ratio": 0.5}, {"theta": 2}, {"group_sparsity": 0.5}])
-def test_the_warning_gives_groups_that_make_it_a_covariate(data, options):
+def test_the_warning_gives_the_argument_that_makes_it_a_covariate(data, options):
     with pytest.warns(UserWarning, match="penalty_factor is 0 for column 2") as caught:
         shrunk = pclasso.fit(data.X, data.y, **FREE, **options)
-    groups = eval(re.search(r"groups=(\[.*\])", str(caught[0].message))[1], {"numpy": np})
+    covariates = eval(re.search(r"covariates=(\[.*\])", str(caught[0].message))[1])
     with warnings.catch_warnings(action="error"):
         path = pclasso.fit(data.X, data.y, groups, **FREE, **options)
     slope = np.polyfit(data.X[:, 2], data.y, 1)[0]

@@ -21,7 +21,8 @@ def legend(ax):
 
 def test_a_path_with_one_group_labels_its_leading_columns(frame):
     X = frame.rename(columns={"x7": "$a$"}).assign(site=["n", "s"] * 20)
-    path = pclasso.fit(X, 3 * frame.x7 - frame.x2 + np.sin(np.arange(40)), covariates="site")
+    y = 3 * frame.x7 + 2 * frame.x2 + np.sin(np.arange(40))
+    path = pclasso.fit(X, y, ratio=1, covariates="site")
     ax = path.plot(top=2)
     assert legend(ax) == [r"\$a\$", "x2", "(covariates)", "other columns"]
     (line,) = ax.collections[1].get_segments()

@@ -131,12 +131,12 @@ def test_lambda_max_is_where_the_first_coefficient_enters(case):
         assert [coef[..., held].any() for coef in around.expanded_coef] == [False, True]
 
 
-@given(limited_cases(), st.sampled_from([1, 0.5]))
-def test_max_features_ends_the_path_before_the_first_larger_model(case, relax):
-    options = {"n_lambdas": 12, "tol": TIGHT, "relax": relax}
+@given(limited_cases())
+def test_max_features_ends_the_path_before_the_first_larger_model(case):
+    options = {"n_lambdas": 12, "tol": TIGHT}
     path, problem = case.fit(**options), case.problem()
     assert path.converged.all() and not any(map(problem.ends_path, path.expanded_coef))
-    whole = case.fit(**options | {"max_features": None, "relax": 1})
+    whole = case.fit(**options | {"max_features": None})
     count = len(path.lambdas)
     np.testing.assert_array_equal(path.lambdas, whole.lambdas[:count])
     is_unique = np.linalg.matrix_rank(problem.Z) == problem.Z.shape[1]

@@ -1,4 +1,4 @@
-"""Files and pickles of format 3, with what they answered when they were written."""
+"""Files and pickles of formats 3 and 4, with what they answered when they were written."""
 
 import json
 import pathlib
@@ -11,8 +11,13 @@ import pclasso
 
 pandas = pytest.importorskip("pandas")
 HERE = pathlib.Path(__file__).parent
-EXPECTED = json.loads((HERE / "format_3" / "expected.json").read_text())
+EXPECTED = {
+    f"{folder}/{name}": answer
+    for folder in ("format_3", "format_4")
+    for name, answer in json.loads((HERE / folder / "expected.json").read_text()).items()
+}
 X = pandas.read_csv(HERE / "877a72d" / "table.csv").drop(columns="y").head(3)
+X = X.assign(site=["north", "south", "east"])  # a factor, which only format 4 uses
 
 
 def answers(result):
@@ -23,6 +28,6 @@ def answers(result):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_it_opens_and_answers_the_same(name):
-    with (HERE / "format_3" / name).open("rb") as file:
+    with (HERE / name).open("rb") as file:
         result = (pickle if name.endswith("pickle") else pclasso).load(file)
     np.testing.assert_allclose(answers(result), EXPECTED[name], rtol=1e-9)

@@ -14,7 +14,10 @@ from pclasso._resampling.tally import Scores
     [([0.5, 0.4, 0.25], True), ([0.5, 0.4, 0.39], True), ([0.5, 0.4, 0.399], False)],
 )
 def test_a_ratio_that_still_improves_extends_the_grid(measure, rival, goes_on):
-    losses, path = np.array([[0.5, 0.2, 0.3], rival]), SimpleNamespace(lambdas=0.1 ** np.arange(3))
+    losses, path = (
+        np.array([[0.5, 0.2, 0.3], rival]),
+        SimpleNamespace(_at_max_features=False, lambdas=0.1 ** np.arange(3)),
+    )
     scores = Scores(1 - losses if measure == "auc" else losses, np.full((2, 3), 0.01), None)
     assert improving_ratios([path, path], scores, measure) == [False, goes_on]
 
