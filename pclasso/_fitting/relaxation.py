@@ -38,6 +38,9 @@ def relaxed(
             start = own.evaluate(solution if last is None else _carried_over(last, solution))
             last = solver.minimise(start, lam[0], solution.n_iter)
             checked = certify(own, SolutionBatch.of([last]), lam, tol)
+            if checked.kkt_violation[0] > tol and last.n_iter < control.max_iter:
+                last = solver.minimise(own.evaluate(last), lam[0], last.n_iter)  # as a path does
+                checked = certify(own, SolutionBatch.of([last]), lam, tol)
             parts.append(complete_certificate(own, checked, lam, tol) if shown else checked)
             budget_share = solver.state.budget_share
         return CertifiedBatch.concatenate(parts)

@@ -75,7 +75,7 @@ def read_study(
     finder, subjects = ColumnFinder(p, names), read_subjects(subjects, n)
     encoding = read_encoding(located, finder, rows.weights)
     factors = read_penalty_factor(given.penalty_factor, finder)
-    factors[[c.column for c in located if c.values is None]] = 0
+    factors[[j for _, j, values in located if j is not None and values is None]] = 0
     counted_rows = rows.weighted()
     design = make_design(counted_rows.X, counted_rows.weights, centred=True, standardize=True)
     usable = (design.deviation > 0) & (factors > 0) & np.isfinite(factors)

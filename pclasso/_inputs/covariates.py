@@ -123,7 +123,8 @@ def encode_new_data(
 
     X may lack a covariate none of whose columns is `needed`.
     """
-    blocks, positions, factors = [], [np.empty(0, np.intp)], []
+    blocks, factors = [], []
+    positions: list[Indices] = [np.empty(0, np.intp)]
     if not any(encoding.added()) or is_dask(X):
         return X, [], positions[0]
     names, X = column_names(X) if encoding.is_named else None, _with_shape(X)

@@ -57,8 +57,8 @@ def first_to_enter(
         for lam, (solution, violation) in zip(batch.tolist(), checked, strict=True):
             solved.append(lam)
             violations.append(violation)
-            now = entered | _groups_in(objective, solution)
-            if now.sum() > most or is_too_large(solution.indices):
+            is_over_limit = is_too_large(solution.indices)
+            if (now := entered | _groups_in(objective, solution)).sum() > most or is_over_limit:
                 too_low = lam
                 break
             entered, last = now, (solution, lam)

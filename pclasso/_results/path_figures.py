@@ -24,10 +24,10 @@ def ranked_groups(schema: Schema, coef: sparse.csr_array) -> Indices:
 
 
 def _ranked_columns(schema: Schema, coef: sparse.csr_array) -> Indices:
-    """Return the selected columns but covariates, by their share summed along the path."""
+    """Return the one group's selected columns, by their share summed along the path."""
     sizes = schema.magnitudes(coef) @ schema.groups.summation
     shares = (1 / np.maximum(sizes.sum(axis=1), 1e-300)) @ sizes
-    shares[schema.encoding.columns] = 0
+    shares[schema.groups.columns[schema.owners > 0]] = 0  # with no group, the covariates alone
     return ranked(shares, shares > 0)
 
 

@@ -251,7 +251,7 @@ def test_the_name_of_a_rare_level_changes_no_score(family):
 def test_a_separating_level_is_named_and_a_rare_one_is_no_outlier():
     stage = np.where(np.arange(N) == 0, "IV", STAGE)
     X = (TABLE[GENES] / 1e4).assign(stage=stage)
-    with pytest.warns(UserWarning, match="no finite optimum.*'stage=IV'.*Merge a factor's rare"):
+    with pytest.warns(UserWarning, match=r"no finite optimum.*'stage=IV'.*Merge a factor's rare"):
         pclasso.fit(X, Y["binomial"], family="binomial", covariates="stage", **PATH)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -290,5 +290,5 @@ def test_a_file_with_damaged_covariates_is_refused(change, tmp_path):
         manifest["covariates"][0] |= change
         for name in old.namelist():
             new.writestr(name, json.dumps(manifest) if name == "manifest.json" else old.read(name))
-    with pytest.raises(ValueError, match="damaged.*covariate"):
+    with pytest.raises(ValueError, match=r"damaged.*covariate"):
         pclasso.load(stream)

@@ -17,7 +17,7 @@ def test_the_warning_gives_the_argument_that_makes_it_a_covariate(data, options)
         shrunk = pclasso.fit(data.X, data.y, **FREE, **options)
     covariates = eval(re.search(r"covariates=(\[.*\])", str(caught[0].message))[1])
     with warnings.catch_warnings(action="error"):
-        path = pclasso.fit(data.X, data.y, groups, **FREE, **options)
+        path = pclasso.fit(data.X, data.y, covariates=covariates, **FREE, **options)
     slope = np.polyfit(data.X[:, 2], data.y, 1)[0]
     assert path.coef[0, 2] == pytest.approx(slope, 1e-3) != shrunk.coef[0, 2]
 

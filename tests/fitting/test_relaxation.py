@@ -125,3 +125,9 @@ def test_a_huge_response_does_not_excuse_the_others(data, unit):
     exact = np.linalg.lstsq(X[:, kept] - X[:, kept].mean(axis=0), y[:, 1], rcond=None)[0]
     assert model.certified and kept.sum() > 3
     np.testing.assert_allclose(model.coef[1, kept], exact, rtol=1e-7)
+
+
+def test_a_solution_that_just_misses_the_certificate_is_solved_again():
+    X, options = np.random.default_rng(3).normal(size=(2, 1)), {"theta": 0.3, "trials": [1, 2]}
+    options |= {"relax": 0.5, "tol": 1e-8, "n_lambdas": 12, "lambda_min_ratio": 0.02}
+    assert pclasso.fit(X, [0, 2], family="binomial", **options).converged.all()

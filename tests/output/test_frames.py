@@ -43,6 +43,7 @@ def test_features(table):
         "coef": [3, -0.5, 0.5, 4, -2],
         "standardized_coef": [6, -5, 4, 4, -1],
         "groups": ["late; early", "late", "(no group)", "early", "(no group)"],
+        "covariate": [False, False, True, False, False],
     }
 
 
@@ -54,9 +55,9 @@ def test_a_multinomial_model_has_a_row_for_each_class(table):
     assert groups["share"] == pytest.approx(np.array([10, 9, 7, 6, 5]) / 37)
     rows = list(zip(*features.values(), strict=True))
     assert rows[:3] == [
-        ("b", 0, -5, -10, "early"),
-        ("e", 0, 7, 7, "idle"),
-        ("b", 72, 3, 6, "late; early"),
+        ("b", 0, -5, -10, "early", False),
+        ("e", 0, 7, 7, "idle", False),
+        ("b", 72, 3, 6, "late; early", False),
     ]
 
 

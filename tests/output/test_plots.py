@@ -79,7 +79,8 @@ def test_paths_by_class_and_in_no_group(data, responses, ax):
     X, y = data.X * np.arange(1, 13), responses["multinomial"]
     path = pclasso.fit(X, y, [[0, 1]], family="multinomial", standardize=True, lambdas=[0.1, 0.01])
     legend = texts(path.plot(ax).get_legend().texts)
-    assert legend == ["0", "(no group)", "class 0", "class 1", "class 2"]
+    assert sorted(legend[:2]) == ["column 0", "column 1"]
+    assert legend[2:] == ["(no group)", "class 0", "class 1", "class 2"]
     for lines, row in zip(ax.collections[-3:], path.coef[-1] * X.std(axis=0), strict=True):
         ends = [line[-1, 1] for line in lines.get_segments() if line[-1, 1]]
         assert sorted(ends) == pytest.approx(sorted(row[2:][row[2:] != 0]))
