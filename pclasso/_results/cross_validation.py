@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._inputs.values import read_number
+from .._inputs.values import read_choice, read_number
 from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
 from .._output.archive import Archive, Contents
@@ -123,15 +123,22 @@ class CrossValidation(Result):
     def _rules(self) -> tuple[Rule, ...]:
         return RULES if np.isfinite(self.standard_errors).any() else RULES[:1]
 
-    def plot(self, ax: "Axes | None" = None, *, rule: Rule = "min") -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, rule: Rule | Literal["both"] = "min") -> "Axes":
         """Draw each ratio's scores with standard errors, mark the choice, and return the axes.
 
-        The numbers along the top count the non-zero columns at the chosen ratio.
+        `rule` is "min", "1se" or "both". The numbers along the top count the non-zero columns at
+        the chosen ratio, which for "both" is that of "min".
         """
-        from .._output.plots.scores import plot_scores
+        from .._output.plots.scores import Choice, plot_scores
 
-        winner, chosen = self._choices(rule)
-        path, i = self.paths[winner], int(chosen[winner])
+        choices = []
+        read_choice(rule, "rule", (*RULES, "both"))
+        for marked in RULES if rule == "both" else (rule,):
+            winner, chosen = self._choices(marked)
+            path, i = self.paths[winner], int(chosen[winner])
+            n_groups = int(path.n_groups_selected[i]) if path.group_sparsity else None
+            choices.append(Choice(marked, winner, i, int(path.n_nonzero[i]), n_groups))
+        path, i = self.paths[choices[0].ratio_index], choices[0].lambda_index
         share, sparsity = size_cells(path, i).get("in no group"), path.group_sparsity
         kind = "" if not sparsity else "group " if sparsity == 1 else "sparse group "
         return plot_scores(
@@ -140,10 +147,9 @@ class CrossValidation(Result):
             lambdas=np.array([path.lambdas for path in self.paths]),
             scores=self.scores,
             errors=self.standard_errors,
-            choice=(rule, winner, i),
-            unguided=f"{kind}lasso",
+            choices=choices,
+            unguided="elastic net" if path.l1_ratio < 1 else f"{kind}lasso",
             n_nonzero=path.n_nonzero,
-            n_groups=int(path.n_groups_selected[i]) if sparsity else None,
             note=f"Columns in no group carry {share} of the chosen model." if share else "",
             measure=self.measure,
             n_folds=len(self.folds),
@@ -169,11 +175,18 @@ class CrossValidation(Result):
         sparsity = (
             "" if first.group_sparsity is None else f"group_sparsity={first.group_sparsity:g}, "
         )
+        sparsity += f"l1_ratio={first.l1_ratio:g}, " * (first.l1_ratio < 1)
         sparsity += f"relax={first.relax:g}, " * (first.relax < 1)
         title = f"CrossValidation: {first.family}, {sparsity}{folds}, {schema_of(first).size}"
         header = ["rule", "ratio", "lambda", self.measure, "standard error", *size_cells(first, 0)]
         footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
-        if 0 < chosen[winner] == len(first.lambdas) - 1:
+        best = self.paths[winner]
+        if best._at_max_features and best.lambdas[chosen[winner]] == best.lambdas[-1]:
+            footer += (
+                f" The best lambda is the smallest that max_features={best._setup.max_features} "
+                "allows: a larger model may do better."
+            )
+        elif 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."
         table = Table(header, rows, footer, words=[0])
         check = f"{verdict(self.converged, first._old_certificate)}, folds included."

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEADERS, _LEADERS_WIDTH = 4, 44  # the columns named beside a bar, and the characters they take
+_MOST_EDGES = 100  # more lines would hide the coefficients
 _QUANTITIES = {
     "importance": "importance: share of the linear predictor's variance",
     "share": "share of the absolute standardised coefficients",
@@ -35,8 +36,10 @@ def draw_groups(ax: "Axes | None", effects: Effects, top: int, caveat: str) -> "
         leaders=[_leaders(effects, k) for k in shown],
         classes=effects.schema.response_labels,
         target=_target(effects),
-        title=_title(top, np.count_nonzero(effects.counts[:-1].any(axis=1)), "group"),
-        note=_note(effects, effects.weights[shown[shown < effects.shape[0] - 1]].sum(), caveat),
+        title=_title(
+            top, np.count_nonzero(effects.counts[: effects.n_groups].any(axis=1)), "group"
+        ),
+        note=_note(effects, effects.weights[shown[shown < effects.n_groups]].sum(), caveat),
     )
 
 
@@ -57,18 +60,34 @@ def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) ->
 
 
 def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
-    from .._output.plots.positions import plot_positions
+    from .._output.plots.positions import plot_positions, positions_in
 
-    schema, count = effects.schema, np.count_nonzero(np.atleast_2d(coef).any(axis=0))
+    schema, groups, names = effects.schema, effects.schema.groups, effects.schema.feature_names
+    shown = np.arange(groups.n_columns)
+    candidates = np.delete(shown, schema.encoding.columns)
+    count, note = np.atleast_2d(coef)[:, candidates].any(axis=0).sum(), effects.ungrouped_note
+    if names and len(candidates) < len(shown) and positions_in([names[j] for j in candidates]):
+        shown, names = candidates, tuple(names[j] for j in candidates)  # covariates have no place
+    edges = _band_edges([np.searchsorted(shown, members) for members in groups.members], len(shown))
     return plot_positions(
         ax,
-        np.atleast_2d(coef * schema.deviation),
-        names=schema.feature_names,
-        ungrouped=np.isin(np.arange(coef.shape[-1]), effects.members(effects.shape[0] - 1)),
+        np.atleast_2d(coef * schema.deviation)[:, shown],
+        names=names,
+        ungrouped=np.isin(shown, groups.columns[groups.starts[-1] :]),
+        edges=edges,
         classes=schema.response_labels,
-        title=f"{count:,} of {counted(coef.shape[-1], 'column')} selected",
-        note=effects.ungrouped_note,
+        title=f"{count:,} of {counted(len(candidates), 'column')} selected",
+        note=(note + " Dotted lines are the edges of groups." * bool(len(edges))).strip(),
     )
+
+
+def _band_edges(members: list[Indices], n_columns: int) -> Indices:
+    """Return the columns before which a band starts or ends, if all groups are contiguous."""
+    if len(members) < 2 or any(np.ptp(columns) >= len(columns) for columns in members):
+        return np.empty(0, dtype=np.intp)
+    edges = np.unique([(columns.min(), columns.max() + 1) for columns in members])
+    edges = edges[(edges > 0) & (edges < n_columns)]
+    return edges if len(edges) <= _MOST_EDGES else edges[:0]
 
 
 def draw_members(
@@ -78,7 +97,7 @@ def draw_members(
     from .._output.plots.members import plot_members
 
     owners, classes = effects.ranked_cells(effects.weights)
-    selected = np.count_nonzero(effects.counts[:-1])
+    selected = np.count_nonzero(effects.counts[: effects.n_groups])
     kept = _kept(effects, owners, top)
     owners, classes, response_names = owners[kept], classes[kept], effects.schema.response_names
     cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
@@ -112,7 +131,7 @@ def draw_members(
 
 def _kept(effects: Effects, owners: Indices, top: int) -> Indices:
     """The first `top` places that hold a group, and those of the columns in none."""
-    loose = owners == effects.shape[0] - 1
+    loose = owners >= effects.n_groups
     return np.flatnonzero(loose | (np.cumsum(~loose) <= top))
 
 
@@ -139,7 +158,7 @@ def _target(effects: Effects) -> str:
 
 
 def _note(effects: Effects, shown: float, caveat: str) -> str:
-    partial = not np.isclose(shown, effects.weights[:-1].sum(), atol=0)
+    partial = not np.isclose(shown, effects.weights[: effects.n_groups].sum(), atol=0)
     note = f"The groups shown have {percent(shown)} of the {effects.quantity}." if partial else ""
     return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
 

@@ -156,19 +156,20 @@ def on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> Inverse:
 def _block_inverse(
     local: LocalModel, ridges: Floats, cache: BlockCache
 ) -> tuple[Inverse, Floats, Floats]:
-    """D^-1, Z' and D^-1 Z'. A definite block needs no ridge, so `cache` can keep it."""
+    """D^-1, Z' and D^-1 Z'. `cache` keeps the blocks that need no ridge, which a definite one does not."""
     design, penalty = local.objective.design, local.objective.penalty
     Z = design.dense_columns(local.columns)
     Y, parts, kept = Z / ridges[:, None], [], BlockCache()
-    least, stiffnesses = penalty.blocks.records["smallest"].tolist(), local.stiffness.tolist()
+    is_fixed = ((penalty.blocks.records["smallest"] > 0) & (not penalty.l2_ratio)).tolist()
+    stiffnesses = local.stiffness.tolist()
     for k, span, members in penalty.by_block(local.free):
         if not (stiffness := stiffnesses[k]):
             continue
         key = k, members.tobytes()
         if (found := kept.get(key) or cache.get(key)) is None:
-            solve = penalty.blocks.inverse(k, members, ridges[span] * (not least[k]) / stiffness)
+            solve = penalty.blocks.inverse(k, members, ridges[span] * (not is_fixed[k]) / stiffness)
             found = solve, solve(Z[span])
-        if least[k]:
+        if is_fixed[k]:
             kept[key] = found
         np.divide(found[1], stiffness, out=Y[span])
         parts.append((span, found[0], stiffness))
