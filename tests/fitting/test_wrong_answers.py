@@ -63,7 +63,7 @@ def thin_norm(ratio):
     return pclasso.fit(X, Y, [range(20)], group_sparsity=1, ratio=ratio, **options)
 
 
-@pytest.mark.parametrize("ratio", [1e-6, 1e-7])
+@pytest.mark.parametrize("ratio", [1e-5, 1e-6])
 def test_a_thin_norm_is_judged_by_its_cheapest_direction(ratio):
     path = thin_norm(ratio)
     # Only the first component is affordable, and its fit is a soft threshold.

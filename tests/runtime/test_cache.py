@@ -29,20 +29,20 @@ def run(code, folder, **environment):
 
 
 def test_an_upgrade_that_changes_only_a_helper_is_compiled_again(installed):
-    first, second = (start(FIT, installed, NUMBA_CACHE_DIR="") for _ in range(2))
-    outputs, notices = zip(first.communicate(), second.communicate(), strict=True)
-    assert outputs == ("True\n", "True\n") and "compiling" in "".join(notices)
-    output, notice = start(FIT, installed, NUMBA_CACHE_DIR="").communicate()
-    assert output == "True\n" and "compiling" not in notice
+    first, second = (start(KERNEL, installed, NUMBA_CACHE_DIR="") for _ in range(2))
+    assert [process.communicate()[0][:3] for process in (first, second)] == ["2.0", "2.0"]
+    assert run(KERNEL, installed) == "2.0 True"
     old = set(installed.rglob("*.nbc"))
-
-    # A kernel that was compiled for the old padding would read the wrong values.
-    helper = installed / "pclasso" / "_runtime" / "jit.py"
-    helper.write_text(helper.read_text().replace("PADDING = 16", "PADDING = 64"))
-    sweeps = "print(pclasso.fit(d.X, d.y, d.groups, lambda_min_ratio=0.1).n_iter.mean() < 20)"
-    output, notice = start(FIT + sweeps, installed, NUMBA_CACHE_DIR="").communicate()
-    assert output == "True\nTrue\n" and "compiling" in notice
+    helper = installed / "pclasso" / "_runtime" / "types.py"
+    helper.write_text(helper.read_text().replace("16 * EPSILON", "32 * EPSILON"))
+    assert run(KERNEL, installed) == "2.0 False"
     assert old and not old & set(installed.rglob("*.nbc"))
+
+
+def test_a_second_process_fits_without_compiling(data):
+    pclasso.fit(data.X, data.y)
+    output, notice = start(FIT).communicate()
+    assert output == "True\n" and "compiling" not in notice
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,8 @@ def test_a_missing_private_name_of_numba_stops_no_import_or_load(installed, data
 def test_a_fit_needs_none_of_numbas_private_names(installed):
     setup = without("caching._CacheLocator", "untyped_passes.FixupArgs") + SETUP
     code = FIT + "print(pclasso._runtime.jit.compiler, pclasso._runtime.jit.cache)"
-    assert run(code, installed, setup=setup, NUMBA_OPT="0") == "True\nNone None"
+    output, notice = start(code, installed, setup, NUMBA_OPT="0").communicate()
+    assert output == "True\nNone None\n" and "compiling" in notice
 
 
 def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):
