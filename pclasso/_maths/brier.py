@@ -13,7 +13,7 @@ _TIE = 1e-9  # keeps a share of exactly a tenth on one side, whatever the roundi
 
 
 def brier_times(y: Floats, weights: Floats) -> Floats:
-    """The distinct follow-up times within `_SPAN`, thinned evenly to at most `_MOST_TIMES`.
+    """Return the distinct follow-up times within `_SPAN`, thinned evenly to at most `_MOST_TIMES`.
 
     The last time does not count: nobody is followed past it, and most rows may end there.
     """
@@ -25,7 +25,7 @@ def brier_times(y: Floats, weights: Floats) -> Floats:
 
 
 def inverse_censoring(y: Floats, weights: Floats) -> Callable[[Floats], Floats]:
-    """1 over the Kaplan-Meier chance of being followed past each time, or 0 where there is none.
+    """Return a function of time: 1 over the Kaplan-Meier chance of being uncensored, or else 0.
 
     At a tie, the events come before the censorings.
     """
@@ -39,7 +39,7 @@ def inverse_censoring(y: Floats, weights: Floats) -> Callable[[Floats], Floats]:
 
 
 class BrierScore:
-    """For some held-out rows. `inverse` is the `inverse_censoring` of the training rows."""
+    """The Brier score of held-out rows. `inverse` is the training rows' `inverse_censoring`."""
 
     def __init__(
         self, y: Floats, weights: Floats, times: Floats, inverse: Callable[[Floats], Floats]
@@ -51,5 +51,5 @@ class BrierScore:
         self._weights = known * trapezoid * (weights / weights.sum())[:, None]
 
     def of(self, survival: Floats) -> float:
-        """From rows x times."""
+        """Return the integrated score of survival probabilities, given as rows x times."""
         return float(np.vdot(self._weights, (survival - self._alive) ** 2))

@@ -16,7 +16,7 @@ _NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
 
 
 class Pairs:
-    """Each event with every row at risk that outlasts it. `y` is binomial or survival.
+    """The pairs of rows whose outcomes can be ordered, for AUC or Harrell's concordance.
 
     A row is counted through its *marks*, each of which has a level, and a weight as the later and
     as the earlier one of a pair. A mark outlasts those on lower levels.
@@ -24,7 +24,9 @@ class Pairs:
 
     def __init__(self, y: Floats, weights: Floats) -> None:
         self.n_rows = len(y)
-        self.rows, self.levels, later, earlier = (_of_trials if y.ndim == 1 else _of_spans)(y)
+        self.rows, self.levels, later, earlier = (
+            _binomial_marks if y.ndim == 1 else _survival_marks
+        )(y)
         self.weights, self.events = weights[self.rows] * later, weights[self.rows] * earlier
         self.own = weights**2 * y * (1 - y) if y.ndim == 1 else 0.0  # pairs within a row
         ties = np.zeros(len(self.rows))
@@ -33,18 +35,21 @@ class Pairs:
         self.total = 2 * float(self._as_earlier(np.zeros(len(y))).sum()) if count else 0.0
 
     def _as_earlier(self, score: Floats) -> Floats:
+        """Return each mark's weight of concordant pairs in which it is the earlier event."""
         return self.events * _outranked(self.levels, score[self.rows], self.weights)
 
     def _by_row(self, score: Floats) -> Floats:
+        """Return each row's weight of concordant pairs, in either role."""
         as_later = self.weights * _outranked(-self.levels, -score[self.rows], self.events)
         both = self._as_earlier(score) + as_later
         return np.bincount(self.rows, both, self.n_rows).astype(float)
 
     def concordance(self, scores: Floats) -> Floats:
-        """One value for each vector on the last axis of `scores`. A tie counts for half."""
+        """Return the concordance of each vector on the last axis of `scores`. Ties count half."""
         return np.apply_along_axis(self._as_earlier, -1, scores).sum(axis=-1) / self.total
 
     def without_each_row(self, scores: Floats) -> Floats:
+        """Return the concordance with each row left out in turn, for the jackknife."""
         right = np.apply_along_axis(self._by_row, -1, scores)
         remaining = self.total - 2 * self._by_row(np.zeros(self.n_rows)) + self.own
         remaining[remaining <= _NO_PAIRS * self.total] = np.nan
@@ -54,14 +59,14 @@ class Pairs:
 _Marks = tuple[Indices, Indices, Floats, Floats]
 
 
-def _of_trials(y: Floats) -> _Marks:
-    """A mark for a row's successes, and a higher one for its failures."""
+def _binomial_marks(y: Floats) -> _Marks:
+    """Return the marks of a binomial y: one for a row's successes, a higher one for failures."""
     levels, rows = np.nonzero([y > 0, y < 1])
     return rows, levels.copy(), (1 - y[rows]) * levels, y[rows] * (1 - levels)
 
 
-def _of_spans(y: Floats) -> _Marks:
-    """A mark at each stop. One at its start takes the row out again, for all earlier events."""
+def _survival_marks(y: Floats) -> _Marks:
+    """Return the marks of a survival y: one at each stop, and a negative one at a late start."""
     (starts, stops), events = time_ranks(y), y[:, EVENT]
     late = np.flatnonzero(starts >= stops.min())
     # A row censored at an event's time outlasts that event.
@@ -81,6 +86,7 @@ class OneAgainstRest:
         self.total = min(pairs.total for pairs in self.each)
 
     def _mean(self, measure: Callable[[Pairs, Floats], Floats], eta: Floats) -> Floats:
+        """Return the mean over the classes of a measure of `Pairs`."""
         logs = np.moveaxis(log_softmax(eta, axis=-2), -2, 0)
         return np.mean(list(map(measure, self.each, logs)), axis=0)
 
@@ -92,19 +98,20 @@ class OneAgainstRest:
 
 
 def jackknife_error(without_each_row: Floats) -> Floats:
+    """Return the jackknife's standard error, from the estimates with each row left out."""
     return np.sqrt((without_each_row.shape[-1] - 1) * without_each_row.var(axis=-1))
 
 
 @interruptible()
 def _outranked(levels: Indices, score: Floats, weights: Floats) -> Floats:
-    """For each row, the weight of the rows on higher levels whose score is lower."""
+    """Return, for each row, the weight of the rows on higher levels whose score is lower."""
     ranks = np.unique(score, return_inverse=True)[1]
     return _sweep(np.argsort(-levels), levels, ranks, np.array(weights))
 
 
 @kernel
 def _sweep(order: Indices, levels: Indices, ranks: Indices, weights: Floats) -> Floats:
-    """Go down the levels, with the weights seen so far in a Fenwick tree over the ranks."""
+    """Compute `_outranked` level by level, with a Fenwick tree of the weights seen so far."""
     tree, result, added = np.zeros(len(order) + 1), np.zeros(len(order)), 0
     for i in order:
         while levels[order[added]] > levels[i]:

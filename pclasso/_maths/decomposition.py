@@ -1,4 +1,4 @@
-"""Decompose every group."""
+"""The eigendecomposition of every group, in batches and on threads."""
 
 import itertools
 
@@ -23,7 +23,7 @@ _FEWEST_BATCHES = 4  # for threads to share
 
 
 def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
-    """What the spectrum and the penalty hold, plus the workspace of the largest group."""
+    """Estimate the memory of the spectrum and the penalty, with the largest group's workspace."""
     sizes = np.diff(groups.starts).astype(float)
     widths = np.minimum(sizes, n_rows)
     if rank is not None:
@@ -33,6 +33,7 @@ def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
 
 
 def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[GroupSpectrum, ...]:
+    """Return the spectrum of each group."""
     require_memory(
         spectrum_bytes(design.n_rows, groups, rank),
         "Decomposing the groups",
@@ -67,7 +68,7 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
 
 
 def _batches(sizes: Indices, small: Flags, columns: float) -> list[list[int]]:
-    """Small groups of about one size together and the others alone, with the largest first."""
+    """Split the groups into batches, largest first. Only small groups of similar size share one."""
     batches: list[list[int]] = []
     room = least = 0.0
     for k in np.argsort(-sizes, kind="stable").tolist():
@@ -80,7 +81,7 @@ def _batches(sizes: Indices, small: Flags, columns: float) -> list[list[int]]:
 
 
 def restricted(part: GroupSpectrum, source: Indices, members: Indices) -> GroupSpectrum:
-    """The spectrum of some of the columns `source`, in the order of `members`."""
+    """Return the spectrum of the columns `members`, from `part`, that of the columns `source`."""
     if np.array_equal(source, members):
         return part
     by_column = np.argsort(source)

@@ -17,8 +17,8 @@ from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
 # that far from zero has almost no zeros, so it costs nothing to fill.
-_FAR_DENSE = 100.0
-_FAR_SPARSE = 4.0
+_MAX_MEAN_RATIO_DENSE = 100.0
+_MAX_MEAN_RATIO_SPARSE = 4.0
 _FEW_USED = 16  # with under one column in this many in use, a product gathers them first
 
 
@@ -34,7 +34,7 @@ class Columns(NamedTuple):
 
 
 class Design:
-    """The columns that the objective sees: `(values - centre) * inverse_scale`.
+    """The centred and scaled columns of X, which are `(values - centre) * inverse_scale`.
 
     Attributes
     ----------
@@ -70,14 +70,14 @@ class Design:
             )
         self.inverse_scale = reciprocal(deviation) if standardize else (size > 0).astype(float)
         self.spread = size * self.inverse_scale
-        self._part: tuple[Indices, Matrix] | None = None
+        self._subset: tuple[Indices, Matrix] | None = None
 
     def only(self, columns: Indices) -> Self:
-        """For work on these columns alone. If they are few, its products take the others as 0."""
+        """Return a design whose products treat all other columns as 0, if that saves work."""
         if len(columns) * self.n_rows > min(SPEED.most_gathered, self.values.size / 2):
             return self
         other = copy.copy(self)
-        other._part = columns, take_columns(self.values, columns)
+        other._subset = columns, take_columns(self.values, columns)
         other.inverse_scale = np.zeros(self.n_columns)
         other.inverse_scale[columns] = self.inverse_scale[columns]
         return other
@@ -100,14 +100,14 @@ class Design:
     @property
     def stored(self) -> tuple[Indices, Matrix]:
         """The columns that products read, and their values."""
-        return self._part or (np.arange(self.n_columns), self.values)
+        return self._subset or (np.arange(self.n_columns), self.values)
 
     def times(self, coef: Floats) -> Floats:
-        """X @ b for each row b of `coef`."""
+        """Return X @ b for each row b of `coef`."""
         raw = coef * self.inverse_scale
         used = np.flatnonzero(raw.any(axis=0))
-        if self._part:
-            product = raw[:, self._part[0]] @ self._part[1].T
+        if self._subset:
+            product = raw[:, self._subset[0]] @ self._subset[1].T
         elif _FEW_USED * len(used) < self.n_columns:
             product = raw[:, used] @ take_columns(self.values, used).T
         else:
@@ -115,11 +115,11 @@ class Design:
         return product - (raw @ self.centre)[:, None]
 
     def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
-        """mix @ X, for all columns or some."""
+        """Return `mix @ X`, for all the columns or only for `columns`."""
         chosen = slice(None) if columns is None else columns
-        if self._part and columns is None:
+        if self._subset and columns is None:
             product = np.zeros((mix.shape[0], self.n_columns))
-            product[:, self._part[0]] = _dense(mix @ self._part[1])
+            product[:, self._subset[0]] = _dense(mix @ self._subset[1])
         else:
             values = self.values if columns is None else take_columns(self.values, columns)
             product = np.ascontiguousarray(_dense(mix @ values))
@@ -127,21 +127,24 @@ class Design:
         return product
 
     def dense_columns(self, columns: Indices) -> Floats:
-        """These columns, one to a row."""
+        """Return these centred and scaled columns, as the rows of a dense array."""
         block = _dense(take_columns(self.values, columns)) - self.centre[columns]
         block *= self.inverse_scale[columns]
         return np.ascontiguousarray(block.T)
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        """X' diag(weights) X on these columns."""
+        """Return X' diag(weights) X for these columns."""
         raise NotImplementedError
 
     def row_gram(self, columns: Indices, scale: Floats) -> Floats:
-        """Z Z', where Z is these columns of `values` centred, times `scale` and root weights."""
+        """Return Z Z', where Z is these centred columns times `scale` and the root weights."""
         raise NotImplementedError
 
     def covariances_of(self, memberships: Indices) -> Callable[[Sequence[Indices]], Floats]:
-        """A function from groups of these columns to their covariances, padded to one size."""
+        """Return a function that maps groups of these columns to their stacked covariances.
+
+        The matrices of one call are padded with zeros to one size.
+        """
 
         def covariances(groups: Sequence[Indices]) -> Floats:
             size = max(map(len, groups))
@@ -154,11 +157,12 @@ class Design:
 
     @cached_property
     def sweep_columns(self) -> Columns:
+        """The float32 copy of the columns that coordinate descent reads."""
         raise NotImplementedError
 
     @cached_property
     def sweep_means(self) -> Floats:
-        """The part of each column's centre that `sweep_columns` leaves in."""
+        """The mean that is left in each of `sweep_columns`. It is 0 unless X is sparse."""
         return np.zeros(self.n_columns)
 
     @cached_property
@@ -168,27 +172,33 @@ class Design:
 
     @cached_property
     def magnitude(self) -> Floats:
-        """The size of each column as it enters a product, before centring."""
+        """The root mean square of each scaled column before centring, which sets its rounding."""
         return np.hypot(self.spread, self.centre * self.inverse_scale)
 
     @cached_property
     def widest(self) -> float:
+        """The largest `spread` of any column, or 1 if all are constant."""
         return float(self.spread.max()) or 1.0
 
     @property
     def scale(self) -> Floats:
-        """What turns a coefficient in the user's units into one of the design."""
+        """The factors that convert coefficients from the user's units to the design's."""
         return np.where(self.inverse_scale > 0, reciprocal(self.inverse_scale), 1)
 
     @cached_property
     def to_unit(self) -> Floats:
-        """What scales each column of `values` to a spread of 1."""
+        """The factors that scale each column of `values` to a `spread` of 1."""
         return self.inverse_scale * reciprocal(self.spread)
 
 
 class DenseDesign(Design):
-    def _block(self, columns: Indices, weights: Floats) -> tuple[Floats, float]:
-        """These columns centred, with rows times root weights, but for a common weight."""
+    """The design of a dense X."""
+
+    def _weighted_columns(self, columns: Indices, weights: Floats) -> tuple[Floats, float]:
+        """Return these columns centred and times the root weights, and a remaining factor.
+
+        Equal weights are not applied, but returned as that factor.
+        """
         consecutive = len(columns) > 0 and (np.diff(columns) == 1).all()
         if consecutive:
             block = self.values[:, columns[0] : columns[-1] + 1] - self.centre[columns]
@@ -201,19 +211,19 @@ class DenseDesign(Design):
         return block, 1.0
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        block, weight = self._block(columns, weights)
+        block, weight = self._weighted_columns(columns, weights)
         gram, scale = block.T @ block, self.inverse_scale[columns] * np.sqrt(weight)
         gram *= scale
         gram *= scale[:, None]
         return gram
 
     def row_gram(self, columns: Indices, scale: Floats) -> Floats:
-        block, weight = self._block(columns, self.weights)
+        block, weight = self._weighted_columns(columns, self.weights)
         block *= scale
         return weight * (block @ block.T)
 
     def covariances_of(self, memberships: Indices) -> Callable[[Sequence[Indices]], Floats]:
-        """The columns are first copied to rows, from which each group is quick to gather."""
+        """Copy the columns to rows first, from which each group is quick to gather."""
         used = np.flatnonzero(np.bincount(memberships))
         if len(used) * self.n_rows > SPEED.most_gathered:
             return super().covariances_of(memberships)
@@ -225,7 +235,7 @@ class DenseDesign(Design):
         place[used] = np.arange(len(used))
         for first in range(0, len(used), step):
             columns = used[first : first + step]
-            block, weight = self._block(columns, self.weights)
+            block, weight = self._weighted_columns(columns, self.weights)
             block *= self.inverse_scale[columns] * np.sqrt(weight)
             table[first : first + len(columns)] = block.T
 
@@ -255,6 +265,8 @@ class DenseDesign(Design):
 
 
 class SparseDesign(Design):
+    """The design of a CSC matrix, which is centred implicitly and so stays sparse."""
+
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         X, centre, scale = self.values, self.centre[columns], self.inverse_scale[columns]
         half, sums = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
@@ -284,6 +296,7 @@ class SparseDesign(Design):
 
 @kernel
 def _centre_and_scale(product: Floats, sums: Floats, centre: Floats, scale: Floats) -> None:
+    """Correct `mix @ values` in place for the columns' centring and scaling."""
     for i in range(len(sums)):
         for j in range(len(scale)):
             product[i, j] = (product[i, j] - sums[i] * centre[j]) * scale[j]
@@ -299,7 +312,7 @@ def _add_products(
     half: Floats,
     sums: Floats,
 ) -> None:
-    """Make `half + half'` the weighted Gram matrix of these sparse columns, and `sums` their sums.
+    """Set `half + half'` to the weighted Gram matrix of sparse columns, and `sums` to their sums.
 
     On a small group SciPy's product is mostly overhead, during which it holds the GIL.
     """
@@ -323,7 +336,7 @@ def _add_products(
 
 
 def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
-    """The design of rows whose weights are positive and sum to 1."""
+    """Return the design of X, for row weights that are positive and sum to 1."""
     is_sparse = sparse.issparse(X)
     with without_waking_blas(X.size):
         mean = weights @ X
@@ -334,9 +347,10 @@ def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool)
         column = _dense(X[:, [j]])
         deviation[j] = 0.0 if column.min() == column.max() else deviation[j] or np.ptp(column) / 2
     origin = centre = mean if centred else np.zeros_like(mean)
-    far = (np.abs(origin) > (_FAR_SPARSE if is_sparse else _FAR_DENSE) * deviation) & (
-        deviation > 0
-    )
+    far = (
+        np.abs(origin)
+        > (_MAX_MEAN_RATIO_SPARSE if is_sparse else _MAX_MEAN_RATIO_DENSE) * deviation
+    ) & (deviation > 0)
     if far.any():
         shift = np.where(far, origin, 0.0)
         if is_sparse:
@@ -349,6 +363,7 @@ def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool)
 
 
 def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    """Return each column's weighted first and second moments about the values `about`."""
     first, second = np.zeros_like(about), np.zeros_like(about)
     for rows, columns in _tiles(X):
         tile = X[rows, columns] - about[columns]
@@ -358,6 +373,8 @@ def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, F
 
 
 def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
+    """Return the same moments as `_dense_moments`, for a CSC matrix."""
+
     def weighted_sums(data: Floats) -> Floats:
         return weights @ sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)
 
@@ -368,6 +385,7 @@ def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Flo
 
 
 def _tiles(X: Floats) -> list[tuple[slice, slice]]:
+    """Return the row and column slices that cut X into parts that fit in the processor's cache."""
     n, p = X.shape
     # Lower tiles than square ones would write to too many cache lines.
     height = min(n, max(math.isqrt(SPEED.cached_values), SPEED.cached_values // p))
@@ -380,6 +398,7 @@ def _tiles(X: Floats) -> list[tuple[slice, slice]]:
 
 
 def take_columns(X: Matrix, columns: Indices) -> Matrix:
+    """Return `X[:, columns]`, in the way that is quickest for X's storage."""
     by_rows = isinstance(X, np.ndarray) and X.flags.c_contiguous
     return X.take(columns, axis=1) if by_rows else X[:, columns]
 
@@ -389,5 +408,5 @@ def _dense(matrix: Any) -> Floats:
 
 
 def reciprocal(values: Floats) -> Floats:
-    """1 / values, with 0 where the value is 0."""
+    """Return 1 / values, with 0 where the value is 0."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values != 0)

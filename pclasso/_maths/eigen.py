@@ -1,4 +1,4 @@
-"""As much of one group's eigendecomposition as the penalty needs."""
+"""The eigendecomposition of one group's covariance, as far as the penalty needs it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _FIRST_TOL, _SECOND_TOL, _VECTOR_TOL = 1e-8, 1e-7, 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Positive eigenvalues in decreasing order, with an eigenvector in each column."""
+    """A group's positive eigenvalues in decreasing order, with an eigenvector in each column."""
 
     top: tuple[float, float]  # e_1 and e_2, even when only one component is kept
     values: Floats
@@ -32,22 +32,25 @@ class Components:
         return self
 
     def truncated(self, rank: int) -> "Components":
+        """Return only the `rank` leading components."""
         return Components(self.top, self.values[:rank].copy(), self.vectors[:, :rank].copy())
 
     def reordered(self, order: Indices) -> "Components":
+        """Return the same components for the group's columns in another order."""
         return Components(self.top, self.values, self.vectors[order])
 
 
 @dataclass(frozen=True, eq=False)
 class FullRank:
-    """A covariance of full rank. Its penalty is e_1 I - S, which needs no eigenvector."""
+    """A group's covariance S of full rank. Its penalty is e_1 I - S, which needs no eigenvector."""
 
     top: tuple[float, float]
     covariance: Floats
 
     def components(self) -> Components:
         found = call_interruptibly(
-            lambda: _from_factor(np.linalg.cholesky(self.covariance)), len(self.covariance) ** 3
+            lambda: _components_from_factor(np.linalg.cholesky(self.covariance)),
+            len(self.covariance) ** 3,
         )
         return Components(self.top, found.values, found.vectors)
 
@@ -62,6 +65,7 @@ GroupSpectrum = Components | FullRank
 
 
 def decompose_columns(design: Design, columns: Indices, rank: int | None) -> GroupSpectrum:
+    """Return the spectrum of one group of the design's columns."""
     n, size = design.n_rows, len(columns)
     return call_interruptibly(
         lambda: _decompose_columns(design, columns, rank), n * size * min(n, size)
@@ -79,12 +83,12 @@ def _decompose_columns(design: Design, columns: Indices, rank: int | None) -> Gr
             )
     if len(columns) <= design.n_rows:
         return decompose_covariance(design.gram(columns, design.weights), rank)
-    found = _from_rows(design, columns)
+    found = _components_from_rows(design, columns)
     return found if rank is None else found.truncated(rank)
 
 
-def _from_rows(design: Design, columns: Indices) -> Components:
-    """A wide group's components, from the products of its rows."""
+def _components_from_rows(design: Design, columns: Indices) -> Components:
+    """Return the components of a group with more columns than rows, from the rows' Gram matrix."""
     spread, root = design.spread[columns], np.sqrt(design.weights)
     least = spread[spread > 0].min(initial=np.inf)
     if spread.max() <= _SIMILAR_SPREADS * least:
@@ -98,17 +102,17 @@ def _from_rows(design: Design, columns: Indices) -> Components:
             )
     values, vectors = _eigh(design.row_gram(columns, design.to_unit[columns]))
     kept = np.flatnonzero(values > _rank_threshold(len(columns)))
-    return _from_factor(design.combine_rows(vectors[:, kept].T * root, columns).T)
+    return _components_from_factor(design.combine_rows(vectors[:, kept].T * root, columns).T)
 
 
 def is_small(n_rows: int, size: int, rank: int | None) -> bool:
-    """Whether a group is decomposed by LAPACK from its covariance, and so can be in a batch."""
+    """Return whether LAPACK decomposes a group from its covariance, so that it can join a batch."""
     truncated = rank is not None and is_truncated(n_rows, size, rank)
     return size <= n_rows and size < SPEED.lanczos_from and not truncated
 
 
 def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> list[GroupSpectrum]:
-    """Covariances that are padded with zeros to one size.
+    """Return the spectra of a stack of covariances that are padded with zeros to one size.
 
     Groups of full rank then take a few calls in all, during which other threads can run.
     """
@@ -126,7 +130,10 @@ def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> li
 
 
 def _shifted_correlations(stack: Floats, sizes: Indices) -> Floats:
-    """Definite if the rank is full. Rank is judged on correlations, so units cannot change it."""
+    """Return the correlation matrices, less the rank threshold on their diagonals.
+
+    Each is positive definite exactly if its group has full rank, whatever the columns' units.
+    """
     each = np.arange(stack.shape[1])
     unit = reciprocal(np.sqrt(np.maximum(stack[:, each, each], 0)))
     shifted = stack * unit[:, None, :]
@@ -138,10 +145,12 @@ def _shifted_correlations(stack: Floats, sizes: Indices) -> Floats:
 
 
 def is_truncated(n_rows: int, size: int, rank: int) -> bool:
+    """Return whether a group is so large that Lanczos's method should find `rank` components."""
     return min(n_rows, size) >= max(SPEED.truncated_from, rank / SPEED.truncated_share)
 
 
 def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
+    """Return the spectrum of one covariance matrix."""
     size, deviation = len(covariance), np.sqrt(np.maximum(np.diag(covariance), 0))
     (shifted,) = _shifted_correlations(covariance[None], np.array([size]))
     found: GroupSpectrum
@@ -151,16 +160,12 @@ def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
         values, vectors = _eigh(shifted)
         kept = values > 0
         roots = np.sqrt(values[kept] + _rank_threshold(size))
-        found = _from_factor(deviation[:, None] * vectors[:, kept] * roots)
+        found = _components_from_factor(deviation[:, None] * vectors[:, kept] * roots)
     return found if rank is None else found.truncated(rank)
 
 
 def _rank_threshold(size: int) -> float:
-    """Return the largest eigenvalue of a correlation matrix that counts as 0.
-
-    The matrix has the trace `size`, and smaller eigenvalues are lost in its rounding error. Two
-    columns that agree to about six digits of their spread thus count as one.
-    """
+    """Return the largest eigenvalue of a correlation matrix that may be rounding error."""
     return 100 * EPSILON * size
 
 
@@ -172,8 +177,8 @@ def _is_positive_definite(matrix: Floats) -> bool:
     return True
 
 
-def _from_factor(factor: Floats) -> Components:
-    """The components of B B', for a B of full column rank."""
+def _components_from_factor(factor: Floats) -> Components:
+    """Return the components of B B', for a B of full column rank."""
     if factor.shape[1] == 0:
         return Components((0.0, 0.0), np.empty(0), factor)
     values, rotation = _eigh(factor.T @ factor)
@@ -191,11 +196,13 @@ def _from_factor(factor: Floats) -> Components:
 
 
 def _first_two(decreasing: Floats) -> tuple[float, float]:
+    """Return the first two eigenvalues, with 0 for any that is missing or negative."""
     first, second = (*np.maximum(decreasing[:2], 0).tolist(), 0.0, 0.0)[:2]
     return first, second
 
 
 def _top_two(covariance: Floats) -> tuple[float, float]:
+    """Return a covariance's two largest eigenvalues."""
     drivers = [
         lambda: np.linalg.eigvalsh(covariance)[::-1],
         lambda: scipy.linalg.eigvalsh(covariance, driver="ev")[::-1],
@@ -206,6 +213,7 @@ def _top_two(covariance: Floats) -> tuple[float, float]:
 
 
 def _top_two_by_lanczos(covariance: Floats) -> Floats:
+    """Return a large covariance's two largest eigenvalues, by Lanczos's method."""
     # One run can miss the second copy of a tied eigenvalue, so deflate and start afresh.
     size, scale = len(covariance), np.diag(covariance).max()
     (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, _FIRST_TOL, seed=0)
@@ -219,10 +227,11 @@ def _top_two_by_lanczos(covariance: Floats) -> Floats:
 
 
 def _leading_components(design: Design, columns: Indices, rank: int) -> Components:
+    """Return a group's `rank` leading components, by Lanczos's method on the columns themselves."""
     block, centre = design.values[:, columns], design.centre[columns]
     size = design.spread[columns].max()
     if size == 0:
-        return _from_factor(np.empty((len(columns), 0)))
+        return _components_from_factor(np.empty((len(columns), 0)))
     scale = design.inverse_scale[columns] / size
 
     def covariance_times(x: Floats) -> Floats:
@@ -238,6 +247,7 @@ def _leading_components(design: Design, columns: Indices, rank: int) -> Componen
 def _lanczos(
     times: Callable[[Floats], Floats], size: int, count: int, tol: float, seed: int
 ) -> tuple[Floats, Floats]:
+    """Return the `count` largest eigenvalues and their vectors, for the matrix product `times`."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
@@ -249,12 +259,14 @@ def _lanczos(
 
 
 def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return a symmetric matrix's eigenvalues and vectors, trying a second driver if needed."""
     return _first_to_converge(
         lambda: np.linalg.eigh(matrix), lambda: scipy.linalg.eigh(matrix, driver="ev")
     )
 
 
 def _first_to_converge(*drivers: Callable[[], Any]) -> Any:
+    """Return the result of the first LAPACK driver that raises no `LinAlgError`."""
     for driver in drivers[:-1]:
         try:
             return driver()

@@ -25,6 +25,7 @@ class Groups:
     dropped: tuple[Name, ...] = ()  # groups that were given, but had no member among the columns
 
     def index(self, name: Name) -> int:
+        """Return the position of the group with this name, or raise an error that lists names."""
         if name not in self.names:
             longer = [other for other in self.names if str(name).lower() in str(other).lower()]
             which = "Those with it in their name" if longer else "The groups"
@@ -35,7 +36,7 @@ class Groups:
 
     @cached_property
     def starts(self) -> Indices:
-        """Group k owns the memberships from `starts[k]` up to `starts[k + 1]`."""
+        """Where each group's memberships begin, and where the last group's end."""
         return np.cumsum([0, *(len(members) for members in self.members)])
 
     @cached_property
@@ -47,7 +48,7 @@ class Groups:
 
     @cached_property
     def owners(self) -> Indices:
-        """The group of each membership; the number of groups for an ungrouped column."""
+        """The group of each membership, which is the number of groups for an ungrouped column."""
         return np.repeat(np.arange(len(self.starts)), np.diff([*self.starts, len(self.columns)]))
 
     @cached_property
@@ -59,7 +60,7 @@ class Groups:
         )
 
     def among(self, columns: Indices) -> "Groups":
-        """The same groups in a table of only these sorted columns, which has all their members."""
+        """Return the same groups, numbered for a table that has only these sorted columns."""
         if len(columns) == self.n_columns:
             return self
         places, starts = np.searchsorted(columns, self.columns), self.starts.tolist()

@@ -17,13 +17,17 @@ from .groups import Groups
 
 
 class Covariances(NamedTuple):
-    """Solutions x cells. `cross` has what a mixture with the solution before needs as well."""
+    """The covariance of each group's part of the linear predictor with the whole predictor.
+
+    Both are solutions x cells. `cross` holds the extra terms for interpolating between a solution
+    and the one before it.
+    """
 
     own: sparse.csr_array
     cross: sparse.csr_array
 
     def importance(self, rows: list[int], shares: Floats) -> Floats:
-        """Of one solution, or of a mixture of two neighbours. It is all 0 for an empty model."""
+        """Return each cell's importance in one solution, or in a mixture of two neighbours."""
         parts = shares**2 @ self.own[rows].toarray()
         if len(rows) == 2:
             parts += shares.prod() * self.cross[rows[1:]].toarray()[0]
@@ -40,7 +44,10 @@ def cell_owners(groups: Groups, covariates: Indices) -> tuple[Indices, int]:
 def covariances(
     design: Design, used: Indices, groups: Groups, covariates: Indices, coef: sparse.csr_array
 ) -> Covariances:
-    """`coef` is solutions x memberships, in the units of X. `design` has its columns `used`."""
+    """Return the `Covariances` of a path.
+
+    `coef` is solutions x memberships, in the units of X. `design` holds the columns `used`.
+    """
     count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
     responses, memberships = np.divmod(coef.indices, len(groups.columns))
     columns = groups.columns[memberships]
@@ -52,12 +59,14 @@ def covariances(
     summed = np.bincount(entries, coef.data, count * width).reshape(
         count * n_responses, len(active)
     )
-    with_whole = _with_whole(design, np.searchsorted(used, active), summed.astype(float)).ravel()
+    with_whole = _covariance_with_predictor(
+        design, np.searchsorted(used, active), summed.astype(float)
+    ).ravel()
     owners, n_owners = cell_owners(groups, covariates)
     cells, size = owners[memberships] * n_responses + responses, n_owners * n_responses
 
     def parts(lag: int) -> sparse.csr_array:
-        """Each solution's parts with the whole of the one `lag` later, in the later one's row."""
+        """Return the covariances of each solution's parts with the solution `lag` later."""
         kept = (rows + lag >= 0) & (rows + lag < count)
         values = coef.data[kept] * with_whole[entries[kept] + lag * width]
         places = (rows[kept] + max(lag, 0)) * size + cells[kept]
@@ -68,8 +77,8 @@ def covariances(
     return Covariances(parts(0), parts(1) + parts(-1))
 
 
-def _with_whole(design: Design, columns: Indices, coef: Floats) -> Floats:
-    """For each row b of `coef`, the covariance of each of these columns with X b."""
+def _covariance_with_predictor(design: Design, columns: Indices, coef: Floats) -> Floats:
+    """Return the covariance of each of these columns with X b, for each row b of `coef`."""
     values, centre, mean = design.values, design.centre[columns], design.mean[columns]
     found, origin, sums = -np.outer(coef @ mean, mean), coef @ centre, np.zeros(len(coef))
     width = max(*coef.shape, 1)  # the dense values that a row of X needs

@@ -16,12 +16,14 @@ RANKINGS = ("auc", "concordance")
 
 
 def pairs_of(family: type[Family], y: Floats, weights: Floats) -> Pairs | OneAgainstRest:
+    """Return the comparable pairs of rows, from which AUC or concordance is computed."""
     return (OneAgainstRest if family.by_class else Pairs)(y, weights)
 
 
 def score_rows(
     measure: str, family: type[Family], y: Floats, weights: Floats, eta: Floats
 ) -> Floats:
+    """Return each solution's weighted mean score on some held-out rows."""
     shares = weights / weights.sum()
     if measure in RANKINGS:
         return pairs_of(family, y, shares).concordance(eta)
@@ -34,6 +36,7 @@ def score_rows(
 
 
 def _errors(measure: str, family: type[Family], y: Floats, eta: Floats) -> Floats:
+    """Return each solution's misclassification, absolute error or squared error in each row."""
     if measure == "misclassification":
         return family.likeliest(eta) != family.balance(y)
     error = np.abs(y.T - family.mean(eta)).reshape(len(eta), -1, len(y))
@@ -43,7 +46,7 @@ def _errors(measure: str, family: type[Family], y: Floats, eta: Floats) -> Float
 def added_partial_deviance(
     family: type[Family], y: Floats, weights: Floats, eta: Floats, train: Indices, test: Indices
 ) -> Floats:
-    """What the held-out rows add to the training rows' Cox deviance, for a unit of their weight.
+    """Return the Cox deviance that held-out rows add to the training rows', per unit of weight.
 
     This is the estimate of Verweij and van Houwelingen. It keeps the risk sets large. `eta` is
     paths x solutions x rows.
@@ -82,7 +85,7 @@ def weighted_by_events(scores: Floats, weights: Floats, events: Floats) -> tuple
 def mean_and_error(
     scores: Sequence[Floats], weights: Sequence[float], passes: float
 ) -> tuple[Floats, Floats]:
-    """The weighted mean of the folds' scores, and its standard error (NaN for one fold).
+    """Return the weighted mean of the folds' scores, and its standard error (NaN for one fold).
 
     `passes` is how often a held-out row is held out. Using rows again makes no error smaller.
     """

@@ -31,7 +31,7 @@ class Moments:
         return self.anchor + self.excess
 
     def __add__(self, other: "Moments") -> "Moments":
-        """The pairwise update of Chan, Golub and LeVeque."""
+        """Return the moments of both sets of rows, by the update of Chan, Golub and LeVeque."""
         if not (self.n_rows and other.n_rows):
             return self if self.n_rows else other
         weight = self.weight + other.weight
@@ -47,7 +47,7 @@ class Moments:
         return Moments(self.n_rows, self.weight, self.anchor[kept], self.excess[kept], scatter)
 
     def as_rows(self, *, centred: bool, standardize: bool) -> tuple[Design, Floats]:
-        """A design and y of at most p + 1 rows, with the same squared error for every b.
+        """Return a design and y of at most p + 1 rows that have the same squared error for every b.
 
         They are already centred if `centred`, so they are fitted without an intercept.
         """
@@ -66,7 +66,7 @@ class Moments:
         return DenseDesign(X, np.full(n, 1 / n), zero, origin, mean[:-1], deviation, standardize), y
 
     def squared_error(self, coef: Floats, intercept: Floats) -> Floats:
-        """The weighted mean squared error of each row of `coef` on these data."""
+        """Return the weighted mean squared error of each row of `coef` on these data."""
         full = np.column_stack([coef, np.full(len(coef), -1.0)])
         variance = np.maximum(((full @ self.scatter) * full).sum(axis=1), 0) / self.weight
         return variance + (full @ self.mean + intercept) ** 2
@@ -74,27 +74,31 @@ class Moments:
 
 @dataclass(frozen=True)
 class MomentBlocks:
-    """The moments of disjoint sets of rows, which are taken whole as rows are."""
+    """The moments of each of several disjoint sets of rows, such as the folds."""
 
     blocks: list[Moments]
 
     def take(self, chosen: Iterable[int]) -> Moments:
+        """Return the combined moments of the chosen blocks."""
         return functools.reduce(Moments.__add__, [self.blocks[k] for k in chosen])
 
     def whole(self) -> Moments:
         return self.take(range(len(self.blocks)))
 
     def without(self, k: int) -> Moments:
+        """Return the combined moments of all blocks but block k."""
         return self.take(other for other in range(len(self.blocks)) if other != k)
 
 
 def gather_moments(X: Floats, y: Floats, weights: Floats) -> Moments:
+    """Return the moments of X and y, read a block of rows at a time so that X is not copied."""
     height = max(32 * SPEED.cached_values // X.shape[1], X.shape[1])
     blocks = (slice(i, i + height) for i in range(0, max(len(y), 1), height))
     return functools.reduce(Moments.__add__, (_of_block(X[b], y[b], weights[b]) for b in blocks))
 
 
 def _of_block(X: Floats, y: Floats, weights: Floats) -> Moments:
+    """Return the moments of one block of rows."""
     table = np.column_stack([X, y])
     if not weights.all():
         table, weights = table[weights > 0], weights[weights > 0]

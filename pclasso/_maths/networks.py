@@ -1,4 +1,4 @@
-"""Many overlapping sums of positive terms, which share their partial sums and never subtract.
+"""Overlapping sums of positive terms, such as Cox's risk sets, computed without subtraction.
 
 A network is a list of edges, each of which adds one node to another. Run backwards, it gives the
 transposed sums. A node's value is held as ``value * exp(scale)``, so no range of terms overflows.
@@ -14,13 +14,17 @@ from .._runtime.jit import inlined, kernel, subroutine
 from .._runtime.types import Floats, Indices
 
 _SCALE_STEP = 256.0  # values stay within exp(128) of 1, so their products are far from overflow
-_TOGETHER = 16  # columns that go through a network together
+_COLUMNS_AT_ONCE = 16  # columns that go through a network together
 
 Edges = tuple[Indices, Indices, Floats | float]  # sources, targets and factors
 
 
 class Network(NamedTuple):
-    """The first nodes are its inputs and the last its outputs. No edge leaves an unfinished sum."""
+    """A directed graph in which each edge adds a multiple of one node to another.
+
+    The first nodes are the inputs, and the last are the outputs. The edges are in an order in which
+    every node is complete before it is read.
+    """
 
     sources: Indices
     targets: Indices
@@ -30,26 +34,27 @@ class Network(NamedTuple):
 
     @classmethod
     def of(cls, layers: Sequence[Edges], n_nodes: int, n_outputs: int) -> "Network":
+        """Build the graph from successive lists of edges."""
         sources, targets, factors = zip(*layers, strict=True)
         each = [np.full(len(s), f, dtype=float) for s, f in zip(sources, factors, strict=True)]
         first, second = (np.concatenate(ends).astype(np.uint32) for ends in (sources, targets))
         return cls(first, second, np.concatenate(each), int(n_nodes), int(n_outputs))
 
     def log_sums(self, logs: Floats) -> Floats:
-        """The log of each output, from the log of each input. Both are on the last axis."""
+        """Return the log of each output from the log of each input, both on the last axis."""
         sums = np.empty((*logs.shape[:-1], self.n_outputs))
         if sums.size:
             _log_sums(self, _stack(logs), sums.reshape(-1, self.n_outputs))
         return sums
 
     def shares(self, logs: Floats, amounts: Floats) -> Floats:
-        """What each input gets when each output's amount is split in proportion to its terms."""
+        """Split each output's amount among the inputs, in proportion to their terms in its sum."""
         shares = np.empty(logs.shape)
         _shares(self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]))
         return shares
 
     def means(self, logs: Floats, table: Floats) -> Floats:
-        """For each output, the mean of the inputs' rows of `table`, weighted as in its sum."""
+        """Return each output's mean of its inputs' rows of `table`, weighted as in its sum."""
         nodes = self._replace(n_outputs=self.n_nodes).log_sums(logs)
         reached = nodes[self.sources] > -np.inf
         sources, targets = self.sources[reached], self.targets[reached]
@@ -60,11 +65,13 @@ class Network(NamedTuple):
 
 
 def _stack(logs: Floats) -> Floats:
+    """Return the values as a contiguous matrix, with one row for each set of inputs."""
     return np.ascontiguousarray(logs.reshape(-1, logs.shape[-1]))
 
 
 @inlined
 def _add(values: Floats, scales: Floats, source: int, target: int, factor: float) -> None:
+    """Add `factor` times one node to another. A node's true value is `value * exp(scale)`."""
     term, gap = factor * values[source], scales[source] - scales[target]
     if gap == 0 or term == 0:
         values[target] += term
@@ -77,8 +84,8 @@ def _add(values: Floats, scales: Floats, source: int, target: int, factor: float
 
 
 @subroutine
-def _forwards(network: Network, logs: Floats, values: Floats, scales: Floats) -> float:
-    """Fill in every node. The scales are measured from the number that is returned."""
+def _compute_nodes(network: Network, logs: Floats, values: Floats, scales: Floats) -> float:
+    """Compute every node from the inputs' logs. Return the log scale that they all share."""
     top = -np.inf
     for log in logs:
         top = max(top, log)
@@ -96,10 +103,11 @@ def _forwards(network: Network, logs: Floats, values: Floats, scales: Floats) ->
 
 @kernel
 def _log_sums(network: Network, logs: Floats, sums: Floats) -> None:
+    """Compute `Network.log_sums` for each row of `logs`."""
     values, scales = np.empty(network.n_nodes), np.empty(network.n_nodes)
     first = network.n_nodes - network.n_outputs
     for s in range(len(logs)):
-        top = _forwards(network, logs[s], values, scales)
+        top = _compute_nodes(network, logs[s], values, scales)
         for k in range(network.n_outputs):
             sums[s, k] = np.log(values[first + k]) + scales[first + k] + top
 
@@ -112,7 +120,7 @@ def split_amounts(
     values, scales, own_scales = scratch[0], scratch[1], scratch[2]
     n, first = len(logs), network.n_nodes - network.n_outputs
     sources, targets, factors = network.sources, network.targets, network.factors
-    _forwards(network, logs, values, scales)
+    _compute_nodes(network, logs, values, scales)
     for i in range(n):
         shares[i], own_scales[i] = values[i], scales[i]
     for i in range(first):
@@ -131,7 +139,7 @@ def split_amounts(
 def weighted_log_sums(network: Network, logs: Floats, weights: Floats, scratch: Floats) -> float:
     """Return the weighted total of `Network.log_sums`, for one set of inputs."""
     values, scales, first = scratch[0], scratch[1], network.n_nodes - network.n_outputs
-    top, total = _forwards(network, logs, values, scales), 0.0
+    top, total = _compute_nodes(network, logs, values, scales), 0.0
     for k in range(network.n_outputs):
         total += weights[k] * (np.log(values[first + k]) + scales[first + k] + top)
     return total
@@ -139,6 +147,7 @@ def weighted_log_sums(network: Network, logs: Floats, weights: Floats, scratch: 
 
 @kernel
 def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> None:
+    """Compute `Network.shares` for each row of `logs`."""
     scratch = np.empty((3, network.n_nodes))
     for s in range(len(logs)):
         split_amounts(network, logs[s], amounts, shares[s], scratch)
@@ -146,16 +155,19 @@ def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> 
 
 @kernel
 def _sums(network: Network, table: Floats, sums: Floats) -> None:
-    """The plain sums of each column."""
-    nodes, first = np.empty((network.n_nodes, _TOGETHER)), network.n_nodes - network.n_outputs
-    for start in range(0, table.shape[1], _TOGETHER):
-        width = min(_TOGETHER, table.shape[1] - start)
+    """Compute the graph's outputs for each column of `table`, without logarithms."""
+    nodes, first = (
+        np.empty((network.n_nodes, _COLUMNS_AT_ONCE)),
+        network.n_nodes - network.n_outputs,
+    )
+    for start in range(0, table.shape[1], _COLUMNS_AT_ONCE):
+        width = min(_COLUMNS_AT_ONCE, table.shape[1] - start)
         for i in range(network.n_nodes):
-            for j in range(_TOGETHER):
+            for j in range(_COLUMNS_AT_ONCE):
                 nodes[i, j] = table[i, start + j] if i < len(table) and j < width else 0.0
         for e in range(len(network.sources)):
             source, target, factor = network.sources[e], network.targets[e], network.factors[e]
-            for j in range(_TOGETHER):
+            for j in range(_COLUMNS_AT_ONCE):
                 nodes[target, j] += factor * nodes[source, j]
         for k in range(network.n_outputs):
             for j in range(width):

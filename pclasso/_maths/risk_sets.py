@@ -15,7 +15,7 @@ START, STOP, EVENT, STRATUM = range(4)
 
 
 def time_ranks(y: Floats) -> tuple[Indices, Indices]:
-    """Whole numbers for the starts and stops, in order of stratum and then of time."""
+    """Return the ranks of the starts and of the stops, in order of stratum and then of time."""
     times, ranks = np.unique(y[:, [START, STOP]].T.ravel(), return_inverse=True)
     starts, stops = ranks.reshape(2, -1) + len(times) * y[:, STRATUM].astype(np.int64)
     return starts, stops
@@ -31,6 +31,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def of(cls, y: Floats, dies: Flags) -> "Timeline":
+        """Build the timeline of a survival y, in which the rows `dies` have events."""
         starts, stops = time_ranks(y)
         moments, examples = np.unique(stops[dies], return_index=True)
         first, last = (np.searchsorted(moments, ends, "right") for ends in (starts, stops))
@@ -44,7 +45,7 @@ class Timeline(NamedTuple):
 
 
 def sums_at_risk(timeline: Timeline) -> tuple[list[Edges], int]:
-    """Edges that sum the rows at risk at each time, and the first of the nodes with those sums.
+    """Return the edges that sum the rows at risk at each time, and the first node of those sums.
 
     A running sum that took leavers out again would lose its digits. So each row's span of times is
     cut in two at its roundest index, and spans that meet at one cut share a chain of partial sums
@@ -75,7 +76,7 @@ def sums_at_risk(timeline: Timeline) -> tuple[list[Edges], int]:
 
 
 class Terms(NamedTuple):
-    """The denominators of a partial likelihood."""
+    """The denominators of a partial likelihood, each of which sums over a risk set."""
 
     network: Network  # from the rows' risks to the denominators
     times: Indices  # of each, in the timeline
@@ -84,7 +85,7 @@ class Terms(NamedTuple):
 
 
 def breslow_terms(timeline: Timeline, events: Floats) -> Terms:
-    """One for each time: everyone at risk."""
+    """Return Breslow's denominators: one for each event time, over everyone at risk."""
     count, dying = len(timeline.times), np.flatnonzero(events)
     layers, sums = sums_at_risk(timeline)
     deaths = np.bincount(timeline.last[dying] - 1, events[dying], count).astype(float)
@@ -92,7 +93,10 @@ def breslow_terms(timeline: Timeline, events: Floats) -> Terms:
 
 
 def efron_terms(timeline: Timeline, events: Floats) -> Terms:
-    """One for each of d tied deaths: the survivors, and 1, 1 - 1/d, ..., 1/d of the dying."""
+    """Return Efron's denominators: one for each of d tied deaths.
+
+    They hold the survivors, and 1, 1 - 1/d, ..., 1/d times the dying.
+    """
     count, dying = len(timeline.times), np.flatnonzero(events)
     when = timeline.last[dying] - 1
     layers, survivors = sums_at_risk(timeline._replace(last=timeline.last - (events > 0)))
@@ -110,7 +114,7 @@ def efron_terms(timeline: Timeline, events: Floats) -> Terms:
 
 
 def running_sums(timeline: Timeline, terms: Terms) -> Network:
-    """From a value for each term to its stratum's total up to each time."""
+    """Return the graph that accumulates a value for each denominator over a stratum's times."""
     count, later = len(terms.times), np.flatnonzero(~timeline.opens)
     layers: list[Edges] = [
         (np.arange(count), count + terms.times, 1.0),

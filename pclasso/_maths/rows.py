@@ -1,4 +1,4 @@
-"""Training rows, and the arrays that the solver gets from them."""
+"""A data set in memory, and its conversion to the arrays that the solver takes."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ _LEAST_EIGENVALUE = 1e-9  # of a correlation matrix; its cross-products know thi
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """X, y, the row weights and the offset, as checked arrays."""
+
     X: Matrix
     y: Floats
     weights: Floats
@@ -29,19 +31,21 @@ class Rows:
 
     @property
     def n_rows(self) -> int:
+        """The number of rows with positive weight."""
         return int(np.count_nonzero(self.weights))
 
     def take(self, rows: Any) -> "Rows":
         return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
 
     def whole(self) -> "Rows":
+        """Return all the rows, as `MomentBlocks.whole` returns all its moments."""
         return self
 
     def with_columns(self, columns: Indices) -> "Rows":
         return dataclasses.replace(self, X=take_columns(self.X, columns))
 
     def reducible(self, family: type[Family]) -> bool:
-        """Whether their moments should stand in for these rows."""
+        """Return whether the fit should use the cross-products of X and y in place of the rows."""
         dense = not sparse.issparse(self.X)
         return family is Gaussian and dense and is_tall(self.n_rows, self.X.shape[1])
 
@@ -49,20 +53,21 @@ class Rows:
         return gather_moments(self.X, self.y - self.offset, self.weights)
 
     def weighted(self) -> "Rows":
-        """The rows that count, with weights that sum to 1."""
+        """Return the rows with positive weight, with the weights scaled to sum to 1."""
         rows = self if self.weights.all() else self.take(np.flatnonzero(self.weights))
         weights = rows.weights / rows.weights.max()
         return Rows(rows.X, rows.y, weights / weights.sum(), rows.offset)
 
 
 def is_tall(n_rows: int, n_columns: int) -> bool:
+    """Return whether X has so many rows that fitting its cross-products is quicker."""
     tall = SPEED.tall if n_columns < _MANY_COLUMNS else SPEED.tall / 2
     return n_rows >= tall * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Data as the solver sees them. `shift` is to be added to the intercepts that it finds."""
+    """The design, family and offset that the solver takes. `shift` is added to its intercepts."""
 
     design: Design
     family: Family
@@ -88,7 +93,11 @@ def prepare(
     standardize: bool,
     unpenalised: Sequence[int] | Indices = (),
 ) -> Prepared:
-    """Tall rows are reduced to moments, unless those lose the `unpenalised` columns' digits."""
+    """Centre and scale the data for the solver.
+
+    Tall Gaussian rows are reduced to their moments, unless the `unpenalised` columns are too nearly
+    collinear for that.
+    """
     data = data.weighted() if isinstance(data, Rows) else data
     if isinstance(data, Moments) or data.reducible(family):
         moments = data if isinstance(data, Moments) else data.moments()

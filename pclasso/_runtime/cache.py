@@ -28,11 +28,12 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _digest(content: bytes) -> str:
+    """Return a short hash."""
     return hashlib.sha256(content).hexdigest()[:12]
 
 
 def _fingerprint() -> str | None:
-    """None where the sources cannot be read, as in a zipped or frozen program."""
+    """Return a hash of the kernels' sources, or None if they cannot be read, as in a zip."""
     package = pathlib.Path(__file__).parents[1]
     try:
         files = [
@@ -48,12 +49,13 @@ _SOURCES = _fingerprint()
 
 
 class _Files:
-    """One kernel's files, with the methods that numba's cache calls on its own store."""
+    """The cache files of one kernel, with the methods that numba calls on its own store."""
 
     def __init__(self, folder: str, name: str, also_read: list[pathlib.Path]) -> None:
         self.folder, self.name, self.also_read = pathlib.Path(folder), name, also_read
 
     def _file(self, key: Any) -> pathlib.Path:
+        """Return the file for one signature, named after the sources, settings and versions."""
         settings = numba.config.BOUNDSCHECK, os.environ.get("NUMBA_OPT")
         build = _digest(repr((key[:2], settings, numba.__version__, sys.version)).encode())
         return self.folder / f"{self.name}-{_SOURCES}-{build}.nbc"
@@ -83,7 +85,7 @@ class _Files:
 
 
 class _Installed(caching._CacheLocator):
-    """The last resort. numba's own locators pass over any folder that they cannot write to."""
+    """A cache location that may be read-only. numba's own locators skip such folders."""
 
     def __init__(self, source: str) -> None:
         self.folders = [pathlib.Path(source).parent / "__pycache__"]
@@ -104,10 +106,14 @@ class _Installed(caching._CacheLocator):
 
 
 class _Results(caching.CompileResultCacheImpl):
+    """numba's way of saving compiled functions, with `_Installed` as its last location."""
+
     _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _Installed)
 
 
 class _Cache(caching.FunctionCache):
+    """A disk cache for one kernel, in which any failure to read or write only costs a compile."""
+
     _impl_class = _Results
 
     def __init__(self, function: Any) -> None:
@@ -129,6 +135,7 @@ class _Cache(caching.FunctionCache):
 
 
 def keep_on_disk(dispatcher: Any) -> None:
+    """Give a numba dispatcher this module's disk cache, if that is possible."""
     if _SOURCES is not None:
         with contextlib.suppress(Exception):  # numba has other locators, or other private names
             dispatcher._cache = _Cache(dispatcher.py_func)

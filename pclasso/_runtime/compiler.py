@@ -71,6 +71,7 @@ class _ShortPipeline(compiler.CompilerBase):
 
 @functools.cache
 def _flags(**options: Any) -> Any:
+    """Return the compiler flags of a subroutine, as one shared object for each set of options."""
     options |= {"fastmath": set(options["fastmath"]), "nopython": True, "_nrt": False}
     flags = _parse_options(_SharedFlags(), options)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
@@ -137,6 +138,7 @@ class _Pointer(types.Type):
         return self.instance_class.__name__, ()
 
     def field(self, name: str) -> tuple[int, Any]:
+        """Return a field's position and type. A nested named tuple is read as another pointer."""
         index = self.target.fields.index(name)
         kind = self.target[index]
         return index, _Pointer(kind) if isinstance(kind, types.BaseNamedTuple) else kind
@@ -144,12 +146,16 @@ class _Pointer(types.Type):
 
 @register_model(_Pointer)
 class _PointerModel(models.PrimitiveModel):
+    """The machine representation of a `_Pointer`, which is an untyped address."""
+
     def __init__(self, manager: Any, kind: _Pointer) -> None:
         super().__init__(manager, kind, ir.IntType(8).as_pointer())
 
 
 @infer_getattr
 class _FieldTypes(AttributeTemplate):
+    """numba's rule for the type of an attribute of a `_Pointer`."""
+
     key = _Pointer
 
     def generic_resolve(self, kind: _Pointer, name: str) -> Any:
@@ -158,6 +164,7 @@ class _FieldTypes(AttributeTemplate):
 
 @lower_getattr_generic(_Pointer)
 def _read_field(context: Any, builder: Any, kind: _Pointer, value: Any, name: str) -> Any:
+    """Emit the code that reads one field through a `_Pointer`."""
     index, field = kind.field(name)
     whole = builder.bitcast(value, context.get_value_type(kind.target).as_pointer())
     address = builder.gep(whole, [_INT(0), _INT(index)], inbounds=True)

@@ -6,11 +6,14 @@ import numpy as np
 
 
 def read_only(array: Any) -> Any:
+    """Make an array read-only, and return it."""
     array.flags.writeable = False
     return array
 
 
 class Frozen:
+    """A dataclass mixin that makes the array fields read-only, also after unpickling."""
+
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):

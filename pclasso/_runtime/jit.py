@@ -55,7 +55,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 @contextlib.contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """The compiler makes so many objects that the garbage collector takes 6% of its time."""
+    """Pause the garbage collector, which would take 6% of the compiler's time."""
     was_on = gc.isenabled()
     try:
         gc.disable()
@@ -66,6 +66,8 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def _register(function: F, options: dict[str, Any], inline: bool) -> F:
+    """Make `function` callable from kernels, with or without numba's private names."""
+
     def implementation(arguments: Any) -> Any:
         dispatch = getattr(function, "dispatch", None)
         return dispatch(arguments[0].instance_class) if dispatch else function

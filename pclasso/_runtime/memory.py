@@ -12,7 +12,10 @@ _CGROUPS = pathlib.Path("/sys/fs/cgroup")
 
 
 def _cgroup_files() -> Iterator[pathlib.Path]:
-    """A limit on any ancestor binds too: Slurm sets one on the job, and runs tasks below it."""
+    """Yield the files that may hold a memory limit of this process's cgroup or its ancestors.
+
+    Slurm sets one on the job, and runs tasks below it.
+    """
     own = {"": "/", "memory": "/"}  # version 2 names no controller
     with contextlib.suppress(ValueError, OSError):
         for line in _OWN_CGROUPS.read_text().splitlines():
@@ -25,6 +28,7 @@ def _cgroup_files() -> Iterator[pathlib.Path]:
 
 @functools.cache
 def _fixed_limit() -> float:
+    """Return the least of the physical memory and the cgroups' limits, in bytes."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -35,7 +39,7 @@ def _fixed_limit() -> float:
 
 
 def machine_memory() -> float:
-    """Bytes of physical memory, or the limit of a cgroup or `ulimit`; infinite where unknown."""
+    """Return the bytes that this process may use, or infinity where that is unknown."""
     limits = [_fixed_limit()]
     with contextlib.suppress(ImportError, AttributeError):  # Windows has no such limits
         import resource
@@ -45,6 +49,7 @@ def machine_memory() -> float:
 
 
 def require_memory(needed: float, work: str, remedy: str) -> None:
+    """Raise a ValueError, with the estimate and a remedy, if `needed` bytes are not available."""
     available = machine_memory()
     if needed > available:
         raise ValueError(

@@ -13,7 +13,7 @@ _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 @contextlib.contextmanager
 def each_warning_once() -> Iterator[None]:
-    """For a call that reads or fits the same data twice."""
+    """Suppress repeats of a warning, during a call that reads or fits the same data twice."""
     token = _said.set(set())
     try:
         yield
@@ -37,11 +37,12 @@ def warn(message: str, category: type[Warning] = UserWarning, cause: str = "") -
 
 
 def listing(values: Iterable[object], most: int = 8) -> str:
-    """Quote the first few values, and count the rest."""
+    """Return the first few values, quoted, and a count of the rest."""
     items = list(values)
     shown = ", ".join(repr(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 row" or "2 rows"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,4 +1,4 @@
-"""Progress bars, and a word to the user while the solver is compiled."""
+"""Progress bars, and a notice while the solver is compiled."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ _AUTO_DELAY = 2.0  # seconds of work before a bar appears by itself
 
 
 def _is_watched() -> bool:
-    """Whether output goes to a terminal or a notebook."""
+    """Return whether output goes to a terminal or a notebook."""
     ipython = sys.modules.get("IPython")
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
@@ -20,12 +20,12 @@ def _is_watched() -> bool:
 
 
 def _can_draw() -> bool:
-    """There is no stream under pythonw, and a daemon may have closed its own."""
+    """Return whether there is an open stderr, which pythonw and daemons may lack."""
     return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
 
 
 class _CompilationNotice:
-    """A listener for numba's events."""
+    """A listener for numba's events, which prints one notice when compiling begins."""
 
     said = False
 
@@ -40,6 +40,7 @@ class _CompilationNotice:
 
 
 def _announcing_compilation() -> contextlib.AbstractContextManager[object]:
+    """Return a context in which `_CompilationNotice` listens."""
     try:
         from numba.core.event import Listener, install_listener
     except ImportError:
@@ -51,7 +52,7 @@ def _announcing_compilation() -> contextlib.AbstractContextManager[object]:
 def progress_bar(
     progress: bool | str, total: int, label: str, unit: str = "lambda"
 ) -> Iterator[Callable[..., object]]:
-    """Yield the function to call after each solved lambda. Any thread may call it."""
+    """Yield a function that advances a bar by some steps. Any thread may call it."""
     if not _can_draw() or not (_is_watched() if progress == "auto" else progress):
         yield lambda count=1: None
         return

@@ -22,7 +22,7 @@ _INT = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    pass
+    """numba's type for `PADDING` float32 values in vector registers."""
 
 
 _TYPE = _Vector("pclasso.vector")
@@ -30,18 +30,21 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
-    """Of the entry `arguments[1]` of the contiguous array `arguments[0]`, counted in C order."""
+    """Emit the address of entry `arguments[1]` of the contiguous array `arguments[0]`."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
 
 
 def _picked(builder: Any, vector: Any, places: Any) -> Any:
+    """Emit a vector that holds these lanes of another."""
     mask = ir.Constant(ir.VectorType(_INT, len(places)), list(places))
     return builder.shuffle_vector(vector, vector, mask)
 
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
+    """Read `PADDING` values of an array, from `start`, as one vector."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments, _VECTOR), align=4)
 
@@ -50,6 +53,8 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Write a vector to an array, from `start`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, _VECTOR)
         builder.store(arguments[2], address, align=4)
@@ -75,6 +80,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def repeated(_: Any, value: Any) -> Any:
+    """Return a vector with one value in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], _INT(0))
         return _picked(builder, first, [0] * PADDING)
@@ -84,6 +91,8 @@ def repeated(_: Any, value: Any) -> Any:
 
 @intrinsic
 def summed(_: Any, vector: Any) -> Any:
+    """Return the sum of a vector's lanes."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         while (half := vector.type.count // 2) > 0:
@@ -95,6 +104,8 @@ def summed(_: Any, vector: Any) -> Any:
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Let an arithmetic operator work on two vectors, through an LLVM instruction."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 @dataclass
 class Speed:
+    """The thresholds and budgets that choose among equivalent ways to compute a result."""
+
     # The path. One step of its coarse grid shrinks lambda by at most this factor: with longer ones
     # the interpolated starts are poor, and with shorter ones there are more passes over X.
     coarse_step: float = 0.68
@@ -62,7 +64,7 @@ class Speed:
 
     @contextlib.contextmanager
     def changed(self, **choices: float) -> Iterator[None]:
-        """For tests and measurements. It holds for every thread of the process."""
+        """Change some choices within a context, for every thread. Tests and benchmarks use it."""
         before = replace(self)
         try:
             vars(self).update(vars(replace(self, **choices)))  # type: ignore[arg-type]

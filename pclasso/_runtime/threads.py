@@ -25,12 +25,13 @@ _current = threading.local()  # on a worker's thread, `check_in` raises once the
 
 @functools.cache
 def _blas() -> Any:
+    """Return threadpoolctl's controller of the loaded BLAS libraries."""
     return ThreadpoolController().select(user_api="blas")
 
 
 @functools.cache
 def _openmp() -> list[Any]:
-    """OpenBLAS on OpenMP obeys each thread's OpenMP limit, whatever count it reports itself."""
+    """Return the controllers of OpenMP, if some BLAS runs on it and so obeys its limits."""
     layers = [getattr(library, "threading_layer", None) for library in _blas().lib_controllers]
     if "openmp" not in layers:
         return []
@@ -38,7 +39,7 @@ def _openmp() -> list[Any]:
 
 
 class _UnseenBlas(threading.local):
-    """Holds the limit on our own threads where threadpoolctl finds no BLAS, as with Accelerate."""
+    """A stand-in that holds our own thread limit where threadpoolctl finds no BLAS."""
 
     def __init__(self) -> None:
         names = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -55,18 +56,19 @@ _UNSEEN = _UnseenBlas()
 
 
 def _libraries() -> list[Any]:
+    """Return the BLAS libraries' controllers, or the stand-in if there are none."""
     return _blas().lib_controllers or [_UNSEEN]
 
 
 def thread_budget() -> int:
-    """As many threads as BLAS may use, so that one setting limits both."""
+    """Return how many threads we may use. It is BLAS's limit, so one setting limits both."""
     # Some packages bring a BLAS that was built without threads, so take the largest count.
     return max(library.num_threads for library in _libraries())
 
 
 @contextlib.contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit each BLAS, unless it is limited already.
+    """Limit each BLAS to one thread within a context, unless it is limited already.
 
     A limit holds for the process or for one thread, depending on the BLAS, so the thread that sets
     one lifts it. No count of 1 is ever restored, so callers can overlap in any order.
@@ -94,13 +96,16 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def without_waking_blas(n_values: int) -> contextlib.AbstractContextManager[None]:
-    """For a pass over X just before our own threads start: BLAS's spin for a while after a call."""
+    """Return a context that keeps BLAS on one thread for a large product.
+
+    Its threads would spin for a while after the call, and slow our own, which start next.
+    """
     large = n_values >= _SPINNING_MATTERS_FROM
     return single_threaded_blas() if large else contextlib.nullcontext()
 
 
 class Pending(Generic[T]):
-    """The outcome of a task, to be collected once."""
+    """The future result of a task, which can be collected once."""
 
     def __init__(self) -> None:
         self.outcome: SimpleQueue[T | BaseException] = SimpleQueue()
@@ -115,7 +120,7 @@ class Pending(Generic[T]):
 
 
 class Workers:
-    """Runs tasks at once, or on threads while `running`. Tasks call `check_in` to be stoppable.
+    """A thread pool that is safe under Ctrl-C. Outside `running`, it runs tasks at once.
 
     The pools of the standard library and of joblib take their locks in Python code, where a Ctrl-C
     can leave one taken and hang the program. A `SimpleQueue` has no such gap.
@@ -128,6 +133,7 @@ class Workers:
         self._most_threads = 0
 
     def check_in(self) -> None:
+        """Raise if the work has been cancelled. Long tasks call this often."""
         if self._stopped:
             raise CancelledError
         self._check_in()
@@ -150,7 +156,7 @@ class Workers:
                         thread.join()
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Pending[T]:
-        """The caller counts as one of the threads, until it calls `wait`."""
+        """Start a task. The caller counts as one of the threads until it calls `wait`."""
         pending: Pending[T] = Pending()
         if not self._most_threads:
             pending.outcome.put(task(*arguments))
@@ -161,6 +167,7 @@ class Workers:
         return pending
 
     def wait(self, pending: Pending[T]) -> T:
+        """Return a task's result, and lend the caller's core to another thread meanwhile."""
         if not (pending.done() or self._tasks.empty()) and len(self._threads) < self._most_threads:
             self._add_thread()
         return pending.result()
@@ -174,12 +181,14 @@ class Workers:
         _start(thread)
 
     def _serve(self) -> None:
+        """Run tasks on this thread until the pool stops."""
         _current.check_in = self.check_in
         while self._run_next():
             pass
         self._tasks.put(None)  # for the next thread
 
     def _run_next(self) -> bool:
+        """Run one queued task. Return False if the pool has stopped."""
         if (entry := self._tasks.get()) is None:
             return False
         task, pending = entry
@@ -194,6 +203,7 @@ class Workers:
 
 
 def _start(thread: threading.Thread) -> None:
+    """Start a thread, and keep a Ctrl-C that arrives meanwhile a KeyboardInterrupt."""
     try:
         thread.start()
     except RuntimeError as error:  # a Ctrl-C inside `start` can make it release a lock twice
@@ -239,7 +249,7 @@ def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
 
 @atexit.register
 def _wait_for_long_calls() -> None:
-    """BLAS frees its memory when the process exits, which would crash a call that still runs.
+    """At exit, wait for BLAS calls that still run. Freeing their memory would crash them.
 
     After an uncaught Ctrl-C, Python ends a POSIX process by a signal, and nothing is freed.
     """
@@ -251,6 +261,7 @@ def _wait_for_long_calls() -> None:
 
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -> list[Any]:
+    """Return `task(item)` for each item, computed on threads if the work is `large`."""
     workers = Workers()
     with workers.running(thread_budget() if large and len(items) > 1 else 1):
         return workers.map(task, items)

@@ -36,6 +36,7 @@ class Basis(NamedTuple):
 
 
 def is_too_large(design: Design, n_columns: int) -> bool:
+    """Return whether orthogonalising this many columns would take too long."""
     return min(n_columns, design.n_rows) > _MOST_COLUMNS or n_columns * design.n_rows > _MOST_VALUES
 
 
@@ -87,7 +88,7 @@ class ChangeOfBasis:
             self.basis, self.objective = basis, self._in_basis(basis, values)
 
     def _in_basis(self, basis: Basis, values: Floats) -> Objective:
-        """A new column keeps the spread of the one that it replaces."""
+        """Return the objective with the new columns, each at the spread of the one it replaces."""
         design, penalty = self.original.design, copy.copy(self.original.penalty)
         replaced, spread = self.columns[basis.replaced], design.spread[self.columns]
         design = design.with_columns(replaced, basis.values * spread[basis.replaced, None])
@@ -119,7 +120,7 @@ class ChangeOfBasis:
         )
 
     def _in_original_basis(self, solution: Solution) -> tuple[Solution, float]:
-        """Also return the rounding error of X b in the user's units."""
+        """Convert one solution back. Also return the rounding error that this gives X b."""
         assert self.basis is not None
         design, penalty = self.original.design, self.original.penalty
         coef, replaced = solution.dense(penalty.shape), self.columns[self.basis.replaced]

@@ -24,6 +24,7 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
 
 
 def _traces(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -> Floats:
+    """Return tr[G (G + Q)^+] for each solution, by the cheaper of two routes."""
     design, penalty, cache = objective.design, objective.penalty, BlockCache()
     free = np.array(
         [
@@ -56,7 +57,7 @@ def _traces(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -
 
 
 def _trace_on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> float:
-    """As the trace of the hat matrix."""
+    """Return the degrees of freedom as the trace of the hat matrix."""
     design, inverse = local.objective.design, on_rows(local, ridges, cache)
     columns = design.dense_columns(local.columns) * np.sqrt(design.weights)
     parts = (columns * (local.responses == c)[:, None] for c in np.unique(local.responses))
@@ -64,7 +65,10 @@ def _trace_on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> floa
 
 
 def _trace(local: LocalModel, ridges: Floats, gram: Floats) -> float:
-    """tr[G H^+]. H's null space lies in G's, so any largest definite part of H gives the same."""
+    """Return tr[G H^+], from the largest positive definite part of the Hessian H.
+
+    H's null space lies in G's, so any such part gives the same.
+    """
     gram *= local.responses == local.responses[:, None]
     hessian, unit = gram + np.diag(ridges), (gram.diagonal() + local.sizes + ridges) ** -0.5
     local.objective.penalty.add_hessian(local.curvature, local.free, hessian)

@@ -22,14 +22,14 @@ BlockCache = dict[tuple[int, bytes], tuple[Inverse, Floats]]
 _BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size stands under it
 # A ridge on the step leaves the solution as it is. It keeps a step along a flat direction to about
 # this many times the size of the coefficients. Inverting a singular block needs the second.
-_LONGEST, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
+_MAX_FLAT_STEP, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
 # That ridge can make the steps on the rows crawl. So at one lambda they may cost as much as this
 # many steps on the coefficients, which then take over.
-_ROW_PATIENCE = 10
+_ROW_STEP_BUDGET = 10
 
 
 class LocalModel:
-    """The objective about a point, in the coefficients at the sorted places `free`.
+    """The objective's second-order expansion at a point, in the coefficients `free`.
 
     Attributes
     ----------
@@ -58,46 +58,51 @@ class LocalModel:
 
     @cached_property
     def sizes(self) -> Floats:
-        """A bound on each coefficient's block."""
+        """The largest eigenvalue of the penalty's block, for each coefficient."""
         blocks = self.objective.penalty.blocks
         return (self.stiffness * np.append(blocks.records["largest"], 0))[self.owners]
 
     @cached_property
-    def usual(self) -> Floats:
-        """The usual size of the loss's part of each entry of the diagonal."""
+    def typical_curvature(self) -> Floats:
+        """The typical size of the loss's part of each diagonal entry of the Hessian."""
         objective = self.objective
         weight = objective.family.curvature(self.eta).sum() / objective.family.n_responses
         return weight * objective.design.spread[self.columns] ** 2 + 1e-200
 
     def ridges(self, coef: Floats, slope: Floats) -> Floats:
-        """Levenberg and Marquardt's addition to the diagonal, which vanishes with the gradient."""
-        reach = _LONGEST * np.sqrt(coef**2 @ self.usual + self.objective.null_deviance + 1e-200)
-        return self.usual * (np.sqrt(slope**2 @ (1 / self.usual)) / reach)
+        """Return the Levenberg-Marquardt damping of the diagonal, which falls with the gradient."""
+        reach = _MAX_FLAT_STEP * np.sqrt(
+            coef**2 @ self.typical_curvature + self.objective.null_deviance + 1e-200
+        )
+        return self.typical_curvature * (np.sqrt(slope**2 @ (1 / self.typical_curvature)) / reach)
 
     def unit_hessian(self) -> tuple[Floats, Floats]:
-        """The Hessian scaled to a diagonal of at most 1, and that scale."""
+        """Return the Hessian scaled to a diagonal of at most 1, and the scale of each row."""
         objective, penalty = self.objective, self.objective.penalty
         columns = [self.columns[self.responses == c] for c in range(penalty.n_responses)]
-        hessian, gross = objective.family.hessian(
+        hessian, uncancelled = objective.family.hessian(
             self.eta, objective.design, columns, objective.has_shift
         )
         penalty.add_hessian(self.curvature, self.free, hessian)
-        gross += _BLOCK_SHARE * self.sizes
-        scale = np.sqrt(np.maximum(np.maximum(gross, hessian.diagonal()), 1e-200))
+        uncancelled += _BLOCK_SHARE * self.sizes
+        scale = np.sqrt(np.maximum(np.maximum(uncancelled, hessian.diagonal()), 1e-200))
         hessian /= scale
         hessian /= scale[:, None]
         return hessian, scale
 
 
 def prefers_rows(objective: Objective, size: int, steps: int = 0) -> bool:
-    """`steps` have been taken at this lambda already."""
+    """Return whether Newton's system is cheaper with an unknown for each row than for each b.
+
+    `steps` have been taken at this lambda already.
+    """
     direct, by_rows = newton_costs(objective.dimensions, size)
-    bias = max(SPEED.row_space_bias, steps / _ROW_PATIENCE)
+    bias = max(SPEED.row_space_bias, steps / _ROW_STEP_BUDGET)
     return by_rows < np.inf and (direct == np.inf or bias * by_rows < direct)
 
 
 def cholesky(matrix: Floats, ridge: float) -> Floats:
-    """The lower factor of a matrix of unit scale, plus the least ridge that makes it definite."""
+    """Return the lower factor of a matrix of unit scale, with the least ridge that is needed."""
     while True:
         matrix.flat[:: len(matrix) + 1] += ridge
         try:
@@ -109,6 +114,7 @@ def cholesky(matrix: Floats, ridge: float) -> Floats:
 
 
 def on_coefficients(local: LocalModel, ridges: Floats) -> Inverse:
+    """Return a function that solves Newton's system, by a Cholesky factor of the Hessian."""
     hessian, scale = local.unit_hessian()
     hessian.flat[:: len(scale) + 1] += ridges / scale**2
     root, scale = cholesky(hessian, ROUNDING * len(scale)).T, scale[:, None]
@@ -116,13 +122,15 @@ def on_coefficients(local: LocalModel, ridges: Floats) -> Inverse:
 
 
 def on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> Inverse:
-    """By Woodbury's identity, with an unknown for each entry of eta and for each norm.
+    """Return a function that solves Newton's system, by Woodbury's identity.
+
+    There is an unknown for each entry of eta and for each norm.
 
     The step is D^-1 (right - Z'v + U r), where v = W Z step and r = U' step.
     """
     objective, n = local.objective, local.objective.design.n_rows
     count, n_norms = objective.family.n_responses, len(local.roots)
-    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * (local.usual + local.sizes))
+    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * (local.typical_curvature + local.sizes))
     divide, Z, Y = _block_inverse(local, ridges, cache)  # Y is D^-1 Z'
     rays = divide(local.radial[:, None])[:, 0]
     normed = np.flatnonzero(local.radial)
@@ -156,7 +164,10 @@ def on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> Inverse:
 def _block_inverse(
     local: LocalModel, ridges: Floats, cache: BlockCache
 ) -> tuple[Inverse, Floats, Floats]:
-    """D^-1, Z' and D^-1 Z'. `cache` keeps the blocks that need no ridge, which a definite one does not."""
+    """Return a function that applies D^-1, and the matrices Z' and D^-1 Z'.
+
+    `cache` keeps the inverses of positive definite blocks, which need no ridge.
+    """
     design, penalty = local.objective.design, local.objective.penalty
     Z = design.dense_columns(local.columns)
     Y, parts, kept = Z / ridges[:, None], [], BlockCache()

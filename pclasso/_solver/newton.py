@@ -73,6 +73,7 @@ class Newton:
         )
 
     def _moved(self, point: Point, free: Indices, target: Floats) -> Point:
+        """Return the exact point at which the coefficients `free` have the values `target`."""
         coef = point.coef.copy()
         coef[free] = target
         return self.objective.evaluate(Solution.from_dense(coef, point.intercept))
@@ -92,7 +93,7 @@ class Newton:
 
 
 class _Constraints:
-    """`rows @ step + room >= 0`: first the lower limits, then the upper ones, then the norms."""
+    """The constraints `rows @ step + room >= 0`, which keep signs, bounds and norms valid."""
 
     def __init__(self, local: LocalModel, coef: Floats, lower: Floats, upper: Floats) -> None:
         self.coef, self.lower, self.upper, self.local = coef, lower, upper, local
@@ -113,7 +114,7 @@ class _Constraints:
         self.room = np.append(signs * (coef[self.bounded] - self.limits), local.roots)
 
     def minimum(self, inverse: Inverse, slope: Floats) -> tuple[Floats, Indices]:
-        """The step, and the constraints that bind it.
+        """Return the constrained Newton step, and the constraints that are active at it.
 
         Those that the step meets first are taken on, round by round. Their multipliers solve the
         dual problem, which is a small non-negative least squares.
@@ -138,7 +139,7 @@ class _Constraints:
             step = free + effects @ multipliers
 
     def targets(self, step: Floats, binding: Indices) -> list[Floats]:
-        """Where the step leads. A norm that reaches 0 to first order is first tried at 0 itself."""
+        """Return the new coefficients to try, first with each vanishing group set exactly to 0."""
         target, count = np.clip(self.coef + step, self.lower, self.upper), len(self.bounded)
         bounds = binding[binding < count]
         target[self.bounded[bounds]] = self.limits[bounds]
@@ -147,7 +148,7 @@ class _Constraints:
 
 
 def _multipliers(gram: Floats, slack: Floats) -> Floats:
-    """The m >= 0 that minimises m' gram m / 2 + slack' m."""
+    """Return the Lagrange multipliers m >= 0 that minimise m' gram m / 2 + slack' m."""
     unit = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     root = cholesky((gram + gram.T) * np.outer(unit, unit / 2), ROUNDING)
     target = solve_triangular(root, -slack * unit, lower=True, check_finite=False)

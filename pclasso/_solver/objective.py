@@ -37,6 +37,7 @@ class Point(NamedTuple):
 
     @classmethod
     def in_row(cls, points: Points, row: int) -> "Point":
+        """Return a view of one row of the kernels' `Points`."""
         return cls(*(table[row].ravel() for table in points[:-1]))
 
     def write_to(self, points: Points, row: int) -> None:
@@ -111,6 +112,7 @@ class Objective:
 
     @cached_property
     def null_eta(self) -> Floats:
+        """The linear predictor of the model with only the intercepts and the offset."""
         return self._with_best_intercepts(self.offset)[0]
 
     @cached_property
@@ -183,6 +185,7 @@ class Objective:
             )
 
     def evaluate(self, solution: Solution) -> Point:
+        """Return a solution's exact point."""
         (point,) = self.points(SolutionBatch.of([solution]))
         return point
 
@@ -190,6 +193,7 @@ class Objective:
         return empty_points(count, self.penalty.shape, self.family.n_responses, self.design.n_rows)
 
     def _batch_arrays(self, solutions: SolutionBatch, residuals: Residuals) -> BatchArrays:
+        """Compute X' residual for a batch, and return the arguments of `check_batch`."""
         design, (penalty, norms) = self.design, self.penalty.arrays()
         gradients = design.combine_rows(residuals.residual.reshape(-1, design.n_rows))
         records, count = penalty.quadratic.records, len(solutions)
@@ -231,5 +235,6 @@ class Objective:
 
 
 def _entries(solutions: SolutionBatch) -> Entries:
+    """Return a batch's non-zero coefficients as the kernels read them."""
     starts, indices = constant(solutions.starts, np.int64), constant(solutions.indices, np.int64)
     return Entries(starts, indices, constant(solutions.values))

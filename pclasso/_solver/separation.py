@@ -18,7 +18,10 @@ _MOST_COEFFICIENTS = 2000  # the test takes two eigendecompositions of this size
 
 
 def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
-    """For the solution at lambda = 0, or at any other when `solution` is the path's start."""
+    """Return the unpenalised columns whose coefficients have no finite optimum.
+
+    `solution` is the one at lambda = 0, or else the start of the path.
+    """
     if objective.family.quadratic:
         return np.empty(0, dtype=np.intp)
     penalty, coef = objective.penalty, solution.dense(objective.penalty.shape).ravel()

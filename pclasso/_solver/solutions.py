@@ -41,6 +41,7 @@ class SolutionBatch:
 
     @classmethod
     def of(cls, solutions: Iterable[Solution]) -> "SolutionBatch":
+        """Build a batch from single solutions."""
         indices, values, intercepts, n_iter = zip(*solutions, strict=True)
         starts = np.cumsum([0, *map(len, indices)])
         return cls(
@@ -75,6 +76,7 @@ class SolutionBatch:
         return np.arange(len(self)).repeat(np.diff(self.starts))
 
     def take(self, chosen: Indices) -> "SolutionBatch":
+        """Return the chosen solutions, in that order."""
         counts = np.diff(self.starts)[chosen]
         starts = np.append(0, counts.cumsum())
         entries = np.arange(starts[-1]) + (self.starts[chosen] - starts[:-1]).repeat(counts)

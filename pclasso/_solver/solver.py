@@ -121,6 +121,7 @@ class Solver:
         )
 
     def _take_newton_step(self) -> None:
+        """Replace the loop's current point by the result of one Newton step."""
         state, points = self.state, self.arrays.points
         point = Point.in_row(points, state.current)
         self._newton.step(point, state.lam, state.n_newton_steps).write_to(points, state.current)
@@ -143,6 +144,7 @@ class Solver:
                 table[..., : values.shape[-1]] = values
 
     def _working_arrays(self, norms: Any, n_members: int, n_values: int) -> dict[str, Any]:
+        """Allocate the working set, its loss model, and the penalty's scratch space."""
         objective, count = self.objective, self._n_working_points
         design, family, penalty = objective.design, objective.family, objective.penalty
         n_members = min(n_members, objective.size)
@@ -165,6 +167,7 @@ class Solver:
 
 
 def _design_arrays(design: Design, n_responses: int) -> DesignArrays:
+    """Return the design as the kernels read it, with scratch space."""
     stored, values = design.stored
     if is_sparse := sparse.issparse(values):
         values = design.values.data
@@ -185,6 +188,7 @@ def _design_arrays(design: Design, n_responses: int) -> DesignArrays:
 
 
 def _settings(objective: Objective, tol: float, max_iter: int, hand_over: bool) -> Settings:
+    """Collect the scalar settings of the compiled loop."""
     spread: Floats = objective.penalty.spread
     choices = Settings._fields[Settings._fields.index("strong_rule_slope") :]
     return Settings(
@@ -199,6 +203,7 @@ def _settings(objective: Objective, tol: float, max_iter: int, hand_over: bool) 
 
 
 def _empty_output(objective: Objective, count: int) -> Output:
+    """Allocate the buffer in which the loop stores up to `count` solutions."""
     n_entries = objective.size + min(count * objective.size, _OUTPUT_ENTRIES)
     return Output(
         path_indices=np.empty(count, dtype=np.int64),

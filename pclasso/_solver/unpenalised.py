@@ -52,6 +52,7 @@ def complete_certificate(
 
 
 def _atol(objective: Objective) -> float:
+    """Return the largest gradient, for a column of unit spread, that rounding may excuse."""
     return MOST_ROUNDING * objective.family.residual_unit
 
 

@@ -42,8 +42,8 @@ _OBJECTIVE = {
         ),
         (
             "columns far from zero keep their mean",
-            "_FAR_DENSE = 100.0",
-            "_FAR_DENSE = 1e100",
+            "_MAX_MEAN_RATIO_DENSE = 100.0",
+            "_MAX_MEAN_RATIO_DENSE = 1e100",
         ),
     ],
     "_maths/moments.py": [
@@ -140,18 +140,18 @@ _OBJECTIVE = {
     "_maths/penalties/quadratic.py": [
         (
             "theta is the median vote",
-            "float(votes.mean())",
-            "float(np.median(votes))",
+            "float(thetas.mean())",
+            "float(np.median(thetas))",
         ),
         (
             "equal_ratio averages over groups without a vote",
-            "self._odds[voting].mean()",
-            "self._odds.mean()",
+            "self._unit_theta[counted].mean()",
+            "self._unit_theta.mean()",
         ),
         (
             "eigenvalues within 0.1% count as tied",
-            "_TIE = 1e-9",
-            "_TIE = 1e-3",
+            "_TIED_EIGENVALUES = 1e-9",
+            "_TIED_EIGENVALUES = 1e-3",
         ),
     ],
     "_maths/penalties/lasso.py": [
@@ -451,7 +451,7 @@ _NEWTON = {
             "Z[span].T @ step[span]",
             "Y[span].T @ right[span]",
         ),
-        ("steps on the rows may crawl for ever", "steps / _ROW_PATIENCE", "0"),
+        ("steps on the rows may crawl for ever", "steps / _ROW_STEP_BUDGET", "0"),
         (
             "the step on the coefficients leaves out the penalty's blocks",
             "penalty.add_hessian(self.curvature, self.free, hessian)",

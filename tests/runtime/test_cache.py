@@ -101,7 +101,7 @@ def without(*names):
 
 
 @pytest.mark.parametrize(
-    "name", ["caching._CacheLocator", "caching.FunctionCache", "untyped_passes.FixupArgs"]
+    "name", ["caching._CacheLocator", "caching.CompileResultCacheImpl", "untyped_passes.FixupArgs"]
 )
 def test_a_missing_private_name_of_numba_stops_no_import_or_load(installed, data, name):
     model = pclasso.fit(data.X, data.y).at(0.1)

@@ -13,9 +13,13 @@ import numpy as np
 from ..._runtime.types import Classes, Floats, Indices
 from ..design import Design
 
+# Newton's method for the intercepts. Its damped steps cross even a gap of 1e300 in far fewer steps,
+# and the last one leaves an error of its square.
+MAX_INTERCEPT_STEPS, LAST_INTERCEPT_STEP = 200, 1e-8
+
 
 class Baseline(NamedTuple):
-    """A log cumulative hazard at eta = 0, as solutions x times. It starts anew in each stratum."""
+    """A Cox model's log cumulative hazard at eta = 0, as solutions x times, stratum by stratum."""
 
     times: Floats
     log_hazard: Floats
@@ -23,21 +27,23 @@ class Baseline(NamedTuple):
 
     @classmethod
     def of(cls, times: Floats, log_hazard: Floats, strata: Indices | None) -> "Baseline":
+        """Build a baseline, with `strata` set to None if there is only one."""
         return cls(times, log_hazard, strata if strata is not None and strata.any() else None)
 
     @property
     def stratum_of_each(self) -> Indices:
+        """The stratum of each time."""
         return np.zeros(len(self.times), dtype=np.intp) if self.strata is None else self.strata
 
     @staticmethod
     def stacked(parts: Sequence["Baseline | None"]) -> "Baseline | None":
-        """The solutions of several baselines of one data set."""
+        """Join the solutions of several baselines of one data set. Return None if none has one."""
         if not (given := [part for part in parts if part is not None]):
             return None
         return given[0]._replace(log_hazard=np.vstack([part.log_hazard for part in given]))
 
     def survival(self, eta: Floats, strata: Indices, times: Floats, solution: int = 0) -> Floats:
-        """Rows x `times`, from each row's linear predictor and stratum."""
+        """Return survival probabilities as rows x `times`, from each row's eta and stratum."""
         own = self.stratum_of_each
         present, rows = np.unique(strata, return_inverse=True)
         table = np.empty((len(present), len(times)))
@@ -52,7 +58,7 @@ class Baseline(NamedTuple):
 
 
 class Family:
-    """A loss on one data set."""
+    """A loss function together with the y and weights of one data set."""
 
     name: ClassVar[str]
     measures: ClassVar[tuple[str, ...]] = ("deviance", "mse", "mae")
@@ -79,59 +85,63 @@ class Family:
 
     @classmethod
     def balance(cls, y: Floats) -> Floats | None:
-        """What random folds should balance."""
+        """Return the label of each row by which random folds are stratified, or None."""
         return None
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
-        """The inverse link."""
+        """Return the inverse link of eta."""
         raise NotImplementedError
 
     @staticmethod
     def likeliest(eta: Floats) -> Indices:
-        """For a family with classes, the index of each row's most likely one."""
+        """Return the index of each row's most likely class."""
         raise NotImplementedError
 
     def penalty_scale(self) -> float:
-        """The constant c of the objective."""
+        """Return the loss's typical curvature, which is the constant c of the objective."""
         raise NotImplementedError
 
     def unit_deviance(self, y: Floats, eta: Floats) -> Floats:
-        """Twice each row's loss, measured from a perfect fit."""
+        """Return twice each row's loss, measured from a perfect fit."""
         raise NotImplementedError
 
     def curvature(self, eta: Floats) -> Floats:
-        """The diagonal of the loss's Hessian in eta, or a diagonal bound on that Hessian."""
+        """Return the diagonal of the loss's Hessian in eta, or a diagonal bound on that Hessian."""
         raise NotImplementedError
 
     def best_shift(self, eta: Floats) -> Floats:
-        """The constant for each response whose addition to eta minimises the loss."""
+        """Return the constant for each response whose addition to eta minimises the loss."""
         raise NotImplementedError
 
     def deviance(self, eta: Floats) -> Floats:
+        """Return the weighted mean deviance."""
         return self.unit_deviance(self.y, eta) @ self.weights
 
     def residual(self, eta: Floats) -> Floats:
-        """Minus the loss's gradient in eta."""
+        """Return minus the loss's gradient in eta."""
         return self.weights * (self.y - self.mean(eta))
 
     def baseline(self, eta: Floats) -> Baseline | None:
-        """What a survival model has in place of an intercept."""
+        """Return a survival model's baseline hazard, or None for other families."""
         return None
 
     @property
     def residual_units(self) -> Floats:
-        """Each response's own `residual_unit`."""
+        """The usual size of each response's residuals."""
         return np.full(self.n_responses, self.residual_unit)
 
     def term_size(self, residual: Floats) -> Floats:
-        """For each response, the size of the terms whose rounding the residuals carry."""
+        """Return the size of the numbers that each response's residuals are differences of.
+
+        That sets the residuals' rounding error.
+        """
         return self.residual_units
 
     def hessian(
         self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
     ) -> tuple[Floats, Floats]:
-        """The Hessian in each response's `columns`, and its diagonal before any cancellation.
+        """Return the Hessian in each response's `columns`, and its diagonal before cancellation.
 
         With `has_shift`, the intercepts are minimised out.
         """
@@ -143,7 +153,7 @@ class Family:
         return hessian, gross
 
     def curvature_operator(self, eta: Floats, has_shift: bool) -> Callable[[Floats], Floats]:
-        """Multiplies a matrix by the Hessian in eta, as `hessian` takes that."""
+        """Return a function that multiplies a matrix by the loss's Hessian in eta."""
         curvature = self.curvature(eta)[:, None]
         if not has_shift or self.quadratic:
             return curvature.__mul__
@@ -151,14 +161,14 @@ class Family:
         return lambda matrix: curvature * matrix - coupling.T @ (coupling @ matrix)
 
     def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
-        """C such that X' diag(curvature) X - C'C is the Hessian once the shift is minimised out.
+        """Return the C for which X' diag(curvature) X - C'C is the Hessian, less the intercept.
 
         `combine_rows(M)` is M @ X.
         """
         curvature = self.curvature(eta)
         return combine_rows(curvature[None, :] / np.sqrt(max(curvature.sum(), 1e-300)))
 
-    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
-        """The loss's share of the duality gap, at the dual point `shrink * residual`."""
-        response = self.y + shrink[:, None] * (self.mean(eta) - self.y)
+    def dual_slack(self, eta: Floats, dual_scale: Floats) -> Floats:
+        """Return the loss's part of the duality gap, at the dual point `dual_scale * residual`."""
+        response = self.y + dual_scale[:, None] * (self.mean(eta) - self.y)
         return self.unit_deviance(response, eta) @ self.weights / 2

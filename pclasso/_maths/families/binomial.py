@@ -4,10 +4,7 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from ..._runtime.types import Classes, Floats, Indices
-from .base import Family
-
-_MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
-_LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
+from .base import LAST_INTERCEPT_STEP, MAX_INTERCEPT_STEPS, Family
 
 
 class Binomial(Family):
@@ -51,11 +48,11 @@ class Binomial(Family):
 
     def best_shift(self, eta: Floats) -> Floats:
         shift = np.zeros((*eta.shape[:-1], 1))
-        for _ in range(_MOST_STEPS):
+        for _ in range(MAX_INTERCEPT_STEPS):
             moved = eta + shift
             step = self.residual(moved).sum(-1) / (self.curvature(moved).sum(-1) + 1e-300)
             # The curvature changes by at most exp(|move|), so this damped step cannot overshoot.
             shift = shift + (np.sign(step) * np.log1p(np.abs(step)))[..., None]
-            if np.abs(step).max() < _LAST_STEP:
+            if np.abs(step).max() < LAST_INTERCEPT_STEP:
                 break
         return shift

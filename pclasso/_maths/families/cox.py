@@ -47,10 +47,12 @@ class Cox(Family):
         return float(self.events.sum())
 
     def _log_risk(self, eta: Floats) -> Floats:
+        """Return the log of each denominator of the partial likelihood."""
         return self.terms.network.log_sums(eta + self.log_weights)
 
     @cached_property
     def _running(self) -> Network:
+        """The graph that accumulates hazard increments over time."""
         return running_sums(self.timeline, self.terms)
 
     def baseline(self, eta: Floats) -> Baseline:
@@ -62,7 +64,7 @@ class Cox(Family):
         return 2 * (excess - eta @ self.events)
 
     def curvature(self, eta: Floats) -> Floats:
-        """Each row's expected events, which bound the Hessian from above."""
+        """Return each row's expected number of events, which bounds the Hessian from above."""
         return self.terms.network.shares(eta + self.log_weights, self.terms.weights)
 
     def residual(self, eta: Floats) -> Floats:
@@ -72,19 +74,19 @@ class Cox(Family):
         return np.zeros((*eta.shape[:-1], 1))
 
     def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
-        """From the risk-weighted mean of X in each denominator."""
+        """Return the risk-weighted mean of X in each denominator, times the root of its weight."""
         rows = combine_rows(sparse.eye_array(len(eta), format="csr"))
         means = self.terms.network.means(eta + self.log_weights, rows)
         means *= np.sqrt(self.terms.weights)[:, None]
         return means
 
-    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
-        """The conjugate has no closed form; its convexity gives this upper bound."""
-        return (1 - shrink) * self.deviance(eta) / 2
+    def dual_slack(self, eta: Floats, dual_scale: Floats) -> Floats:
+        """Return an upper bound from convexity, since the conjugate has no closed form."""
+        return (1 - dual_scale) * self.deviance(eta) / 2
 
 
 class EfronCox(Cox):
-    """With Efron's rule, in which tied events leave the risk set by degrees."""
+    """The partial likelihood with Efron's rule, in which tied events leave the risk set in turn."""
 
     _make_terms = staticmethod(efron_terms)
 

@@ -11,6 +11,8 @@ from .base import Family
 
 
 class Gaussian(Family):
+    """Half the squared error."""
+
     name = "gaussian"
     quadratic = True
 
@@ -42,17 +44,17 @@ class Gaussian(Family):
     def hessian(
         self, eta: Floats, design: Design, columns: Sequence[Indices], has_shift: bool
     ) -> tuple[Floats, Floats]:
-        """The weights are fixed, so centring has minimised the intercepts out."""
+        """Return the Gram matrix. The columns are centred, so the intercepts need no correction."""
         grams = [design.gram(some, self.weights) for some in columns]
         hessian = grams[0] if len(grams) == 1 else block_diag(*grams)
         return hessian, hessian.diagonal().copy()
 
-    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
-        return (1 - shrink) ** 2 * self.deviance(eta) / 2
+    def dual_slack(self, eta: Floats, dual_scale: Floats) -> Floats:
+        return (1 - dual_scale) ** 2 * self.deviance(eta) / 2
 
 
 class SeveralGaussians(Gaussian):
-    """y is rows x responses."""
+    """Half the squared error summed over several responses. y is rows x responses."""
 
     several = True
 

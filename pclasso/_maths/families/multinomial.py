@@ -9,16 +9,16 @@ from scipy.special import xlogy
 from ..._runtime.notices import listing
 from ..._runtime.types import Classes, Floats, Indices
 from ..design import Design
-from .base import Family
+from .base import LAST_INTERCEPT_STEP, MAX_INTERCEPT_STEPS, Family
 
-_MOST_STEPS = 200  # a damped step crosses even a gap of 1e300 in far fewer
-_LAST_STEP = 1e-8  # Newton's method then leaves an error of its square
 _RIDGE = 1e-14  # of the intercepts' curvature, for a class whose own has vanished
-_LEAST_TERM = 0.01  # residuals keep their digits as they shrink, but separation must end somewhere
+MIN_TERM_SIZE = (
+    0.01  # residuals keep their digits as they dual_scale, but separation must end somewhere
+)
 
 
 class Multinomial(Family):
-    """y is rows x classes, with a 1 in each row's class."""
+    """The softmax loss. y is rows x classes, with a 1 in each row's class."""
 
     name = "multinomial"
     measures = (*Family.measures, "misclassification", "auc", "brier")
@@ -41,7 +41,7 @@ class Multinomial(Family):
 
     @staticmethod
     def mean(eta: Floats) -> Floats:
-        """For an eta with the classes on its last axis but one."""
+        """Return the probabilities, for an eta that has the classes on its last axis but one."""
         probabilities = np.exp(eta - eta.max(axis=-2, keepdims=True))
         return probabilities / probabilities.sum(axis=-2, keepdims=True)
 
@@ -53,6 +53,7 @@ class Multinomial(Family):
         return 1 / self.n_responses
 
     def _split(self, eta: Floats) -> Floats:
+        """Reshape eta's last axis to classes x rows."""
         return eta.reshape(*eta.shape[:-1], *self._chosen.shape)
 
     def probabilities(self, eta: Floats) -> Floats:
@@ -72,19 +73,20 @@ class Multinomial(Family):
         return self._residual(self.probabilities(eta)).reshape(eta.shape)
 
     def _residual(self, probabilities: Floats) -> Floats:
+        """Return the weighted residuals, from the classes' probabilities."""
         wrong = probabilities * (1 - self._chosen)  # their sum is 1 - p without cancellation
         return self.weights * (self._chosen * wrong.sum(axis=-2, keepdims=True) - wrong)
 
     def term_size(self, residual: Floats) -> Floats:
         squares = (self._split(residual) ** 2 / self.weights).sum(axis=(-2, -1))
-        return np.clip(np.sqrt(squares), _LEAST_TERM, 1)[..., None]
+        return np.clip(np.sqrt(squares), MIN_TERM_SIZE, 1)[..., None]
 
     def curvature(self, eta: Floats) -> Floats:
         probabilities = self.probabilities(eta)
         return (self.weights * probabilities * (self._others @ probabilities)).reshape(eta.shape)
 
-    def _among_intercepts(self, probabilities: Floats) -> Floats:
-        """Their Hessian, made definite along the common shift, which changes nothing."""
+    def _intercept_hessian(self, probabilities: Floats) -> Floats:
+        """Return the intercepts' Hessian, made definite along their common shift."""
         pairs = (probabilities * self.weights) @ np.swapaxes(probabilities, -1, -2) * self._others
         total = pairs.sum(axis=(-1, -2), keepdims=True) + 1e-100
         own = pairs.sum(axis=-1, keepdims=True) + _RIDGE * total
@@ -93,14 +95,14 @@ class Multinomial(Family):
     def best_shift(self, eta: Floats) -> Floats:
         eta = self._split(eta)
         shift = np.zeros((*eta.shape[:-1], 1))
-        for _ in range(_MOST_STEPS):
+        for _ in range(MAX_INTERCEPT_STEPS):
             probabilities = self.mean(eta + shift)
             slope = self._residual(probabilities).sum(axis=-1, keepdims=True)
-            step = np.linalg.solve(self._among_intercepts(probabilities), slope)
+            step = np.linalg.solve(self._intercept_hessian(probabilities), slope)
             # The curvature changes by at most exp(range), so this damped step cannot overshoot.
             size = np.ptp(step, axis=-2, keepdims=True) + 1e-300
             shift += step * (np.log1p(size) / size)
-            if size.max() < _LAST_STEP:
+            if size.max() < LAST_INTERCEPT_STEP:
                 break
         return shift[..., 0]
 
@@ -121,7 +123,7 @@ class Multinomial(Family):
         gross = hessian.diagonal().copy()
         if has_shift:
             hessian -= with_intercepts.T @ np.linalg.solve(
-                self._among_intercepts(probabilities), with_intercepts
+                self._intercept_hessian(probabilities), with_intercepts
             )
         return hessian, gross
 
@@ -140,10 +142,10 @@ class Multinomial(Family):
         if not has_shift:
             return plain
         shifts = plain(np.eye(count).repeat(len(self.weights), axis=0))
-        absorbed = np.linalg.solve(self._among_intercepts(probabilities[..., 0]), shifts.T)
+        absorbed = np.linalg.solve(self._intercept_hessian(probabilities[..., 0]), shifts.T)
         return lambda matrix: plain(matrix) - shifts @ (absorbed @ matrix)
 
-    def dual_slack(self, eta: Floats, shrink: Floats) -> Floats:
+    def dual_slack(self, eta: Floats, dual_scale: Floats) -> Floats:
         logs = self._log_probabilities(eta)
-        response = self._chosen + shrink[:, None, None] * (np.exp(logs) - self._chosen)
+        response = self._chosen + dual_scale[:, None, None] * (np.exp(logs) - self._chosen)
         return (xlogy(response, response) - response * logs).sum(axis=-2) @ self.weights

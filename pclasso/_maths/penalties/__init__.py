@@ -10,11 +10,12 @@ from .quadratic import QuadraticPenalty
 
 
 def penalty_kind(group_sparsity: float | None) -> type[QuadraticPenalty | NormPenalty]:
+    """Return the penalty class that `group_sparsity` selects."""
     return QuadraticPenalty if group_sparsity is None else NormPenalty
 
 
 def make_penalty(
     form: Form, layout: Layout, parts: Sequence[GroupSpectrum], group_weights: Floats | None
 ) -> Penalty:
-    """`parts` may be empty if no path needs the groups' components."""
+    """Build the penalty from the groups' spectra, `parts`. They may be empty at ratio 1."""
     return penalty_kind(form.group_sparsity)(form, layout, parts, group_weights)

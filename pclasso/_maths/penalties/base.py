@@ -23,7 +23,7 @@ WeightFunction = Callable[[Floats], Any]
 
 
 class Form(NamedTuple):
-    """The choice of a penalty. `custom` is each group's weights from `quadratic_penalty`."""
+    """The options that choose a penalty. `custom` is each group's `quadratic_penalty` weights."""
 
     group_sparsity: float | None = None
     null_space: str = "free"
@@ -32,7 +32,7 @@ class Form(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The coefficients that a penalty applies to."""
+    """The coefficients that a penalty applies to: their groups, limits and columns' spreads."""
 
     groups: Groups
     limits: Limits
@@ -47,17 +47,20 @@ class Layout(NamedTuple):
 
 
 class GroupWeights(NamedTuple):
-    """Where none is `given`, a group's weight is its size to this `power`."""
+    """The groups' weights. Where none is `given`, a group's weight is its size to this `power`."""
 
     given: Floats  # NaN for none
     power: float = 0.0
 
     def of(self, layout: Layout) -> Floats:
+        """Return every group's weight."""
         return np.where(np.isnan(self.given), layout.sizes**self.power, self.given)
 
 
 class Curvature(NamedTuple):
-    """Group k's Hessian is `stiffness[k]` times its block, less the outer product of `radial`.
+    """The derivatives of the penalty's smooth part at some coefficients.
+
+    Group k's Hessian is `stiffness[k]` times its block, less the outer product of `radial`.
 
     The arrays for groups end with a 0, for the columns that are in none.
     """
@@ -69,19 +72,19 @@ class Curvature(NamedTuple):
 
 
 class Strength(NamedTuple):
-    """What tells one path of a data set from another. `ratio` is None if `theta` was given."""
+    """The ratio and theta of one path. `ratio` is None if `theta` was given."""
 
     ratio: float | None
     theta: float
 
     @property
     def is_guided(self) -> bool:
-        """Whether the groups' components matter."""
+        """Whether the penalty depends on the groups' principal components."""
         return self.theta > 0 or self.ratio not in (None, 1)
 
 
 class Penalty(ABC):
-    """It is made once for a data set, and `at` gives that of each path."""
+    """A penalty on one data set. `at` sets its ratio or theta, for one path."""
 
     default_ratio: ClassVar[float]
     auto_ratios: ClassVar[tuple[float, ...]]  # they cover the range in which the fit changes
@@ -103,11 +106,11 @@ class Penalty(ABC):
 
     @abstractmethod
     def strength(self, ratio: float) -> Strength:
-        """What `ratio` stands for on these data."""
+        """Return this ratio together with the theta that it gives on these data."""
 
     @abstractmethod
     def at(self, strength: Strength, curvature: float) -> Self:
-        """The penalty of one path. `curvature` is the family's constant c."""
+        """Return a copy with this ratio and theta. `curvature` is the family's constant c."""
 
     def lambda_term(self, coef: Floats) -> float:
         """Return the part of the penalty that lambda multiplies."""
@@ -122,6 +125,7 @@ class Penalty(ABC):
         return self.limits
 
     def _quadratic_blocks(self) -> Blocks:
+        """Return the blocks of the quadratic term. A norm has none."""
         return self.blocks
 
     def arrays(self) -> tuple[PenaltyArrays, Norms | None]:
@@ -143,16 +147,17 @@ class Penalty(ABC):
 
     @abstractmethod
     def curvature(self, coef: Floats, lam: float) -> Curvature:
-        """The penalty's smooth part about these coefficients."""
+        """Return the derivatives of the penalty's smooth part at these coefficients."""
 
     @abstractmethod
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
-        """What the penalty does to each of group k's components, and a name for that."""
+        """Return an axis label, and the penalty's effect on each of group k's components."""
 
     def _set_scales(self, own: Floats) -> None:
-        """Set the scales, from each membership's own multiplier of lambda.
+        """Set the unit of each KKT condition, from each membership's multiplier of lambda.
 
-        One that has none is judged as the most lightly penalised column would be in its units.
+        An unpenalised one gets the unit that the most lightly penalised column would have at its
+        spread.
         """
         counted = (own > 0) & (self.spread > 0) & self.movable
         lightest = (own[counted] / self.spread[counted]).min() if counted.any() else 0.0
@@ -161,57 +166,58 @@ class Penalty(ABC):
 
     @property
     def normed(self) -> Flags:
-        """The memberships that are in a norm."""
+        """Whether each membership is in a group's norm."""
         return np.append(self.norm_weights > 0, False)[self.groups.owners]
 
     @property
     def penalised(self) -> Flags:
-        """The memberships that a large lambda holds at 0."""
+        """Whether a large enough lambda holds each membership at 0."""
         return self.normed | (self.limits.factor > 0)
 
     @property
     def movable(self) -> Flags:
-        """The memberships that their bounds do not hold at 0."""
+        """Whether each membership's bounds let it leave 0."""
         return np.any(self.limits.lower < self.limits.upper, axis=0)
 
     @property
     def curved(self) -> Flags:
-        """The memberships that are in a quadratic term."""
+        """Whether each membership is in a quadratic term."""
         stiffness = self.curvature(np.zeros(self.shape), 0.0).stiffness
         return (np.append(self.blocks.records["largest"], 0) * stiffness > 0)[self.groups.owners]
 
     def shiftable(self, lam: float) -> Flags:
-        """The memberships whose mean over the responses can be taken out at no cost."""
+        """Return whether each membership's mean over the classes can be subtracted at no cost."""
         owners, (_, lower, upper) = self.groups.owners, self.limits
         free = ~(self.penalised & (lam > 0)) & np.all(np.isinf(lower) & np.isinf(upper), axis=0)
         # A quadratic term can only fall if all of its coefficients that can move are centred.
         return free & ~(self.curved & (np.bincount(owners, ~free & self.movable) > 0)[owners])
 
     def within(self, lower: Floats, upper: Floats) -> Self:
+        """Return a copy with these bounds."""
         other = copy.copy(self)
         other.limits = self.limits._replace(lower=lower, upper=upper)
         return other
 
     def in_zero_norm(self, coef: Floats) -> Flags:
-        """The memberships whose group is held at 0 as a whole."""
+        """Return whether each membership is in a norm whose whole group is 0."""
         owners = self.groups.owners
         return self.normed & (np.bincount(owners, coef.any(axis=0)) == 0)[owners]
 
     def free(self, coef: Floats, lam: float) -> Flags:
-        """The coefficients that neither a kink nor a bound holds."""
+        """Return whether the objective is smooth in each coefficient: not at a kink or a bound."""
         factor, lower, upper = self.limits
         held = (lam > 0) & (((coef == 0) & (factor > 0)) | self.in_zero_norm(coef))
         return ~held & (coef > lower) & (coef < upper)
 
     def add_hessian(self, curvature: Curvature, chosen: Indices, hessian: Floats) -> None:
-        """For the sorted flat indices `chosen`."""
+        """Add the penalty's Hessian in the sorted flat indices `chosen` to `hessian`."""
         responses, memberships = np.divmod(chosen, self.shape[1])
         places = responses, memberships, self.groups.owners[memberships]
         radial = curvature.radial.ravel()[chosen]
         add_entries(self.blocks, places, curvature.stiffness, radial, hessian)
 
     def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
-        """For each response and group in `chosen`: the group, its places there, and its members."""
+        """Yield each group's number, slice of `chosen` and members, for each response in turn."""
         starts = self.groups.starts
         for origin in np.arange(self.n_responses) * self.shape[1]:
             edges = np.searchsorted(chosen, origin + starts)

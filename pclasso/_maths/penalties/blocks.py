@@ -19,7 +19,10 @@ _BLOCK = record_dtype(
 
 
 class Block(NamedTuple):
-    """`ridge * I + scale * matrix`, or with `gains`, `ridge * I + matrix diag(gains) matrix'`."""
+    """One group's matrix, `ridge * I + scale * M`.
+
+    M is `matrix`, or with `gains`, `matrix diag(gains) matrix'`.
+    """
 
     ridge: float
     scale: float
@@ -30,12 +33,14 @@ class Block(NamedTuple):
 
 
 class Blocks(NamedTuple):
+    """A block-diagonal matrix: a record for each block, and all their values end to end."""
+
     records: Records
     values: Floats
     gains: Floats
 
     def affine(self, ridge: Floats | float, times: Floats | float) -> "Blocks":
-        """`ridge * I + times * B_k` for positive semidefinite blocks. The values are shared."""
+        """Return the blocks `ridge * I + times * B_k`, which share their values with these."""
         records = self.records.copy()
         for name in ("ridge", "smallest", "largest"):
             records[name] = ridge + times * records[name]
@@ -44,13 +49,13 @@ class Blocks(NamedTuple):
         return self._replace(records=records)
 
     def matrix(self, k: int) -> tuple[Floats, Floats | None]:
-        """M and None, or F and its gains."""
+        """Return block k's matrix M and None, or its factor F and the gains."""
         _, count, offset, width, first, factored, *_ = self.records[k].item()
         matrix = self.values[offset : offset + count * width].reshape(count, width)
         return matrix, self.gains[first : first + width] if factored else None
 
     def times(self, coef: Floats) -> Floats:
-        """The product with each row of `coef`."""
+        """Return the block-diagonal matrix times each row of `coef`."""
         product = np.empty(coef.shape)
         _multiply(self, coef, product, self.empty_states(len(coef)))
         return product
@@ -68,9 +73,10 @@ class Blocks(NamedTuple):
         return np.empty((count, self.records["width"].max(initial=0)))
 
     def inverse(self, k: int, members: Indices, ridges: Floats) -> Callable[[Floats], Floats]:
-        """That of some rows and columns of block k, counted from its start, plus a diagonal.
+        """Return a function that solves with a principal submatrix of block k plus a diagonal.
 
-        A factor of few columns is not multiplied out.
+        `members` count from the block's start. A factor of few columns is inverted by Woodbury's
+        identity.
         """
         block, (matrix, gains) = self.records[k], self.matrix(k)
         width, diagonal = int(block["width"]), (ridges + block["ridge"])[:, None]
@@ -88,7 +94,7 @@ class Blocks(NamedTuple):
 
 
 def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
-    """With no blocks, every group gets zeros."""
+    """Pack the groups' blocks into flat arrays. With no blocks, every group gets zeros."""
     records = np.zeros(len(starts) - 1, dtype=_BLOCK)
     records["start"], records["count"] = starts[:-1], np.diff(starts)
     if not blocks:
@@ -111,7 +117,7 @@ def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
 
 @inlined
 def add_row(blocks: Blocks, block: Record, i: int, amount: float, state: Floats) -> None:
-    """Bring the state up to date after b[i] has grown by `amount`."""
+    """Update a block's `state`, its running product with b, after b[i] has grown by `amount`."""
     row = blocks.values[block.offset + i * block.width :]
     if block.factored:
         gains = blocks.gains[block.first_gain :]
@@ -124,7 +130,7 @@ def add_row(blocks: Blocks, block: Record, i: int, amount: float, state: Floats)
 
 @inlined
 def row_times(blocks: Blocks, block: Record, i: int, value: float, state: Floats) -> float:
-    """Entry i of the product, where b[i] is `value`."""
+    """Return entry i of a block times b, from the block's `state` and `value`, which is b[i]."""
     inner = 0.0
     if block.factored:
         row = blocks.values[block.offset + i * block.width :]
@@ -137,6 +143,7 @@ def row_times(blocks: Blocks, block: Record, i: int, value: float, state: Floats
 
 @inlined
 def entry(blocks: Blocks, block: Record, i: int, j: int) -> float:
+    """Return entry (i, j) of a block."""
     row, inner = blocks.values[block.offset + i * block.width :], 0.0
     if block.factored:
         other = blocks.values[block.offset + j * block.width :]
@@ -150,7 +157,7 @@ def entry(blocks: Blocks, block: Record, i: int, j: int) -> float:
 
 @subroutine
 def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> None:
-    """The state of the block's coefficients, which begin at `coef[0]`."""
+    """Compute a block's `state`, its running product with b, from b at the start of `coef`."""
     for r in range(block.width):
         state[r] = 0.0
     for i in range(block.count if block.width else 0):
@@ -160,7 +167,7 @@ def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> No
 
 @inlined
 def count_non_zeros(block: Record, coef: Floats) -> int:
-    """The block's, in all the rows of `coef`."""
+    """Count a block's non-zero coefficients, in all the rows of `coef`."""
     count = 0
     for row in range(len(coef)):
         values = coef[row, block.start :]
@@ -171,6 +178,7 @@ def count_non_zeros(block: Record, coef: Floats) -> int:
 
 @kernel
 def _multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> None:
+    """Call `multiply` from Python."""
     multiply(by_pointer(blocks), coef, product, states)
 
 
@@ -198,7 +206,10 @@ def add_entries(
     radial: Floats,
     hessian: Floats,
 ) -> None:
-    """See `Curvature`. `places` are each unknown's response, membership and group."""
+    """Add the penalty's Hessian, as `Curvature` defines it, to `hessian`.
+
+    `places` are each unknown's response, membership and group.
+    """
     responses, memberships, owners = places
     for a, k in enumerate(owners):
         for b in range(a + 1 if stiffness[k] else 0):
@@ -213,6 +224,7 @@ def add_entries(
 
 @kernel
 def _fill_diagonal(blocks: Blocks, result: Floats) -> None:
+    """Write the blocks' diagonal entries to `result`."""
     for block in blocks.records:
         for i in range(block.count):
             result[block.start + i] = entry(blocks, block, i, i)

@@ -10,7 +10,7 @@ from .blocks import Block
 
 
 def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) -> Block:
-    """A_k, with the weights e_1 - e_j unless `custom_weights` gave others."""
+    """Return A_k = V diag(e_1 - e_j) V' of the paper's Section 3, or that with `custom` weights."""
     top = spectrum.top[0]
     if isinstance(spectrum, FullRank) and custom is None:
         if len(spectrum.covariance) == 1:  # e_1 - e_1, which must not count for a rounded term
@@ -29,10 +29,12 @@ def make_block(spectrum: GroupSpectrum, null_space: str, custom: Floats | None) 
 
 
 def component_weights(found: Components, null_space: str, custom: Floats | None) -> Floats:
+    """Return what the quadratic penalty charges each component: e_1 - e_j, or `custom`."""
     return found.top[0] - _penalised_eigenvalues(found, null_space) if custom is None else custom
 
 
 def _penalised_eigenvalues(found: Components, null_space: str) -> Floats:
+    """Return the eigenvalues of the directions that are charged, with zeros for a null space."""
     size, rank = found.vectors.shape
     return np.pad(found.values, (0, size - rank)) if null_space == "penalized" else found.values
 
@@ -40,7 +42,7 @@ def _penalised_eigenvalues(found: Components, null_space: str) -> Floats:
 def custom_weights(
     function: WeightFunction, found: Components, null_space: str, name: Name, size: int
 ) -> Floats:
-    """The user's weight for each eigenvalue, zeros included up to `size` if they are penalised."""
+    """Call and check the user's `quadratic_penalty`, and return each component's weight."""
     rank = len(found.values)
     values = _penalised_eigenvalues(found, null_space)[: max(size, rank)]
     if rank == 0:

@@ -22,6 +22,8 @@ from .norm_entry import GroupScratch, Norms
 
 
 class NormPenalty(Penalty):
+    """The l1 norm and a norm for each group, in which the leading components are cheapest."""
+
     default_ratio = 0.5  # as good as lower ones on average, and safest off the leading components
     auto_ratios = (0.01, 0.05, 0.5, 1)
     _least_scales: Floats
@@ -69,6 +71,7 @@ class NormPenalty(Penalty):
         return other
 
     def _norms(self) -> Norms:
+        """Return the norms as kernels read them, with new scratch space."""
         records = self.blocks.records
         widest = max(records["count"].max(initial=1), records["width"].max(initial=1))
         return Norms(

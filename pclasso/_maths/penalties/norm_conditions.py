@@ -12,11 +12,12 @@ from .norm_entry import GroupScratch, Norms, examine_zero, measure_direction
 # to this relative accuracy. Choosing candidates needs less of both.
 _GOAL, _ACCURACY = 0.1, 0.02
 _ROUGH_GOAL, _ROUGH_ACCURACY = 0.02, 1.0  # the first is a share of a member's penalty
-_MOST_RISES = 100  # of Dinkelbach's iteration, which converges as Newton's method does
+_MOST_DINKELBACH_STEPS = 100  # of Dinkelbach's iteration, which converges as Newton's method does
 
 
 @inlined
-def _load(block: Record, source: Floats, target: Floats) -> None:
+def _copy_group(block: Record, source: Floats, target: Floats) -> None:
+    """Copy one group's columns of `source` to the start of `target`'s rows."""
     for c in range(len(source)):
         values = source[c, block.start :]
         for i in range(block.count):
@@ -24,19 +25,19 @@ def _load(block: Record, source: Floats, target: Floats) -> None:
 
 
 @subroutine
-def _length(
+def _group_norm(
     norms: Norms, block: Record, coef: Floats, lam: float, scratch: GroupScratch
 ) -> tuple[float, float]:
-    """`measure_direction` for the group's coefficients."""
-    _load(block, coef, scratch.direction)
+    """Return sqrt(b' R b) for one group, and leave R b in `scratch.product`."""
+    _copy_group(block, coef, scratch.direction)
     for c in range(len(coef)):
         fill_state(norms.blocks, block, scratch.direction[c], scratch.state[c])
     return measure_direction(norms, block, lam, scratch)
 
 
 @inlined
-def _noise(block: Record, mu: float) -> float:
-    """The rounding level of a norm's gradient."""
+def _gradient_atol(block: Record, mu: float) -> float:
+    """Return the rounding error in the gradient of `mu` times a group's norm."""
     return mu * min(
         2 * ROUNDING * block.largest / block.smallest, MOST_ROUNDING * np.sqrt(block.smallest)
     )
@@ -51,12 +52,13 @@ def norms_value(norms: Norms | None, coef: Floats) -> float:
     for k in range(len(norms.weights)):
         block = norms.blocks.records[k]
         if norms.weights[k] and count_non_zeros(block, coef):
-            total += norms.weights[k] * _length(norms, block, coef, 0.0, norms.scratch)[0]
+            total += norms.weights[k] * _group_norm(norms, block, coef, 0.0, norms.scratch)[0]
     return total
 
 
 @kernel
 def lambda_max(norms: Norms, neg_gradient: Floats, lam: float) -> float:
+    """Return the least lambda, at or above `lam`, at which 0 is optimal for every group."""
     return _lambda_max(by_pointer(norms), neg_gradient, lam)
 
 
@@ -70,9 +72,11 @@ def _lambda_max(norms: Norms, neg_gradient: Floats, lam: float) -> float:
     scratch = norms.scratch
     for accuracy in (np.inf, _ACCURACY):
         for k, block in enumerate(norms.blocks.records):
-            _load(block, neg_gradient, scratch.neg_gradient)
-            for _ in range((1 if accuracy > 1 else _MOST_RISES) if norms.weights[k] else 0):
-                goal = np.inf if accuracy > 1 else _noise(block, lam * norms.weights[k])
+            _copy_group(block, neg_gradient, scratch.neg_gradient)
+            for _ in range(
+                (1 if accuracy > 1 else _MOST_DINKELBACH_STEPS) if norms.weights[k] else 0
+            ):
+                goal = np.inf if accuracy > 1 else _gradient_atol(block, lam * norms.weights[k])
                 if not examine_zero(norms, k, lam, goal, accuracy, scratch)[1]:
                     break
                 length, gain = measure_direction(norms, block, 0.0, scratch)
@@ -103,8 +107,10 @@ def _check_group(
     without the part that bounds resist.
     """
     block, mu = norms.blocks.records[k], lam * norms.weights[k]
-    noise = _noise(block, mu)
-    length = _length(norms, block, coef, lam, scratch)[0] if count_non_zeros(block, coef) else 0.0
+    noise = _gradient_atol(block, mu)
+    length = (
+        _group_norm(norms, block, coef, lam, scratch)[0] if count_non_zeros(block, coef) else 0.0
+    )
     if not length and mu:
         allowed = max(slack * norms.least_scales[k], noise)
         bound, residual = examine_zero(norms, k, lam, _GOAL * allowed, _ACCURACY, scratch)
@@ -148,7 +154,7 @@ def screen_groups(
         if not norms.weights[k] or kept[0, block.start]:
             continue
         if threshold and not count_non_zeros(block, coef):
-            _load(block, neg_gradient, norms.scratch.neg_gradient)
+            _copy_group(block, neg_gradient, norms.scratch.neg_gradient)
             goal = _ROUGH_GOAL * threshold * norms.least_scales[k]
             if not examine_zero(norms, k, threshold, goal, _ROUGH_ACCURACY, norms.scratch)[1]:
                 continue
@@ -167,7 +173,7 @@ def check_groups(
     worst, dual_norm, cost, inner = 0.0, 1.0, 0.0, 0.0
     for k in range(len(norms.weights)):
         if norms.weights[k]:
-            _load(norms.blocks.records[k], neg_gradient, norms.scratch.neg_gradient)
+            _copy_group(norms.blocks.records[k], neg_gradient, norms.scratch.neg_gradient)
             found = _check_group(norms, k, coef, atol, lam, tol * lam, norms.scratch)
             worst, dual_norm = max(worst, tol * found[0]), max(dual_norm, found[1])
             cost, inner = cost + found[2], inner + found[3]

@@ -78,15 +78,15 @@ def examine_zero(
     if block.width == 0:  # R is a multiple of I
         return bound, largest * (1 - mu / bound)
     if block.factored:
-        bound = _dual_length(norms.blocks, block, squares, scratch)
+        bound = _dual_norm(norms.blocks, block, squares, scratch)
         if bound <= mu:
             return bound, 0.0
-    return _descend(norms, k, lam, goal, accuracy, scratch)
+    return _solve_direction(norms, k, lam, goal, accuracy, scratch)
 
 
 @subroutine
-def _dual_length(blocks: Blocks, block: Record, squares: float, scratch: GroupScratch) -> float:
-    """sqrt(v' R^-1 v) for v = `least * direction`. A factor's columns are R's eigenvectors."""
+def _dual_norm(blocks: Blocks, block: Record, squares: float, scratch: GroupScratch) -> float:
+    """Return sqrt(v' R^-1 v) for a factored R, where v is `smallest * scratch.direction`."""
     for c in range(len(scratch.neg_gradient)):
         fill_state(blocks, block, scratch.direction[c], scratch.state[c])
         for r in range(block.width):
@@ -102,9 +102,10 @@ def _dual_length(blocks: Blocks, block: Record, squares: float, scratch: GroupSc
 
 
 @subroutine
-def _descend(
+def _solve_direction(
     norms: Norms, k: int, lam: float, goal: float, accuracy: float, scratch: GroupScratch
 ) -> tuple[float, float]:
+    """Minimise over the direction d by coordinate descent, and return what `examine_zero` does."""
     block, mu = norms.blocks.records[k], lam * norms.weights[k]
     for c in range(len(scratch.neg_gradient)):
         for i in range(max(block.count, block.width)):
@@ -112,7 +113,9 @@ def _descend(
             scratch.state[c, i] = scratch.previous_state[c, i] = 0.0
     streak, bound, residual = 0, np.inf, np.inf
     for _ in range(_MOST_PASSES):
-        moved, downhill = _pass(norms, block, lam, max(streak - 1, 0) / (streak + 2), scratch)
+        moved, downhill = _sweep_direction(
+            norms, block, lam, max(streak - 1, 0) / (streak + 2), scratch
+        )
         streak = streak + 1 if downhill > 0 else 0
         length, gain = measure_direction(norms, block, lam, scratch)
         share, squares, residual = min(mu / length, 1.0) if length else 1.0, 0.0, 0.0
@@ -137,10 +140,10 @@ def _descend(
 
 
 @subroutine
-def _pass(
+def _sweep_direction(
     norms: Norms, block: Record, lam: float, momentum: float, scratch: GroupScratch
 ) -> tuple[float, float]:
-    """One pass after Nesterov's step. Returns the largest slope, and whether it went down."""
+    """Update each entry of d once, with momentum. Return the largest gradient, and the progress."""
     largest = downhill = 0.0
     for c in range(len(scratch.neg_gradient)):
         direction, previous, state = scratch.direction[c], scratch.previous[c], scratch.state[c]
@@ -165,7 +168,7 @@ def _pass(
 def measure_direction(
     norms: Norms, block: Record, lam: float, scratch: GroupScratch
 ) -> tuple[float, float]:
-    """Set `product` to R d. Returns the norm of d, and g' d less its l1 term."""
+    """Set `scratch.product` to R d. Return sqrt(d' R d), and g' d less its l1 term."""
     squares = gain = 0.0
     for c in range(len(scratch.neg_gradient)):
         state = scratch.state[c]

@@ -13,12 +13,14 @@ from .base import Curvature, Form, Layout, Penalty, Strength
 from .blocks import pack
 from .gaps import component_weights, make_block
 
-_TIE = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
+_TIED_EIGENVALUES = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 # A near tie is worth a warning from this theta at ratio 1/2, if it lifts the mean by this factor.
-_NEAR_TIE, _LIFT = 10, 5
+_NEAR_TIE, _THETA_INFLATION = 10, 5
 
 
 class QuadraticPenalty(Penalty):
+    """The l1 norm, and the quadratic penalty that pulls towards the leading components."""
+
     default_ratio = 0.9  # mild, since the signal need not follow the components
     auto_ratios = (0.25, 0.75, 0.95, 0.99, 0.998, 1)
     size_power = 0.0
@@ -31,38 +33,44 @@ class QuadraticPenalty(Penalty):
         parts: Sequence[GroupSpectrum],
         group_weights: Floats | None,
     ) -> None:
-        """No `group_weights` stands for "equal_ratio"."""
+        """Build the A_k. `group_weights=None` stands for "equal_ratio"."""
         super().__init__(layout)
         self._form, self._theta = form, 0.0
         customs = form.custom or [None] * len(parts)
         pairs = list(zip(parts, customs, strict=True))
         blocks = [make_block(part, form.null_space, custom) for part, custom in pairs]
         self.blocks = self._gaps = pack(blocks, self.groups.starts)
-        self._odds = np.array([_odds(*pair) for pair in pairs] or self.norm_weights)
+        self._unit_theta = np.array([_unit_theta(*pair) for pair in pairs] or self.norm_weights)
         if group_weights is None:
-            voting = self._odds > 0
-            group_weights = self._odds / (self._odds[voting].mean() if voting.any() else 1)
+            counted = self._unit_theta > 0
+            group_weights = self._unit_theta / (
+                self._unit_theta[counted].mean() if counted.any() else 1
+            )
         self.group_weights = group_weights
         self.l2_ratio = (1 - form.l1_ratio) / form.l1_ratio
         self.limits = self.limits._replace(factor=self.limits.factor * form.l1_ratio)
         self._set_scales(self.limits.factor)
 
     def strength(self, ratio: float) -> Strength:
-        voters = np.flatnonzero((self._odds > 0) & (self.group_weights > 0))
-        if not len(voters):
+        counted = np.flatnonzero((self._unit_theta > 0) & (self.group_weights > 0))
+        if not len(counted):
             return Strength(ratio, 0.0)
-        votes = self._odds[voters] / self.group_weights[voters]
-        self._warn_of_near_tie(voters, votes)
-        return Strength(ratio, float(votes.mean()) * (1 - ratio) / ratio)
+        thetas = self._unit_theta[counted] / self.group_weights[counted]
+        self._warn_of_near_tie(counted, thetas)
+        return Strength(ratio, float(thetas.mean()) * (1 - ratio) / ratio)
 
-    def _warn_of_near_tie(self, voters: Indices, votes: Floats) -> None:
-        """Warn, once, if a near tie outweighs all other votes and lifts theta far above them."""
-        if len(votes) < 2 or self._warned:
+    def _warn_of_near_tie(self, counted: Indices, thetas: Floats) -> None:
+        """Warn, once, if one group's nearly tied eigenvalues make theta far larger than typical."""
+        if len(thetas) < 2 or self._warned:
             return
-        top = votes.argmax()
-        k, others = voters[top], np.delete(votes, top)
-        lift = votes.mean() / np.median(others)
-        if self._odds[k] > _NEAR_TIE and votes[top] > others.sum() and lift > _LIFT:
+        top = thetas.argmax()
+        k, others = counted[top], np.delete(thetas, top)
+        lift = thetas.mean() / np.median(others)
+        if (
+            self._unit_theta[k] > _NEAR_TIE
+            and thetas[top] > others.sum()
+            and lift > _THETA_INFLATION
+        ):
             self._warned = True
             warn(
                 f"The two largest eigenvalues of group {self.groups.names[k]!r} are nearly tied, "
@@ -87,10 +95,10 @@ class QuadraticPenalty(Penalty):
         return "shrinkage factor", found.values / (found.values + added)
 
 
-def _odds(spectrum: GroupSpectrum, custom: Floats | None) -> float:
-    """A group's theta_k at ratio 1/2, or 0 if it has no vote."""
+def _unit_theta(spectrum: GroupSpectrum, custom: Floats | None) -> float:
+    """Return e_2 / (e_1 - e_2), a group's theta at ratio 1/2, or 0 if that is not defined."""
     first, second = spectrum.top
-    weight = first - second if first - second > _TIE * first else 0.0
-    if custom is not None and len(custom) > 1 and (weight or custom[1] > _TIE * first):
+    weight = first - second if first - second > _TIED_EIGENVALUES * first else 0.0
+    if custom is not None and len(custom) > 1 and (weight or custom[1] > _TIED_EIGENVALUES * first):
         weight = custom[1]
     return second / weight if weight else 0.0

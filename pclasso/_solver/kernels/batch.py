@@ -67,6 +67,7 @@ def check_batch(batch: BatchArrays) -> None:
 
 @subroutine
 def _check_batch(batch: BatchArrays) -> None:
+    """Do the work of `check_batch`, one solution at a time."""
     point, entries, width = batch.point, batch.entries, batch.point.coef.shape[2]
     coef, quadratic_gradient = point.coef[0], point.quadratic_gradient[0]
     for i in range(len(batch.loss_gradients)):

@@ -16,7 +16,7 @@ from ..._runtime.types import Floats
 
 @inlined_in_order
 def dot(columns: Columns, j: int, vector: Floats, later: int) -> float:
-    """x_j' vector. Column `later` is prefetched."""
+    """Return column j times `vector`, and prefetch column `later`."""
     if len(columns.starts):
         return _sparse_dot(columns, j, vector, later)
     total, size = repeated(0.0), len(vector)
@@ -28,6 +28,7 @@ def dot(columns: Columns, j: int, vector: Floats, later: int) -> float:
 
 @inlined_in_order
 def _sparse_dot(columns: Columns, j: int, vector: Floats, later: int) -> Any:
+    """Do `dot` for a sparse column."""
     values, rows, start = columns.values, columns.rows, columns.starts[np.uint64(later)]
     for k in range(start, start + 3 * PADDING, PADDING):  # the processor follows longer runs itself
         prefetch(values, k)
@@ -47,7 +48,7 @@ def _sparse_dot(columns: Columns, j: int, vector: Floats, later: int) -> Any:
 
 @inlined_in_order
 def add(columns: Columns, j: Any, amount: Any, weights: Floats, vector: Floats) -> None:
-    """vector += amount * weights * x_j"""
+    """Add `amount * weights * x_j` to `vector`."""
     values, rows = columns.values, columns.rows
     if len(columns.starts):
         for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):
@@ -63,7 +64,7 @@ def add(columns: Columns, j: Any, amount: Any, weights: Floats, vector: Floats) 
 def add_dot(
     columns: Columns, k: Any, amount: Any, weights: Floats, vector: Floats, j: int, later: int
 ) -> float:
-    """`add` for column k, then `dot` for column j. One loop for both is half as fast again."""
+    """Do `add` for column k and then `dot` for column j. One loop for both is much quicker."""
     if not amount or len(columns.starts):
         if amount:
             add(columns, k, amount, weights, vector)
@@ -80,7 +81,7 @@ def add_dot(
 
 @inlined_in_order
 def moments(columns: Columns, j: int, weights: Floats) -> tuple[Any, Any]:
-    """The weighted sums of x_j and of its square."""
+    """Return the weighted sums of column j and of its square."""
     if len(columns.starts):
         first = second = np.float32(0)
         for k in range(np.uint64(columns.starts[j]), np.uint64(columns.starts[j + 1])):

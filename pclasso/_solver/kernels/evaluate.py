@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._maths.families.multinomial import MIN_TERM_SIZE
 from ..._maths.penalties.blocks import multiply
 from ..._maths.penalties.lasso import PenaltyArrays, check_coefficients
 from ..._maths.penalties.norm_conditions import check_groups, norms_value
@@ -13,7 +14,6 @@ from .losses import MULTINOMIAL, derivatives, loss_value
 
 _FEW_NON_ZEROS = 8  # with under one column in this many in use, X b gathers them from each row
 _RESOLUTION = 1 / 32  # of a gradient's rounding error: half a unit in the last place of its terms
-_LEAST_TERM = 0.01  # see `Multinomial.term_size`
 
 
 @subroutine
@@ -50,7 +50,7 @@ def evaluate(solver: SolverArrays, row: int) -> None:
     for c in range(len(coef)):
         size, terms = solver.residual_units[c], atol[c]
         if loss.family == MULTINOMIAL:
-            size, terms = min(max(np.sqrt(squares), _LEAST_TERM), 1.0), all_terms
+            size, terms = min(max(np.sqrt(squares), MIN_TERM_SIZE), 1.0), all_terms
         atol[c] = ROUNDING * (size + np.sqrt(curvatures) * terms)
     _transposed_product(design, residual, n)
     penalty = solver.penalty
@@ -116,6 +116,7 @@ def _transposed_product(design: DesignArrays, residual: Floats, n: int) -> None:
 
 @subroutine
 def _dot(values: Floats, first: int, vector: Floats) -> float:
+    """Return the inner product of `vector` with the entries of `values` from `first` on."""
     line, total = values[first:], 0.0
     for i in range(len(vector)):
         total += line[i] * vector[i]
@@ -124,6 +125,7 @@ def _dot(values: Floats, first: int, vector: Floats) -> float:
 
 @subroutine
 def _add_multiple(values: Floats, first: int, amount: float, vector: Floats) -> None:
+    """Add `amount` times the entries of `values` from `first` on to `vector`."""
     line = values[first:]
     for i in range(len(vector)):
         vector[i] += amount * line[i]

@@ -37,6 +37,7 @@ def solve_lambdas(solver: SolverArrays) -> int:
 
 @subroutine
 def _run(solver: SolverArrays) -> int:
+    """Take the loop's next action, again and again, until one of them needs Python."""
     state, output, status = solver.state[0], solver.output, RUNNING
     state.since_pause = 0.0
     while status == RUNNING:
@@ -79,6 +80,7 @@ def _start_step(solver: SolverArrays) -> None:
 
 @subroutine
 def _finish_step(solver: SolverArrays) -> int:
+    """Store the coarse step's solution, and go on to its segment or to the next step."""
     state, step = solver.state[0], solver.steps[solver.state[0].step]
     if step.end > step.first:
         _store_current(solver, step.end - 1)
@@ -172,6 +174,7 @@ def _finish_midpoint(solver: SolverArrays) -> None:
 
 @subroutine
 def _store_current(solver: SolverArrays, path_index: int) -> None:
+    """Append the `current` point to the output, as the solution of lambda `path_index`."""
     state, output = solver.state[0], solver.output
     coef, end = solver.points.coef[state.current], output.starts[state.n_stored]
     for c in range(len(coef)):
@@ -185,6 +188,7 @@ def _store_current(solver: SolverArrays, path_index: int) -> None:
 
 @subroutine
 def _store_origin(solver: SolverArrays, path_index: int) -> None:
+    """Append the working set's point ORIGIN to the output, within its bounds."""
     state, output, working = solver.state[0], solver.output, solver.working
     coef, end = working.points.coef[ORIGIN, 0], output.starts[state.n_stored]
     for c in range(len(working.kept)):
@@ -200,6 +204,7 @@ def _store_origin(solver: SolverArrays, path_index: int) -> None:
 
 @subroutine
 def _close_solution(solver: SolverArrays, path_index: int, end: int) -> None:
+    """Complete the output's last solution, whose non-zeros have been written up to `end`."""
     state, output = solver.state[0], solver.output
     output.path_indices[state.n_stored], output.n_iter[state.n_stored] = path_index, state.n_iter
     state.n_stored += 1

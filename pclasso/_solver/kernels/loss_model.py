@@ -79,6 +79,7 @@ class LossModel(NamedTuple):
 
 
 def empty_model(design: Design, family: Family, has_shift: bool, working: WorkingSet) -> LossModel:
+    """Allocate the loss model for a working set."""
     count, height = family.n_responses, padded(design.n_rows)
     vectors = aligned_zeros((5 * count + 2) * height).reshape(-1, height)
     vectors[-1, : design.n_rows] = 1
@@ -148,6 +149,7 @@ def centre_model(solver: SolverArrays, allowed: float) -> None:
 
 @subroutine
 def _set_coupling(model: LossModel, c: int, n: int) -> None:
+    """Set the factors by which a move in class c changes the other classes' residuals."""
     for i in range(n):
         rest = 0.0
         for other in range(len(model.shift)):
@@ -159,6 +161,7 @@ def _set_coupling(model: LossModel, c: int, n: int) -> None:
 
 @subroutine
 def _centre_members(solver: SolverArrays, c: int, allowed: float) -> None:
+    """Set the starting value, gradient and curvature of each member in response c."""
     model, points = solver.model, solver.working.points
     coef, neg_gradient = points.coef[ORIGIN, 0], points.neg_gradient[ORIGIN, 0]
     members, atol, top = model.members, points.gradient_atol[ORIGIN, 0], model.run[0].max_curvature

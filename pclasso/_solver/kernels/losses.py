@@ -34,6 +34,7 @@ class LossArrays(NamedTuple):
 
 
 def loss_arrays(family: Family, offset: Floats) -> LossArrays:
+    """Return a family and its data as the kernels read them."""
     y, risk_sets = family.y.T, _NO_RISK_SETS
     risk_set_weights = log_weights = family.weights[:0]
     if isinstance(family, Cox):
@@ -84,6 +85,7 @@ def derivatives(
 
 @subroutine
 def _set_log_risks(loss: LossArrays, eta: Floats, logs: Floats) -> None:
+    """Set `logs` to the log of each row's weighted relative risk."""
     for i in range(len(eta)):
         logs[i] = eta[i] + loss.log_weights[i]
 
@@ -105,6 +107,7 @@ def _softmax_terms(eta: Floats, i: int, n: int) -> tuple[int, float]:
 def _multinomial_derivatives(
     loss: LossArrays, eta: Floats, residual: Floats, curvature: Floats, probabilities: Floats
 ) -> None:
+    """Do `derivatives` for the softmax loss."""
     n = len(loss.weights)
     for i in range(n):
         top, others = _softmax_terms(eta, i, n)

@@ -87,6 +87,7 @@ def minimise(solver: SolverArrays) -> int:
 
 @subroutine
 def _record_progress(solver: SolverArrays, violation: float, value: float) -> None:
+    """Count this round as idle unless it has lowered the KKT violation or the objective."""
     state, share = solver.state[0], 1 - ROUNDING
     fell = violation < share * state.lowest_violation or value < share * state.lowest_objective
     state.n_idle = 0 if fell else state.n_idle + 1

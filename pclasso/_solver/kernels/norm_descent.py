@@ -57,6 +57,7 @@ class WorkingGroups(NamedTuple):
 
 
 def empty_groups(norms: Norms, n_responses: int, n_rows: int) -> WorkingGroups:
+    """Allocate the scratch space of block coordinate descent."""
     count, height = len(norms.weights) + 1, padded(n_rows)
     ray, ray_fall = aligned_zeros(2 * n_responses * height).reshape(2, n_responses, height)
     return WorkingGroups(
@@ -75,6 +76,7 @@ def empty_groups(norms: Norms, n_responses: int, n_rows: int) -> WorkingGroups:
 
 @prepare_descent.register(WorkingGroups)
 def _find_groups(work: WorkingGroups, solver: SolverArrays) -> bool:
+    """List the groups that have members in the working set, and where those members lie."""
     norms, working, owners = work.norms, solver.working, solver.penalty.owners
     count = n_states = 0
     for k in range(len(norms.weights) + 1):
@@ -120,6 +122,7 @@ def _run_sweeps(work: WorkingGroups, model: LossModel) -> None:
 
 @subroutine
 def _start_run(work: WorkingGroups, model: LossModel) -> None:
+    """Compute each group's state, its block's product with the starting coefficients."""
     blocks = work.norms.blocks
     for state in range(2):
         fill(work.states[state][: work.sizes[1]], 0.0)
@@ -294,6 +297,7 @@ def _rescale(work: WorkingGroups, model: LossModel, g: int, is_active: bool) -> 
 
 @subroutine
 def _clip(value: float, member: Record) -> float:
+    """Return the value, moved within the member's bounds."""
     return min(max(value, member.lower), member.upper)
 
 
@@ -357,6 +361,7 @@ def _derivatives_along_ray(work: WorkingGroups, model: LossModel) -> tuple[float
 
 @subroutine
 def _move_along_ray(work: WorkingGroups, model: LossModel, distance: float) -> None:
+    """Update the loss model after a group's coefficients have moved along their ray."""
     amount = np.float32(distance / model.link_unit)
     for c in range(len(model.shift)):
         fall, weights, ray_fall = model.fall[c], model.weights[c], work.ray_fall[c]

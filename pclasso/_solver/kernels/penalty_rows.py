@@ -88,6 +88,7 @@ def _lay_out(members: Records, block: Record, row: int, state: int) -> int:
 def _copy_block(
     members: Records, memberships: Indices, blocks: Blocks, block: Record, rows: PenaltyRows
 ) -> None:
+    """Copy the rows of one group's A_k that belong to its members in the working set."""
     values, per_size, factored = rows.values, 1 / block.largest, members[0].own < 0
     scale, start = block.scale * per_size, block.start
     for r in range(block.width if factored else 0):

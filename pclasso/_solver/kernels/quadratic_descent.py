@@ -33,6 +33,7 @@ _MARGIN = 2.0  # a zero is left alone once its slack is this many times the larg
 def empty_rows(
     penalty: Penalty, family: Family, dimensions: Dimensions, n_members: int, n_values: int
 ) -> PenaltyRows:
+    """Allocate the penalty's rows for `n_members` coefficients and `n_values` entries."""
     records, count = penalty.blocks.records, family.n_responses
     n_states = padded(count * int(records["width"].sum() + (FEW_MEMBERS + PADDING) * len(records)))
     vectors = aligned_zeros(4 * n_states).reshape(4, n_states)
