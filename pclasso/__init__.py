@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ._ensemble.ensemble import ensemble
+from ._evaluation.evaluate import evaluate
 from ._fitting.clustering import cluster_groups
 from ._fitting.decompose import decompose
 from ._fitting.fit import fit
@@ -15,6 +16,7 @@ from ._resampling.find_groups import find_groups
 from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
 from ._results.ensemble import Ensemble
+from ._results.evaluation import Evaluation
 from ._results.files import load
 from ._results.found_groups import FoundGroups
 from ._results.model import Model
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CrossValidation",
     "Ensemble",
+    "Evaluation",
     "FoundGroups",
     "Model",
     "PCLassoClassifier",
@@ -46,6 +49,7 @@ __all__ = [
     "cross_validate",
     "decompose",
     "ensemble",
+    "evaluate",
     "find_groups",
     "fit",
     "load",

@@ -9,6 +9,7 @@ from .._fitting.fit import arguments_of
 from .._fitting.fitter import Fitter
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds, read_folds
+from .._inputs.sources import Source
 from .._inputs.subjects import read_subjects
 from .._maths.measures import weighted_by_events
 from .._maths.rows import Rows
@@ -131,13 +132,27 @@ def fit_ensemble(
     arguments = arguments_of(ensemble, fit_options)
     folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
     problems, source = read_problems(X, y, groups, arguments)
-    problem, rows, n = problems.by_column, source.rows, source.shape[0]
-    assert rows is not None
-    options, trials = problem.options, problem.response.trials_per_row
+    n = source.shape[0]
     n_jobs = read_n_jobs(n_jobs, n, len(problems.groups.columns))
     splits = read_folds(folds, source, read_subjects(subjects, n), random_state)
-    count = options.n_lambdas if "n_lambdas" in fit_options else None
-    workers = Workers()
+    count = problems.by_column.options.n_lambdas if "n_lambdas" in fit_options else None
+    return tune_ensemble(problems, source, splits, count, n_jobs, final_tol)
+
+
+def tune_ensemble(
+    problems: Problems,
+    source: Source,
+    splits: Folds,
+    count: int | None,
+    n_jobs: int,
+    final_tol: float | None = None,
+    check_in: Callable[[], None] = lambda: None,
+) -> Ensemble:
+    """Fit the ensemble of checked problems, with `count` lambdas. `check_in` raises to stop it."""
+    problem, rows = problems.by_column, source.rows
+    assert rows is not None
+    options, trials = problem.options, problem.response.trials_per_row
+    workers = Workers(check_in)
     with single_threaded_blas(), workers.running(min(n_jobs, os.cpu_count() or 1)):
         wide = effective_rows(rows.weights, trials) < len(problem.used)
         whole = _Whole(problems, rows, final_tol or options.tol, count, wide, workers.check_in)

@@ -58,12 +58,7 @@ def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Proble
     sparsity = None if groups is None else 0.5
     both = replace(given, group_sparsity=sparsity, ungrouped=given.ungrouped or "lasso")
     problem, source = read_problem(X, y, groups, both, guided=False)
-    by_column = replace(
-        problem,
-        options=replace(problem.options, group_sparsity=None),
-        groups=Groups((), (), problem.groups.n_columns),
-        group_weights=GroupWeights(np.empty(0)),
-    )
+    by_column = without_groups(problem)
     if groups is None or not problem.groups.names:
         if given.group_weights is not None:
             raise ValueError("group_weights weighs the groups of the guided norm, so give groups.")
@@ -74,6 +69,16 @@ def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Proble
         loose = loose_columns(norm.groups, norm.factors, norm.lower < norm.upper)
         norm = norm.holding(np.flatnonzero(loose))
     return Problems(problem.groups, by_column, norm), source
+
+
+def without_groups(problem: Problem) -> Problem:
+    """Return the problem in which every column is penalised on its own."""
+    return replace(
+        problem,
+        options=replace(problem.options, group_sparsity=None),
+        groups=Groups((), (), problem.groups.n_columns),
+        group_weights=GroupWeights(np.empty(0)),
+    )
 
 
 def _require_plain_members(problem: Problem) -> None:

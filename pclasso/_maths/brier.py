@@ -53,3 +53,7 @@ class BrierScore:
     def of(self, survival: Floats) -> float:
         """From rows x times."""
         return float(np.vdot(self._weights, (survival - self._alive) ** 2))
+
+    def by_row(self, survival: Floats) -> Floats:
+        """Return each row's part of the score."""
+        return (self._weights * (survival - self._alive) ** 2).sum(axis=1)

@@ -40,6 +40,10 @@ class Pairs:
         both = self._as_earlier(score) + as_later
         return np.bincount(self.rows, both, self.n_rows).astype(float)
 
+    def by_row(self, score: Floats) -> tuple[Floats, Floats]:
+        """Return the weight of each row's pairs that are in the right order, and of all of them."""
+        return self._by_row(score), 2 * self._by_row(np.zeros(self.n_rows))
+
     def concordance(self, scores: Floats) -> Floats:
         """One value for each vector on the last axis of `scores`. A tie counts for half."""
         return np.apply_along_axis(self._as_earlier, -1, scores).sum(axis=-1) / self.total

@@ -1,6 +1,7 @@
 """The container of saved results: a zip of one JSON manifest and NumPy arrays."""
 
 import contextlib
+import copy
 import io
 import json
 import math
@@ -44,6 +45,11 @@ class Contents:
         self.arrays[name] = np.concatenate([np.empty(0, dtype), *map(np.ravel, pieces)])
         self.arrays[f"{name}_sizes"] = np.array([np.size(piece) for piece in pieces], dtype=int)
 
+    def add_part(self, name: str, part: "Contents") -> None:
+        """Add the contents of another result, which `Archive.part` gives back."""
+        self.manifest[name] = part.manifest | {"arrays": list(part.arrays)}
+        self.arrays |= {f"{name}/{key}": values for key, values in part.arrays.items()}
+
     def write(self, stream: IO[bytes]) -> None:
         header = {"format": "pclasso", "version": VERSION, "arrays": list(self.arrays)}
         with zipfile.ZipFile(stream, "w") as archive:
@@ -85,8 +91,15 @@ class Archive:
     """What was saved. Every shape and index is checked, so a result that loads is safe to use."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
+        self._archive, self._prefix = archive, ""
         self.manifest = json.loads(self._content(_MANIFEST))
+
+    def part(self, name: str) -> "Archive":
+        """Return what `Contents.add_part` added under this name."""
+        part = copy.copy(self)
+        part._prefix = f"{self._prefix}{name}/"
+        part.manifest = {"version": self.manifest["version"], **self.manifest[name]}
+        return part
 
     def _content(self, name: str) -> bytes:
         """All of an entry, so its checksum is tested first.
@@ -101,7 +114,7 @@ class Archive:
 
     def read(self, name: str, kind: str, *shape: int | None) -> Any:
         """An array of this kind and shape, in which None stands for any length."""
-        content = self._content(f"{name}.npy")
+        content = self._content(f"{self._prefix}{name}.npy")
         header = io.BytesIO(content)
         np.lib.format.read_magic(header)
         found, fortran, dtype = np.lib.format.read_array_header_1_0(header)

@@ -2,18 +2,20 @@
 
 import dataclasses
 import os
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from .._fitting.fit import arguments_of
 from .._fitting.fitter import Fitter
-from .._fitting.problem import read_problem
+from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
-from .._inputs.options import Arguments
+from .._inputs.options import Arguments, Options
+from .._inputs.sources import Source
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_choice, read_flag, read_number
 from .._maths.brier import brier_times
@@ -31,7 +33,7 @@ from .edges import Edges
 from .fold_fits import FoldJob, fold_moments
 from .pool import Pool, read_n_jobs
 from .search import Search
-from .tally import Tally
+from .tally import Scores, Tally
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance", "brier"]
@@ -123,20 +125,34 @@ def cross_validate(
             "pass for instance ratios=[0.9]."
         )
     arguments = arguments_of(cross_validate, fit_options)
-    ratios = _read_ratios(ratios, arguments.group_sparsity)
+    ratios = read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
     folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
     problem, source = read_problem(X, y, groups, arguments, guided=min(ratios) < 1)
+    n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
+    _require_known_measure(measure, problem.options.family, source.rows)
+    splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
+    result = score_ratios(problem, source, splits, ratios, measure, share_spectrum, n_jobs)
+    warn_if_on_edge(result, problem.options)
+    return result
+
+
+def score_ratios(
+    problem: Problem,
+    source: Source,
+    splits: Folds,
+    ratios: Sequence[float],
+    measure: str,
+    share_spectrum: bool,
+    n_jobs: int,
+    check_in: Callable[[], None] = lambda: None,
+) -> CrossValidation:
+    """Run the cross-validation of a checked problem. `check_in` raises to stop it."""
     options = problem.options
     family, rows = options.family, source.rows
-    n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
-    _check_measure(measure, family, rows)
-    splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
-    if measure == "brier" and rows is not None and issubclass(family, Cox):
-        _require_curves(rows, splits)
-    pooled = rows is not None and measure in RANKINGS and _must_pool(rows, splits, family, measure)
+    pooled = check_measure(measure, family, rows, splits)
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))  # it checks the memory
-    workers, total = Workers(), (len(splits) + 1) * len(ratios) * options.n_lambdas
+    workers, total = Workers(check_in), (len(splits) + 1) * len(ratios) * options.n_lambdas
     with (
         single_threaded_blas(),
         progress_bar(options.progress, total, "Cross-validating") as advance,
@@ -168,9 +184,6 @@ def cross_validate(
     warn_unless_converged(search.violations(), options.tol)
     warn_if_unbounded(problem, job.unbounded, search.held)
     warn_if_ill_posed(search.ill_posed)
-    Edges(search.paths, scores, measure).warn_if_still_improving(
-        lambdas_are_default=options.lambdas is None and not options.open_ended
-    )
     return CrossValidation(
         ratios=np.array(ratios),
         paths=tuple(search.paths),
@@ -184,6 +197,14 @@ def cross_validate(
     )
 
 
+def warn_if_on_edge(result: CrossValidation, options: Options) -> None:
+    """Warn if the best score lies on the edge of the grid, and is still improving there."""
+    scores = Scores(result.scores, result.standard_errors, result._deviance)
+    Edges(result.paths, scores, result.measure).warn_if_still_improving(
+        lambdas_are_default=options.lambdas is None and not options.open_ended
+    )
+
+
 def aligned_folds(
     X: Any, y: Any, arguments: Arguments, folds: Any, subjects: Any
 ) -> tuple[Any, Any]:
@@ -194,7 +215,7 @@ def aligned_folds(
     return folds, subjects
 
 
-def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
+def read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
     if isinstance(ratios, str):
         if ratios != "auto":
             raise TypeError(f"ratios must be numbers in (0, 1] or 'auto', not {ratios!r}.")
@@ -205,7 +226,20 @@ def _read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
     return [read_number(value, "Each of ratios", "(0, 1]") for value in values]
 
 
-def _check_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
+def check_measure(measure: Any, family: type[Family], rows: Rows | None, folds: Folds) -> bool:
+    """Refuse a measure that these folds cannot score, and return whether it must pool them."""
+    _require_known_measure(measure, family, rows)
+    if rows is None:
+        return False
+    if measure == "brier" and issubclass(family, Cox) and (fault := fault_of_curves(rows, folds)):
+        raise ValueError(
+            "measure='brier' scores each row's survival curve from time 0, over a range of times, "
+            f"but {fault}. Use 'deviance' or 'concordance'."
+        )
+    return measure in RANKINGS and _must_pool(rows, folds, family, measure)
+
+
+def _require_known_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
     read_choice(measure, f"With family={family.name!r}, measure", family.measures)
     if rows is None and measure not in (choices := ("deviance", "mse")):
         raise ValueError(
@@ -214,7 +248,8 @@ def _check_measure(measure: Any, family: type[Family], rows: Rows | None) -> Non
         )
 
 
-def _require_curves(rows: Rows, folds: Folds) -> None:
+def fault_of_curves(rows: Rows, folds: Folds) -> str:
+    """Return why the held-out survival curves have no Brier score, or "" if they have one."""
     counted, strata = rows.weights > 0, np.where(rows.weights > 0, rows.y[:, STRATUM], -1)
     if (rows.y[counted, START] > 0).any():
         fault = "y has rows that start later"
@@ -225,11 +260,8 @@ def _require_curves(rows: Rows, folds: Folds) -> None:
     ):
         fault = "a fold holds out all of a stratum, which then has no baseline hazard"
     else:
-        return
-    raise ValueError(
-        "measure='brier' scores each row's survival curve from time 0, over a range of times, "
-        f"but {fault}. Use 'deviance' or 'concordance'."
-    )
+        fault = ""
+    return fault
 
 
 def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> bool:

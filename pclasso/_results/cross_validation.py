@@ -197,10 +197,7 @@ class CrossValidation(Result):
                 contents.arrays[name] = getattr(self, name)
         if self._deviance is not None:
             contents.arrays["deviance"] = self._deviance
-        if isinstance(self.folds, Folds) and self.folds.ids is not None:
-            contents.arrays["fold_ids"] = self.folds.ids
-        else:
-            contents.add_ragged("splits", [rows for split in self.folds for rows in split], int)
+        write_folds(self.folds, contents)
 
     @classmethod
     def _read(cls, archive: Archive) -> "CrossValidation":
@@ -213,7 +210,7 @@ class CrossValidation(Result):
             scores=archive.read("scores", "f", *grid),
             standard_errors=archive.read("standard_errors", "f", *grid),
             converged=archive.read("converged", "b", *grid),
-            folds=_saved_folds(archive),
+            folds=saved_folds(archive),
             held_out_predictions=archive.optional(
                 "held_out_predictions", grid[0], None, *schema_of(paths[0]).response_axis, grid[1]
             ),
@@ -221,7 +218,14 @@ class CrossValidation(Result):
         )
 
 
-def _saved_folds(archive: Archive) -> Folds:
+def write_folds(folds: Sequence[tuple[Indices, Indices]], contents: Contents) -> None:
+    if isinstance(folds, Folds) and folds.ids is not None:
+        contents.arrays["fold_ids"] = folds.ids
+    else:
+        contents.add_ragged("splits", [rows for split in folds for rows in split], int)
+
+
+def saved_folds(archive: Archive) -> Folds:
     if "fold_ids" not in archive:
         rows = archive.ragged("splits", "i", None)
         return Folds(None, tuple(zip(rows[::2], rows[1::2], strict=True)))

@@ -6,9 +6,32 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from typing import NamedTuple
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+
+
+class Notice(NamedTuple):
+    """The arguments of one call of `warn`."""
+
+    message: str
+    category: type[Warning]
+    cause: str
+
+
+_recorded: ContextVar[list[Notice] | None] = ContextVar("recorded", default=None)
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[Notice]]:
+    """Collect this thread's calls of `warn` instead of issuing them. Other threads still warn."""
+    recorded: list[Notice] = []
+    token = _recorded.set(recorded)
+    try:
+        yield recorded
+    finally:
+        _recorded.reset(token)
 
 
 @contextlib.contextmanager
@@ -26,6 +49,9 @@ def warn(message: str, category: type[Warning] = UserWarning, cause: str = "") -
 
     Messages that differ count as one warning if they have the same `cause`.
     """
+    if (recorded := _recorded.get()) is not None:
+        recorded.append(Notice(message, category, cause))
+        return
     if (said := _said.get()) is not None:
         if (cause or message) in said:
             return

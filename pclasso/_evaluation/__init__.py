@@ -1,0 +1,1 @@
+"""Nested cross-validation of several methods on shared folds."""

@@ -1,0 +1,203 @@
+"""`evaluate`: compare methods by nested cross-validation."""
+
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from .._fitting.problem import Problem
+from .._fitting.warnings import warn_if_unbounded
+from .._inputs.containers import is_dask
+from .._inputs.values import read_number, read_random_state
+from .._resampling.pool import Pool, read_n_jobs
+from .._results.evaluation import Evaluation
+from .._results.held_out import HeldOutRows
+from .._runtime.notices import each_warning_once, listing, warn
+from .._runtime.progress import progress_bar
+from .._runtime.threads import Workers, single_threaded_blas
+from .methods import Methods, read_methods
+from .nested_fits import NestedJob, Outcome, Prediction, Task, separating_covariates
+from .scores import score_methods
+from .splits import NestedSplits, read_splits
+
+
+def evaluate(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    *,
+    family: Literal["gaussian", "binomial", "multinomial", "poisson", "cox"] = "gaussian",
+    methods: Any = None,
+    covariates: Any = None,
+    subjects: Any = None,
+    folds: Any = 5,
+    inner_folds: Any = 5,
+    level: float = 0.95,
+    standardize: bool = True,
+    n_jobs: int | None = None,
+    random_state: Any = 0,
+    **fit_options: Any,
+) -> Evaluation:
+    """Estimate how well each of several methods predicts new rows, with confidence intervals.
+
+    This is nested cross-validation. Each method is tuned and fitted without the rows of an outer
+    fold, and then predicts them. All methods share the outer and the inner folds. Finally, each
+    method is tuned and fitted on all rows.
+
+    Parameters
+    ----------
+    X, y, groups, family, covariates
+        As for `fit`, but X cannot be a Dask array.
+    methods : sequence or mapping, optional
+        The default is the first five of these, and "baseline" is always included.
+
+        - "baseline": the intercept, the offset and the covariates.
+        - "lasso" and "ridge".
+        - "pclasso": the best model of `cross_validate`.
+        - "ensemble": the model of `ensemble`.
+        - "elastic net": equal l1 and l2 parts for a standardised y, as with glmnet's
+          ``alpha=0.5``, unless you give `l1_ratio`.
+        - "shuffled": "pclasso" after one random permutation of the columns among the groups, which
+          keep their sizes and overlaps. It shows whether the groups themselves matter.
+
+        A mapping from new names to keywords of `cross_validate`, which may include `groups`, adds
+        your own methods to the default ones. To choose the others too, put the mapping in a list,
+        as in ``["lasso", {"group lasso": {"group_sparsity": 1, "ratios": 1}}]``.
+    subjects : array, optional
+        As for `cross_validate`. Outer and inner folds then keep each subject whole, and the
+        intervals count subjects, not rows.
+    folds : int, array, splitter or sequence of pairs
+        The outer folds, as for `cross_validate`. No row may be held out twice.
+    inner_folds : int or splitter
+        The folds that tune each method within a training set.
+    level : float in (0, 1)
+        The confidence level of the intervals.
+    standardize : bool
+        As for `fit`, but on by default.
+    n_jobs : int, optional
+        As for `cross_validate`. The results do not depend on it.
+    random_state : int, NumPy generator or None
+        Seeds the folds and "shuffled". With an integer, each training set has the inner folds that
+        `cross_validate` would give it.
+    **fit_options
+        Other keywords of `cross_validate` and `fit`. Most apply to every method. Those that shape
+        the groups' penalty, such as `ratios`, `group_sparsity` and `group_weights`, are for
+        "pclasso", "shuffled" and your own methods. `l1_ratio` is also for "elastic net".
+        `lambdas`, `lambda_min_ratio`, `max_features`, `relax` and `measure`, which is the measure
+        for tuning, are also for "lasso" and "elastic net". The printout lists such options, and
+        one that no method uses is an error.
+
+    Returns
+    -------
+    Evaluation
+
+    Raises
+    ------
+    ValueError
+        Before any fitting, if there are too few rows, subjects, events or members of a class.
+
+    Notes
+    -----
+    A standard error comes from each row's or subject's contribution to the measure, and that of a
+    difference from their paired contributions. The latter is raised if the differences vary more
+    between whole folds, or under the final models, than those contributions suggest. With K folds,
+    both are widened by ``sqrt(1 + K / (K - 1))``, since the training sets vary too (Nadeau and
+    Bengio 2003). A row counts as one observation whatever its weight or its number of trials.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
+    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
+    >>> report = evaluate(X, y, [0, 0, 0, 1, 1, 1], methods=["lasso", "pclasso"], n_lambdas=10)
+    >>> list(report.models), report.predict_interval(X[:3]).shape
+    (['baseline', 'lasso', 'pclasso'], (3, 2))
+    """
+    if is_dask(X):
+        raise TypeError(
+            "evaluate fits many subsets of the rows, so X cannot be a Dask array, which is read "
+            "only once. Pass X.compute(), or use cross_validate."
+        )
+    level, seed = read_number(level, "level", "(0, 1)"), _read_seed(random_state)
+    options = fit_options | {"family": family, "covariates": covariates, "standardize": standardize}
+    with each_warning_once():
+        chosen = read_methods(evaluate, methods, X, y, groups, options, seed)
+        problem, source = chosen.problem, chosen.source
+        splits = read_splits(X, y, chosen, folds, inner_folds, subjects, seed)
+    n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
+    tasks = [Task(t, k) for t in range(len(chosen.tuners)) for k in range(len(splits.training))]
+    workers = Workers()
+    with (
+        single_threaded_blas(),
+        progress_bar(chosen.progress, len(tasks), "Evaluating", "model") as advance,
+        workers.running(min(n_jobs, os.cpu_count() or 1)),
+    ):
+        held = separating_covariates(problem, source.rows, splits.outer, workers)
+        job = NestedJob(chosen.tuners, source, splits, held)
+        outcomes = list(Pool(job, n_jobs, workers, advance).map(tasks, 1))
+    _warn_once(problem, set().union(*held), outcomes)
+    return _gather(chosen, splits, outcomes, level, set().union(*held))
+
+
+def _read_seed(random_state: Any) -> int:
+    """Return one seed for all folds, so that one training set's y cannot move another's folds."""
+    rng = read_random_state(random_state)
+    if isinstance(random_state, numbers.Integral):
+        return int(random_state)
+    return int.from_bytes(rng.bytes(4), "little")
+
+
+def _warn_once(problem: Problem, held: set[int], outcomes: Sequence[Outcome]) -> None:
+    """Repeat the final fits' warnings. Of the outer folds' own, only non-convergence matters."""
+    with each_warning_once():
+        warn_if_unbounded(problem, (), held)
+        for outcome in sorted(outcomes, key=lambda outcome: outcome.fold is not None):
+            for message, category, cause in outcome.warnings:
+                if cause == "convergence":
+                    rows = "all rows" if outcome.fold is None else f"outer fold {outcome.fold}"
+                    message = f"While tuning {listing(outcome.predictions)} for {rows}: {message}"
+                elif outcome.fold is not None:
+                    continue
+                warn(message, category, cause)
+
+
+def _gather(
+    chosen: Methods, splits: NestedSplits, outcomes: Sequence[Outcome], level: float, held: set[int]
+) -> Evaluation:
+    rows, names, problem = chosen.source.rows, chosen.names, chosen.problem
+    models = {name: model for outcome in outcomes for name, model in outcome.models.items()}
+    by_method: dict[str, list[Prediction]] = {name: [] for name in names}
+    final: dict[str, list[Prediction]] = {name: [] for name in names}
+    for outcome in outcomes:
+        for name, predictions in outcome.predictions.items():
+            (final if outcome.fold is None else by_method)[name] += predictions
+    links = np.full((len(names), *rows.offset.shape), np.nan)
+    fold_ids = np.full(len(rows.y), -1)
+    for k, (_, test) in enumerate(splits.outer):
+        links[:, test], fold_ids[test] = [by_method[name][k].link for name in names], k
+    baselines = [p.baseline for name in names for p in by_method[name] if p.baseline is not None]
+    notes = list(chosen.notes)
+    if held:
+        columns = problem.feature_names or range(problem.groups.n_columns)
+        notes.append(
+            f"Some outer folds were fitted without {listing(columns[j] for j in sorted(held))}, "
+            "which had no finite optimum there, so the baseline may be understated."
+        )
+    scores = score_methods(
+        problem.options.family, rows, splits, [*by_method.values()], [*final.values()]
+    )
+    return Evaluation(
+        models={name: models[name] for name in names},
+        folds=splits.outer,
+        level=level,
+        _rows=HeldOutRows(rows.y, rows.weights, splits.units, fold_ids, links, tuple(baselines)),
+        _scores=scores,
+        _has_covariates=bool(((problem.factors == 0) & (problem.lower < problem.upper)).any()),
+        _has_subjects=splits.subjects is not None,
+        _n_inner_folds=len(splits.training[-1].folds),
+        _converged=not any(w.cause == "convergence" for o in outcomes for w in o.warnings),
+        _notes=tuple(notes),
+    )

@@ -1,0 +1,117 @@
+"""Run one tuner on one outer training set, and predict the rows that it did not see."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._ensemble.candidates import LASSO, STRENGTHS
+from .._ensemble.problems import without_groups
+from .._fitting.fitter import fitter_of_part
+from .._fitting.problem import Problem
+from .._inputs.folds import Folds, Split
+from .._inputs.sources import RowsInMemory
+from .._maths.families.base import Baseline
+from .._maths.rows import Rows
+from .._results.model import Model
+from .._results.solutions import schema_of
+from .._runtime.notices import Notice, recorded_warnings
+from .._runtime.threads import Workers
+from .._runtime.types import Floats
+from .splits import NestedSplits
+from .tuners import TrainingSet, Tuner, only_covariates
+
+
+class Task(NamedTuple):
+    tuner: int
+    training_set: int  # an outer fold, or their number for all rows
+
+
+class Prediction(NamedTuple):
+    """One model's linear predictors for one outer fold, as rows (x classes)."""
+
+    link: Floats  # of the held-out rows
+    centred_link: Floats  # the same, with the training rows' mean row as the origin
+    training_link: Floats | None  # for a Cox model, whose risk sets include the training rows
+    baseline: Baseline | None
+
+
+class Outcome(NamedTuple):
+    """The result of a task. The final models have no `fold`, and predict the rows of every fold."""
+
+    fold: int | None
+    predictions: dict[str, list[Prediction]]
+    models: dict[str, Model]
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True, eq=False)
+class NestedJob:
+    """Everything that any task needs."""
+
+    tuners: Sequence[Tuner]
+    source: RowsInMemory
+    splits: NestedSplits
+    held: Sequence[set[int]]  # see `separating_covariates`
+
+    def run(
+        self, task: Task, check_in: Callable[[], None], advance: Callable[..., object]
+    ) -> Outcome:
+        def still_working() -> None:
+            check_in()
+            advance(0)  # so that the bar appears during a long first task
+
+        k, rows = task.training_set, self.source.rows
+        train, folds = self.splits.training[k]
+        if train is None:
+            data = TrainingSet(self.source, folds, (), still_working)
+        else:
+            source = replace(self.source, rows=rows.take(train))
+            data = TrainingSet(source, folds, self.held[k], still_working)
+        with recorded_warnings() as recorded:
+            models = self.tuners[task.tuner].fit(data)
+        advance(1)
+        splits = self.splits.outer if train is None else [self.splits.outer[k]]
+        if train is not None:
+            encoding = schema_of(next(iter(models.values()))).encoding
+            rows = encoding.with_unseen_levels_averaged(rows, rows, train)
+        predictions = {name: _predict(model, rows, splits) for name, model in models.items()}
+        if train is None:
+            return Outcome(None, predictions, models, recorded)
+        return Outcome(k, predictions, {}, recorded)
+
+
+def _predict(model: Model, rows: Rows, splits: Sequence[Split]) -> list[Prediction]:
+    product, predictions = rows.X @ model.coef.T, []
+    link = product + model.intercept + rows.offset
+    for train, test in splits:
+        origin = np.average(product[train], axis=0, weights=rows.weights[train])
+        prediction = Prediction(
+            link=link[test],
+            centred_link=product[test] - origin + rows.offset[test],
+            training_link=None if model._baseline is None else link[train],
+            baseline=model._baseline,
+        )
+        predictions.append(prediction)
+    return predictions
+
+
+def separating_covariates(
+    problem: Problem, rows: Rows, folds: Folds, workers: Workers
+) -> list[set[int]]:
+    """Return, for each outer fold, the covariates with no finite optimum on its training rows.
+
+    Every method leaves them out there, since an infinite coefficient would let a few held-out rows
+    decide every score. Unlike `cross_validate`, this never looks at the fit to all rows, because
+    that depends on the held-out y.
+    """
+    problem = only_covariates(without_groups(problem))
+    if problem.options.family.quadratic or not (problem.lower < problem.upper).any():
+        return [set() for _ in folds]
+
+    def held(split: Split) -> set[int]:
+        training = rows.take(split[0])
+        return fitter_of_part(problem, training, [STRENGTHS[LASSO]], set(), workers.check_in)[1]
+
+    return workers.map(held, folds)

@@ -1,0 +1,236 @@
+"""Score the outer folds' predictions, with each row's influence on every score."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel, log_softmax
+
+from .._inputs.folds import Folds, Split
+from .._maths.brier import BrierScore, brier_times, inverse_censoring
+from .._maths.concordance import Pairs
+from .._maths.families.base import Family
+from .._maths.families.binomial import Binomial
+from .._maths.families.cox import Cox
+from .._maths.measures import added_partial_deviance, pairs_of
+from .._maths.risk_sets import STRATUM
+from .._maths.rows import Rows
+from .._resampling.cross_validate import fault_of_curves
+from .._results.intervals import PairedScores, ratio_influence
+from .._runtime.types import Floats, Indices
+from .nested_fits import Prediction
+from .splits import NestedSplits
+
+_NEGLIGIBLE_LOG_RISK = 700.0  # a row this far below all others adds nothing to a risk set
+
+
+class Score(NamedTuple):
+    """A measure's value. Its error is, to first order, the sum of the rows' `influence`."""
+
+    value: float
+    influence: Floats  # 0 for a row that is not scored
+
+
+def score_methods(
+    family: type[Family],
+    rows: Rows,
+    splits: NestedSplits,
+    held_out: Sequence[Sequence[Prediction]],
+    final: Sequence[Sequence[Prediction]],
+) -> PairedScores:
+    """Return every measure of each method, given its `held_out` predictions for each outer fold.
+
+    The `final` models' predictions for the same rows can only widen the intervals of differences.
+    """
+    scorer = _Scorer(family, rows, splits.outer)
+    scores, in_sample = ([*map(scorer.scores, methods)] for methods in (held_out, final))
+    measures, scored = tuple(scores[0]), scorer.scored
+    units, sizes = splits.units[scored], [len(test) for test in scorer.tests if len(test)]
+    fold_ids, n_folds = np.arange(len(sizes)).repeat(sizes), len(sizes)
+    # Nadeau and Bengio's correction, which is 1 + K / (K - 1) for K folds that hold out every row.
+    trained = np.mean([np.count_nonzero(rows.weights[train]) for train, _ in splits.outer])
+    widening = np.sqrt(1 + len(scored) / trained)
+
+    def influence(found: Sequence[dict[str, Score]]) -> Floats:
+        return np.array([[each[name].influence[scored] for each in found] for name in measures])
+
+    def paired_error(outer: Floats, of_final: Floats) -> Floats:
+        by_unit = _standard_error(outer, units)
+        # Two methods can choose the same model in every fold, and yet differ on all rows. So the
+        # final models count as one more fold.
+        with_final = np.hypot(np.sqrt(n_folds) * by_unit, _standard_error(of_final, units))
+        # Unstable tuning makes whole folds differ, which the spread of their rows understates.
+        by_fold = _standard_error(outer, fold_ids)
+        return np.max([by_unit, with_final / np.sqrt(n_folds + 1), by_fold], axis=0)
+
+    outer, of_final = influence(scores), influence(in_sample)
+    paired = [
+        paired_error(outer - outer[:, [m]], of_final - of_final[:, [m]]) for m in range(len(scores))
+    ]
+    return PairedScores(
+        measures=measures,
+        estimates=np.array([[score[name].value for score in scores] for name in measures]),
+        errors=widening * _standard_error(outer, units),
+        paired_errors=widening * np.stack(paired, axis=1),
+        n_informative=splits.n_informative,
+    )
+
+
+def _standard_error(influence: Floats, clusters: Indices) -> Floats:
+    """Return the error from the rows' influence, on the last axis, if clusters are independent."""
+    labels, ids = np.unique(clusters, return_inverse=True)
+    totals = np.apply_along_axis(lambda values: np.bincount(ids, values), -1, influence)
+    return np.sqrt(len(labels) / max(len(labels) - 1, 1)) * np.hypot.reduce(np.abs(totals), axis=-1)
+
+
+class _Scorer:
+    """The measures of one family on one set of outer folds."""
+
+    def __init__(self, family: type[Family], rows: Rows, folds: Folds) -> None:
+        self.family, self.rows, self.folds = family, rows, folds
+        self.tests = [test[rows.weights[test] > 0] for _, test in folds]
+        self.scored = np.concatenate(self.tests)
+        self.weights = np.zeros(len(rows.y))  # they sum to 1 over the scored rows
+        self.weights[self.scored] = rows.take(self.scored).weighted().weights
+
+    def scores(self, predictions: Sequence[Prediction]) -> dict[str, Score]:
+        family, y = self.family, self.rows.y
+        link = self._by_row([prediction.link for prediction in predictions])
+        if issubclass(family, Cox):
+            found = {"deviance": self._cox_deviance(predictions)}
+            if pairs_of(family, y[self.scored], self.weights[self.scored]).total:
+                found["concordance"] = self._concordance(link, predictions)
+            if not fault_of_curves(self.rows, self.folds):
+                found["brier"] = self._mean(self._integrated_brier(link, predictions))
+            return found
+        deviances = _row_deviances(family, y, link)
+        if family is Binomial or family.by_class:
+            return {
+                "deviance": self._mean(deviances),
+                "auc": self._concordance(link, predictions),
+                "brier": self._mean(_squared_errors_of_probabilities(family, y, link)),
+            }
+        return {"deviance": self._mean(deviances), "r2": self._r2(deviances)}
+
+    def _by_row(self, by_fold: Sequence[Floats]) -> Floats:
+        values = np.zeros(self.rows.offset.shape)
+        for (_, test), part in zip(self.folds, by_fold, strict=True):
+            values[test] = part
+        values[self.weights == 0] = 0
+        return values
+
+    def _mean(self, losses: Floats) -> Score:
+        return Score(*ratio_influence(self.weights * losses, self.weights))
+
+    def _r2(self, deviances: Floats) -> Score:
+        """Return the share of the deviance of the intercept and offset that is explained."""
+        family, rows, weights = self.family, self.rows, self.weights
+        if family.quadratic:
+            centred = rows.y - rows.offset
+            centred = centred - centred[self.scored[0]]  # a constant y becomes exactly 0
+            null = _row_deviances(family, centred, weights @ centred)
+        else:
+            scored = self.scored
+            shift = family(rows.y[scored], weights[scored]).best_shift(rows.offset[scored])
+            null = _row_deviances(family, rows.y, rows.offset + shift)
+        if not weights @ null > 0:
+            return Score(0.0, 0 * weights)
+        unexplained, influence = ratio_influence(weights * deviances, weights * null)
+        return Score(1 - unexplained, -influence)
+
+    def _concordance(self, link: Floats, predictions: Sequence[Prediction]) -> Score:
+        """Return the AUC or concordance, over the pairs of rows that one model predicted.
+
+        Folds that are too small to have pairs are pooled, as in `cross_validate`.
+        """
+        family, y, weights = self.family, self.rows.y, self.weights
+        sets = [test for test in self.tests if len(test)]
+        if not all(pairs_of(family, y[test], weights[test]).total for test in sets):
+            sets, link = [self.scored], self._by_row([p.centred_link for p in predictions])
+        if not family.by_class:
+            return self._share_of_pairs(y, link, sets)
+        each = [
+            self._share_of_pairs(member, score, sets)
+            for member, score in zip(y.T, log_softmax(link, axis=1).T, strict=True)
+            if member[self.scored].any()
+        ]
+        values, influences = zip(*each, strict=True)
+        return Score(float(np.mean(values)), np.mean(influences, axis=0))
+
+    def _share_of_pairs(self, y: Floats, score: Floats, sets: Sequence[Indices]) -> Score:
+        right, total = np.zeros((2, len(y)))
+        for rows in sets:
+            right[rows], total[rows] = Pairs(y[rows], self.weights[rows]).by_row(score[rows])
+        value, influence = ratio_influence(right, total)
+        return Score(value, 2 * influence)  # both sums count each pair twice
+
+    def _cox_deviance(self, predictions: Sequence[Prediction]) -> Score:
+        """Return the deviance of `cross_validate`, each fold's from that fold's model alone."""
+        y, weights, value = self.rows.y, self.rows.weights, 0.0
+        losses = np.zeros(len(y))
+        for (train, test), prediction in zip(self.folds, predictions, strict=True):
+            if share := self.weights[test].sum():
+                eta = np.zeros(len(y))
+                eta[train], eta[test] = prediction.training_link, prediction.link
+                added = added_partial_deviance(
+                    self.family, y, weights, eta[None, None], train, test
+                )
+                value += share * added.item()
+                counted = train[weights[train] > 0], test[weights[test] > 0]
+                losses[counted[1]] = _added_deviances(self.family, self.rows, eta, counted)
+        return Score(value, self._mean(losses).influence)
+
+    def _integrated_brier(self, link: Floats, predictions: Sequence[Prediction]) -> Floats:
+        y, weights, losses = self.rows.y, self.rows.weights, np.zeros(len(link))
+        times = brier_times(y[weights > 0], weights[weights > 0])
+        for (train, _), test, prediction in zip(self.folds, self.tests, predictions, strict=True):
+            if len(test) and prediction.baseline is not None:
+                inverse = inverse_censoring(y[train], weights[train])
+                curves = prediction.baseline.survival(
+                    link[test], y[test, STRATUM].astype(int), times
+                )
+                shares = BrierScore(y[test], np.ones(len(test)), times, inverse).by_row(curves)
+                losses[test] = len(test) * shares
+        return losses
+
+
+def _row_deviances(family: type[Family], y: Floats, link: Floats) -> Floats:
+    if family.quadratic:
+        return ((y - link) ** 2).reshape(len(y), -1).sum(axis=1)
+    if family.by_class:
+        return -2 * (y * log_softmax(link, axis=1)).sum(axis=1)
+    loss = family(y, np.full(len(y), 1 / len(y)))
+    return loss.unit_deviance(loss.y, link)
+
+
+def _squared_errors_of_probabilities(family: type[Family], y: Floats, link: Floats) -> Floats:
+    probabilities = family.mean(link.T).T
+    if family.by_class:
+        return ((y - probabilities) ** 2).sum(axis=1)
+    return y * (1 - probabilities) ** 2 + (1 - y) * probabilities**2  # y is a share of the trials
+
+
+def _added_deviances(family: type[Family], rows: Rows, eta: Floats, split: Split) -> Floats:
+    """Return what each held-out row adds to the training rows' Cox deviance, per unit of weight.
+
+    A row adds the term of its own event. The held-out rows also enlarge the risk sets of the
+    training rows' events, and share that cost in proportion to their risks. Without tied events,
+    these parts add up exactly to `added_partial_deviance`.
+    """
+    both = np.concatenate(split)
+    held_out, weights = np.arange(len(both)) >= len(split[0]), rows.weights[both]
+    cox, eta = family(rows.y[both], weights / weights.sum()), eta[both]
+    assert isinstance(cox, Cox)
+    terms, log_risks, dies = cox.terms, eta + cox.log_weights, cox.events > 0
+    when, n_times = cox.timeline.last[dies] - 1, len(cox.timeline.times)
+    deaths = np.bincount(when, cox.events[dies], n_times)
+    log_sums = terms.network.log_sums(log_risks)
+    own = np.zeros(len(both))
+    excess = np.bincount(terms.times, (log_sums - np.log(terms.least)) * terms.weights, n_times)
+    own[dies] = (excess / deaths)[when] - eta[dies]
+    training_only = np.where(held_out, log_risks.min() - _NEGLIGIBLE_LOG_RISK, log_risks)
+    growth = log_sums - terms.network.log_sums(training_only)
+    of_training = np.bincount(when, (cox.events * ~held_out)[dies], n_times) / deaths
+    # The held-out rows have the share 1 - exp(-growth) of each risk set.
+    costs = terms.weights * of_training[terms.times] / exprel(-growth)
+    return 2 * (own + terms.network.shares(log_risks, costs) / cox.weights)[held_out]

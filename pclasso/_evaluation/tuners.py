@@ -1,0 +1,190 @@
+"""Tune and fit each kind of method on one training set."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._ensemble.candidates import LASSO, RIDGE, STRENGTHS, CandidateJob
+from .._ensemble.ensemble import tune_ensemble
+from .._ensemble.models import lasso_model, ridge_model, with_importance
+from .._ensemble.problems import Problems
+from .._ensemble.ridge import N_LAMBDAS, Settings, SpectralRidge
+from .._ensemble.stacking import HeldOut
+from .._fitting.fitter import Fitter
+from .._fitting.problem import Problem
+from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
+from .._inputs.folds import Folds
+from .._inputs.sources import RowsInMemory
+from .._maths.design import make_design
+from .._maths.groups import Groups
+from .._maths.rows import Rows
+from .._resampling.cross_validate import score_ratios, warn_if_on_edge
+from .._resampling.fold_fits import fold_moments
+from .._results.cross_validation import CrossValidation
+from .._results.model import Model
+from .._runtime.notices import recorded_warnings, warn
+
+
+class TrainingSet(NamedTuple):
+    """The rows that a method may learn from, with their inner folds."""
+
+    source: RowsInMemory
+    folds: Folds
+    held: Collection[int]  # the covariates to leave out, since they have no finite optimum here
+    check_in: Callable[[], None]
+
+
+class Tuner(Protocol):
+    def fit(self, data: TrainingSet) -> dict[str, Model]:
+        """Return the tuned model of each of this tuner's methods."""
+
+
+@dataclass(frozen=True, eq=False)
+class PathTuner:
+    """Methods that differ only in their ratios, and so share one cross-validation."""
+
+    problem: Problem
+    ratios: Mapping[str, Sequence[float]]  # by method
+    measure: str
+    share_spectrum: bool
+    balances_l1_and_l2: bool  # whether `l1_ratio` is to follow the units of the training rows
+
+    def fit(self, data: TrainingSet) -> dict[str, Model]:
+        problem = self.problem.holding(data.held)
+        if self.balances_l1_and_l2:
+            l1_ratio = _balanced_l1_ratio(problem, data.source.rows)
+            problem = replace(problem, options=replace(problem.options, l1_ratio=l1_ratio))
+        every = sorted({ratio for ratios in self.ratios.values() for ratio in ratios})
+        scored = score_ratios(
+            problem,
+            data.source,
+            data.folds,
+            every,
+            self.measure,
+            self.share_spectrum,
+            n_jobs=1,
+            check_in=data.check_in,
+        )
+        models = {}
+        for name, ratios in self.ratios.items():
+            own = _with_ratios(scored, [every.index(ratio) for ratio in ratios])
+            with recorded_warnings() as recorded:
+                warn_if_on_edge(own, problem.options)
+                models[name] = own.best()
+            for message, category, _ in recorded:
+                warn(f"For the method {name!r}: {message}", category, cause="edge of the grid")
+        return models
+
+
+def _with_ratios(scored: CrossValidation, chosen: list[int]) -> CrossValidation:
+    return replace(
+        scored,
+        ratios=scored.ratios[chosen],
+        paths=tuple(scored.paths[r] for r in chosen),
+        scores=scored.scores[chosen],
+        standard_errors=scored.standard_errors[chosen],
+        converged=scored.converged[chosen],
+        held_out_predictions=None,
+        _deviance=None if scored._deviance is None else scored._deviance[chosen],
+    )
+
+
+def _balanced_l1_ratio(problem: Problem, rows: Rows) -> float:
+    """Return the `l1_ratio` that acts as 0.5 does when the columns and a numeric y have sd 1.
+
+    The l1 and l2 terms scale differently, so a fixed value would make the fit depend on units.
+    """
+    rows, unit = rows.weighted(), 1.0
+    if problem.options.family.quadratic:
+        y = rows.y - rows.offset
+        unit = float(np.sqrt(np.mean(rows.weights @ (y - rows.weights @ y) ** 2))) or 1.0
+    penalised = (problem.factors > 0) & (problem.lower < problem.upper)
+    if not problem.options.standardize and penalised.any():
+        design = make_design(rows.X, rows.weights, centred=True, standardize=False)
+        unit /= float(np.sqrt(np.mean(design.deviation[penalised] ** 2))) or 1.0
+    return unit / (1 + unit)
+
+
+@dataclass(frozen=True, eq=False)
+class EnsembleTuner:
+    problems: Problems
+    n_lambdas: int | None
+
+    def fit(self, data: TrainingSet) -> dict[str, Model]:
+        groups, by_column, norm = self.problems
+        problems = Problems(groups, by_column.holding(data.held), norm and norm.holding(data.held))
+        tuned = tune_ensemble(
+            problems, data.source, data.folds, self.n_lambdas, n_jobs=1, check_in=data.check_in
+        )
+        return {"ensemble": tuned.model}
+
+
+@dataclass(frozen=True, eq=False)
+class RidgeTuner:
+    """Ridge regression, which is the ensemble's spectral ridge at power 0."""
+
+    problem: Problem  # without groups
+    groups: Groups  # on which the model is laid out
+    n_lambdas: int | None
+
+    def fit(self, data: TrainingSet) -> dict[str, Model]:
+        problem, rows = self.problem.holding(data.held), data.source.rows
+        fitter, empty = _fit_empty_lasso(problem, self.groups, data)
+        ridge = SpectralRidge(problem, fitter.prepared)
+        settings = ridge.settings(self.n_lambdas or N_LAMBDAS)
+        settings = Settings(*(part[settings.powers == 0] for part in settings))
+        job = CandidateJob(
+            problems={LASSO: problem},
+            lambdas={LASSO: np.array([empty.lam])},
+            settings=settings,
+            rows=rows,
+            moments=fold_moments(problem, data.source, data.folds, map),
+            folds=data.folds,
+            unbounded=set(fitter.unbounded),
+        )
+        found = [job.run(k, data.check_in, lambda count=1: None) for k in range(len(data.folds))]
+        held_out = HeldOut(rows, data.folds, problem.options.family, found)
+        best = np.nanargmin(held_out.deviance([eta[RIDGE] for eta in held_out.eta]))
+        setting = Settings(*(part[[best]] for part in settings))
+        solved = ridge.solve(setting, data.check_in)
+        checks = [
+            (f" in fold {k}", settings.lambdas, fold.violations[RIDGE])
+            for k, fold in enumerate(found)
+        ]
+        checks.append(("", setting.lambdas, solved.violation))
+        warn_unless_converged(checks, problem.options.tol)
+        warn_if_unbounded(problem, (), set().union(*(fold.held for fold in found)))
+        model = with_importance(ridge_model(ridge, setting, solved, empty, rows), fitter)
+        method = str(model._method).removeprefix("spectral ").replace(", power=0", "")
+        return {"ridge": replace(model, _method=method)}
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineTuner:
+    """The intercept, the offset and the covariates, for which there is nothing to tune."""
+
+    problem: Problem  # without groups
+    groups: Groups
+
+    def fit(self, data: TrainingSet) -> dict[str, Model]:
+        problem = only_covariates(self.problem).holding(data.held)
+        fitter, model = _fit_empty_lasso(problem, self.groups, data)
+        method = "the baseline, with no penalised column"
+        return {"baseline": replace(with_importance(model, fitter), _method=method)}
+
+
+def only_covariates(problem: Problem) -> Problem:
+    """Return the problem with every penalised column held at 0."""
+    return problem.holding(np.flatnonzero(problem.factors > 0))
+
+
+def _fit_empty_lasso(problem: Problem, groups: Groups, data: TrainingSet) -> tuple[Fitter, Model]:
+    """Fit the lasso at the smallest lambda that selects no penalised column."""
+    at_top = replace(problem, options=replace(problem.options, n_lambdas=1))
+    fitter = Fitter(at_top, data.source.rows, guided=False)
+    path = fitter.solve(STRENGTHS[LASSO], None, None, data.check_in).path
+    warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.options.tol)
+    warn_if_unbounded(problem, fitter.unbounded)
+    return fitter, lasso_model(path.at(path.lambdas[0]), groups)

@@ -1,0 +1,58 @@
+"""The paired differences between the methods of an evaluation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._runtime.types import Floats
+from ..wording import label
+from .canvas import BLUE, DARK_GREY, GREY, RED, NamedRows, heading, literal
+
+_FAR = 4  # a baseline that lies this many times further out than the rest would flatten them
+
+
+def plot_differences(
+    ax: Axes | None,
+    names: Sequence[str],
+    differences: Floats,
+    lows: Floats,
+    highs: Floats,
+    *,
+    versus: str,
+    measure: str,
+    larger_is_better: bool,
+    level: float,
+) -> Axes:
+    """Draw a point and an interval for each method. The baseline is first."""
+    rows = NamedRows(ax, names, width=7.5, margin=1.8)
+    ax, reach = rows.ax, np.maximum(np.abs(lows), np.abs(highs))
+    ax.axvline(0, color=GREY, zorder=0)
+    far = lows[0] * highs[0] > 0 and abs(differences[0]) > _FAR * reach[1:].max() > 0
+    if far:
+        on_right = bool(differences[0] > 0)
+        ax.text(
+            0.99 if on_right else 0.01,
+            rows.places[0],
+            literal(f"off the scale, at {differences[0]:+.3g} ({lows[0]:+.3g} to {highs[0]:+.3g})"),
+            transform=ax.get_yaxis_transform(),
+            ha="right" if on_right else "left",
+            va="center",
+            fontsize=rows.font,
+            color=RED if on_right != larger_is_better else BLUE,
+            backgroundcolor=ax.get_facecolor(),
+        )
+    for i in range(int(far), len(names)):
+        colour = DARK_GREY
+        if lows[i] > 0 or highs[i] < 0:
+            colour = BLUE if (lows[i] > 0) == larger_is_better else RED
+        ax.hlines(rows.places[i], lows[i], highs[i], color=colour)
+        fill = "white" if names[i] == versus else colour
+        ax.plot(differences[i], rows.places[i], "o", color=colour, markerfacecolor=fill)
+    side = "right" if larger_is_better else "left"
+    ax.set_xlabel(
+        literal(f"held-out {measure} less that of {label(versus, 30)} ({side} is better)")
+    )
+    note = "Blue is clearly better and red is clearly worse. Grey intervals include no difference."
+    heading(ax, literal(f"Paired differences, with {100 * level:g}% intervals"), note)
+    return ax

@@ -1,0 +1,324 @@
+"""The result of `evaluate`: the methods' nested scores with intervals, and their final models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._inputs.containers import as_array
+from .._inputs.survival import read_times
+from .._inputs.values import read_choice, read_count, read_number
+from .._output.archive import Archive, Contents
+from .._output.frames import Backend, make_frame
+from .._output.summaries import Summary, Table
+from .._output.wording import label
+from .._runtime.notices import counted
+from .._runtime.types import Floats, Indices
+from .calibration import mean_curves, median_event_time, survival_curve
+from .conclusions import MEASURE_NAMES, conclusions, leading_method
+from .cross_validation import saved_folds, write_folds
+from .files import Result
+from .held_out import HeldOutRows
+from .intervals import LARGER_IS_BETTER, Intervals, PairedScores
+from .model import Model
+from .schema import Schema
+from .solutions import schema_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = ("estimate", "low", "high", "difference", "difference_low", "difference_high")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
+    """How well several methods predict new rows, from `evaluate`.
+
+    A saved evaluation contains y and the weights, but not X.
+
+    Attributes
+    ----------
+    models : dict of Model
+        Each method's final model, which is tuned and fitted on all rows.
+    folds : sequence of (training rows, held-out rows)
+        The outer folds. They can be passed back as `folds`.
+    level : float
+        The confidence level of the intervals.
+    """
+
+    models: Mapping[str, Model]
+    folds: Sequence[tuple[Indices, Indices]]
+    level: float
+    _rows: HeldOutRows
+    _scores: PairedScores
+    _has_covariates: bool
+    _has_subjects: bool
+    _n_inner_folds: int
+    _converged: bool
+    _notes: tuple[str, ...]
+
+    @property
+    def held_out(self) -> dict[str, Floats]:
+        """Each method's linear predictor for every row, from the outer fold that held it out.
+
+        It is rows (x classes or responses), includes the offset, and is NaN for a row that no fold
+        holds out. Cox predictors have no common baseline, so compare them only within a fold.
+        """
+        return dict(zip(self.models, self._rows.links, strict=True))
+
+    @property
+    def _schema(self) -> Schema:
+        return schema_of(self.models["baseline"])
+
+    def _method(self, name: str | None) -> str:
+        names = tuple(self.models)
+        return leading_method(names) if name is None else read_choice(name, "method", names)
+
+    def _versus(self, name: str | None) -> str:
+        if name is None:
+            return "lasso" if "lasso" in self.models else "baseline"
+        return read_choice(name, "versus", tuple(self.models))
+
+    def _index(self, name: str) -> int:
+        return list(self.models).index(name)
+
+    def _differences(self, measure: str, versus: str) -> Intervals:
+        return self._scores.differences(measure, self._index(versus), self.level)
+
+    def to_frame(self, versus: str | None = None, *, backend: Backend = "pandas") -> Any:
+        """Return a data frame with a row for each `method` and `measure`.
+
+        `estimate` is the score on the outer folds, with its interval from `low` to `high`.
+        `difference` is the method's score less that of `versus`, with its paired interval from
+        `difference_low` to `difference_high`. The measures are:
+
+        - "deviance", as in `cross_validate`. For a numeric y it is the mean squared error. A Cox
+          deviance grows with the number of rows, so only its differences are meaningful.
+        - "r2", for numbers and counts: the share of the deviance of the intercept and offset that
+          is explained. Several responses are added up.
+        - "auc" for classes, and "concordance" for survival. They count the pairs of rows that are
+          in the same fold. If some fold has no pair, the folds are pooled as in `cross_validate`.
+        - "brier", for classes, and for survival if every row is followed from time 0.
+
+        Larger is better for "r2", "auc" and "concordance", and smaller for the others.
+
+        Parameters
+        ----------
+        versus : str, optional
+            The method to compare with. The default is "lasso", or "baseline" without it.
+        backend : {"pandas", "polars", "pyarrow"}
+        """
+        versus, measures = self._versus(versus), self._scores.measures
+        values = np.array(
+            [
+                [*self._scores.intervals(measure, self.level), *self._differences(measure, versus)]
+                for measure in measures
+            ]
+        )
+        columns: dict[str, Any] = {
+            "method": [name for name in self.models for _ in measures],
+            "measure": list(measures) * len(self.models),
+            **{key: values[:, i].T.ravel() for i, key in enumerate(_COLUMNS)},
+        }
+        return make_frame(columns, backend)
+
+    def predict_interval(
+        self, X: Any, method: str | None = None, level: float = 0.9, *, offset: Any = None
+    ) -> Floats:
+        """Return intervals for the y of new rows, as rows (x responses) x 2. y must be numeric.
+
+        An interval is the final model's prediction, plus or minus the ``ceil(level (n + 1))``-th
+        smallest of the n absolute residuals on the outer folds, in which rows count by their
+        weights. All intervals have the same width. They cover the share `level` of new rows that
+        are drawn like the training rows, and promise nothing for an unusual row.
+
+        Parameters
+        ----------
+        X, offset
+            As for `Model.predict`.
+        method : str, optional
+            The default is "pclasso", or without it the first method after the baseline.
+        level : float in (0, 1)
+        """
+        if (family := self._schema.family) != "gaussian":
+            instead = "predict_survival" if family == "cox" else "predict"
+            raise ValueError(
+                f"predict_interval needs family='gaussian', but this is {family}. Use "
+                f"models[method].{instead}, and check its predictions with plot_calibration."
+            )
+        method, level = self._method(method), read_number(level, "level", "(0, 1)")
+        margin = self._rows.residual_quantile(self._index(method), level)
+        predicted = self.models[method].predict(X, offset=offset)
+        return np.stack([predicted - margin, predicted + margin], axis=-1)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, versus: str | None = None, measure: str = "deviance"
+    ) -> "Axes":
+        """Draw each method's difference from `versus` with its interval, and return the axes.
+
+        `versus` and the measures are those of `to_frame`.
+        """
+        from .._output.plots.differences import plot_differences
+
+        versus = self._versus(versus)
+        read_choice(measure, "measure", self._scores.measures)
+        return plot_differences(
+            ax,
+            list(self.models),
+            *self._differences(measure, versus),
+            versus=versus,
+            measure=MEASURE_NAMES[measure],
+            larger_is_better=measure in LARGER_IS_BETTER,
+            level=self.level,
+        )
+
+    def plot_calibration(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        method: str | None = None,
+        time: Any = None,
+        n_bins: int | None = None,
+    ) -> "Axes":
+        """Draw observed outcomes against one method's held-out predictions, and return the axes.
+
+        Rows are sorted into bins by their prediction. Each bin shows its mean y, its share of a
+        class, or its Kaplan-Meier estimate of survival, with an interval. The bins of a well
+        calibrated model lie on the diagonal. Numbers and counts are also shown row by row.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+        method : str, optional
+            As for `predict_interval`.
+        time : float or duration, optional
+            For a Cox model, the time at which survival is compared. The default is the median time
+            of the events. A bin with no row that is followed so long is left out.
+        n_bins : int, optional
+            The default is one for every 30 rows or subjects, and from 3 to 10.
+        """
+        from .._output.plots.calibration import plot_calibration
+
+        method, schema = self._method(method), self._schema
+        m, n_bins = self._index(method), None if n_bins is None else read_count(n_bins, "n_bins")
+        if schema.family == "cox":
+            time = median_event_time(self._rows) if time is None else _read_time(time)
+            curves = [survival_curve(self._rows, m, time, n_bins, self.level)]
+            quantity = f"survival past time {time:,g}"
+        elif time is not None:
+            raise ValueError(
+                f"time is for family='cox', but this is {schema.family}. Leave it out."
+            )
+        else:
+            curves, quantity = mean_curves(self._rows, schema, m, n_bins, self.level), "y"
+            if schema.classes is not None:
+                of = "the class" if schema.kind.several else f"class {label(schema.classes[1], 30)}"
+                quantity = f"probability of {of}"
+        return plot_calibration(
+            ax, curves, schema.response_names, quantity=quantity, method=method, level=self.level
+        )
+
+    def _summary(self) -> Summary:
+        scores, names = self._scores, list(self.models)
+        size = counted(len(self._rows.scored), "row")
+        size += f" of {counted(self._rows.n_units, 'subject')}" * self._has_subjects
+        lines = [
+            *conclusions(scores, names, self.level, self._has_covariates),
+            "",
+            f"Evaluation: {self._schema.family}, {size}, {self._schema.size}, "
+            f"{len(self.folds):,} outer and {self._n_inner_folds:,} inner folds",
+            *self._notes,
+            "Every solution is certified, folds included."
+            if self._converged
+            else "Some solutions did NOT converge.",
+        ]
+        percent = f"{100 * self.level:g}%"
+        own = {
+            MEASURE_NAMES[m]: _cells(scores.intervals(m, self.level), "") for m in scores.measures
+        }
+        paired = {}
+        for versus in self._references:
+            cells = _cells(self._differences("deviance", versus), "+")
+            cells[self._index(versus)] = ""
+            paired[f"deviance less {_POSSESSIVE[versus]}"] = cells
+        return Summary(
+            lines,
+            [
+                _table(names, own, f"Scores on the outer folds, with {percent} intervals."),
+                _table(
+                    names,
+                    paired,
+                    f"Paired differences, with {percent} intervals. Negative is better.",
+                ),
+            ],
+        )
+
+    @property
+    def _references(self) -> list[str]:
+        """The methods that the opening sentences compare with."""
+        return [name for name in _POSSESSIVE if name in self.models]
+
+    def _write(self, contents: Contents) -> None:
+        write_folds(self.folds, contents)
+        self._rows.write(contents)
+        self._scores.write(contents)
+        contents.manifest |= {
+            "methods": list(self.models),
+            "level": self.level,
+            "has_covariates": self._has_covariates,
+            "has_subjects": self._has_subjects,
+            "n_inner_folds": self._n_inner_folds,
+            "converged": self._converged,
+            "notes": self._notes,
+        }
+        for m, model in enumerate(self.models.values()):
+            model._write(part := Contents())
+            contents.add_part(f"models/{m}", part)
+
+    @classmethod
+    def _read(cls, archive: Archive) -> "Evaluation":
+        manifest, names = archive.manifest, list(map(str, archive.names("methods")))
+        if names[0] != "baseline" or not 1 < len(names) == len(set(names)):
+            raise ValueError("its list of methods is not valid")
+        models = {name: Model._read(archive.part(f"models/{m}")) for m, name in enumerate(names)}
+        folds = saved_folds(archive)
+        return cls(
+            models=models,
+            folds=folds,
+            level=read_number(manifest["level"], "level", "(0, 1)"),
+            _rows=HeldOutRows.read(archive, schema_of(models["baseline"]), len(names), len(folds)),
+            _scores=PairedScores.read(archive, len(names)),
+            _has_covariates=bool(manifest["has_covariates"]),
+            _has_subjects=bool(manifest["has_subjects"]),
+            _n_inner_folds=int(manifest["n_inner_folds"]),
+            _converged=bool(manifest["converged"]),
+            _notes=tuple(label(note, 2000) for note in archive.names("notes")),
+        )
+
+
+_POSSESSIVE = {"baseline": "the baseline's", "lasso": "the lasso's", "shuffled": "shuffled's"}
+
+
+def _read_time(time: Any) -> float:
+    times = np.atleast_1d(as_array(time, "time"))
+    if times.shape != (1,):
+        raise ValueError(f"time must be one number or duration, not {time!r}.")
+    return read_number(read_times(times, "time").item(), "time", "[0, inf)")
+
+
+def _cells(intervals: Intervals, sign: str) -> list[str]:
+    """Return "estimate (low to high)" for each method, to two digits of a typical interval."""
+    widths = intervals.high - intervals.low
+    widths = widths[np.isfinite(widths) & (widths > 0)]
+    decimals = 1 - int(np.floor(np.log10(np.median(widths) / 2))) if len(widths) else 3
+    spec = f"{sign}.{max(decimals, 0)}f" if -5 <= decimals <= 7 else f"{sign}.2e"
+    return [
+        f"{estimate:{spec}} ({low:{spec}} to {high:{spec}})"
+        for estimate, low, high in zip(*intervals, strict=True)
+    ]
+
+
+def _table(names: Sequence[str], columns: Mapping[str, Sequence[str]], footer: str) -> Table:
+    rows = list(zip(map(label, names), *columns.values(), strict=True))
+    return Table(["method", *columns], rows, footer, words=[0])

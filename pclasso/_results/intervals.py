@@ -1,0 +1,95 @@
+"""Scores of several methods on the same rows, and their confidence intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._maths.measures import RANKINGS
+from .._output.archive import Archive, Contents
+from .._runtime.types import Floats
+
+LARGER_IS_BETTER = ("r2", *RANKINGS)
+_MEASURES = ("deviance", "brier", *LARGER_IS_BETTER)
+_ROUNDING = 1e-9  # a difference below this share of the scores is no difference
+
+
+class Intervals(NamedTuple):
+    estimate: Floats
+    low: Floats
+    high: Floats
+
+
+def ratio_influence(numerators: Floats, denominators: Floats) -> tuple[float, Floats]:
+    """Return the ratio of two sums over the rows, and each row's first-order effect on it."""
+    total = denominators.sum()
+    ratio = float(numerators.sum() / total)
+    return ratio, (numerators - ratio * denominators) / total
+
+
+def t_quantile(level: float, n_units: int) -> float:
+    """Return the number of standard errors on each side of an interval from `n_units`."""
+    return float(stdtrit(max(n_units - 1, 1), (1 + level) / 2))
+
+
+def wilson_interval(share: Floats, error: Floats, quantile: float, n_units: int) -> Intervals:
+    """Return Wilson's interval for a proportion, at the sample size that `error` implies.
+
+    A proportion of 0 or 1 has no standard error, so it is given the size `n_units`.
+    """
+    share = np.clip(share, 0, 1)
+    variance = share * (1 - share)
+    inside = variance > _ROUNDING
+    width = quantile**2 * np.where(inside, error**2 / np.where(inside, variance, 1), 1 / n_units)
+    centre, half = share + width / 2, np.sqrt(width * variance + width**2 / 4)
+    low, high = (centre - half) / (1 + width), (centre + half) / (1 + width)
+    return Intervals(share, np.clip(low, 0, share), np.clip(high, share, 1))
+
+
+class PairedScores(NamedTuple):
+    """The estimates and standard errors of an evaluation. The first measure is the deviance."""
+
+    measures: tuple[str, ...]
+    estimates: Floats  # measures x methods
+    errors: Floats
+    paired_errors: Floats  # measures x methods x methods, for the differences
+    n_informative: int  # the rows or subjects that set the degrees of freedom
+
+    def intervals(self, measure: str, level: float) -> Intervals:
+        """Return each method's score, with an interval that stays within the measure's range."""
+        i, quantile = self.measures.index(measure), t_quantile(level, self.n_informative)
+        estimate, margin = self.estimates[i], quantile * self.errors[i]
+        if measure in RANKINGS:
+            return wilson_interval(estimate, self.errors[i], quantile, self.n_informative)
+        if measure == "r2":
+            return Intervals(estimate, estimate - margin, np.minimum(estimate + margin, 1))
+        return Intervals(estimate, np.clip(estimate - margin, 0, estimate), estimate + margin)
+
+    def differences(self, measure: str, versus: int, level: float) -> Intervals:
+        """Return each method's score less that of the method at the index `versus`."""
+        i = self.measures.index(measure)
+        difference = self.estimates[i] - self.estimates[i, versus]
+        difference[np.abs(difference) <= _ROUNDING * abs(self.estimates[i, versus])] = 0
+        margin = t_quantile(level, self.n_informative) * self.paired_errors[i, versus]
+        return Intervals(difference, difference - margin, difference + margin)
+
+    def write(self, contents: Contents) -> None:
+        contents.manifest |= {"measures": self.measures, "n_informative": self.n_informative}
+        for name in ("estimates", "errors", "paired_errors"):
+            contents.arrays[name] = getattr(self, name)
+
+    @classmethod
+    def read(cls, archive: Archive, n_methods: int) -> "PairedScores":
+        measures = tuple(map(str, archive.names("measures")))
+        if measures[0] != "deviance" or set(measures) - set(_MEASURES):
+            raise ValueError("it has an unknown measure")
+        if (n_informative := int(archive.manifest["n_informative"])) < 2:
+            raise ValueError("it has too few rows")
+        shape = len(measures), n_methods
+        return cls(
+            measures,
+            archive.read("estimates", "f", *shape),
+            archive.read("errors", "f", *shape),
+            archive.read("paired_errors", "f", *shape, n_methods),
+            n_informative,
+        )
