@@ -46,53 +46,80 @@ def read(quick: bool) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     return table.to_numpy(), y.to_numpy(), groups
 
 
-def split(y: np.ndarray, count: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    return list(StratifiedKFold(count, shuffle=True, random_state=seed).split(y, y))
+def splitter(count: int, seed: int) -> StratifiedKFold:
+    return StratifiedKFold(count, shuffle=True, random_state=seed)
 
 
-def one_run(objective: str, seed: int, outer: int | None, quick: bool) -> list[dict[str, Any]]:
-    """The curves on all rows, or the AUC in one outer fold of models tuned without it."""
-    (X, y, groups), count = read(quick), 2 if quick else 10
-    train, test = (np.arange(len(y)), None) if outer is None else split(y, count, seed)[outer]
+def shared_options(quick: bool) -> dict[str, Any]:
+    return {
+        "measure": "auc",
+        "family": "binomial",
+        "standardize": True,
+        "n_lambdas": 4 if quick else N_LAMBDAS,
+        "lambda_min_ratio": SMALLEST,
+        "n_jobs": 1,
+        "progress": False,
+    }
+
+
+def curves(objective: str, seed: int, quick: bool) -> list[dict[str, Any]]:
+    """Return the cross-validated AUC and the model's size at every ratio and lambda."""
     sparsity, ratios = OBJECTIVES[objective]
+    folds, options = splitter(2 if quick else 10, seed), shared_options(quick)
     cv = pclasso.cross_validate(
-        X[train],
-        y[train],
+        *read(quick), group_sparsity=sparsity, ratios=ratios, folds=folds, **options
+    )
+    return [
+        {
+            "ratio": path.ratio,
+            "step": step,
+            "loss": 1 - auc,
+            "auc": auc,
+            "genes": int(path.n_nonzero[step]),
+            "pathways": int(path.n_groups_selected[step]),
+        }
+        for path, scores in zip(cv.paths, cv.scores, strict=True)
+        for step, auc in enumerate(scores)
+    ]
+
+
+def nested_aucs(seed: int, quick: bool) -> list[dict[str, Any]]:
+    """Return the nested AUC and the size of the final model, for each method and grid."""
+    X, y, groups = read(quick)
+    offered = METHODS | {name: ("norm", grid) for name, grid in grids().items()}
+    methods = {
+        f"p53: {name}": {"group_sparsity": OBJECTIVES[objective][0], "ratios": ratios}
+        for name, (objective, ratios) in offered.items()
+    }
+    folds, inner_folds = splitter(2 if quick else 10, seed), splitter(2 if quick else 5, seed)
+    result = pclasso.evaluate(
+        X,
+        y,
         groups,
-        group_sparsity=sparsity,
-        ratios=ratios,
-        folds=split(y[train], count if test is None else min(count, 5), seed),
-        measure="auc",
-        family="binomial",
-        standardize=True,
-        n_lambdas=4 if quick else N_LAMBDAS,
-        lambda_min_ratio=SMALLEST,
-        n_jobs=1,
-        progress=False,
+        methods=[methods],
+        folds=folds,
+        inner_folds=inner_folds,
+        **shared_options(quick),
     )
     rows = []
-    for path, scores in zip(cv.paths, cv.scores, strict=True):
-        for step in range(len(scores)) if test is None else [int(scores.argmax())]:
-            model = path.at(path.lambdas[step])
-            auc = scores[step] if test is None else roc_auc_score(y[test], model.predict(X[test]))
-            rows.append(
-                {
-                    "ratio": path.ratio,
-                    "step": step,
-                    "loss": 1 - scores[step],
-                    "auc": auc,
-                    "genes": int(path.n_nonzero[step]),
-                    "pathways": int(path.n_groups_selected[step]),
-                    "first": next(iter(model.selected_groups), None),
-                }
-            )
+    for name, key in zip(offered, methods, strict=True):
+        link, model = result.held_out[key], result.models[key]
+        rows.append(
+            {
+                "method": name,
+                "auc": np.mean([roc_auc_score(y[test], link[test]) for _, test in result.folds]),
+                "genes": len(model.selected_features),
+                "pathways": len(model.selected_groups),
+                "first": next(iter(model.selected_groups), None),
+            }
+        )
     return rows
 
 
-def choices(runs: pd.DataFrame, methods: dict[str, Any], keys: list[str]) -> pd.DataFrame:
+def best_of_curves(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(
-        tune(runs[runs.objective == objective], ratios, keys).assign(method=method)
-        for method, (objective, ratios) in methods.items()
+        tune(runs[runs.objective == objective], ratios, ["seed"]).assign(method=method)
+        for method, (objective, ratios) in METHODS.items()
     )
 
 
@@ -116,16 +143,15 @@ def draw(flat: pd.DataFrame) -> Figure:
 
 
 def report(flat: pd.DataFrame, nested: pd.DataFrame) -> None:
-    best, tuned = choices(flat, METHODS, ["seed"]), choices(nested, METHODS, ["seed", "outer"])
+    best, tuned = best_of_curves(flat), nested[nested.method.isin(METHODS)]
     aucs, spread = by_assignment(tuned), ["mean", "min", "max"]
     summary = {
         "best of curve": by_assignment(best).agg(spread, axis=1),
         "nested": aucs.agg(spread, axis=1),
         "nested, less the lasso's": (aucs - aucs.loc["lasso"]).agg(["mean", "sem"], axis=1),
-        "nested, median": tuned.groupby("method")[["genes", "pathways"]].median(),
+        "final model, median": tuned.groupby("method")[["genes", "pathways"]].median(),
     }
-    offered = {name: ("norm", grid) for name, grid in grids().items()}
-    by_grid = by_assignment(choices(nested, offered, ["seed", "outer"]))
+    by_grid = by_assignment(nested[~nested.method.isin(METHODS)])
     tables = {
         "AUC over the fold assignments": pd.concat(summary, axis=1),
         "The norm's nested AUC, by the ratios offered": by_grid.agg(["mean", "sem"], axis=1),
@@ -140,15 +166,12 @@ def report(flat: pd.DataFrame, nested: pd.DataFrame) -> None:
 def main() -> None:
     options = read_options(__doc__)
     read(options.quick)
-    tasks = [
-        {"objective": objective, "seed": seed, "outer": outer, "quick": options.quick}
-        for seed in range(1 if options.quick else ASSIGNMENTS)
-        for outer in (None, *range(1 if options.quick else 10))
-        for objective in OBJECTIVES
+    seeds = [
+        {"seed": s, "quick": options.quick} for s in range(1 if options.quick else ASSIGNMENTS)
     ]
-    runs = run_all(one_run, tasks, "p53", options)
-    flat = runs[runs.outer.isna()]
-    report(flat, runs[runs.outer.notna()])
+    tasks = [{"objective": objective, **task} for task in seeds for objective in OBJECTIVES]
+    flat = run_all(curves, tasks, "p53-curves", options)
+    report(flat, run_all(nested_aucs, seeds, "p53-nested", options))
     save(draw(flat), "p53", options)
 
 

@@ -19,10 +19,6 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 import pclasso
-from pclasso._ensemble.ridge import N_LAMBDAS, RidgeFits, Settings, SpectralRidge
-from pclasso._fitting.fit import arguments_of
-from pclasso._fitting.problem import read_problem
-from pclasso._maths.rows import prepare
 
 ORIGINALS = (
     "The originals are in the R packages BGLR (wheat, mice_hdl), bujar (dlbcl_chop), chemometrics "
@@ -34,6 +30,7 @@ ORIGINALS = (
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
 OUTER, REPEATS, SEEDS, MOST_COMPONENTS = 5, 3, 5, 20
+LASSO: dict[str, Any] = {"ratios": 1, "n_lambdas": 40, "lambda_min_ratio": "auto"}
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
 
@@ -68,10 +65,13 @@ def deviance(family: str, y: np.ndarray, eta: np.ndarray) -> float:
     return -2 * log_softmax(eta, axis=1)[np.arange(len(y)), y].sum()
 
 
-def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predictor]:
-    """For standardised X. A `quadratic_penalty` that charges all components alike is a ridge."""
+def other_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predictor]:
+    """Tune the peers that `evaluate` lacks: PLS, and an elastic net that chooses its ridge weight.
+
+    X is standardised. A `quadratic_penalty` that charges all components alike is a ridge.
+    """
     tune = functools.partial(pclasso.cross_validate, y=y, family=family, n_jobs=1, progress=False)
-    lasso = tune(X, ratios=1, standardize=True, n_lambdas=40, lambda_min_ratio="auto")
+    lasso = tune(X, standardize=True, **LASSO)
     second = np.linalg.svd(X, compute_uv=False)[1] ** 2 / len(X)
     alike: dict[str, Any] = {
         "quadratic_penalty": np.ones_like,
@@ -82,12 +82,7 @@ def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
         X, ratios=second / (second + NET_THETAS), n_lambdas=10, lambda_min_ratio=0.03, **alike
     )
     net = min(net, lasso, key=lambda cv: cv.scores.min())
-    found: dict[str, Predictor] = {
-        "null": lambda new: lasso.paths[0].predict(new, "link")[..., 0],
-        "lasso": lambda new: lasso.predict(new, "link"),
-        "elastic net": lambda new: net.predict(new, "link"),
-        "ridge": tuned_ridge(X, y, family, lasso.folds),
-    }
+    found: dict[str, Predictor] = {"elastic net": lambda new: net.predict(new, "link")}
     if family == "gaussian":
         errors = sum(
             ((pls(X[train], y[train], X[test]) - y[test, None]) ** 2).sum(axis=0)
@@ -97,55 +92,36 @@ def tuned_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
     return found
 
 
-def tuned_ridge(X: np.ndarray, y: np.ndarray, family: str, folds: Any) -> Predictor:
-    """No public function fits a ridge path in every family, so this is the member at power 0."""
-    problem, source = read_problem(X, y, None, arguments_of(pclasso.fit, {"family": family}))
-
-    def on(rows: np.ndarray) -> SpectralRidge:
-        assert source.rows is not None
-        part, kind = source.rows.take(rows), problem.options.family
-        return SpectralRidge(problem, prepare(part, kind, centred=True, standardize=True))
-
-    def links(fits: RidgeFits, new: np.ndarray) -> np.ndarray:
-        eta = (fits.coef @ new.T + fits.intercept[..., None]).transpose(0, 2, 1)
-        return eta if family == "multinomial" else eta[..., 0]
-
-    def score(eta: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
-        if family == "cox":  # as in cross_validate
-            return deviance(family, y, eta) - deviance(family, y[train], eta[train])
-        return deviance(family, y[test], eta[test])
-
-    whole = on(np.arange(len(X)))
-    grid = whole.settings(N_LAMBDAS)
-    grid = Settings(*(part[grid.powers == 0] for part in grid))
-    scores = [
-        [score(eta, train, test) for eta in links(on(train).solve(grid, lambda: None), X)]
-        for train, test in folds
-    ]
-    return lambda new: links(whole.solve(grid, lambda: None), new)[np.sum(scores, axis=0).argmin()]
-
-
 def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
     """Predictions with 1, 2, ... components."""
     model = PLSRegression(MOST_COMPONENTS, scale=False).fit(X, y)
     return y.mean() + (model.transform(new) * model.y_loadings_).cumsum(axis=1)
 
 
-def one_fold(name: str, repeat: int, fold: int) -> list[dict[str, Any]]:
+def one_split(name: str, repeat: int) -> list[dict[str, Any]]:
+    """Return each method's deviance on every outer fold of one split."""
     X, y, groups, family = load(name)
     splitter = KFold if family == "gaussian" else StratifiedKFold
-    splits = splitter(OUTER, shuffle=True, random_state=repeat).split(
-        X, y[:, 1] if y.ndim > 1 else y
+    warnings.filterwarnings("ignore", "The best|For the method")
+    result = pclasso.evaluate(
+        X,
+        y,
+        groups,
+        family=family,
+        methods=["ridge", "ensemble", {"long lasso": LASSO | {"groups": None}}],
+        folds=splitter(OUTER, shuffle=True, random_state=repeat),
+        inner_folds=10,
+        progress=False,
     )
-    train, test = list(splits)[fold]
-    result = pclasso.ensemble(X.iloc[train], y[train], groups, family=family, progress=False)
-    links = {"ensemble": result.predict(X.iloc[test], "link")}
-    scaled = StandardScaler().fit(X.iloc[train]).transform(X)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The best")
-        peers = tuned_peers(scaled[train], y[train], family)
-    links |= {method: predict(scaled[test]) for method, predict in peers.items()}
-    return [{"method": k, "deviance": deviance(family, y[test], eta)} for k, eta in links.items()]
+    rows = []
+    for train, test in result.folds:
+        links = {method: link[test] for method, link in result.held_out.items()}
+        links["lasso"] = links.pop("long lasso")
+        scaled = StandardScaler().fit(X.iloc[train]).transform(X)
+        peers = other_peers(scaled[train], y[train], family)
+        links |= {method: predict(scaled[test]) for method, predict in peers.items()}
+        rows += [{"method": k, "deviance": deviance(family, y[test], e)} for k, e in links.items()]
+    return rows
 
 
 def one_simulation(court: Any, rows: int, rho: float, seed: int) -> list[dict[str, Any]]:
@@ -165,7 +141,7 @@ def markdown(table: pd.DataFrame) -> str:
 
 def report(runs: pd.DataFrame) -> None:
     totals = runs.pivot_table("deviance", "name", "method", "sum")
-    table = 1 - totals.reindex(columns=["ensemble", *PEERS]).div(totals["null"], axis=0)
+    table = 1 - totals.reindex(columns=["ensemble", *PEERS]).div(totals["baseline"], axis=0)
     gain = table["gain over the lasso"] = table.ensemble - table.lasso
     behind = table["behind the best peer"] = table[PEERS].max(axis=1) - table.ensemble
     print(f"## Share of held-out deviance explained, in outer folds\n\n{markdown(table)}\n")
@@ -189,12 +165,10 @@ def main() -> None:
     print(f"## Simulated courts: error over the lasso's\n\n{markdown(ratios)}\n")
     names = ["cookie"] if options.quick else entries()
     tasks = [
-        {"name": name, "repeat": repeat, "fold": fold}
-        for repeat, fold, name in itertools.product(
-            range(1 if options.quick else REPEATS), range(OUTER), names
-        )
+        {"name": name, "repeat": repeat}
+        for repeat, name in itertools.product(range(1 if options.quick else REPEATS), names)
     ]
-    report(run_all(one_fold, tasks, "prediction", options))
+    report(run_all(one_split, tasks, "prediction", options))
 
 
 if __name__ == "__main__":

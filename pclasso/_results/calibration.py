@@ -99,7 +99,7 @@ def _binned(
         if count > 1 and np.isfinite(observed):
             error = np.sqrt(count / (count - 1) * by_unit @ by_unit)
             quantile = t_quantile(level, count)
-            low, high = observed - quantile * error, observed + quantile * error
+            low, high = observed - quantile * float(error), observed + quantile * float(error)
             if is_share:
                 interval = wilson_interval(np.array(observed), error, quantile, count)
                 observed, low, high = map(float, interval)

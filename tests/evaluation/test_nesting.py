@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.model_selection import KFold, RepeatedKFold
+from sklearn.model_selection import RepeatedKFold
 
 import pclasso
 
@@ -83,7 +83,7 @@ def test_a_folds_own_y_changes_none_of_its_predictions(data, X, responses, famil
             values,
             data.groups,
             family=family,
-            methods=EVERY if family in ("gaussian", "cox") else ["pclasso"],
+            methods=EVERY if family in ("gaussian", "binomial") else ["pclasso"],
             ratios=0.5,
             n_lambdas=3,
             lambda_min_ratio=0.2,
@@ -217,7 +217,7 @@ FEW_EVENTS = np.column_stack([np.arange(1, 41), np.arange(40) < 3])
         ({"y": np.r_[2, 2, np.arange(38) % 2], "family": "multinomial"}, "outer fold 0.*class 2"),
         ({"folds": [(np.arange(38), np.arange(38, 40))]}, "hold out only 2 rows"),
         ({"folds": RepeatedKFold(n_splits=2, n_repeats=2)}, "more than once"),
-        ({"folds": KFold(4), "subjects": np.arange(40) % 9}, "subject"),
+        ({"folds": IDS, "subjects": np.arange(40) % 9}, "other rows of its subject"),
         ({"inner_folds": IDS}, "count or a scikit-learn splitter"),
         ({"inner_folds": 1}, "inner_folds must"),
         ({"level": 95}, "level must"),

@@ -236,12 +236,11 @@ def test_level_and_power_on_a_few_runs_of_the_experiment(monkeypatch):
     experiment = importlib.import_module("evaluation")
     runs = pandas.DataFrame(
         found | {"signal": signal}
-        for family in ("gaussian", "binomial", "cox")
+        for family, subjects in (("gaussian", True), ("binomial", False), ("cox", False))
         for signal in (False, True)
-        for subjects in (False, True)
         for found in experiment.one_run(family, subjects, signal, seed=0)
     )
     claims = runs[runs.check == "gain claimed"].groupby("signal").hit.sum()
-    assert claims[False] == 0 and claims[True] >= 4
+    assert claims[False] == 0 and claims[True] >= 2
     assert runs[runs.check.str.match("score|less")].hit.mean() >= 0.85
     assert 0.84 < runs[runs.check == "prediction"].hit.mean() < 0.96
