@@ -108,13 +108,11 @@ def evaluate(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(60, 6)) + rng.normal(size=(60, 2)).repeat(3, axis=1)
-    >>> y = X[:, :3].sum(axis=1) + rng.normal(size=60)
-    >>> report = evaluate(X, y, [0, 0, 0, 1, 1, 1], methods=["lasso", "pclasso"], n_lambdas=10)
-    >>> list(report.models), report.predict_interval(X[:3]).shape
-    (['baseline', 'lasso', 'pclasso'], (3, 2))
+    >>> from pclasso import simulate
+    >>> data = simulate(n_rows=60, n_groups=3, group_size=4, snr=4)
+    >>> report = evaluate(data.X, data.y, data.groups, methods=["lasso", "ridge"], n_lambdas=10)
+    >>> list(report.models), report.predict_interval(data.X_test[:3], "ridge").shape
+    (['baseline', 'lasso', 'ridge'], (3, 2))
     """
     if is_dask(X):
         raise TypeError(

@@ -234,12 +234,13 @@ class Evaluation(Result):
             else "Some solutions did NOT converge.",
         ]
         percent = f"{100 * self.level:g}%"
-        own = {
-            MEASURE_NAMES[m]: _cells(scores.intervals(m, self.level), "") for m in scores.measures
-        }
-        paired = {}
-        for versus in self._references:
-            cells = _cells(self._differences("deviance", versus), "+")
+        own, paired = {}, {}
+        for measure in scores.measures:
+            intervals = scores.intervals(measure, self.level)
+            own[MEASURE_NAMES[measure]] = _cells(intervals, _number_format([intervals]))
+        differences = {versus: self._differences("deviance", versus) for versus in self._references}
+        for versus, intervals in differences.items():
+            cells = _cells(intervals, "+" + _number_format([*differences.values()]))
             cells[self._index(versus)] = ""
             paired[f"deviance less {_POSSESSIVE[versus]}"] = cells
         return Summary(
@@ -307,12 +308,15 @@ def _read_time(time: Any) -> float:
     return read_number(read_times(times, "time").item(), "time", "[0, inf)")
 
 
-def _cells(intervals: Intervals, sign: str) -> list[str]:
-    """Return "estimate (low to high)" for each method, to two digits of a typical interval."""
-    widths = intervals.high - intervals.low
-    widths = widths[np.isfinite(widths) & (widths > 0)]
-    decimals = 1 - int(np.floor(np.log10(np.median(widths) / 2))) if len(widths) else 3
-    spec = f"{sign}.{max(decimals, 0)}f" if -5 <= decimals <= 7 else f"{sign}.2e"
+def _number_format(columns: Sequence[Intervals]) -> str:
+    """Return the format that shows two digits of a typical interval's margin."""
+    margins = np.concatenate([(column.high - column.low) / 2 for column in columns])
+    margins = margins[np.isfinite(margins) & (margins > 0)]
+    decimals = 1 - int(np.floor(np.log10(np.median(margins)))) if len(margins) else 3
+    return f".{max(decimals, 0)}f" if -5 <= decimals <= 7 else ".2e"
+
+
+def _cells(intervals: Intervals, spec: str) -> list[str]:
     return [
         f"{estimate:{spec}} ({low:{spec}} to {high:{spec}})"
         for estimate, low, high in zip(*intervals, strict=True)

@@ -23,6 +23,9 @@ X = X.assign(site=["north", "south", "east"])  # a factor, which only format 4 u
 def answers(result):
     if isinstance(result, pclasso.FoundGroups):
         return result.to_frame()[["frequency", "p_value"]].to_numpy()
+    if isinstance(result, pclasso.Evaluation):
+        table = result.to_frame().iloc[:, 2:].to_numpy()
+        return np.append(table, result.models["lasso"].predict(X))
     return getattr(result, "predict_proba", result.predict)(X)
 
 
