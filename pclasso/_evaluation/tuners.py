@@ -70,11 +70,13 @@ class PathTuner:
         models = {}
         for name, ratios in self.ratios.items():
             own = _with_ratios(scored, [every.index(ratio) for ratio in ratios])
-            with recorded_warnings() as recorded:
+            with recorded_warnings() as of_grid:
                 warn_if_on_edge(own, problem.options)
+            with recorded_warnings() as of_choice:
                 models[name] = own.best()
-            for message, category, _ in recorded:
-                warn(f"For the method {name!r}: {message}", category, cause="edge of the grid")
+            for cause, recorded in (("edge of the grid", of_grid), ("empty model", of_choice)):
+                for message, category, _ in recorded:
+                    warn(f"For the method {name!r}: {message}", category, cause)
         return models
 
 
