@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
@@ -12,13 +13,14 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._fitting.fit import fit
 from .._inputs.annotated import from_obs, rows_from_obs
 from .._inputs.arrays import read_vector, read_weights, require_aligned, require_present
 from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
 from .._inputs.labels import warn_if_reordered
 from .._inputs.names import column_names
 from .._inputs.responses import read_columns, read_offset, with_responses
-from .._inputs.rows import require_room
+from .._inputs.rows import require_memory_for_X
 from .._inputs.survival import read_strata, read_survival
 from .._inputs.values import read_choice, read_number
 from .._maths.concordance import Pairs
@@ -29,48 +31,32 @@ from .._results.model import Model
 from .._results.schema import Kind
 from .._runtime.notices import each_warning_once, listing
 from .._runtime.types import Floats
+from .parameters import declared_parameters, generate_init
 
-_CHECKS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
-# The attributes that an estimator of one pcLasso model passes on to `fit`.
-_FIT_OPTIONS = (
-    "family",
-    "groups",
-    "group_sparsity",
-    "l1_ratio",
-    "max_features",
-    "relax",
-    "covariates",
-    "ungrouped",
-    "feature_names",
-    "standardize",
-    "fit_intercept",
-    "penalty_factor",
-    "bounds",
-    "null_space",
-    "rank",
-    "group_weights",
-    "quadratic_penalty",
-    "spectrum",
-    "max_iter",
-)
+_VALIDATION_OPTIONS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+# An estimator passes on those of its parameters that `fit` has too, but chooses each `tol` itself.
+_FIT_KEYWORDS = inspect.signature(fit).parameters.keys() - {"tol"}
 
 
 def _check_rows(**arguments: Any) -> None:
-    """What scikit-learn's own checks would pass over in silence."""
+    """Refuse misaligned row labels and masked values, which scikit-learn's checks would accept."""
     require_aligned(**arguments)
     require_unmasked(**arguments)
 
 
 def _checked_labels(y: Any) -> Any:
-    """scikit-learn takes some nulls for labels, and stumbles over others and over some types."""
+    """Return y in a form that scikit-learn's checks can read, and refuse missing labels.
+
+    Those checks take some nulls for labels, and fail on other nulls and on some containers.
+    """
     values = as_array(y, "y")
     if values.dtype == object and values.ndim and values.shape[1:] in ((), (1,)):
         require_present(values.ravel(), "y has a missing value", "Drop the row.")
     return values if values.dtype.kind in "biuf" and values.ndim else y
 
 
-def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
-    """The weight of each row's class."""
+def _class_weight_per_row(class_weight: Any, y: Any, weights: Floats) -> Floats:
+    """Return, for each row, the weight that `class_weight` gives to the row's class."""
     classes, codes = np.unique(y, return_inverse=True)
     if isinstance(class_weight, Mapping):
         class_weight = {
@@ -93,10 +79,14 @@ def _row_weights(class_weight: Any, y: Any, weights: Floats) -> Floats:
     return (1 / np.where(totals > 0, totals, 1))[codes]
 
 
-def _share_explained(
+def _deviance_explained(
     model: Model, y: Any, predicted: Floats, sample_weight: Any, offset: Any
 ) -> float:
-    """scikit-learn's null model is a constant, so the offset is first taken out of both sides."""
+    """Return the fraction of Gaussian or Poisson deviance that the predictions explain.
+
+    scikit-learn's null model is a constant, so the offset is first removed from y and from the
+    predictions.
+    """
     n = len(predicted)
     weights, names = read_weights(sample_weight, n), model.responses
     y = (
@@ -113,20 +103,31 @@ def _share_explained(
     return d2_tweedie_score(*rates, sample_weight=weights * exposure, power=1)
 
 
-class Estimator(BaseEstimator):
-    """One subclass says what y is, and another how lambda and `ratio` are chosen."""
+@generate_init
+class _ColumnGroups:
+    """Declares the only positional parameter of every estimator: the groups of columns."""
+
+    groups: Any = None
+
+
+class Estimator(_ColumnGroups, BaseEstimator):
+    """The base of all estimators, which checks the input and sets the fitted attributes.
+
+    A public estimator combines `Regressor` or `Classifier`, which reads y, with a subclass that
+    implements `_fit_model`. Its `__init__` lists the parameters of its last base first.
+    """
 
     family: Any
     covariates: Any
+    tol: float
     model_: Model
-    _fit_options: ClassVar[tuple[str, ...]] = _FIT_OPTIONS
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit the model. The arguments are those of `pclasso.fit`."""
         return self._fit_or_restore(X, y, sample_weight=sample_weight, offset=offset)
 
     def _fit_or_restore(self, X: Any, y: Any, groups: Any = None, **by_row: Any) -> Self:
-        """A fit that raises or is interrupted leaves every attribute as it was."""
+        """Fit the model, and restore every attribute if the fit raises or is interrupted."""
         before = vars(self).copy()
         try:
             with each_warning_once():
@@ -137,22 +138,23 @@ class Estimator(BaseEstimator):
         return self
 
     def _fit(self, X: Any, y: Any, row_groups: Any, by_row: dict[str, Any]) -> None:
-        self._complete_parameters()
-        cv, row_groups = getattr(self, "cv", None), from_obs(X, row_groups, "groups")
+        """Check the data, call `_fit_model`, and set the fitted attributes."""
+        row_groups = from_obs(X, row_groups, "groups")
         y, by_row = rows_from_obs(X, y, self.family, by_row)
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
-        require_aligned(X=X, y=y, **by_row, cv=cv)
+        require_aligned(X=X, y=y, **by_row, cv=getattr(self, "cv", None))
         X, y = as_table(X), self._checked_y(y)
         X = as_array(X, "X") if self._may_hold_factors(X) else X
         if (names := column_names(X)) is None and not self._may_hold_factors(X):
-            require_room(X, FAMILIES[self.family])
-            X = validate_data(self, X, **_CHECKS)
+            require_memory_for_X(X, FAMILIES[self.family])
+            X = validate_data(self, X, **_VALIDATION_OPTIONS)
         else:  # pclasso's own errors name the column at fault
             validate_data(self, X, skip_check_array=True)
         if is_anndata(X):
             self.feature_names_in_ = np.asarray(names, dtype=object)
-        options = {name: getattr(self, name) for name in self._fit_options}
-        options |= self._response_options(y, by_row) | {"progress": False}
+        passed_on = [name for name in declared_parameters(type(self)) if name in _FIT_KEYWORDS]
+        options = {name: getattr(self, name) for name in passed_on}
+        options |= self._row_options(y, by_row) | {"family": self.family, "progress": False}
         self.model_, self.n_iter_ = self._fit_model(X, y, row_groups, options)
         self.coef_, self.intercept_ = self._coefficients()
 
@@ -162,37 +164,41 @@ class Estimator(BaseEstimator):
         return is_array and as_array(X, "X").dtype == object
 
     def _checked_y(self, y: Any) -> Any:
+        """Return y after validating it for this kind of estimator."""
         return validate_data(self, y=_checked_labels(y))
 
-    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
-        """The keywords of `fit` that say more about y."""
-        raise NotImplementedError
+    def _row_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+        """Return the keywords of `fit` that have a value for each row, such as the weights."""
+        return by_row
 
     def _fit_model(
         self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
     ) -> tuple[Model, int]:
-        """The model, and the iterations that it took."""
+        """Return the fitted model and its iteration count. `options` are keywords of `fit`."""
         raise NotImplementedError
 
     def _coefficients(self) -> tuple[Floats, Any]:
+        """Return `coef_` and `intercept_` in the shapes that scikit-learn expects."""
         return self.model_.coef.copy(), self.model_.intercept
 
-    def _features(self, X: Any, offset: Any) -> Any:
+    def _checked_new_X(self, X: Any, offset: Any) -> Any:
+        """Return X for prediction, validated here unless the model matches its columns by name."""
         check_is_fitted(self)
         require_aligned(X=X, offset=offset)
         require_unmasked(X=X)
         is_named = self.model_._schema.input_names is not None and column_names(X) is not None
         if is_named or any(self.model_.covariates.values()):
             return X
-        require_room(X)
-        return validate_data(self, as_table(X), reset=False, **_CHECKS)
+        require_memory_for_X(X)
+        return validate_data(self, as_table(X), reset=False, **_VALIDATION_OPTIONS)
 
     def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
-        X = self._features(X, offset)
+        """Check X, and return the model's prediction of the given kind."""
+        X = self._checked_new_X(X, offset)
         return self.model_.predict(X, kind, offset=offset)
 
-    def _scored_rows(self, X: Any, y: Any, **by_row: Any) -> tuple[Any, ...]:
-        """y and then the others, looked up in an AnnData and checked."""
+    def _read_score_arguments(self, X: Any, y: Any, **by_row: Any) -> tuple[Any, ...]:
+        """Return y and the `by_row` values, checked, with names looked up in an AnnData's obs."""
         y, by_row = rows_from_obs(X, y, self.family, by_row)
         _check_rows(X=X, y=y, **by_row)
         return y, *by_row.values()
@@ -200,29 +206,19 @@ class Estimator(BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._complete_parameters()
-
-    def _complete_parameters(self) -> None:
-        """One that is newer than a pickle, or that a subclass does not set, takes its default."""
-        for kind in type(self).__mro__:
-            if kind.__module__ == "pclasso":
-                for name, parameter in inspect.signature(kind).parameters.items():
-                    if not hasattr(self, name):
-                        setattr(self, name, parameter.default)
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
 
+@generate_init
 class Regressor(RegressorMixin, Estimator):
-    ties: str
+    """Reads, predicts and scores a Gaussian, Poisson or Cox response."""
 
-    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
-        return by_row | {"ties": self.ties}
+    _: KW_ONLY
+    family: str = "gaussian"
+    ties: str = "breslow"
 
     def _checked_y(self, y: Any) -> Any:
         read_choice(self.family, "family", ("gaussian", "poisson", "cox"))
@@ -231,7 +227,7 @@ class Regressor(RegressorMixin, Estimator):
         return y if self.family == "cox" else super()._checked_y(y)
 
     def predict(self, X: Any, offset: Any = None) -> Floats:
-        """The expected response, or a Cox model's risk score."""
+        """Return the expected response, or a Cox model's risk score."""
         check_is_fitted(self)
         return self._predict(X, "link" if self.model_.family == "cox" else "response", offset)
 
@@ -239,20 +235,20 @@ class Regressor(RegressorMixin, Estimator):
     def predict_survival(
         self, X: Any, times: Any = None, offset: Any = None, *, strata: Any = None
     ) -> Floats:
-        """A Cox model's survival curves. See `Model.predict_survival`."""
+        """Return a Cox model's survival curves. See `Model.predict_survival`."""
         require_aligned(X=X, strata=strata)
-        X = self._features(X, offset)
+        X = self._checked_new_X(X, offset)
         return self.model_.predict_survival(X, times, offset=offset, strata=strata)
 
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, *, strata: Any = None
     ) -> float:
-        """R squared; the share of Poisson deviance explained; or a Cox model's concordance.
+        """Return R squared, the fraction of Poisson deviance explained, or Cox concordance.
 
         The first two compare the model with one that has only an intercept and the `offset`.
         A model that was fitted with `strata` needs them here, to compare rows within each.
         """
-        y, sample_weight, offset, strata = self._scored_rows(
+        y, sample_weight, offset, strata = self._read_score_arguments(
             X, y, sample_weight=sample_weight, offset=offset, strata=strata
         )
         predicted = self.predict(X, offset)
@@ -264,7 +260,7 @@ class Regressor(RegressorMixin, Estimator):
         if strata is not None and self.model_.family != "cox":
             raise ValueError(f"strata needs family='cox', but this is {self.model_.family}.")
         if self.model_.family != "cox":
-            return _share_explained(self.model_, y, predicted, sample_weight, offset)
+            return _deviance_explained(self.model_, y, predicted, sample_weight, offset)
         n = len(predicted)
         spans, weights = read_survival(y, n), read_weights(sample_weight, n)
         if strata is not None:
@@ -281,51 +277,59 @@ class Regressor(RegressorMixin, Estimator):
         return tags
 
 
+@generate_init
 class Classifier(ClassifierMixin, Estimator):
-    class_weight: Any
+    """Reads, predicts and scores class labels."""
+
+    _: KW_ONLY
+    class_weight: Any = None
 
     @property
     def family(self) -> str:
-        """It is "binomial", or "multinomial" after a fit to more than two classes."""
+        """The family is "multinomial" after a fit to over two classes, and otherwise "binomial"."""
         return "multinomial" if len(getattr(self, "classes_", ())) > 2 else "binomial"
 
     def _checked_y(self, y: Any) -> Any:
+        """Return the validated class labels, and set `classes_`."""
         labels = super()._checked_y(y)
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
         warn_if_reordered(y, self.classes_.tolist())
         return labels
 
-    def _response_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+    def _row_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
+        """Return `by_row` with `sample_weight` multiplied by the class weights."""
         if self.class_weight is None:
             return by_row
         weights = read_weights(by_row["sample_weight"], len(y))
-        return by_row | {"sample_weight": weights * _row_weights(self.class_weight, y, weights)}
+        return by_row | {
+            "sample_weight": weights * _class_weight_per_row(self.class_weight, y, weights)
+        }
 
     def _coefficients(self) -> tuple[Floats, Any]:
         return np.atleast_2d(self.model_.coef).copy(), np.array(self.model_.intercept, ndmin=1)
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
-        """The log-odds of the second of two classes, or each class's linear predictor."""
+        """Return the log-odds of the second of two classes, or each class's linear predictor."""
         return self._predict(X, "link", offset)
 
     def predict(self, X: Any, offset: Any = None) -> Any:
-        """The most likely class."""
+        """Return the most likely class of each row."""
         link = self.decision_function(X, offset)
         return self.classes_[FAMILIES[self.family].likeliest(link.T)]
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
-        """The log of `predict_proba`."""
+        """Return the logarithm of `predict_proba`."""
         link = self.decision_function(X, offset)
         return log_softmax(link, axis=1) if link.ndim == 2 else log_expit(np.outer(link, [-1, 1]))
 
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
-        """Each class's probability, as rows x `classes_`."""
+        """Return each class's probability, as rows x `classes_`."""
         return np.exp(self.predict_log_proba(X, offset))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of rows that are classified correctly."""
-        y, sample_weight, offset = self._scored_rows(
+        """Return the weighted fraction of rows that are classified correctly."""
+        y, sample_weight, offset = self._read_score_arguments(
             X, y, sample_weight=sample_weight, offset=offset
         )
         labels, predicted = _checked_labels(y), self.predict(X, offset)

@@ -1,6 +1,7 @@
 """The estimators around `ensemble`."""
 
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY
+from typing import Any, Self
 
 from .._ensemble.ensemble import fit_ensemble
 from .._fitting.fit import MAX_ITER
@@ -8,55 +9,28 @@ from .._inputs.values import read_number
 from .._results.model import Model
 from .bases import Classifier, Regressor
 from .lambdas import TOL, final_tolerance
-from .splitting import Splitting
+from .parameters import generate_init
+from .splitting import FoldEstimator
 
 
-class Ensembled(Splitting):
-    _fit_options: ClassVar[tuple[str, ...]] = (
-        "family",
-        "groups",
-        "covariates",
-        "ungrouped",
-        "feature_names",
-        "standardize",
-        "fit_intercept",
-        "penalty_factor",
-        "group_weights",
-        "max_iter",
-    )
+@generate_init
+class EnsembleEstimator(FoldEstimator):
+    """Declares the parameters of the ensemble estimators, and fits their model."""
 
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        cv: Any = 10,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        group_weights: Any = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.groups = groups
-        self.cv = cv
-        self.cv_tol = cv_tol
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.covariates = covariates
-        self.ungrouped = ungrouped
-        self.feature_names = feature_names
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.penalty_factor = penalty_factor
-        self.group_weights = group_weights
-        self.tol = tol
-        self.max_iter = max_iter
+    _: KW_ONLY
+    cv: Any = 10
+    cv_tol: float = 1e-3
+    n_jobs: int | None = None
+    random_state: Any = 0
+    covariates: Any = None
+    ungrouped: str | None = None
+    feature_names: Any = None
+    standardize: bool = True
+    fit_intercept: bool = True
+    penalty_factor: Any = None
+    group_weights: Any = None
+    tol: float = TOL
+    max_iter: int = MAX_ITER
 
     def _fit_model(
         self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
@@ -70,7 +44,8 @@ class Ensembled(Splitting):
         return self.ensemble_.model, 1
 
 
-class PCLassoEnsembleRegressor(Ensembled, Regressor):
+@generate_init
+class PCLassoEnsembleRegressor(EnsembleEstimator, Regressor):
     """`ensemble` for a number, a count or a survival time.
 
     Parameters
@@ -88,48 +63,9 @@ class PCLassoEnsembleRegressor(Ensembled, Regressor):
     ensemble_ : Ensemble
         It has the members and their weights, and says whether they beat the lasso.
     n_iter_ : int
-        Always 1, for one mean. The members' solvers count in different ways.
+        Always 1, because the members' solvers count iterations in different ways.
     model_, coef_, intercept_, n_features_in_, feature_names_in_
     """
-
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        family: str = "gaussian",
-        ties: str = "breslow",
-        cv: Any = 10,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        group_weights: Any = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        super().__init__(
-            groups,
-            cv=cv,
-            cv_tol=cv_tol,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            covariates=covariates,
-            ungrouped=ungrouped,
-            feature_names=feature_names,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            penalty_factor=penalty_factor,
-            group_weights=group_weights,
-            tol=tol,
-            max_iter=max_iter,
-        )
-        self.family = family
-        self.ties = ties
 
     def fit(
         self,
@@ -146,49 +82,13 @@ class PCLassoEnsembleRegressor(Ensembled, Regressor):
         return self._fit_or_restore(X, y, groups, **by_row)
 
 
-class PCLassoEnsembleClassifier(Ensembled, Classifier):
+@generate_init
+class PCLassoEnsembleClassifier(EnsembleEstimator, Classifier):
     """`ensemble` for two classes or more.
 
     It has the parameters and attributes of `PCLassoEnsembleRegressor`, except `family` and `ties`,
     and `classes_`. `class_weight` is as in `PCLassoClassifier`, and weighs the held-out rows too.
     """
-
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        class_weight: Any = None,
-        cv: Any = 10,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        group_weights: Any = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        super().__init__(
-            groups,
-            cv=cv,
-            cv_tol=cv_tol,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            covariates=covariates,
-            ungrouped=ungrouped,
-            feature_names=feature_names,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            penalty_factor=penalty_factor,
-            group_weights=group_weights,
-            tol=tol,
-            max_iter=max_iter,
-        )
-        self.class_weight = class_weight
 
 
 # Pickles hold these public names.

@@ -1,6 +1,7 @@
-"""How an estimator comes by its lambda: as given to `fit`, or from `cross_validate`."""
+"""The bases of the estimators of one model, whose lambda is either given or cross-validated."""
 
 import numbers
+from dataclasses import KW_ONLY
 from typing import Any, cast
 
 import numpy as np
@@ -16,164 +17,109 @@ from .._results.spectrum import Spectrum
 from .._runtime.threads import single_threaded_blas
 from .._runtime.types import Floats
 from .bases import Estimator
-from .splitting import Splitting
+from .parameters import generate_init
+from .splitting import FoldEstimator
 
 # scikit-learn's checks compare the predictions of equivalent fits to seven digits.
 TOL = 1e-9
 # On the unstructured data of those checks, `fit`'s ratio of 0.9 shrinks too much to pass them.
-_RATIO = 0.95
-# The loss fixes only the differences between classes. Their own predictors settle last.
-_FOR_CLASSES = 0.01
-_PATH_LENGTH, _LOWEST = 100, 1e-4  # as in a default path of `fit`
+_DEFAULT_RATIO = 0.95
+# The multinomial loss determines only the differences between the classes' linear predictors.
+# The predictors themselves converge more slowly, so their tolerance is multiplied by this.
+_MULTINOMIAL_TOL_FACTOR = 0.01
+# The length and the lambda_min_ratio of a default path of `fit`.
+_PATH_LENGTH = 100
+_LAMBDA_MIN_RATIO = 1e-4
 
 
 def final_tolerance(tol: Any, family: str) -> float:
-    return read_number(tol, "tol", "(0, 1)") * (_FOR_CLASSES if family == "multinomial" else 1)
+    """Return the solver's tolerance for the final model: `tol`, tightened if multinomial."""
+    factor = _MULTINOMIAL_TOL_FACTOR if family == "multinomial" else 1
+    return factor * read_number(tol, "tol", "(0, 1)")
 
 
-def _fit_one(X: Any, y: Any, tol: float, **options: Any) -> tuple[Model, int]:
+def _fit_last_lambda(X: Any, y: Any, tol: float, **options: Any) -> tuple[Model, int]:
+    """Fit a path, and return the model at its last lambda with the total iteration count."""
     path = fit(X, y, tol=final_tolerance(tol, options["family"]), **options)
     return path.at(path.lambdas[-1]), max(int(path.n_iter.sum()), 1)
 
 
 def _lambdas_down_to(alpha: float, X: Any, y: Any, options: dict[str, Any]) -> Floats:
     """Return a path that ends at `alpha`, along which `max_features` can stop the fit."""
-    top = fit(X, y, n_lambdas=1, **options).lambda_max
-    if top <= alpha:
+    lambda_max = fit(X, y, n_lambdas=1, **options).lambda_max
+    if lambda_max <= alpha:
         return np.array([alpha])
-    return np.append(np.geomspace(top, alpha or _LOWEST * top, _PATH_LENGTH)[:-1], alpha)
+    smallest = alpha or _LAMBDA_MIN_RATIO * lambda_max
+    return np.append(np.geomspace(lambda_max, smallest, _PATH_LENGTH)[:-1], alpha)
 
 
-class AtAlpha(Estimator):
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        alpha: float = 0.01,
-        ratio: float | None = None,
-        theta: float | None = None,
-        group_sparsity: float | None = None,
-        l1_ratio: float = 1.0,
-        max_features: int | None = None,
-        relax: float = 1.0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.groups = groups
-        self.alpha = alpha
-        self.ratio = ratio
-        self.theta = theta
-        self.group_sparsity = group_sparsity
-        self.l1_ratio = l1_ratio
-        self.max_features = max_features
-        self.relax = relax
-        self.covariates = covariates
-        self.ungrouped = ungrouped
-        self.feature_names = feature_names
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.penalty_factor = penalty_factor
-        self.bounds = bounds
-        self.null_space = null_space
-        self.rank = rank
-        self.group_weights = group_weights
-        self.quadratic_penalty = quadratic_penalty
-        self.spectrum = spectrum
-        self.tol = tol
-        self.max_iter = max_iter
+@generate_init
+class SingleModelOptions(Estimator):
+    """Declares the options of `fit` that the estimators of one pcLasso model share."""
+
+    _: KW_ONLY
+    group_sparsity: float | None = None
+    l1_ratio: float = 1.0
+    max_features: int | None = None
+    relax: float = 1.0
+    covariates: Any = None
+    ungrouped: str | None = None
+    feature_names: Any = None
+    standardize: bool = False
+    fit_intercept: bool = True
+    penalty_factor: Any = None
+    bounds: Any = None
+    null_space: str = "free"
+    rank: int | None = None
+    group_weights: Any = None
+    quadratic_penalty: WeightFunction | None = None
+    spectrum: Spectrum | None = None
+    tol: float = TOL
+    max_iter: int = MAX_ITER
+
+
+@generate_init
+class FixedAlphaEstimator(Estimator):
+    """Fits one model at the given `alpha`, which is lambda."""
+
+    _: KW_ONLY
+    alpha: float = 0.01
+    ratio: float | None = None
+    theta: float | None = None
 
     def _fit_model(
         self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
     ) -> tuple[Model, int]:
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
-        unset = self.ratio is None and self.theta is None and self.group_sparsity is None
-        ratio = _RATIO if unset else self.ratio
-        options = options | {"ratio": ratio, "theta": self.theta}
-        lambdas = alpha if self.max_features is None else _lambdas_down_to(alpha, X, y, options)
-        return _fit_one(X, y, self.tol, lambdas=lambdas, **options)
+        if all(options[name] is None for name in ("ratio", "theta", "group_sparsity")):
+            options = options | {"ratio": _DEFAULT_RATIO}
+        needs_path = options["max_features"] is not None
+        lambdas = _lambdas_down_to(alpha, X, y, options) if needs_path else alpha
+        return _fit_last_lambda(X, y, self.tol, lambdas=lambdas, **options)
 
 
-class CrossValidated(Splitting):
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        ratios: Any = DEFAULT_RATIOS,
-        alphas: Any = 100,
-        eps: float | str | None = None,
-        cv: Any = 10,
-        measure: str = "deviance",
-        rule: str = "min",
-        share_spectrum: bool = False,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        group_sparsity: float | None = None,
-        l1_ratio: float = 1.0,
-        max_features: int | None = None,
-        relax: float = 1.0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        self.groups = groups
-        self.ratios = ratios
-        self.alphas = alphas
-        self.eps = eps
-        self.cv = cv
-        self.measure = measure
-        self.rule = rule
-        self.share_spectrum = share_spectrum
-        self.cv_tol = cv_tol
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.group_sparsity = group_sparsity
-        self.l1_ratio = l1_ratio
-        self.max_features = max_features
-        self.relax = relax
-        self.covariates = covariates
-        self.ungrouped = ungrouped
-        self.feature_names = feature_names
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.penalty_factor = penalty_factor
-        self.bounds = bounds
-        self.null_space = null_space
-        self.rank = rank
-        self.group_weights = group_weights
-        self.quadratic_penalty = quadratic_penalty
-        self.spectrum = spectrum
-        self.tol = tol
-        self.max_iter = max_iter
+@generate_init
+class CrossValidatedEstimator(FoldEstimator):
+    """Chooses lambda and `ratio` with `cross_validate`, and refits the chosen model to `tol`."""
+
+    _: KW_ONLY
+    ratios: Any = DEFAULT_RATIOS
+    alphas: Any = 100
+    eps: float | str | None = None
+    cv: Any = 10
+    measure: str = "deviance"
+    rule: str = "min"
+    share_spectrum: bool = False
+    cv_tol: float = 1e-3
+    n_jobs: int | None = None
+    random_state: Any = 0
 
     def _fit_model(
         self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
     ) -> tuple[Model, int]:
         folds = self._folds(row_groups, X.shape[0])
-        tol, rule = read_number(self.tol, "tol", "(0, 1)"), read_choice(self.rule, "rule", RULES)
+        tol = read_number(self.tol, "tol", "(0, 1)")
+        rule = read_choice(self.rule, "rule", RULES)
         self.cross_validation_ = cv = cross_validate(
             X,
             y,
@@ -184,22 +130,24 @@ class CrossValidated(Splitting):
             n_jobs=self.n_jobs,
             random_state=self.random_state,
             tol=read_number(self.cv_tol, "cv_tol", "(0, 1)"),
-            **self._grid(),
+            **self._lambda_options(),
             **options,
         )
         best = cv.best(rule)
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
         lambdas = np.array([best.lam])
-        if self.max_features is not None:  # a more exact solution can select one more column
+        if options["max_features"] is not None:  # a more exact solution can select one more column
             tried = self.alphas_[cv.ratios == best.ratio]
             lambdas = np.unique(tried[tried >= best.lam])
-        with single_threaded_blas():  # within any n_jobs
-            model, n_iter = _fit_one(X, y, tol, lambdas=lambdas, ratio=best.ratio, **options)
+        with single_threaded_blas():  # so that the refit never uses more threads than n_jobs
+            model, n_iter = _fit_last_lambda(
+                X, y, tol, lambdas=lambdas, ratio=best.ratio, **options
+            )
         self.alpha_, self.ratio_ = model.lam, best.ratio
         return model, n_iter
 
-    def _grid(self) -> dict[str, Any]:
-        """The keywords of `fit` that set the lambdas."""
+    def _lambda_options(self) -> dict[str, Any]:
+        """Translate `alphas` and `eps` into the keywords of `fit` that set the lambdas."""
         lowest = read_lowest(self.eps, "eps")
         if isinstance(self.alphas, numbers.Integral):
             return {"n_lambdas": read_count(self.alphas, "alphas"), "lambda_min_ratio": lowest}

@@ -2,15 +2,13 @@
 
 from typing import Any, Self
 
-from .._fitting.fit import MAX_ITER
-from .._maths.penalties.base import WeightFunction
-from .._resampling.cross_validate import DEFAULT_RATIOS
-from .._results.spectrum import Spectrum
 from .bases import Regressor
-from .lambdas import TOL, AtAlpha, CrossValidated
+from .lambdas import CrossValidatedEstimator, FixedAlphaEstimator, SingleModelOptions
+from .parameters import generate_init
 
 
-class PCLassoRegressor(AtAlpha, Regressor):
+@generate_init
+class PCLassoRegressor(SingleModelOptions, Regressor, FixedAlphaEstimator):
     """pcLasso for a number, a count or a survival time, at one lambda.
 
     Parameters
@@ -42,61 +40,6 @@ class PCLassoRegressor(AtAlpha, Regressor):
     array([2.7])
     """
 
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        alpha: float = 0.01,
-        ratio: float | None = None,
-        theta: float | None = None,
-        family: str = "gaussian",
-        ties: str = "breslow",
-        group_sparsity: float | None = None,
-        l1_ratio: float = 1.0,
-        max_features: int | None = None,
-        relax: float = 1.0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        super().__init__(
-            groups,
-            alpha=alpha,
-            ratio=ratio,
-            theta=theta,
-            group_sparsity=group_sparsity,
-            l1_ratio=l1_ratio,
-            max_features=max_features,
-            relax=relax,
-            covariates=covariates,
-            ungrouped=ungrouped,
-            feature_names=feature_names,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            penalty_factor=penalty_factor,
-            bounds=bounds,
-            null_space=null_space,
-            rank=rank,
-            group_weights=group_weights,
-            quadratic_penalty=quadratic_penalty,
-            spectrum=spectrum,
-            tol=tol,
-            max_iter=max_iter,
-        )
-        self.family = family
-        self.ties = ties
-
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, *, strata: Any = None
     ) -> Self:
@@ -104,7 +47,8 @@ class PCLassoRegressor(AtAlpha, Regressor):
         return self._fit_or_restore(X, y, sample_weight=sample_weight, offset=offset, strata=strata)
 
 
-class PCLassoRegressorCV(CrossValidated, Regressor):
+@generate_init
+class PCLassoRegressorCV(SingleModelOptions, Regressor, CrossValidatedEstimator):
     """`PCLassoRegressor` with `alpha` and `ratio` chosen by `cross_validate`.
 
     Parameters
@@ -130,75 +74,6 @@ class PCLassoRegressorCV(CrossValidated, Regressor):
     cross_validation_ : CrossValidation
     model_, coef_, intercept_, n_iter_, n_features_in_, feature_names_in_
     """
-
-    def __init__(
-        self,
-        groups: Any = None,
-        *,
-        ratios: Any = DEFAULT_RATIOS,
-        alphas: Any = 100,
-        eps: float | str | None = None,
-        cv: Any = 10,
-        measure: str = "deviance",
-        rule: str = "min",
-        share_spectrum: bool = False,
-        cv_tol: float = 1e-3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        family: str = "gaussian",
-        ties: str = "breslow",
-        group_sparsity: float | None = None,
-        l1_ratio: float = 1.0,
-        max_features: int | None = None,
-        relax: float = 1.0,
-        covariates: Any = None,
-        ungrouped: str | None = None,
-        feature_names: Any = None,
-        standardize: bool = False,
-        fit_intercept: bool = True,
-        penalty_factor: Any = None,
-        bounds: Any = None,
-        null_space: str = "free",
-        rank: int | None = None,
-        group_weights: Any = None,
-        quadratic_penalty: WeightFunction | None = None,
-        spectrum: Spectrum | None = None,
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        super().__init__(
-            groups,
-            ratios=ratios,
-            alphas=alphas,
-            eps=eps,
-            cv=cv,
-            measure=measure,
-            rule=rule,
-            share_spectrum=share_spectrum,
-            cv_tol=cv_tol,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            group_sparsity=group_sparsity,
-            l1_ratio=l1_ratio,
-            max_features=max_features,
-            relax=relax,
-            covariates=covariates,
-            ungrouped=ungrouped,
-            feature_names=feature_names,
-            standardize=standardize,
-            fit_intercept=fit_intercept,
-            penalty_factor=penalty_factor,
-            bounds=bounds,
-            null_space=null_space,
-            rank=rank,
-            group_weights=group_weights,
-            quadratic_penalty=quadratic_penalty,
-            spectrum=spectrum,
-            tol=tol,
-            max_iter=max_iter,
-        )
-        self.family = family
-        self.ties = ties
 
     def fit(
         self,

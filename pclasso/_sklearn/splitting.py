@@ -1,4 +1,4 @@
-"""How an estimator with a `cv` takes scikit-learn's groups of rows."""
+"""The base of the estimators that have a `cv` parameter."""
 
 import numbers
 from typing import Any, Self
@@ -11,7 +11,9 @@ from .._inputs.values import read_count
 from .bases import Estimator
 
 
-class Splitting(Estimator):
+class FoldEstimator(Estimator):
+    """An estimator with a `cv`, whose `fit` accepts scikit-learn's `groups` of rows."""
+
     cv: Any
 
     def fit(
@@ -25,7 +27,7 @@ class Splitting(Estimator):
         return self._fit_or_restore(X, y, groups, sample_weight=sample_weight, offset=offset)
 
     def get_metadata_routing(self) -> Any:
-        """Unless `set_fit_request` says otherwise, `fit` asks for `groups` when `cv` does."""
+        """Return the routing, in which `fit` by default requests `groups` whenever `cv` does."""
         routing = get_routing_for_object(super().get_metadata_routing())
         if routing.fit.requests.get("groups", False) is None:
             split = getattr(get_routing_for_object(self.cv), "split", None)
@@ -34,6 +36,7 @@ class Splitting(Estimator):
         return routing
 
     def _folds(self, row_groups: Any, n_rows: int) -> Any:
+        """Return `cv` as the `folds` of `cross_validate`, with any groups of rows attached."""
         if isinstance(self.cv, numbers.Number):
             read_count(self.cv, "cv", 2)
         if row_groups is None:

@@ -151,3 +151,11 @@ class OnlyAlpha(PCLassoRegressor):
 def test_a_subclass_need_not_set_every_parameter(data):
     expected = PCLassoRegressor(alpha=0.2).fit(data.X, data.y).coef_
     assert_close(OnlyAlpha().fit(data.X, data.y).coef_, expected)
+
+
+def test_dask_keeps_fitted_estimators_whole_and_apart(data):
+    dask = pytest.importorskip("dask")
+    first, second = (PCLassoRegressor().fit(data.X, y) for y in (data.y, -data.y))
+    assert dask.base.tokenize(first) != dask.base.tokenize(second)
+    returned, _ = dask.compute(first, dask.delayed(0))
+    np.testing.assert_array_equal(returned.predict(data.X), first.predict(data.X))
