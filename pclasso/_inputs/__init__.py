@@ -1,1 +1,1 @@
-"""What users bring, turned into checked arrays and typed options."""
+"""Convert the user's data and options into checked arrays and typed options."""

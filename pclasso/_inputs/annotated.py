@@ -1,4 +1,4 @@
-"""Take what a call names out of an AnnData: a matrix, its gene symbols and columns of `obs`."""
+"""Look up matrices, gene symbols and columns of `obs` in an AnnData."""
 
 import dataclasses
 from collections import defaultdict
@@ -13,7 +13,7 @@ from .values import read_flag
 
 
 class Reading(NamedTuple):
-    """Where an AnnData's values and names are taken from."""
+    """Specifies which matrix of an AnnData to use, and which column of `var` names the genes."""
 
     gene_symbols: str | None = None
     layer: str | None = None
@@ -24,11 +24,16 @@ AS_IT_IS = Reading()
 
 
 def read_reading(gene_symbols: Any = None, layer: Any = None, use_raw: Any = False) -> Reading:
+    """Check the arguments `gene_symbols`, `layer` and `use_raw`, and return them together."""
     for argument, value in (("gene_symbols", gene_symbols), ("layer", layer)):
         if not isinstance(value, str | None):
             raise TypeError(
                 f"{argument} must be one name, as text, but is a {type(value).__name__}."
-                + " To give the names themselves, use feature_names." * (argument != "layer")
+                + (
+                    ""
+                    if argument == "layer"
+                    else " To give the names themselves, use feature_names."
+                )
             )
     use_raw = use_raw is not None and read_flag(use_raw, "use_raw")
     if use_raw and layer is not None:
@@ -37,7 +42,7 @@ def read_reading(gene_symbols: Any = None, layer: Any = None, use_raw: Any = Fal
 
 
 def resolve_arguments(X: Any, y: Any, given: Arguments) -> tuple[Any, Any, Arguments, Reading]:
-    """The data of a fit, with everything that they name in an AnnData looked up."""
+    """Return X, y and the arguments with names looked up in an AnnData, and the `Reading` used."""
     reading = read_reading(given.gene_symbols, given.layer, given.use_raw)
     y, by_row = rows_from_obs(X, y, given.family, given.by_row)
     return choose_matrix(X, reading), y, dataclasses.replace(given, **by_row), reading
@@ -46,15 +51,19 @@ def resolve_arguments(X: Any, y: Any, given: Arguments) -> tuple[Any, Any, Argum
 def rows_from_obs(
     X: Any, y: Any, family: str, by_row: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
-    """For classes and strata, a list of text is the labels themselves, and never names."""
-    return from_obs(X, y, "y", several=family not in ("binomial", "multinomial")), {
+    """Return y and the per-row arguments, with names of `obs` columns replaced by their values.
+
+    For classes and strata, a list of text holds the labels themselves, and never column names.
+    """
+    y = from_obs(X, y, "y", several=family not in ("binomial", "multinomial"))
+    return y, {
         argument: from_obs(X, value, argument, several=argument == "offset")
         for argument, value in by_row.items()
     }
 
 
 def from_obs(X: Any, value: Any, argument: str, *, several: bool = False) -> Any:
-    """The column of `obs` that `value` names or, with `several`, the frame that a list names.
+    """Return the column of `obs` that `value` names or, with `several`, the columns in a list.
 
     Any other value, and any value that comes with an X that is no AnnData, is returned as it is.
     """
@@ -81,15 +90,16 @@ def _columns_in_memory(table: Any, names: list[str]) -> Any:
 
 
 def obs_columns(X: Any) -> list[Any]:
-    """The names that `from_obs` can look up."""
+    """Return the column names of an AnnData's `obs`, or [] if X has no `obs`."""
     adata = X.adata if isinstance(X, ChosenMatrix) else X
     return list(adata.obs.columns) if is_anndata(adata) and not _is_raw(adata) else []
 
 
 def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = None) -> Any:
-    """X as `reading` says to take it. Whatever takes an AnnData takes the result.
+    """Return the matrix of an AnnData that `reading` selects, or X itself by default.
 
-    To predict, give the names of the columns that were `fitted`. X may then be any table.
+    Every function that accepts an AnnData accepts the result. For prediction, pass the training
+    columns' names as `fitted`. X may then be any table.
     """
     if reading == AS_IT_IS or (fitted is not None and not is_anndata(X)):
         return X
@@ -113,47 +123,54 @@ def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = No
     if (column := reading.gene_symbols) is not None:
         _require_among(var.columns, column, asks.format("gene_symbols"), where)
         symbols = _columns_in_memory(var, [column])[column]
-        names = _symbols(var.index, symbols, f"{where}[{column!r}]", fitted)
+        names = _unique_symbols(var.index, symbols, f"{where}[{column!r}]", fitted)
     return ChosenMatrix(X, reading.layer, use_raw, names)
 
 
 def _is_raw(X: Any) -> bool:
+    """Return whether an AnnData-like X is a `.raw`, which has no `obs`."""
     return not hasattr(type(X), "obs")
 
 
-def _require_among(present: Iterable[Any], name: str, asker: str, where: str) -> None:
+def _require_among(present: Iterable[Any], name: str, message_start: str, where: str) -> None:
+    """Refuse a `name` that does not occur exactly once in `present`."""
     present = list(present)
     if present.count(name) > 1:
-        raise ValueError(f"{asker} {name!r}, which {where} has more than once. Rename the others.")
+        raise ValueError(
+            f"{message_start} {name!r}, which {where} has more than once. Rename the others."
+        )
     if name not in present:
         has = f"It has {listing(present, 20)}" if present else "It has none"
-        raise ValueError(f"{asker} {name!r}, which is not in {where}. {has}: use one, or add it.")
+        raise ValueError(
+            f"{message_start} {name!r}, which is not in {where}. {has}: use one, or add it."
+        )
 
 
-def _symbols(
+def _unique_symbols(
     index: Iterable[Any], symbols: Iterable[Any], where: str, fitted: Collection[Name] | None
 ) -> list[Name]:
-    """A name for each column, by a rule that does not depend on the columns' order.
+    """Return a unique name for each column from its gene symbol, whatever the columns' order.
 
-    A column with no symbol goes by its id. Of those that share one, the first id in sorted order
-    keeps it, and the others are "symbol (id)". One that a fit knew in that form stays so.
+    A column with no symbol is named by its id. If columns share a symbol, the one whose id sorts
+    first keeps it, and the others become "symbol (id)". A column that has such a name among the
+    `fitted` names keeps that name.
     """
     ids, known = [*map(as_name, index)], set(fitted or ())
     names = ["" if is_missing(symbol) else as_name(symbol) for symbol in symbols]
     unnamed = [j for j, name in enumerate(names) if not str(name).strip()]
     for j in unnamed:
         names[j] = ids[j]
-    sharers = defaultdict(list)
+    columns_by_symbol = defaultdict(list)
     for j, name in enumerate(names):
         if (qualified := f"{name} ({ids[j]})") in known:
             names[j] = qualified
         else:
-            sharers[name].append(j)
-    shared = [name for name, columns in sharers.items() if len(columns) > 1]
+            columns_by_symbol[name].append(j)
+    shared = [name for name, columns in columns_by_symbol.items() if len(columns) > 1]
     for name in shared:
-        for j in sorted(sharers[name], key=lambda j: str(ids[j]))[1:]:
+        for j in sorted(columns_by_symbol[name], key=lambda j: str(ids[j]))[1:]:
             names[j] = f"{name} ({ids[j]})"
-    if fitted is not None:  # the fit has spoken of the rest
+    if fitted is not None:  # the fit has already warned of the other cases
         unnamed, shared = [], [name for name in shared if name in known]
     notes = []
     if unnamed:

@@ -21,7 +21,7 @@ from .containers import (
     is_frame,
     is_missing,
     is_pandas,
-    matrix_of,
+    load_matrix,
     row_labels,
 )
 from .names import column_names
@@ -30,10 +30,10 @@ from .names import column_names
 def read_features(
     X: Any, places: Indices | None = None, *, names: tuple[Name, ...] | None = None
 ) -> tuple[Matrix, tuple[Name, ...] | None]:
-    """X as a finite float64 ndarray or CSC array, and its column names if it has any.
+    """Return X as a finite float64 ndarray or CSC array, and its column names if it has any.
 
-    With `places`, a table that has names is first cut down to those columns, in that order.
-    `names` are those of `names_for`, if they have been read.
+    If `places` is given, a table with column names is first reduced to the columns at those
+    positions, in that order. Pass `names` if `names_for` has already read them.
     """
     if is_dask(X):
         raise TypeError(
@@ -41,9 +41,10 @@ def read_features(
             "stability_selection accept, as a Dask array. Pass X.compute(), or work block by "
             "block with X.map_blocks."
         )
-    X, names = matrix_of(as_table(X)), names or column_names(X)
+    names = names or column_names(X)
+    X = load_matrix(as_table(X))
     if names and places is not None and not np.array_equal(places, np.arange(len(names))):
-        X, names = _select(X, places.tolist()), tuple(names[j] for j in places)
+        X, names = _select_columns(X, places.tolist()), tuple(names[j] for j in places)
     if names is not None and is_frame(X):
         values = _frame_values(X, names)
     else:
@@ -62,7 +63,8 @@ def read_features(
     return as_floats(values, "X", place), names
 
 
-def _select(X: Any, order: list[int]) -> Any:
+def _select_columns(X: Any, order: list[int]) -> Any:
+    """Return the columns of X at these positions, in the same kind of container."""
     import narwhals
 
     if is_pandas(X):
@@ -73,6 +75,7 @@ def _select(X: Any, order: list[int]) -> Any:
 
 
 def _frame_values(X: Any, names: Sequence[Name]) -> Any:
+    """Return a data frame's values as an ndarray, or as a sparse matrix if all are sparse."""
     if is_pandas(X):
         pandas = sys.modules["pandas"]
         fills = [t.fill_value for t in X.dtypes if isinstance(t, pandas.SparseDtype)]
@@ -89,11 +92,12 @@ def _frame_values(X: Any, names: Sequence[Name]) -> Any:
     frame = narwhals.from_native(X, eager_only=True)
     for name, dtype in frame.schema.items():
         if not (dtype.is_numeric() or dtype == narwhals.Boolean) and len(frame):
-            raise _not_a_number("X", frame[name][0], f"column {name!r}, row 0")
+            raise _non_numeric_error("X", frame[name][0], f"column {name!r}, row 0")
     return frame.to_numpy()
 
 
 def _sparse_values(X: Any, place: Callable[[int, int], str]) -> Matrix:
+    """Return a sparse X as a checked float64 CSC array. `place` describes an entry for errors."""
     X = sparse.csc_array(X)
     if not X.has_canonical_format:
         X = X.copy()
@@ -106,7 +110,10 @@ def _sparse_values(X: Any, place: Callable[[int, int], str]) -> Matrix:
 
 
 def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
-    """`values` in float64, or an error that gives `place(*index)` of the first bad entry."""
+    """Return `values` in float64, and refuse non-numeric, missing, infinite or huge entries.
+
+    `place(*index)` describes the position of the first bad entry for the error message.
+    """
     if values.dtype.kind not in "biuf":
         values = _convert_objects(values, argument, place)
     if values.dtype != np.float64 or not (values.flags.forc and values.flags.aligned):
@@ -130,6 +137,7 @@ def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
 
 
 def _convert_objects(values: Any, argument: str, place: Callable[..., str]) -> Floats:
+    """Convert an array of Python objects to floats, with NaN for missing values."""
     converted = np.empty(values.shape)
     for reversed_index, value in np.ndenumerate(values.T):
         index = reversed_index[::-1]
@@ -140,18 +148,22 @@ def _convert_objects(values: Any, argument: str, place: Callable[..., str]) -> F
         elif is_missing(value):
             converted[index] = np.nan
         else:
-            raise _not_a_number(argument, value, place(*index))
+            raise _non_numeric_error(argument, value, place(*index))
     return converted
 
 
-def _not_a_number(argument: str, value: Any, where: str) -> TypeError:
+def _non_numeric_error(argument: str, value: Any, where: str) -> TypeError:
+    """Return the error for a value that is not a real number, with a remedy for X or y."""
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
-    remedy = {
-        "X": "Name a factor in covariates= to adjust for it. Otherwise turn categories into "
-        "indicators, as pandas.get_dummies does, or leave them out. "
-        "Samples' ids belong in the index, as read_csv's index_col puts them.",
-        "y": "For classes, pass family='binomial' or 'multinomial'." * isinstance(value, str),
-    }.get(argument, "")
+    remedy = ""
+    if argument == "X":
+        remedy = (
+            "Name a factor in covariates= to adjust for it. Otherwise turn categories into "
+            "indicators, as pandas.get_dummies does, or leave them out. "
+            "Samples' ids belong in the index, as read_csv's index_col puts them."
+        )
+    elif argument == "y" and isinstance(value, str):
+        remedy = "For classes, pass family='binomial' or 'multinomial'."
     return TypeError(
         f"{argument} has the {kind} value {as_name(value)!r} at {where}, where a real number is "
         f"needed. {remedy}".strip()
@@ -165,7 +177,7 @@ _OTHER_FORMS_OF_Y = (
 
 
 def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
-    """A one-dimensional array of any dtype, with an entry for each row of X."""
+    """Return `value` as a one-dimensional array of any dtype, with an entry for each row of X."""
     if isinstance(value, str):
         raise TypeError(
             f"{argument} must hold a value for each row, not be the name {value!r}. "
@@ -178,7 +190,7 @@ def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
         has_columns = argument == "y" and array.shape[1:] in ((2,), (3,))
         raise ValueError(
             f"{argument} must hold one value for each row of X, but has shape {array.shape}."
-            + _OTHER_FORMS_OF_Y * has_columns
+            + (_OTHER_FORMS_OF_Y if has_columns else "")
         )
     require_rows(len(array), argument, n_rows)
     return array
@@ -192,6 +204,7 @@ def require_present(labels: Any, complaint: str, remedy: str) -> None:
 
 
 def require_rows(length: int, argument: str, n_rows: int) -> None:
+    """Refuse an argument whose length is not the number of rows of X."""
     if length != n_rows:
         raise ValueError(
             f"{argument} has {length:,} rows but X has {n_rows:,}. They must have the same length."
@@ -199,6 +212,7 @@ def require_rows(length: int, argument: str, n_rows: int) -> None:
 
 
 def require_width(n_columns: int, n_fitted: int) -> None:
+    """Refuse new data whose number of columns differs from that of the training data."""
     if n_columns != n_fitted:
         raise ValueError(
             f"X has {n_columns:,} columns, but the model was fitted with {n_fitted:,}."
@@ -206,10 +220,12 @@ def require_width(n_columns: int, n_fitted: int) -> None:
 
 
 def read_vector(value: Any, argument: str, n_rows: int) -> Floats:
+    """Return `value` as a finite float64 vector with an entry for each row of X."""
     return as_floats(one_per_row(value, argument, n_rows), argument, "row {}".format)
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Floats:
+    """Return the checked sample weights, which are all 1 by default."""
     if sample_weight is None:
         return np.ones(n_rows)
     weights = read_vector(sample_weight, "sample_weight", n_rows)
@@ -220,6 +236,7 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats:
 
 
 def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> None:
+    """Refuse a negative value. The error counts rows from `first_row`."""
     if (values < 0).any():
         row = int(np.argmax(values < 0))
         raise ValueError(
@@ -228,9 +245,10 @@ def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> N
 
 
 def require_aligned(involving: str | None = None, /, **arguments: Any) -> None:
-    """Refuse arguments whose rows would be paired by position against what their labels say.
+    """Refuse arguments whose row labels contradict pairing their rows by position.
 
-    With `involving`, only that argument is compared with the others.
+    Labels that are only shifted, as in a lagged regression, get a warning. If `involving` names an
+    argument, only the pairs that include that argument are compared.
     """
     labelled = [
         (name, index)
@@ -245,7 +263,8 @@ def require_aligned(involving: str | None = None, /, **arguments: Any) -> None:
         and not index.equals(expected)
         and _is_lagged(first, expected.to_flat_index(), name, index.to_flat_index())
     ]
-    for first, name in lagged[:1]:
+    if lagged:
+        first, name = lagged[0]
         warn(
             f"The row labels of {name} are those of {first}, shifted as in a lagged regression, so "
             f"rows are paired by position. If you mean that, pass {name}.to_numpy(). Otherwise use "
@@ -255,22 +274,27 @@ def require_aligned(involving: str | None = None, /, **arguments: Any) -> None:
 
 
 def _is_lagged(first: str, expected: Any, name: str, index: Any) -> bool:
-    """Whether one's labels are the other's, shifted. Any other contradiction is an error."""
+    """Return whether one index is the other shifted, and raise if they conflict in another way.
+
+    `expected` is the index of the argument named `first`, and `index` is that of `name`.
+    """
     if (expected.inferred_type == "string") != (index.inferred_type == "string"):
         expected, index = expected.astype(str), index.astype(str)  # ids read in two ways
-    ours, theirs = np.split(expected.append(index).factorize()[0], 2)
-    moved = (ours != theirs) & (np.isin(ours, theirs) | np.isin(theirs, ours))
+    expected_codes, codes = np.split(expected.append(index).factorize()[0], 2)
+    moved = (expected_codes != codes) & (
+        np.isin(expected_codes, codes) | np.isin(codes, expected_codes)
+    )
     if not moved.any():
         return False
-    if np.array_equal(np.sort(ours), np.sort(theirs)):
+    if np.array_equal(np.sort(expected_codes), np.sort(codes)):
         raise ValueError(
             f"{first} and {name} have the same index in different orders. Use "
             f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
             "match them by position."
         )
-    if _is_renumbered(expected) or _is_renumbered(index):
+    if _is_default_index(expected) or _is_default_index(index):
         return False
-    if not (_runs_ahead(ours, theirs) or _runs_ahead(theirs, ours)):
+    if not (_is_shifted_copy(expected_codes, codes) or _is_shifted_copy(codes, expected_codes)):
         row = int(moved.argmax())
         raise ValueError(
             f"{first} and {name} have the same labels in different places: row {row} is "
@@ -281,8 +305,8 @@ def _is_lagged(first: str, expected: Any, name: str, index: Any) -> bool:
     return True
 
 
-def _runs_ahead(later: Indices, earlier: Indices) -> bool:
-    """Whether `later` starts some rows into `earlier`, and follows it to its end."""
+def _is_shifted_copy(later: Indices, earlier: Indices) -> bool:
+    """Return whether `later` is `earlier` with its first rows dropped and new rows appended."""
     places = np.flatnonzero(earlier == later[0])
     count = np.count_nonzero(later == later[0])  # a subject's label may be on several rows
     if count > len(places) or not (lag := places[-count]):
@@ -291,7 +315,7 @@ def _runs_ahead(later: Indices, earlier: Indices) -> bool:
     return np.array_equal(earlier[lag:], later[:-lag]) and not wraps
 
 
-def _is_renumbered(index: Any) -> bool:
-    """Whether it is 0, 1, 2, ..., which says nothing of who the rows are."""
+def _is_default_index(index: Any) -> bool:
+    """Return whether the row labels are just 0, 1, 2, ..., and so do not identify the rows."""
     numbers = range(len(index))
     return index.tolist() == list(map(str, numbers) if index.inferred_type == "string" else numbers)

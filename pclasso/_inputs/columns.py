@@ -15,8 +15,11 @@ from .groups import is_labelled
 from .values import read_choice, read_numbers, require_finite_non_negative
 
 
-def _per_column(value: Any, argument: str, default: float, finder: ColumnFinder) -> Floats:
-    """One number, one for each column, or a mapping from some columns to theirs."""
+def _read_per_column(value: Any, argument: str, default: float, finder: ColumnFinder) -> Floats:
+    """Return a float for each column, from a number, a sequence, or a mapping by column.
+
+    Columns that are not mentioned, or that are given None, get the `default`.
+    """
     values, value = np.full(finder.n_columns, default), as_series(value)
     labelled = (
         is_pandas(value)
@@ -47,7 +50,8 @@ def _per_column(value: Any, argument: str, default: float, finder: ColumnFinder)
 
 
 def read_penalty_factor(value: Any, finder: ColumnFinder) -> Floats:
-    factors = _per_column(value, "penalty_factor", 1.0, finder)
+    """Return each column's checked penalty factor, which is 1 by default."""
+    factors = _read_per_column(value, "penalty_factor", 1.0, finder)
     for j in np.flatnonzero(~(factors >= 0))[:1]:
         raise ValueError(
             f"penalty_factor must be present and not negative, but column {finder.name(j)!r} has "
@@ -60,7 +64,7 @@ def require_unpenalised(penalty_factor: Any, is_covariate: Flags, finder: Column
     """Refuse a mapping that penalises a covariate. An array's entries for covariates are unused."""
     if not isinstance(penalty_factor, Mapping):
         return
-    factors = _per_column(penalty_factor, "penalty_factor", 0.0, finder)
+    factors = _read_per_column(penalty_factor, "penalty_factor", 0.0, finder)
     for j in np.flatnonzero(is_covariate[: len(factors)] & (factors > 0))[:1]:
         raise ValueError(
             f"penalty_factor is {factors[j]:g} for column {finder.name(j)!r}, but that is one of "
@@ -84,7 +88,7 @@ def without_columns(removed: Flags, groups: Groups) -> Groups:
 def leave_out(
     excluded: Flags, groups: Groups, factors: Floats, lower: Floats, upper: Floats
 ) -> tuple[Groups, Floats, Floats, Floats]:
-    """Take columns out of their groups and hold them at 0, which is the fit without them."""
+    """Return groups, penalty factors and bounds that ungroup the `excluded` and hold them at 0."""
     return (
         without_columns(excluded, groups),
         np.where(excluded, 1.0, factors),
@@ -94,34 +98,37 @@ def leave_out(
 
 
 def read_bounds(bounds: Any, finder: ColumnFinder) -> tuple[Floats, Floats]:
-    """Lower and upper limits for each column, in the user's units."""
+    """Return the lower and upper bounds of each coefficient, in the user's units."""
     pair = (None, None) if bounds is None else bounds
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(
             "bounds must be a pair (lower, upper), each None, a number, one number for each "
             "column, or a mapping from columns to numbers. (0, None) is non-negativity."
         )
-    lower = _per_column(pair[0], "bounds[0]", -np.inf, finder)
-    upper = _per_column(pair[1], "bounds[1]", np.inf, finder)
+    lower = _read_per_column(pair[0], "bounds[0]", -np.inf, finder)
+    upper = _read_per_column(pair[1], "bounds[1]", np.inf, finder)
     for j in np.flatnonzero(~((lower <= 0) & (upper >= 0)))[:1]:
         raise ValueError(
             f"bounds must include 0, where every path starts, but "
-            f"{_describe(j, lower, upper, finder)}. Use offset to move a coefficient's origin."
+            f"{_describe_bounds(j, lower, upper, finder)}. Use offset to move a coefficient's "
+            "origin."
         )
     return lower, upper
 
 
-def _describe(j: int, lower: Floats, upper: Floats, finder: ColumnFinder) -> str:
+def _describe_bounds(j: int, lower: Floats, upper: Floats, finder: ColumnFinder) -> str:
+    """Return the name and bounds of column `j`, as text for an error."""
     return f"column {finder.name(j)!r} has ({lower[j]:g}, {upper[j]:g})"
 
 
 def require_only_signs_on_shared_columns(
     lower: Floats, upper: Floats, groups: Groups, finder: ColumnFinder
 ) -> None:
+    """Refuse a finite, non-zero bound on a column that is in several groups."""
     capped = (np.isfinite(lower) & (lower != 0)) | (np.isfinite(upper) & (upper != 0))
     for j in np.flatnonzero(capped & (np.bincount(groups.columns) > 1))[:1]:
         raise ValueError(
-            f"In bounds, {_describe(j, lower, upper, finder)} and is in several groups. Its "
+            f"In bounds, {_describe_bounds(j, lower, upper, finder)} and is in several groups. Its "
             "coefficient is a sum, on which only a sign can be imposed. Use 0 or no limit, or "
             "keep it in one group."
         )
@@ -130,7 +137,7 @@ def require_only_signs_on_shared_columns(
 def read_group_weights(
     value: Any, groups: Groups, listed: Groups, size_power: float
 ) -> GroupWeights | None:
-    """The g_k; None for 'equal_ratio', whose weights need the spectrum.
+    """Return each group's penalty weight g_k, or None for 'equal_ratio', which needs eigenvalues.
 
     `listed` are the groups before any column was left out. A sequence may follow either, and
     need not include the group that `ungrouped` adds.

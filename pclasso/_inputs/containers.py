@@ -1,4 +1,4 @@
-"""Tell containers apart, and take values and labels out of them with nothing lost.
+"""Recognise arrays, frames and AnnData objects, and extract their values and labels.
 
 Attributes are looked up on a container's type, because pandas and xarray also answer to the names
 of their columns, rows and coordinates.
@@ -16,22 +16,23 @@ from .._runtime.memory import require_memory
 from .._runtime.types import Name
 
 
-def _is_from(library: str, value: Any, *kinds: str) -> bool:
+def _is_instance_of(library: str, value: Any, *kinds: str) -> bool:
+    """Return whether `value` is of one of a library's classes, without importing the library."""
     module = sys.modules.get(library)
     return module is not None and isinstance(value, tuple(getattr(module, k) for k in kinds))
 
 
 def is_pandas(value: Any) -> bool:
-    return _is_from("pandas", value, "Series", "DataFrame")
+    return _is_instance_of("pandas", value, "Series", "DataFrame")
 
 
 def is_xarray(value: Any) -> bool:
-    return _is_from("xarray", value, "DataArray")
+    return _is_instance_of("xarray", value, "DataArray")
 
 
 @dataclass(frozen=True, eq=False)
 class ChosenMatrix:
-    """One of an AnnData's matrices, still unread, with the names that its columns go by."""
+    """Refers to an AnnData's X, layer or raw matrix without loading it, and holds column names."""
 
     adata: Any
     layer: str | None
@@ -54,11 +55,12 @@ class ChosenMatrix:
 
 
 def is_anndata(value: Any) -> bool:
-    return isinstance(value, ChosenMatrix) or _is_from("anndata", value, "AnnData", "Raw")
+    """Return whether `value` is an AnnData, its `.raw`, or a `ChosenMatrix`."""
+    return isinstance(value, ChosenMatrix) or _is_instance_of("anndata", value, "AnnData", "Raw")
 
 
 def storage_of(value: Any) -> Any:
-    """What holds an AnnData's values, without reading them. Anything else holds its own."""
+    """Return the object that stores an AnnData's matrix, unloaded. Other values are unchanged."""
     if not is_anndata(value):
         return value
     chosen = value if isinstance(value, ChosenMatrix) else ChosenMatrix(value, None, False, ())
@@ -72,13 +74,13 @@ def storage_of(value: Any) -> Any:
 
 
 def is_sparse(storage: Any) -> bool:
-    """Whether it is sparse: in memory, in an AnnData's file, or in Dask's blocks."""
+    """Return whether a matrix is sparse, be it in memory, in an AnnData's file or in Dask."""
     in_memory = getattr(storage, "_meta", None) if is_dask(storage) else storage
     return sparse.issparse(in_memory) or hasattr(type(storage), "to_memory")
 
 
 def bytes_to_load(value: Any) -> float:
-    """What reading a matrix from a file or from Dask takes, as far as that can be known."""
+    """Estimate the bytes needed to load a matrix from a file or from Dask, or 0 if unknown."""
     storage = storage_of(value)
     if hasattr(type(storage), "to_memory"):
         share = math.prod(value.shape) / max(math.prod(storage.shape), 1)
@@ -90,8 +92,8 @@ def bytes_to_load(value: Any) -> float:
     return math.prod(value.shape) * storage.dtype.itemsize
 
 
-def matrix_of(value: Any) -> Any:
-    """An AnnData's matrix, in memory. Anything else is returned as it is."""
+def load_matrix(value: Any) -> Any:
+    """Return an AnnData's matrix, loaded into memory. Other values are returned unchanged."""
     if not is_anndata(value):
         return value
     require_memory(bytes_to_load(value), "Loading X", "Use fewer rows.")
@@ -108,24 +110,26 @@ def matrix_of(value: Any) -> Any:
 
 
 def is_dask(value: Any) -> bool:
-    """Whether it is lazy. An xarray object has the method even when it is in memory."""
+    """Return whether `value` is a Dask collection, or an xarray that is backed by one."""
     if is_xarray(value):
         return value.chunks is not None
     return hasattr(type(value), "__dask_graph__")
 
 
 def is_frame(value: Any) -> bool:
+    """Return whether `value` is a data frame or table of any library."""
     return hasattr(type(value), "columns")
 
 
 def _as_scalar(value: Any) -> Any:
-    if _is_from("pyarrow", value, "Scalar"):
+    """Unwrap an Arrow or xarray scalar. Other values are returned unchanged."""
+    if _is_instance_of("pyarrow", value, "Scalar"):
         return value.as_py()
     return value.to_numpy()[()] if is_xarray(value) and not value.ndim else value
 
 
 def as_name(value: Any) -> Name:
-    """A label as a plain Python scalar. Bytes are decoded, and anything else becomes its text."""
+    """Return a label as a str, int, float or bool. Other types are converted to text."""
     if type(value) in (str, int, float, bool):
         return value
     value = _as_scalar(value)
@@ -137,6 +141,7 @@ def as_name(value: Any) -> Name:
 
 
 def is_missing(value: Any) -> bool:
+    """Return whether a scalar is None, NaN, NaT, masked, or a library's null."""
     if type(value) in (str, int):
         return False
     value = _as_scalar(value)
@@ -148,62 +153,69 @@ def is_missing(value: Any) -> bool:
         return True
 
 
-def _is_too_wide(dtype: Any) -> bool:
-    """Whether it is one of polars' integer types that NumPy lacks."""
+def _is_int128(dtype: Any) -> bool:
+    """Return whether a polars dtype is a 128-bit integer, which NumPy lacks."""
     return dtype.is_integer() and str(dtype).endswith("128")
 
 
 def as_table(value: Any) -> Any:
-    """A table in a form that pandas or narwhals reads. Anything else is returned as it is."""
-    if _is_from("pyarrow", value, "RecordBatch"):
+    """Convert a table to a form that pandas or narwhals can read. Other values are unchanged."""
+    if _is_instance_of("pyarrow", value, "RecordBatch"):
         value = sys.modules["pyarrow"].Table.from_batches([value])
-    if _is_from("pyarrow", value, "Table"):  # narwhals 2.0 does not take float16 for a number
+    if _is_instance_of(
+        "pyarrow", value, "Table"
+    ):  # narwhals 2.0 does not take float16 for a number
         for j in np.flatnonzero([kind == "float16" for kind in value.schema.types]).tolist():
             value = value.set_column(j, value.field(j).name, value.column(j).cast("float32"))
-    if _is_from("polars", value, "DataFrame") and any(map(_is_too_wide, value.dtypes)):
-        return value.cast(dict.fromkeys(filter(_is_too_wide, value.dtypes), float))
+    if _is_instance_of("polars", value, "DataFrame") and any(map(_is_int128, value.dtypes)):
+        return value.cast(dict.fromkeys(filter(_is_int128, value.dtypes), float))
     if is_xarray(value) and value.ndim == 2 and value.dims[1] in value.indexes:
         return value.to_pandas()
     return value
 
 
 def frame_labels(frame: Any) -> Any:
-    """Its columns' labels, unchecked. The `columns` of an Arrow table are the values."""
+    """Return a frame's column labels, unchecked. In Arrow, `columns` would give the values."""
     return frame.column_names if hasattr(type(frame), "column_names") else frame.columns
 
 
 def table_columns(table: Any) -> list[Any]:
-    """The columns of a pandas, polars or Arrow table, each in its own type."""
+    """Return the columns of a pandas, polars or Arrow table, each in its library's own type."""
     if is_pandas(table):
         return [column for _, column in table.items()]
     return table.columns if hasattr(table, "column_names") else table.get_columns()
 
 
 def as_series(value: Any) -> Any:
-    """One column of values as a pandas Series, if it has labels. Arrow's becomes an ndarray."""
+    """Convert a one-column frame or xarray to a Series, and an Arrow column to an ndarray.
+
+    Other values are returned unchanged, except that a wider xarray becomes an ndarray.
+    """
     if is_xarray(value) and value.ndim in (1, 2):
         value = value.to_pandas()
         value = value if value.shape[1:] in ((), (1,)) else value.to_numpy()
     if is_frame(value) and not is_dask(value) and len(value.columns) == 1:
         (value,) = table_columns(value)
-    return as_array(value, "") if _is_from("pyarrow", value, "Array", "ChunkedArray") else value
+    return (
+        as_array(value, "") if _is_instance_of("pyarrow", value, "Array", "ChunkedArray") else value
+    )
 
 
 def declared_order(value: Any) -> list[Any]:
-    """The categories of an ordered categorical column, lowest first. Anything else has none."""
+    """Return the categories of an ordered categorical column, lowest first, or else []."""
     if is_frame(value) and not is_dask(value) and len(value.columns) == 1:
         (value,) = table_columns(value)
-    if _is_from("pyarrow", value, "Array", "ChunkedArray"):
+    if _is_instance_of("pyarrow", value, "Array", "ChunkedArray"):
         if not getattr(value.type, "ordered", False):
             return []
         return getattr(value, "combine_chunks", lambda: value)().dictionary.to_pylist()
     dtype: Any = value.dtype if hasattr(type(value), "dtype") else None
-    is_ordered = _is_from("polars", dtype, "Enum") or getattr(dtype, "ordered", False)
+    is_ordered = _is_instance_of("polars", dtype, "Enum") or getattr(dtype, "ordered", False)
     return list(dtype.categories) if is_ordered else []
 
 
 def row_labels(value: Any) -> Any:
-    """The pandas Index that labels the rows, or None."""
+    """Return the pandas Index that labels the rows of `value`, or None."""
     if is_anndata(value):
         return value.obs_names
     if is_xarray(value):
@@ -214,24 +226,24 @@ def row_labels(value: Any) -> Any:
 
 
 def as_array(value: Any, argument: str) -> Any:
-    """An ndarray of any dtype, in which masked entries and nulls are missing values."""
+    """Return `value` as a dense ndarray of any dtype, with masked entries and nulls as missing."""
     if is_dask(value):
         value = value.compute()
     if sparse.issparse(value):
         return value.toarray()
-    if _is_from("polars", value, "DataFrame"):
+    if _is_instance_of("polars", value, "DataFrame"):
         value = as_table(value)
-    if _is_from("polars", value, "Series") and _is_too_wide(value.dtype):
+    if _is_instance_of("polars", value, "Series") and _is_int128(value.dtype):
         value = value.to_list()  # as labels, they need all their digits
-    if _is_from("pyarrow", value, "Array", "ChunkedArray") and value.null_count:
+    if _is_instance_of("pyarrow", value, "Array", "ChunkedArray") and value.null_count:
         return np.fromiter(value.to_pylist(), dtype=object)
-    if _is_from("pyarrow", value, "Table", "RecordBatch") and value.num_columns == 1:
+    if _is_instance_of("pyarrow", value, "Table", "RecordBatch") and value.num_columns == 1:
         return as_array(value.column(0), argument)[:, None]
     if isinstance(value, np.ma.MaskedArray) and not value.dtype.names and np.ma.is_masked(value):
         missing = np.array("NaT", value.dtype) if value.dtype.kind in "mM" else np.array(None)
         return np.where(np.ma.getmaskarray(value), missing, np.ma.getdata(value))
     if isinstance(value, list | tuple) and len(value):
-        if _is_from("pyarrow", value[0], "Scalar"):
+        if _is_instance_of("pyarrow", value[0], "Scalar"):
             value = [_as_scalar(entry) for entry in value]
         elif np.ma.MaskedArray in (kinds := set(map(type, value))) or type(np.ma.masked) in kinds:
             value = [as_array(entry, argument).tolist() for entry in value]
@@ -245,7 +257,7 @@ def as_array(value: Any, argument: str) -> Any:
 
 
 def require_unmasked(**arguments: Any) -> None:
-    """For values on their way to code that would read what lies under a mask."""
+    """Refuse arguments with masked entries, before they reach code that ignores the mask."""
     for name, value in arguments.items():
         if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
             value = np.ma.stack(value)

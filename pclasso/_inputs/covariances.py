@@ -19,7 +19,7 @@ from .names import column_names
 def read_covariances(
     covariances: Any, groups: Any, standardize: bool
 ) -> tuple[tuple[Name, ...] | None, Groups, tuple[GroupSpectrum, ...]]:
-    """The names of the columns if they have any, the groups, and each one's spectrum."""
+    """Return the column names (or None), the groups, and the spectrum of each covariance matrix."""
     matrices = _by_name(covariances)
     lists = _member_lists(matrices, groups)
     keys = list(dict.fromkeys(key for members in lists.values() for key in members))
@@ -37,11 +37,13 @@ def read_covariances(
 
 
 def _by_name(collection: Any) -> dict[Name, Any]:
+    """Return a mapping or a sequence as a dict. A sequence's keys are 0, 1, 2, ..."""
     pairs = collection.items() if isinstance(collection, Mapping) else enumerate(collection)
     return {as_name(name): value for name, value in pairs}
 
 
 def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any]]:
+    """Return each group's members in the order of its covariance matrix's columns."""
     labels = {name: column_names(matrix) for name, matrix in matrices.items()}
     given: dict[Name, Any] = labels if groups is None else _by_name(groups)
     if given.keys() != matrices.keys() or any(np.ndim(m) != 1 for m in given.values()):
@@ -67,6 +69,7 @@ def _member_lists(matrices: dict[Name, Any], groups: Any) -> dict[Name, list[Any
 
 
 def _read_covariance(matrix: Any, name: Name, size: int, standardize: bool) -> Floats:
+    """Return one group's checked covariance matrix or, with `standardize`, its correlations."""
     argument = f"covariances[{name!r}]"
     values = as_array(matrix, argument)
     if values.shape != (size, size):

@@ -29,8 +29,8 @@ from .labels import read_labels
 from .names import column_names, names_for
 
 
-class Located(NamedTuple):
-    """A covariate with its position in X, if it has one, and its unchecked values."""
+class LocatedCovariate(NamedTuple):
+    """Holds a covariate's name, its position in X if it has one, and its unchecked values."""
 
     name: Name
     column: int | None
@@ -39,26 +39,29 @@ class Located(NamedTuple):
 
 def locate_covariates(
     X: Any, covariates: Any, feature_names: Any, *, allow_table: bool = False
-) -> tuple[Any, list[Located]]:
-    """Return X with zeros in place of its factors, and the covariates.
+) -> tuple[Any, list[LocatedCovariate]]:
+    """Return X with zeros in place of its factor columns, and the covariates that were found.
 
-    A table of values serves only a call that makes no model, since `predict` takes only X.
+    With `allow_table`, `covariates` may hold the values instead of names. That suits only calls
+    that return no model, because `predict` takes X alone.
     """
     if covariates is None:
         return X, []
     names, X = names_for(X, feature_names), _with_shape(X)
-    if len(X.shape) != 2:  # the reader of X has an error for that
+    if len(X.shape) != 2:  # `read_features` reports the wrong shape
         return X, []
     if is_dask(X) and getattr(X, "dtype", np.dtype(float)).kind in "OUS":
         raise TypeError(
             "A Dask array is read only once, so its covariates must be numbers, but X has the "
             f"dtype {X.dtype}. Turn factors into indicator columns, or pass X.compute()."
         )
-    keys = _as_keys(covariates, X.shape[0]) if allow_table else _require_keys(covariates)
+    keys = _keys_or_none(covariates, X.shape[0]) if allow_table else _require_keys(covariates)
     if keys is None:
-        table = _columns_of(covariates, X.shape[0])
-        return X, [Located(name, None, values) for name, values in table.items()]
-    finder, in_obs, found = ColumnFinder(X.shape[1], names), obs_columns(X), list[Located]()
+        table = _table_as_columns(covariates, X.shape[0])
+        return X, [LocatedCovariate(name, None, values) for name, values in table.items()]
+    finder = ColumnFinder(X.shape[1], names)
+    in_obs = obs_columns(X)
+    found: list[LocatedCovariate] = []
     for key in keys:
         j = finder.find(key, "covariates")
         if j is not None and key in in_obs:
@@ -67,25 +70,24 @@ def locate_covariates(
                 "the one in obs."
             )
         if key in in_obs:
-            found.append(Located(key, None, from_obs(X, key, "covariates")))
+            found.append(LocatedCovariate(key, None, from_obs(X, key, "covariates")))
         elif j is None:
+            or_obs = f" or of X.obs ({listing(in_obs, 20)})" if in_obs else ""
+            or_table = ", or pass a table with a row for each row of X" if allow_table else ""
             raise ValueError(
-                f"covariates names {key!r}, which is not a column of X"
-                + f" or of X.obs ({listing(in_obs, 20)})" * bool(in_obs)
-                + ". Name one"
-                + ", or pass a table with a row for each row of X" * allow_table
-                + f".{finder.hint([key])}"
+                f"covariates names {key!r}, which is not a column of X{or_obs}. Name "
+                f"one{or_table}.{finder.hint([key])}"
             )
         elif j in (covariate.column for covariate in found):  # by its name and by its position
             continue
-        elif _can_hold_levels(X) and _has_levels(column := _column(X, j)):
-            found.append(Located(finder.name(j), j, column))
+        elif _can_hold_factors(X) and _is_factor(column := _column(X, j)):
+            found.append(LocatedCovariate(finder.name(j), j, column))
         else:
-            found.append(Located(finder.name(j), j))
-    return _zeroed(X, [c.column for c in found if c.values is not None]), found
+            found.append(LocatedCovariate(finder.name(j), j))
+    return _with_zero_columns(X, [c.column for c in found if c.values is not None]), found
 
 
-def require_apart_from_response(located: Sequence[Located], y: Any) -> None:
+def require_apart_from_response(located: Sequence[LocatedCovariate], y: Any) -> None:
     """Refuse a column of `obs` that is both the response and a covariate."""
     if not (is_pandas(y) and located):
         return
@@ -95,7 +97,9 @@ def require_apart_from_response(located: Sequence[Located], y: Any) -> None:
             raise ValueError(f"covariates names {name!r}, which is the response. Leave it out.")
 
 
-def read_encoding(located: Sequence[Located], finder: ColumnFinder, weights: Floats) -> Encoding:
+def read_encoding(
+    located: Sequence[LocatedCovariate], finder: ColumnFinder, weights: Floats
+) -> Encoding:
     """Return the encoding, whose levels are those of the rows with positive weight."""
     if not located:
         return NO_COVARIATES
@@ -106,7 +110,7 @@ def read_encoding(located: Sequence[Located], finder: ColumnFinder, weights: Flo
     return Encoding(covariates, finder.n_columns, finder.names is not None)
 
 
-def with_covariates(rows: Rows, encoding: Encoding, located: Sequence[Located]) -> Rows:
+def with_covariates(rows: Rows, encoding: Encoding, located: Sequence[LocatedCovariate]) -> Rows:
     """Return the training rows with the columns that the covariates add."""
     blocks = [
         covariate.encode(found.values, len(rows.weights), rows.weights > 0)
@@ -127,9 +131,10 @@ def encode_new_data(
     positions: list[Indices] = [np.empty(0, np.intp)]
     if not any(encoding.added()) or is_dask(X):
         return X, [], positions[0]
-    names, X = column_names(X) if encoding.is_named else None, _with_shape(X)
+    names = column_names(X) if encoding.is_named else None
+    X = _with_shape(X)
     if len(X.shape) != 2 or not X.shape[0]:
-        return X, [], positions[0]  # the reader of X has an error for that
+        return X, [], positions[0]  # `read_features` reports the wrong shape
     if names is None:
         require_width(X.shape[1], encoding.n_inputs)
     if counted is not None and len(counted) != X.shape[0]:
@@ -152,17 +157,18 @@ def encode_new_data(
             continue
         blocks.append(covariate.encode(values, X.shape[0], counted))
         positions.append(columns)
-    return _zeroed(X, factors), blocks, np.concatenate(positions)
+    return _with_zero_columns(X, factors), blocks, np.concatenate(positions)
 
 
 def _with_shape(X: Any) -> Any:
+    """Return X as a table or array that has a `shape`, without computing a Dask array."""
     if is_dask(X):
         return X
     return as_table(X) if hasattr(X, "shape") else as_array(X, "X")
 
 
 def _require_keys(covariates: Any) -> list[Name]:
-    """Return the columns that are listed, and refuse the covariates' values."""
+    """Return the column names or indices that `covariates` lists, and refuse anything else."""
     if isinstance(covariates, set | frozenset):
         covariates = sorted(covariates, key=str)
     if isinstance(covariates, str) or not isinstance(covariates, Iterable):
@@ -181,8 +187,11 @@ def _require_keys(covariates: Any) -> list[Name]:
     )
 
 
-def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
-    """The columns that are listed, or None for values. No fit has a covariate for each row."""
+def _keys_or_none(covariates: Any, n_rows: int) -> list[Name] | None:
+    """Return the column names or indices that `covariates` lists, or None if it holds values.
+
+    A list with an entry for each row is taken for values.
+    """
     if isinstance(covariates, str):
         return [covariates]
     if isinstance(covariates, set | frozenset):
@@ -199,17 +208,19 @@ def _as_keys(covariates: Any, n_rows: int) -> list[Name] | None:
     return keys if is_short and (len(keys) == len(covariates) or isinstance(keys[0], str)) else None
 
 
-def _can_hold_levels(X: Any) -> bool:
+def _can_hold_factors(X: Any) -> bool:
+    """Return whether X is a data frame, or an array whose dtype allows text."""
     return X.dtype.kind in "OUS" if isinstance(X, np.ndarray) else is_frame(X) and not is_dask(X)
 
 
 def _column(X: Any, j: int) -> Any:
+    """Return column `j` of an array or a data frame."""
     if isinstance(X, np.ndarray):
         return X[:, j]
     return X.iloc[:, j] if is_pandas(X) else table_columns(X)[j]
 
 
-def _zeroed(X: Any, positions: Sequence[int | None]) -> Any:
+def _with_zero_columns(X: Any, positions: Sequence[int | None]) -> Any:
     """Return a copy of X with zeros in these columns, and leave the user's table as it is."""
     if not (columns := [j for j in positions if j is not None]):
         return X
@@ -218,7 +229,9 @@ def _zeroed(X: Any, positions: Sequence[int | None]) -> Any:
         X[:, columns] = 0
         return X
     if is_pandas(X):
-        pandas, X, zeros = sys.modules["pandas"], X.copy(deep=False), np.zeros(len(X))
+        pandas = sys.modules["pandas"]
+        X = X.copy(deep=False)
+        zeros = np.zeros(len(X))
         is_sparse = any(isinstance(dtype, pandas.SparseDtype) for dtype in X.dtypes)
         for j in columns:
             X.isetitem(j, pandas.arrays.SparseArray(zeros, fill_value=0) if is_sparse else zeros)
@@ -231,7 +244,8 @@ def _zeroed(X: Any, positions: Sequence[int | None]) -> Any:
     ).to_native()
 
 
-def _columns_of(table: Any, n_rows: int) -> dict[Name, Any]:
+def _table_as_columns(table: Any, n_rows: int) -> dict[Name, Any]:
+    """Return a table of covariate values as a dict from each name to its column."""
     is_short = isinstance(table, list | tuple) and len(table) < n_rows
     if is_short and all(np.shape(column) == (n_rows,) for column in table):
         names: list[Any] = [getattr(column, "name", None) for column in table]
@@ -250,8 +264,8 @@ def _columns_of(table: Any, n_rows: int) -> dict[Name, Any]:
     return {as_name(getattr(table, "name", None) or "covariate"): table}
 
 
-def _has_levels(column: Any) -> bool:
-    """Whether it is text, or declared to be categorical, as batch numbers may be."""
+def _is_factor(column: Any) -> bool:
+    """Return whether a column holds text or has a categorical dtype."""
     kind = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
     if kind.startswith(("categor", "enum", "dictionary")):
         return True
@@ -260,10 +274,13 @@ def _has_levels(column: Any) -> bool:
 
 
 def _read_levels(name: Name, values: Any, counted: Flags) -> tuple[Name, ...]:
-    """Return a factor's levels, in the order of its categories or sorted. Numbers have none."""
+    """Return a factor's levels in the `counted` rows, or () for a numeric covariate.
+
+    The levels follow the order of any declared categories, and are otherwise sorted.
+    """
     argument, n_rows = f"covariates[{name!r}]", len(counted)
     require_values(values, argument, n_rows)
-    if not _has_levels(values):
+    if not _is_factor(values):
         return ()
     codes, labels = read_labels(values, argument, n_rows)
     if len({isinstance(label, str) for label in labels}) > 1:

@@ -29,21 +29,22 @@ _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at
 
 
 class _BlockSummary(NamedTuple):
-    """The moments of some blocks, and those of their rows that the check for outliers needs."""
+    """Holds the moments of some Dask blocks, and the rows needed to check them for outliers."""
 
     moments: list[Moments]
     positions: Indices
     X: Floats
     y: Floats
 
-    def reduced(self) -> "_BlockSummary":
+    def with_extreme_rows_only(self) -> "_BlockSummary":
+        """Return the summary with only the rows that `extreme_rows` keeps."""
         kept = extreme_rows(self.X, self.y)
         return _BlockSummary(self.moments, self.positions[kept], self.X[kept], self.y[kept])
 
 
 @dataclass(frozen=True, eq=False)
 class DaskRows(Source):
-    """X in blocks of whole rows, and the other columns, by argument, in matching blocks."""
+    """Holds X as a Dask array in blocks of rows, with y, weights and offset in matching blocks."""
 
     X: Any
     columns: dict[str, Any]
@@ -54,7 +55,7 @@ class DaskRows(Source):
         return self.X.shape
 
     def whole(self) -> Moments:
-        return self._gather(None, 1)[0]
+        return self._compute_moments(None, 1)[0]
 
     def blocks(self, ids: Indices | None, mapper: Mapper = map) -> MomentBlocks:
         if ids is None:
@@ -62,12 +63,13 @@ class DaskRows(Source):
                 "With a Dask array, folds must hold out every row once and train on all others. "
                 "Pass a count, or one id for each row."
             )
-        moments = self._gather(ids, int(ids.max()) + 1)
+        moments = self._compute_moments(ids, int(ids.max()) + 1)
         if sum(part.n_rows > 0 for part in moments) < 2:
             raise ValueError("All rows with positive weight are in one fold. Choose other folds.")
         return MomentBlocks(moments)
 
-    def _gather(self, ids: Indices | None, count: int) -> list[Moments]:
+    def _compute_moments(self, ids: Indices | None, count: int) -> list[Moments]:
+        """Return the moments of each of `count` folds in one pass over X, and warn of outliers."""
         p = self.X.shape[1]
         require_memory(
             8 * (_FAN_IN * count + 8) * (p + 1) ** 2,
@@ -103,6 +105,7 @@ class DaskRows(Source):
 def read_dask_rows(
     X: Any, y: Any, sample_weight: Any, offset: Any, family: type[Family]
 ) -> DaskRows:
+    """Check a Dask X and its per-row arguments, and align their blocks without computing X."""
     if family is not Gaussian:
         raise ValueError(
             f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
@@ -113,7 +116,7 @@ def read_dask_rows(
             "A Dask array can be fitted to only one response. Fit each column of y alone, or pass "
             "X.compute()."
         )
-    given, X = X, _known_array(X, "X")
+    given, X = X, _require_dask_array(X, "X")
     require_aligned(X=given, y=y, sample_weight=sample_weight, offset=offset)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"X must be a table of rows and columns, but has shape {X.shape}.")
@@ -124,10 +127,13 @@ def read_dask_rows(
         for name, value in (("sample_weight", sample_weight), ("offset", offset))
         if value is not None
     }
-    return DaskRows(X, {name: _column(value, name, X) for name, value in columns.items()})
+    return DaskRows(
+        X, {name: _chunked_like_rows(value, name, X) for name, value in columns.items()}
+    )
 
 
-def _known_array(value: Any, argument: str) -> Any:
+def _require_dask_array(value: Any, argument: str) -> Any:
+    """Return `value` as a Dask array of known shape, and refuse other Dask collections."""
     value = value.data if is_xarray(value) else value
     if not isinstance(value, dask.array.Array):
         raise TypeError(
@@ -139,11 +145,12 @@ def _known_array(value: Any, argument: str) -> Any:
     return value
 
 
-def _column(value: Any, argument: str, X: Any) -> Any:
+def _chunked_like_rows(value: Any, argument: str, X: Any) -> Any:
+    """Return a per-row argument as a Dask vector whose blocks match the rows of X's blocks."""
     if not is_dask(value):
         values = read_vector(value, argument, X.shape[0])
         return dask.array.from_array(values, chunks=X.chunks[:1])
-    value = _known_array(value, argument)
+    value = _require_dask_array(value, argument)
     value = value[:, 0] if value.shape[1:] == (1,) else value
     if value.ndim != 1:
         raise ValueError(
@@ -156,6 +163,8 @@ def _column(value: Any, argument: str, X: Any) -> Any:
 def _block_moments(
     X: Any, start: int, ids: Indices | None, count: int, **columns: Any
 ) -> _BlockSummary:
+    """Check one block, whose first row is `start`, and return its moments for each fold."""
+
     def checked(values: Any, argument: str) -> Floats:
         def place(row: int, column: int | None = None) -> str:
             return f"{'' if column is None else f'column {column}, '}row {start + row}"
@@ -163,19 +172,20 @@ def _block_moments(
         return as_floats(as_array(values, argument), argument, place)
 
     X, vectors = checked(X, "X"), {name: checked(value, name) for name, value in columns.items()}
-    y, weights = (
-        vectors["y"] - vectors.get("offset", 0),
-        vectors.get("sample_weight", np.ones(len(X))),
-    )
+    y = vectors["y"] - vectors.get("offset", 0)
+    weights = vectors.get("sample_weight", np.ones(len(X)))
     require_non_negative(weights, "sample_weight", start)
     parts: list[Any] = [slice(None)] if ids is None else [ids == k for k in range(count)]
     moments = [gather_moments(X[rows], y[rows], weights[rows]) for rows in parts]
     counted = slice(None) if weights.all() else weights > 0
     positions = start + np.arange(len(X))
-    return _BlockSummary(moments, positions[counted], X[counted], y[counted]).reduced()
+    return _BlockSummary(
+        moments, positions[counted], X[counted], y[counted]
+    ).with_extreme_rows_only()
 
 
 def _merge(*summaries: _BlockSummary) -> _BlockSummary:
+    """Combine the summaries of several blocks by adding their moments."""
     moments, *extremes = zip(*summaries, strict=True)
     sums = [sum(rest, part) for part, *rest in zip(*moments, strict=True)]
-    return _BlockSummary(sums, *map(np.concatenate, extremes)).reduced()
+    return _BlockSummary(sums, *map(np.concatenate, extremes)).with_extreme_rows_only()

@@ -17,12 +17,13 @@ from .._runtime.memory import require_memory
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats, Indices, Matrix, Name
 from .arrays import one_per_row, read_vector, require_present
+from .containers import as_array
 from .labels import read_labels
 from .ungrouped import unused_name
 
 
 class Covariate(NamedTuple):
-    """A covariate's name, its position in X if it has one, and its levels if it is a factor."""
+    """Holds a covariate's name, its position in X if any, and its levels if it is a factor."""
 
     name: Name
     column: int | None
@@ -30,10 +31,10 @@ class Covariate(NamedTuple):
 
     @property
     def added_names(self) -> list[str]:
-        """The names of the columns that it adds to those of X."""
+        """Return the names of the columns that the covariate appends to X."""
         if self.levels:
             return [f"{self.name}={level}" for level in self.levels[1:]]
-        return [str(self.name)] * (self.column is None)
+        return [str(self.name)] if self.column is None else []
 
     def encode(self, values: Any, n_rows: int, counted: Flags | None = None) -> Floats:
         """Return the added columns. A row that is not `counted` may have an unknown level."""
@@ -61,7 +62,7 @@ class Covariate(NamedTuple):
 
 @dataclass(frozen=True)
 class Encoding:
-    """The covariates of a fit, and the number of columns that its X had."""
+    """Records how the covariates of a fit become columns of the design."""
 
     covariates: tuple[Covariate, ...] = ()
     n_inputs: int = 0
@@ -72,21 +73,24 @@ class Encoding:
         start = self.n_inputs
         for covariate in self.covariates:
             if covariate.levels or covariate.column is None:
-                yield covariate, np.arange(start, start := start + len(covariate.added_names))
+                stop = start + len(covariate.added_names)
+                yield covariate, np.arange(start, stop)
+                start = stop
 
     @property
     def n_added(self) -> int:
+        """Return the number of columns that the covariates append to X."""
         return sum(len(columns) for _, columns in self.added())
 
     @property
     def columns(self) -> Indices:
-        """All columns of the design that belong to covariates."""
+        """Return the indices of all columns of the design that belong to covariates."""
         own = [c.column for c in self.covariates if c.column is not None]
         return np.array([*sorted(own), *range(self.n_inputs, self.n_inputs + self.n_added)], int)
 
     @property
     def indicators(self) -> list[Indices]:
-        """The indicator columns of each factor."""
+        """Return the indices of each factor's indicator columns."""
         return [columns for covariate, columns in self.added() if covariate.levels]
 
     def feature_names(self, names: Sequence[Name] | None) -> tuple[Name, ...] | None:
@@ -122,15 +126,16 @@ class Encoding:
         return np.concatenate([values, *added])
 
     def with_unseen_levels_averaged(self, rows: Rows, all_rows: Rows, training: Indices) -> Rows:
-        """Give `rows` the training rows' mean indicators where those lack their level.
+        """Return `rows` with factor levels unseen in `training` replaced by the training means.
 
         A fold has no estimate for such a level. The mean effect of the others, unlike that of the
         reference level, does not depend on how the levels are named.
         """
         if not self.indicators or not self.n_added:
             return rows
-        fitted = _dense(all_rows.X[:, self.n_inputs :])[training]
-        added, weights = _dense(rows.X[:, self.n_inputs :]).copy(), all_rows.weights[training]
+        fitted = as_array(all_rows.X[:, self.n_inputs :], "X")[training]
+        added = as_array(rows.X[:, self.n_inputs :], "X").copy()
+        weights = all_rows.weights[training]
         changed = False
         for columns in self.indicators:
             own = columns - self.n_inputs
@@ -148,6 +153,7 @@ NO_COVARIATES = Encoding()
 
 
 def require_values(values: Any, argument: str, n_rows: int) -> None:
+    """Refuse a covariate that has the wrong length or a missing value."""
     require_present(
         one_per_row(values, argument, n_rows),
         f"{argument} has a missing value",
@@ -163,7 +169,3 @@ def append_columns(X: Matrix, blocks: Sequence[Floats]) -> Matrix:
     if sparse.issparse(X):
         return sparse.hstack([X, sparse.csc_array(np.hstack(blocks))], format="csc")
     return np.hstack([X, *blocks])
-
-
-def _dense(X: Matrix) -> Floats:
-    return X.toarray() if sparse.issparse(X) else X

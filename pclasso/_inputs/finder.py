@@ -16,16 +16,17 @@ _PUNCTUATION = re.compile(r"[\W_]")
 _ADDED_X = re.compile(r"^x(?=[\d.])")
 
 
-def _composed(name: str) -> str:
-    """macOS stores an accent apart from its letter, and most other systems do not."""
+def _normalize_accents(name: str) -> str:
+    """Return the name in Unicode form NFC, since macOS stores accents apart from their letters."""
     return unicodedata.normalize("NFC", name)
 
 
-def _loose(names: Iterable[Name]) -> Iterator[str]:
-    return map("".join, map(str.split, map(str.casefold, map(str, names))))
+def _without_case_or_spaces(names: Iterable[Name]) -> Iterator[str]:
+    """Yield each name as lower-case text without whitespace."""
+    return ("".join(str(name).casefold().split()) for name in names)
 
 
-def _as_in_r(name: str) -> str:
+def _r_invariant_form(name: str) -> str:
     """Return a form that is the same before and after R or Seurat has rewritten a name.
 
     R's make.names turns punctuation into dots and puts X before a digit. Seurat turns underscores
@@ -47,16 +48,17 @@ class ColumnFinder:
         self.numeric_names = bool(set(map(type, self.position)) - {str})
 
     @cached_property
-    def accented(self) -> dict[str, int]:
+    def accented_positions(self) -> dict[str, int]:
+        """Return the positions of the columns with non-ASCII names, by normalised name."""
         return {
-            _composed(name): j
+            _normalize_accents(name): j
             for name, j in self.position.items()
             if isinstance(name, str) and not name.isascii()
         }
 
     @cached_property
     def misleading(self) -> dict[int, str]:
-        """The numbers that are, as text, the name of a column in another place."""
+        """Return each integer that, as text, names a column at another position, with the name."""
         return {
             int(match[1]): name
             for name, j in self.position.items()
@@ -66,7 +68,10 @@ class ColumnFinder:
         }
 
     def find(self, key: Name, where: str) -> int | None:
-        """The column's index, or None for a name that X does not have."""
+        """Return the index of the column with this name or index, or None for an unknown name.
+
+        `where` names the argument in error messages.
+        """
         if isinstance(key, str):
             if self.names is None:
                 raise ValueError(
@@ -76,7 +81,7 @@ class ColumnFinder:
                     "because such a step can reorder the columns. Give feature_names only for an "
                     "array whose order of columns you know."
                 )
-            return self.position.get(key, self.accented.get(_composed(key)))
+            return self.position.get(key, self.accented_positions.get(_normalize_accents(key)))
         if self.numeric_names and self.position.get(key) != key:
             raise ValueError(
                 f"{where} has the number {key!r}, which is ambiguous: X's column names are "
@@ -99,19 +104,20 @@ class ColumnFinder:
         return int(key)
 
     def name(self, column: int) -> Name:
+        """Return a column's name, or its index if X has no names."""
         return int(column) if self.names is None else self.names[column]
 
     def are_indices(self, keys: Sequence[Any]) -> bool:
-        """Whether `find` would return every key unchanged."""
+        """Return whether all keys are valid column indices that cannot be mistaken for names."""
         whole = not self.numeric_names and set(map(type, keys)) == {int}
         in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
         return in_range and self.misleading.keys().isdisjoint(keys)
 
     def near_misses(self, keys: Iterable[Name]) -> list[tuple[Name, Name]]:
-        """Each key that matches a column's name but for case, spaces or type, with that name."""
-        similar = dict(zip(_loose(self.position), self.position, strict=True))
+        """Return the (key, column name) pairs that match apart from case, spaces or type."""
+        similar = dict(zip(_without_case_or_spaces(self.position), self.position, strict=True))
         keys = list(dict.fromkeys(keys))
-        pairs = zip(keys, _loose(keys), strict=True)
+        pairs = zip(keys, _without_case_or_spaces(keys), strict=True)
         return [(key, similar[form]) for key, form in pairs if form in similar]
 
     def hint(self, keys: Iterable[Name]) -> str:
@@ -121,13 +127,13 @@ class ColumnFinder:
 
     def rewriting_hint(self, keys: Iterable[Name]) -> str:
         """Return a sentence that shows the keys that R or Seurat would spell as a column."""
-        columns = {_as_in_r(name): name for name in self.position if isinstance(name, str)}
+        columns = {_r_invariant_form(name): name for name in self.position if isinstance(name, str)}
         pairs = sorted(
             (key, name)
             for key in keys
             if isinstance(key, str)
-            and (name := columns.get(_as_in_r(key))) is not None
-            and len(set(_loose([key, name]))) == 2
+            and (name := columns.get(_r_invariant_form(key))) is not None
+            and len(set(_without_case_or_spaces([key, name]))) == 2
         )
         if not pairs:
             return ""
@@ -138,6 +144,7 @@ class ColumnFinder:
         )
 
     def _prefix_hint(self, keys: Iterable[Name]) -> str:
+        """Return a sentence about a key that X has with a ColumnTransformer's prefix, or ""."""
         prefixed = {
             name.partition("__")[2]: name
             for name in self.position
@@ -151,9 +158,12 @@ class ColumnFinder:
         return ""
 
     def _case_hint(self, keys: Iterable[Name]) -> str:
+        """Return a sentence about keys that differ from a column by case, spaces or type, or ""."""
         if not (found := self.near_misses(keys)):
             return ""
         key, name = min(found, key=lambda pair: str(pair[0]))
         reason = "case or spaces" if type(name) is type(key) else "integer against text"
-        others = f" {len(found):,} names miss as narrowly: spell them as X does." * (len(found) > 1)
-        return f" {key!r} and the column {name!r} differ only by {reason}.{others}"
+        hint = f" {key!r} and the column {name!r} differ only by {reason}."
+        if len(found) > 1:
+            hint += f" {len(found):,} names miss as narrowly: spell them as X does."
+        return hint

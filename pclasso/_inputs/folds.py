@@ -53,15 +53,20 @@ class Folds(Frozen, Sequence[Split]):
 
 
 def read_folds(folds: Any, source: Source, subjects: Indices | None, random_state: Any) -> Folds:
-    """With `subjects`, no subject is both trained on and held out."""
-    n, rng, folds = source.shape[0], read_random_state(random_state), as_series(folds)
+    """Return checked folds from a count, an id for each row, a splitter or a list of splits.
+
+    With `subjects`, no fold both trains on and holds out the same subject.
+    """
+    n = source.shape[0]
+    rng = read_random_state(random_state)
+    folds = as_series(folds)
     if isinstance(folds, numbers.Number | str) or folds is None:
         found = _random_folds(read_count(folds, "folds", 2), source, subjects, rng)
     elif isinstance(folds, Folds) and folds.ids is not None:
         require_rows(len(folds.ids), "folds", n)
         found = folds
     elif is_splitter(folds):
-        found = _from_splits(_split(folds, source, subjects), n)
+        found = _from_splits(_run_splitter(folds, source, subjects), n)
     elif not isinstance(folds, Iterable):
         raise TypeError(
             "folds must be a count, one id for each row, a scikit-learn splitter or a list of "
@@ -78,6 +83,7 @@ def read_folds(folds: Any, source: Source, subjects: Indices | None, random_stat
 
 
 def _random_folds(count: int, source: Source, subjects: Indices | None, rng: Random) -> Folds:
+    """Return `count` random folds, which are stratified and keep each subject's rows together."""
     n, balance = source.shape[0], source.balance()
     usable = count_units(n, balance, subjects)
     if subjects is not None and count > usable:
@@ -94,10 +100,12 @@ def _random_folds(count: int, source: Source, subjects: Indices | None, rng: Ran
 
 
 def is_splitter(folds: Any) -> bool:
+    """Return whether `folds` is a scikit-learn splitter, such as `KFold`."""
     return hasattr(folds, "split") and not (is_pandas(folds) or isinstance(folds, str))
 
 
 def _holds_pairs(entries: Any) -> bool:
+    """Return whether `folds` was given as (training, held-out) pairs, not as one id a row."""
     if is_dask(entries) or getattr(entries, "shape", ())[1:] == (1,):
         return False
     first = next(iter(entries), ())
@@ -116,19 +124,21 @@ class GroupedSplitter:
         return self.splitter.split(X, y, self.labels)
 
 
-def _split(splitter: Any, source: Source, subjects: Indices | None) -> list[Any]:
+def _run_splitter(splitter: Any, source: Source, subjects: Indices | None) -> list[Any]:
+    """Return the splits that a scikit-learn splitter makes, with any subjects as its groups."""
     if subjects is not None:
         splitter = GroupedSplitter(splitter, subjects)
     try:
         return list(splitter.split(np.empty((source.shape[0], 0)), source.labels()))
     except ValueError as error:
-        remedy = (" Pass subjects=row_groups, or give an estimator's fit groups=row_groups.") * (
-            "'groups'" in str(error)
-        )
-        raise ValueError(f"folds could not split the rows: {error}{remedy}") from error
+        message = f"folds could not split the rows: {error}"
+        if "'groups'" in str(error):
+            message += " Pass subjects=row_groups, or give an estimator's fit groups=row_groups."
+        raise ValueError(message) from error
 
 
 def _from_ids(labels: Any, n: int) -> Folds:
+    """Return the folds that a fold label for each of the `n` rows defines."""
     labels = one_per_row(labels, "folds", n)
     require_present(labels, "folds has a missing id", "Give each row one.")
     try:
@@ -141,6 +151,7 @@ def _from_ids(labels: Any, n: int) -> Folds:
 
 
 def _from_splits(pairs: Iterable[Any], n: int) -> Folds:
+    """Return checked folds from (training, held-out) pairs, stored as ids if they allow that."""
     splits = []
     for k, pair in enumerate(pairs):
         if not hasattr(pair, "__len__") or len(pair) != 2:
@@ -162,6 +173,7 @@ def _from_splits(pairs: Iterable[Any], n: int) -> Folds:
 
 
 def _row_indices(rows: Any, k: int, n: int) -> Indices:
+    """Return one side of split `k` as checked row indices, given indices or a boolean mask."""
     rows = as_array(rows, f"folds[{k}]")
     if rows.dtype == bool and rows.shape == (n,):
         rows = np.flatnonzero(rows)
@@ -175,6 +187,7 @@ def _row_indices(rows: Any, k: int, n: int) -> Indices:
 
 
 def _require_whole_subjects(folds: Folds, subjects: Indices) -> None:
+    """Refuse a fold that trains on some rows of a subject and holds out others."""
     for k, (train, test) in enumerate(folds):
         for row in test[np.isin(subjects[test], subjects[train])][:1]:
             raise ValueError(
@@ -184,6 +197,7 @@ def _require_whole_subjects(folds: Folds, subjects: Indices) -> None:
 
 
 def _require_fittable(folds: Folds, source: Source, weights: Floats) -> None:
+    """Refuse folds whose training rows cannot be fitted, or that hold out no positive weight."""
     for k, (train, _) in enumerate(folds):
         if fault := source.fault_of(train):
             raise ValueError(

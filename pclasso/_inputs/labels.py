@@ -12,7 +12,7 @@ from .containers import as_name, declared_order
 
 
 def read_labels(values: Any, argument: str, n_rows: int) -> tuple[Indices, tuple[Name, ...]]:
-    """Each row's index among the sorted labels, and those."""
+    """Return each row's index into the sorted distinct labels, and those labels."""
     labels = one_per_row(values, argument, n_rows)
     if labels.dtype.kind in "biufc":
         read_vector(labels, argument, n_rows)
@@ -26,7 +26,7 @@ def read_labels(values: Any, argument: str, n_rows: int) -> tuple[Indices, tuple
 
 
 def warn_if_reordered(y: Any, classes: Sequence[Name]) -> None:
-    """Classes are always sorted, whatever order a categorical y declares."""
+    """Warn if an ordered categorical y declares another order than the sorted `classes`."""
     declared = [name for name in map(as_name, declared_order(y)) if name in classes]
     if len(declared) != len(classes) or declared == list(classes):
         return

@@ -1,4 +1,4 @@
-"""`match_groups`: cut a collection of gene sets down to what X can test."""
+"""`match_groups`: restrict gene sets to the columns of X, and filter them by size."""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from .names import column_names, read_names
 from .ungrouped import unused_name
 from .values import read_count
 
-_FEW = 0.1  # of the names that could have matched
+_MIN_MATCHED_FRACTION = 0.1  # warn if less than this fraction of the possible matches is found
 
 
 def match_groups(
@@ -66,7 +66,7 @@ def match_groups(
 
 
 class Matched(NamedTuple):
-    """The sets that were kept, and counts of what was not."""
+    """Holds the column indices of the gene sets that were kept, and counts of what was dropped."""
 
     members: dict[Name, Indices]
     n_small: int
@@ -75,23 +75,27 @@ class Matched(NamedTuple):
     n_unknown: int  # the names that are not columns of X
 
     def by_name(self, finder: ColumnFinder) -> dict[Name, list[Name]]:
+        """Return each set's members as column names instead of indices."""
         return {name: [*map(finder.name, own.tolist())] for name, own in self.members.items()}
 
 
 def match_sets(
     sets: Any, finder: ColumnFinder, min_size: Any, max_size: Any, usable: Flags | None = None
 ) -> Matched:
-    """Only the `usable` columns, by default all, count as members."""
-    least = read_count(min_size, "min_size")
-    most = np.inf if max_size is None else read_count(max_size, "max_size", least)
+    """Restrict gene sets to the columns of X, filter them by size, and merge identical ones.
+
+    Only the `usable` columns, by default all, count as members.
+    """
+    lower = read_count(min_size, "min_size")
+    upper = np.inf if max_size is None else read_count(max_size, "max_size", lower)
     groups, unknown = locate_groups(sets, finder)
     members = [own if usable is None else own[usable[own]] for own in groups.members]
     sizes = np.array([*map(len, members)] or [0])
-    alike: dict[bytes, tuple[list[Name], Indices]] = {}
+    by_members: dict[bytes, tuple[list[Name], Indices]] = {}
     for name, columns in zip(groups.names, members, strict=True):
-        if least <= len(columns) <= most:
-            alike.setdefault(np.sort(columns).tobytes(), ([], columns))[0].append(name)
-    if not alike:
+        if lower <= len(columns) <= upper:
+            by_members.setdefault(np.sort(columns).tobytes(), ([], columns))[0].append(name)
+    if not by_members:
         among = "columns of X" if usable is None else "columns of X that vary"
         raise ValueError(
             f"No set is within min_size={min_size} and max_size={max_size}: they have from "
@@ -101,21 +105,22 @@ def match_sets(
     _warn_if_few_match(groups, unknown, finder)
     matched: dict[Name, Indices] = {}
     taken = set(groups.names)
-    for names, columns in alike.values():
+    for names, columns in by_members.values():
         name = names[0] if len(names) == 1 else unused_name(" | ".join(map(str, names)), taken)
         taken.add(name)
         matched[name] = columns
-    small, large = int((sizes < least).sum()), int((sizes > most).sum())
+    small, large = int((sizes < lower).sum()), int((sizes > upper).sum())
     merged = len(sizes) - small - large - len(matched)
     return Matched(matched, small + len(groups.dropped), large, merged, len(unknown))
 
 
 def _warn_if_few_match(groups: Groups, unknown: set[Name], finder: ColumnFinder) -> None:
+    """Warn if few members are columns of X, or if some differ from a column only in spelling."""
     if not unknown:
         return
     found = len(np.unique(np.concatenate(groups.members)))
     possible = min(found + len(unknown), finder.n_columns)
-    is_few = found < _FEW * possible or found == 1 < possible - 1
+    is_few = found < _MIN_MATCHED_FRACTION * possible or found == 1 < possible - 1
     if is_few or len(finder.near_misses(unknown)) >= found:
         warn(
             f"Only {found:,} of the sets' {found + len(unknown):,} members are columns of X. Check "
@@ -127,6 +132,7 @@ def _warn_if_few_match(groups: Groups, unknown: set[Name], finder: ColumnFinder)
 
 
 def _finder_for(X: Any) -> ColumnFinder:
+    """Return a `ColumnFinder` for a table, an array or a list of column names."""
     names = column_names(X)
     if names is None and not is_frame(X):
         if isinstance(X, list | tuple):

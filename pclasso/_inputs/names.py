@@ -22,6 +22,7 @@ from .containers import (
 
 
 def column_names(X: Any) -> tuple[Name, ...] | None:
+    """Return the column names of a data frame, AnnData or xarray, or None if X has none."""
     if hasattr(type(X), "collect"):
         raise TypeError("X is a lazy frame. Pass X.collect().")
     if is_xarray(X) and X.ndim == 2 and X.dims[1] in X.indexes:
@@ -33,10 +34,11 @@ def column_names(X: Any) -> tuple[Name, ...] | None:
     else:
         return None
     remedy = "Call X.var_names_make_unique()." if is_anndata(X) else "Rename or drop them."
-    return _distinct(labels, "X has duplicate column names", remedy)
+    return _unique_names(labels, "X has duplicate column names", remedy)
 
 
-def _distinct(labels: Iterable[Any], complaint: str, remedy: str) -> tuple[Name, ...]:
+def _unique_names(labels: Iterable[Any], complaint: str, remedy: str) -> tuple[Name, ...]:
+    """Return the labels as plain names, and refuse duplicates with this `complaint`."""
     names = tuple(as_name(label) for label in labels)
     if len(set(names)) < len(names):
         repeated = [name for name, count in Counter(names).items() if count > 1]
@@ -45,7 +47,7 @@ def _distinct(labels: Iterable[Any], complaint: str, remedy: str) -> tuple[Name,
 
 
 def places_among(names: Sequence[Name], wanted: Sequence[Name]) -> Indices:
-    """Where each name of a fit is among those of new data, or -1."""
+    """Return the position in `names` of each of the `wanted` names, or -1 if it is absent."""
     place = {name: j for j, name in enumerate(names)}
     if any(isinstance(name, str) and name.startswith(("b'", 'b"')) for name in wanted):
         # Formats 1 and 2 hold a name that was bytes as "b'name'".
@@ -54,7 +56,7 @@ def places_among(names: Sequence[Name], wanted: Sequence[Name]) -> Indices:
 
 
 def read_names(value: Any, argument: str) -> tuple[Name, ...]:
-    """A list of column names."""
+    """Return `value` as a tuple of column names, none of which is missing or repeated."""
     value = as_series(value)
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping | set | frozenset):
         labels = as_array(value if hasattr(value, "shape") else list(value), argument)
@@ -62,7 +64,7 @@ def read_names(value: Any, argument: str) -> tuple[Name, ...]:
             labels = labels.ravel()
             for j in np.flatnonzero([*map(is_missing, labels.tolist())])[:1]:
                 raise ValueError(f"{argument} has a missing name at column {j}. Name every column.")
-            return _distinct(labels.tolist(), f"{argument} repeats names", "Make them unique.")
+            return _unique_names(labels.tolist(), f"{argument} repeats names", "Make them unique.")
     raise TypeError(
         f"{argument} must list one name for each column, in order, but is a {type(value).__name__} "
         "that does not."
@@ -70,7 +72,7 @@ def read_names(value: Any, argument: str) -> tuple[Name, ...]:
 
 
 def names_for(X: Any, feature_names: Any) -> tuple[Name, ...] | None:
-    """X's own column names, or those that were given for it."""
+    """Return X's own column names or the checked `feature_names`, or None if there are neither."""
     own = column_names(X)
     if feature_names is None:
         return own

@@ -14,7 +14,7 @@ from .._runtime.notices import warn
 from .._runtime.speed import SPEED
 from .._runtime.threads import without_waking_blas
 from .._runtime.types import Floats, Indices, Matrix
-from .containers import as_name, row_labels
+from .containers import as_array, as_name, row_labels
 
 _FEWEST_ROWS = 8  # among fewer, large gaps arise by chance
 # An outlier is this many times as far from the mean of the other rows as any of them is. In 26
@@ -23,16 +23,16 @@ _LEAST_RATIO = 5.0
 # Heavy tails have large ratios by nature, so the ratio's logarithm must also be this multiple of
 # Hill's estimate of the tail index, which is taken from the next few rows.
 _TAIL_MULTIPLE, _TAIL_ROWS = 5.0, 10
-_CERTAIN_RATIO = 15.0  # this is enough whatever the tail
+_CERTAIN_RATIO = 15.0  # a ratio above this marks an outlier however heavy the tail is
 _SCREENING_RATIO = 2.0  # lower, because outliers still distort the first means and deviations
 _LEAST_MEDIAN_Z = 10.0  # on standardised columns, a row must be this far out in half of them
 _SAMPLE_VALUES, _SAMPLE_ROWS = 16_000, 32  # the size of the sample that gives means and deviations
 _KEPT_ROWS = 64  # of each kind, in `extreme_rows`
-_NAMED_ROWS = 5
+_NAMED_ROWS = 5  # the warning lists at most this many
 
 
 class Outliers(NamedTuple):
-    """The positions of outlying rows of one argument, farthest first."""
+    """Holds the positions of the outlying rows of X or of y, farthest first."""
 
     argument: str
     rows: Indices
@@ -57,14 +57,14 @@ def find_outliers(rows: Rows, family: type[Family], columns: Indices) -> list[Ou
     in_y = [
         row
         for values in _numeric_responses(rows, family, counted)
-        for row in _beyond_gap(np.abs(values - _central_mean(values)))
+        for row in _positions_beyond_gap(np.abs(values - _trimmed_mean(values)))
     ]
     found.append(Outliers("y", counted[list(dict.fromkeys(in_y))]))
     return [outliers for outliers in found if len(outliers.rows)]
 
 
 def report_outliers(found: Sequence[Outliers], labels: Any) -> None:
-    """Give the warning. `labels` holds each row's label, or is None."""
+    """Issue one warning that names the outlying rows. `labels` holds row labels, or is None."""
 
     def name(row: int) -> str:
         label = row if labels is None else as_name(labels[row])
@@ -72,8 +72,9 @@ def report_outliers(found: Sequence[Outliers], labels: Any) -> None:
 
     def describe(argument: str, rows: Indices) -> str:
         names = ", ".join(map(name, rows[:_NAMED_ROWS].tolist()))
-        names += f" and {len(rows) - _NAMED_ROWS:,} more" * (len(rows) > _NAMED_ROWS)
-        return f"{argument} has an extreme outlier in row{'s' * (len(rows) > 1)} {names}"
+        if len(rows) > _NAMED_ROWS:
+            names += f" and {len(rows) - _NAMED_ROWS:,} more"
+        return f"{argument} has an extreme outlier in {'rows' if len(rows) > 1 else 'row'} {names}"
 
     warn(
         f"{', and '.join(describe(*outliers) for outliers in found)}: over {_LEAST_RATIO:g} times "
@@ -86,16 +87,21 @@ def report_outliers(found: Sequence[Outliers], labels: Any) -> None:
 
 def extreme_rows(X: Floats, y: Floats) -> Indices:
     """Return the farthest rows and a sample of the rest, to stand for all in `find_outliers`."""
-    everyone = np.arange(len(y))
+    all_rows = np.arange(len(y))
     if len(y) <= 4 * _KEPT_ROWS:
-        return everyone
-    distances = _distances(X, *_mean_and_scale(X, everyone), np.arange(X.shape[1]))
-    farthest = [_largest(d, _KEPT_ROWS) for d in (*distances, np.abs(y - _central_mean(y)))]
-    return np.unique(np.concatenate([*farthest, everyone[:: len(y) // _KEPT_ROWS]]))
+        return all_rows
+    distances = _distances(X, *_mean_and_scale(X, all_rows), np.arange(X.shape[1]))
+    farthest = [
+        _largest_positions(d, _KEPT_ROWS) for d in (*distances, np.abs(y - _trimmed_mean(y)))
+    ]
+    return np.unique(np.concatenate([*farthest, all_rows[:: len(y) // _KEPT_ROWS]]))
 
 
 def _numeric_responses(rows: Rows, family: type[Family], counted: Indices) -> Floats:
-    """Return responses x counted rows. Classes have no size, and Cox times count by rank alone."""
+    """Return y adjusted for the offset, as responses x counted rows, for the outlier check.
+
+    The result is empty for classes, and for Cox times, of which only the order matters.
+    """
     y, offset = rows.y[counted], rows.offset[counted]
     if issubclass(family, Gaussian):
         return np.atleast_2d((y - offset).T)
@@ -104,28 +110,28 @@ def _numeric_responses(rows: Rows, family: type[Family], counted: Indices) -> Fl
     return np.empty((0, len(counted)))
 
 
-def _central_mean(values: Floats) -> float:
+def _trimmed_mean(values: Floats) -> float:
     """Return the mean without the values at either end that could be outliers."""
-    trimmed = _most_outliers(len(values))
+    trimmed = _max_outlier_count(len(values))
     central = np.partition(values, [trimmed, -trimmed - 1])[trimmed:-trimmed]
     return float(central[0] + (central - central[0]).mean())  # exact if they are all equal
 
 
-def _most_outliers(n_rows: int) -> int:
-    """More far rows than this are a population of their own."""
+def _max_outlier_count(n_rows: int) -> int:
+    """Return the most rows that can count as outliers. More would be a subpopulation."""
     return max(min(n_rows // _FEWEST_ROWS, 3), n_rows // 20)
 
 
-def _largest(values: Floats, count: int) -> Indices:
+def _largest_positions(values: Floats, count: int) -> Indices:
     """Return the positions of the largest values, in decreasing order."""
     top = np.argpartition(values, -count)[-count:]
     return top[np.argsort(-values[top], kind="stable")]
 
 
-def _beyond_gap(distances: Floats, screening: bool = False) -> Indices:
+def _positions_beyond_gap(distances: Floats, screening: bool = False) -> Indices:
     """Return the positions of the few distances that a large gap separates from all others."""
-    most, tail = _most_outliers(len(distances)), min(_TAIL_ROWS, len(distances) // 4)
-    top = _largest(distances, most + tail + 1)
+    most, tail = _max_outlier_count(len(distances)), min(_TAIL_ROWS, len(distances) // 4)
+    top = _largest_positions(distances, most + tail + 1)
     ordered = distances[top]
     # With few rows the tail index is uncertain, so the least ratio is up to about twice as large.
     least = _SCREENING_RATIO if screening else _LEAST_RATIO * (_TAIL_ROWS / tail) ** 0.5
@@ -139,21 +145,25 @@ def _beyond_gap(distances: Floats, screening: bool = False) -> Indices:
 
 
 def _outlying_rows(X: Matrix, counted: Indices, columns: Indices) -> Indices:
-    """Ordinary data take one pass over X. A second one leaves the suspects out of the means."""
+    """Return the positions of the `counted` rows that are outliers in these columns of X.
+
+    Data without suspect rows take one pass over X. A second pass leaves the suspects out of the
+    means.
+    """
     with without_waking_blas(X.size):
         distances = _distances(X, *_mean_and_scale(X, counted), columns)[:, counted]
-    suspects = np.concatenate([_beyond_gap(d, screening=True) for d in distances])
+    suspects = np.concatenate([_positions_beyond_gap(d, screening=True) for d in distances])
     if not len(suspects):
         return suspects
     mean, scale = _mean_and_scale(X, np.delete(counted, suspects))
     raw, standardised = (
-        counted[_beyond_gap(d)] for d in _distances(X, mean, scale, columns)[:, counted]
+        counted[_positions_beyond_gap(d)] for d in _distances(X, mean, scale, columns)[:, counted]
     )
     # A rare value in one column has a large z-score too, and does no harm to the other columns.
     varying = columns[scale[columns] > 0]
     unflagged = standardised[~np.isin(standardised, raw)]
     block = X[unflagged][:, varying]
-    far = np.abs((block.toarray() if sparse.issparse(block) else block) - mean[varying])
+    far = np.abs(as_array(block, "X") - mean[varying])
     counts = (far * scale[varying] > _LEAST_MEDIAN_Z).sum(axis=1)
     return np.concatenate([raw, unflagged[counts >= max(len(varying) / 2, 2)]])
 

@@ -10,47 +10,52 @@ from .._maths.families.gaussian import Gaussian, SeveralGaussians
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.types import Classes, Floats, Name
-from .arrays import (
-    as_floats,
-    read_vector,
-    require_non_negative,
-    require_rows,
-)
+from .arrays import as_floats, read_vector, require_non_negative, require_rows
 from .containers import as_array, as_table, frame_labels, is_dask, is_frame
 from .labels import read_labels, warn_if_reordered
 from .names import column_names, read_names
 from .survival import read_survival
 
-_FEW_CLASSES = 5  # so many are believed even in a tiny sample
-_UNLIKE = 10  # between responses' spreads; the smaller then has a hundredth of the say
-_NEARLY_WHOLE = 1e-7  # a float32 proportion times its trials is off by less than this share
+_FEW_CLASSES = 5  # up to this many classes are accepted however few the rows are
+_MAX_SPREAD_RATIO = 10  # warn if the responses' standard deviations differ by more
+_WHOLE_NUMBER_RTOL = 1e-7  # the relative error of a float32 proportion times its trials
 
 
 def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Classes]:
-    """The user's y as numbers, with its class labels if it has any."""
-    return _READERS[family.name](y, n_rows)
+    """Return y as numbers, with its class labels if the family has classes."""
+    if family.name == "binomial":
+        return _read_binomial(y, n_rows)
+    if family.name == "multinomial":
+        return _read_multinomial(y, n_rows)
+    if family.name == "cox":
+        return read_survival(y, n_rows), None
+    values = read_vector(y, "y", n_rows)
+    if family.name == "poisson":
+        require_non_negative(values, "With family='poisson', y")
+    return values, None
 
 
 def with_responses(family: type[Family], y: Any) -> type[Family]:
-    """The family for this y: a Gaussian one of two columns or more has several responses."""
+    """Return the multi-response family for a Gaussian y of several columns, or else `family`."""
     if family is not Gaussian:
         return family
     shape = y.shape if hasattr(type(y), "shape") else as_array(y, "y").shape
     return SeveralGaussians if len(shape) == 2 and shape[1] > 1 else family
 
 
-def read_several(y: Any, weights: Floats) -> tuple[Floats, tuple[Name, ...]]:
-    """Rows x responses, and their names: a frame's own, or 0, 1, 2, ..."""
+def read_responses(y: Any, weights: Floats) -> tuple[Floats, tuple[Name, ...]]:
+    """Return a y of several columns as rows x responses, and their names (by default 0, 1, ...)."""
     y = as_table(y.compute() if is_dask(y) else y)
     table = as_array(y, "y")
     require_rows(len(table), "y", len(weights))
     names = read_names(frame_labels(y), "y") if is_frame(y) else tuple(range(table.shape[1]))
     values = as_floats(table, "y", lambda row, column: f"column {names[column]!r}, row {row}")
-    _warn_of_unlike_responses(values[weights > 0], names)
+    _warn_of_suspect_responses(values[weights > 0], names)
     return values, names
 
 
-def _warn_of_unlike_responses(values: Floats, names: tuple[Name, ...]) -> None:
+def _warn_of_suspect_responses(values: Floats, names: tuple[Name, ...]) -> None:
+    """Warn if a y of several columns looks like survival data, or has very unequal scales."""
     flags = np.isin(values, (0, 1)).all(axis=0) | np.isin(values, (1, 2)).all(axis=0)
     spreads = values.std(axis=0)
     varying = np.flatnonzero(np.ptp(values, axis=0))
@@ -59,7 +64,7 @@ def _warn_of_unlike_responses(values: Floats, names: tuple[Name, ...]) -> None:
             f"y has {len(names)} columns, which are fitted as Gaussian responses, but column "
             f"{names[flags.argmax()]!r} looks like a status. For survival, pass family='cox'."
         )
-    if len(varying) and spreads.max() > _UNLIKE * spreads[varying].min():
+    if len(varying) and spreads.max() > _MAX_SPREAD_RATIO * spreads[varying].min():
         widest, narrowest = spreads.argmax(), varying[spreads[varying].argmin()]
         warn(
             f"Response {names[widest]!r} varies {spreads[widest] / spreads[narrowest]:,.0f} times "
@@ -69,7 +74,7 @@ def _warn_of_unlike_responses(values: Floats, names: tuple[Name, ...]) -> None:
 
 
 def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int) -> Floats:
-    """A value for each row, or a column for each of the `classes` or responses."""
+    """Return the offset, by default zero: a vector, or a column for each class or response."""
     if classes is None or not family.several:
         return np.zeros(n_rows) if offset is None else read_vector(offset, "offset", n_rows)
     if offset is None:
@@ -80,7 +85,10 @@ def read_offset(offset: Any, family: type[Family], classes: Classes, n_rows: int
 def read_columns(
     table: Any, argument: str, family: type[Family], labels: tuple[Name, ...], n_rows: int
 ) -> Floats:
-    """A column for each class or response. A frame's columns are matched to `labels` by name."""
+    """Return a float array with a column for each class or response, in the order of `labels`.
+
+    A data frame's columns are matched to `labels` by name.
+    """
     one, many = ("class", "classes") if family.by_class else ("response", "responses")
     values = as_array(table, argument)
     if values.shape[1:] != (len(labels),):
@@ -89,7 +97,8 @@ def read_columns(
             f"({listing(labels)}), but has shape {values.shape}."
         )
     require_rows(len(values), argument, n_rows)
-    names, wanted = [*map(_spelt, column_names(table) or ())], [*map(_spelt, labels)]
+    names = [_label_text(name) for name in column_names(table) or ()]
+    wanted = [_label_text(label) for label in labels]
     if sorted(names) == sorted(wanted):
         values = values[:, [names.index(name) for name in wanted]]
     elif set(names) & set(wanted) and names != [*map(str, range(len(names)))]:
@@ -99,18 +108,19 @@ def read_columns(
     return as_floats(values, argument, "column {1}, row {0}".format)
 
 
-def _spelt(label: Name) -> str:
-    """The same text for 1, 1.0 and "1"."""
+def _label_text(label: Name) -> str:
+    """Return a label as text, which is the same for 1, 1.0 and "1"."""
     return str(label).removesuffix(".0")
 
 
 def read_successes(y: Any, n_rows: int) -> tuple[Floats, Classes]:
+    """Return a binomial y that counts successes out of `trials`, and the classes (0, 1)."""
     hint = " y counts successes, so multiply a proportion by trials, and round."
     return _read_counts(y, "With trials, y", n_rows, hint), (0, 1)
 
 
 def read_trials(trials: Any, successes: Floats, weights: Floats) -> Floats:
-    """One number for all rows, or one for each."""
+    """Return each row's number of binomial trials, given one for all rows or one for each."""
     each = np.full(len(successes), trials) if isinstance(trials, numbers.Number) else trials
     counts = _read_counts(each, "trials", len(successes))
     for row in np.flatnonzero(successes > counts)[:1]:
@@ -123,21 +133,19 @@ def read_trials(trials: Any, successes: Floats, weights: Floats) -> Floats:
 
 
 def _read_counts(values: Any, argument: str, n_rows: int, hint: str = "") -> Floats:
+    """Return a non-negative whole number for each row. `hint` is appended to the error."""
     counts = read_vector(values, argument, n_rows)
     require_non_negative(counts, argument)
     whole = np.rint(counts)
-    for row in np.flatnonzero(np.abs(counts - whole) > _NEARLY_WHOLE * (1 + whole))[:1]:
+    for row in np.flatnonzero(np.abs(counts - whole) > _WHOLE_NUMBER_RTOL * (1 + whole))[:1]:
         raise ValueError(
             f"{argument} must hold whole numbers, but is {counts[row]:.8g} at row {row}.{hint}"
         )
     return whole
 
 
-def _read_gaussian(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    return read_vector(y, "y", n_rows), None
-
-
 def _read_binomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
+    """Return y coded as 0 and 1, and its two sorted class labels."""
     codes, classes = read_labels(y, "y", n_rows)
     if len(classes) != 2:
         count = "one class" if len(classes) == 1 else f"{len(classes):,} classes"
@@ -146,14 +154,14 @@ def _read_binomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
         raise ValueError(
             f"family='binomial' needs exactly two classes, but y has {count}: "
             f"{listing(classes)}. Recode y, or choose {other}."
-            + " If y counts successes, pass trials."
-            * counts
+            + (" If y counts successes, pass trials." if counts else "")
         )
     warn_if_reordered(y, classes)
     return codes.astype(float), classes
 
 
 def _read_multinomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
+    """Return y as a rows x classes indicator matrix, and its sorted class labels."""
     codes, classes = read_labels(y, "y", n_rows)
     if len(classes) == 1:
         raise ValueError(
@@ -170,22 +178,3 @@ def _read_multinomial(y: Any, n_rows: int) -> tuple[Floats, Classes]:
     )
     warn_if_reordered(y, classes)
     return (codes[:, None] == np.arange(len(classes))).astype(float), classes
-
-
-def _read_poisson(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    counts = read_vector(y, "y", n_rows)
-    require_non_negative(counts, "With family='poisson', y")
-    return counts, None
-
-
-def _read_cox(y: Any, n_rows: int) -> tuple[Floats, Classes]:
-    return read_survival(y, n_rows), None
-
-
-_READERS = {
-    "gaussian": _read_gaussian,
-    "binomial": _read_binomial,
-    "multinomial": _read_multinomial,
-    "poisson": _read_poisson,
-    "cox": _read_cox,
-}

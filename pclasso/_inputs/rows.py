@@ -26,12 +26,12 @@ from .containers import (
 )
 from .names import names_for
 from .options import Arguments
-from .responses import read_offset, read_response, read_several, read_successes, read_trials
+from .responses import read_offset, read_response, read_responses, read_successes, read_trials
 from .survival import read_strata
 
 
 class Response(NamedTuple):
-    """What the numbers in a y stand for."""
+    """Describes the encoded y: its class labels, strata, mean trials and response names."""
 
     classes: Classes = None
     strata: tuple[Name, ...] | None = None
@@ -42,9 +42,10 @@ class Response(NamedTuple):
 def read_rows(
     X: Any, y: Any, given: Arguments, family: type[Family]
 ) -> tuple[Rows, tuple[Name, ...] | None, Response]:
+    """Return the checked X, y, weights and offset, X's column names, and a description of y."""
     require_aligned(X=X, y=y, **given.by_row)
     names = names_for(X, given.feature_names)
-    require_room(X, family)
+    require_memory_for_X(X, family)
     values, _ = read_features(X, names=names)
     n, p = values.shape
     if n != p and getattr(y, "shape", ())[:1] == (p,):
@@ -54,7 +55,7 @@ def read_rows(
         )
     weights, trials = read_weights(given.sample_weight, n), given.trials
     if family.several and not family.by_class:
-        numbers, labels = read_several(y, weights)
+        numbers, labels = read_responses(y, weights)
         response = Response(names=labels)
     else:
         numbers, classes = read_response(y, family, n) if trials is None else read_successes(y, n)
@@ -72,12 +73,14 @@ def read_rows(
     return Rows(values, numbers, weights, shift), names, response
 
 
-def require_room(X: Any, family: type[Family] | None = None) -> None:
-    """Refuse, before it is read or copied, an X too large to hold in float64, or to fit."""
+def require_memory_for_X(X: Any, family: type[Family] | None = None) -> None:
+    """Refuse an X that is too large to load in float64 or, if `family` is given, to fit."""
     shape: Any = getattr(X, "shape", ())
     if len(shape) != 2 or not all(isinstance(length, int) for length in shape):
         return
-    (n, p), storage, needed = shape, storage_of(X), bytes_to_load(X)
+    n, p = shape
+    storage = storage_of(X)
+    needed = bytes_to_load(X)
     work = f"{'Fitting' if family else 'Reading'} {n:,} x {p:,}"
     if is_sparse(storage):  # what is loaded is then copied, by column and in float64
         require_memory(2.5 * needed, f"{work} sparse values", "Use fewer rows or columns.")
@@ -92,6 +95,7 @@ def require_room(X: Any, family: type[Family] | None = None) -> None:
 def _warn_if_response_is_a_column(
     X: Matrix, names: Sequence[Name], y: Any, response: Floats
 ) -> None:
+    """Warn if a column of X has the same name and the same values as y."""
     labels = frame_labels(y) if is_frame(y) else [getattr(y, "name", None)]
     for label in labels:
         if isinstance(label, str) and label in names:
@@ -109,11 +113,12 @@ def read_design(
     feature_names: Any = None,
     reading: Reading = AS_IT_IS,
 ) -> tuple[Design, tuple[Name, ...] | None]:
-    """The design and column names of a table that has no response."""
-    X, sample_weight = choose_matrix(X, reading), from_obs(X, sample_weight, "sample_weight")
+    """Return the design and the column names of X, for calls that have no response."""
+    X = choose_matrix(X, reading)
+    sample_weight = from_obs(X, sample_weight, "sample_weight")
     require_aligned(X=X, sample_weight=sample_weight)
-    if not is_dask(X):  # that has an error of its own
-        require_room(X)
+    if not is_dask(X):  # `read_features` refuses a Dask array with a clearer error
+        require_memory_for_X(X)
     values, names = read_features(X, names=names_for(X, feature_names))
     n = values.shape[0]
     rows = Rows(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()

@@ -18,41 +18,44 @@ _MOST_BLOCKS = 100  # each training set adds up the moments of all other blocks
 
 
 class Source(ABC):
-    """The data of one call. `rows` is None if they cannot be looked at one by one."""
+    """Gives access to a call's data, in memory or in Dask. For Dask, `rows` is None."""
 
     rows: Rows | None
 
     @property
     @abstractmethod
     def shape(self) -> tuple[int, int]:
-        """That of X."""
+        """Return the shape of X."""
 
     @abstractmethod
     def whole(self) -> Rows | Moments:
-        """All the rows, in a form that can be fitted."""
+        """Return all the data in a form that can be fitted: the rows, or their moments."""
 
     @abstractmethod
     def blocks(self, ids: Indices | None, mapper: Mapper = map) -> MomentBlocks | None:
-        """The moments of the rows with each id, or None where the rows themselves serve better.
+        """Return the moments of each block of rows, or None if fitting the rows directly is better.
 
-        No `ids` stands for subsets that are not a partition.
+        `ids` gives each row's block. It is None if the subsets to be fitted do not partition the
+        rows.
         """
 
     def balance(self) -> Floats | None:
-        """What random subsets should balance. It is infinite for a row of no weight."""
+        """Return the values by which to stratify random subsets, with inf for zero-weight rows."""
         return None
 
     def labels(self) -> Floats | None:
-        """The y that a scikit-learn splitter is shown."""
+        """Return the y to pass to a scikit-learn splitter."""
         return None
 
     def fault_of(self, chosen: Indices) -> str:
-        """Why these rows cannot be fitted, if that can be known beforehand."""
+        """Return the reason why the `chosen` rows cannot be fitted, or "" if none is known."""
         return ""
 
 
 @dataclass(frozen=True, eq=False)
 class RowsInMemory(Source):
+    """Gives access to data whose rows are all in memory."""
+
     rows: Rows
     family: type[Family]
     classes: Classes
@@ -68,7 +71,7 @@ class RowsInMemory(Source):
         if ids is None or not self.rows.reducible(self.family):
             return None
         if (count := int(ids.max()) + 1) > min(self.rows.n_rows / self.shape[1], _MOST_BLOCKS):
-            return None  # they would take more room than the rows
+            return None  # the blocks' moments would take more memory than the rows
         return MomentBlocks([*mapper(lambda k: self.rows.take(ids == k).moments(), range(count))])
 
     def balance(self) -> Floats:

@@ -1,5 +1,6 @@
-"""Rows that belong together, and random subsets that keep them so."""
+"""Read `subjects`, and assign rows to random folds that keep each subject together."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,12 @@ from .values import Random
 
 
 def read_subjects(subjects: Any, n_rows: int) -> Indices | None:
-    """Each row's subject, as 0, 1, 2, ..."""
+    """Return each row's subject as a code 0, 1, 2, ..., or None if there are no subjects."""
     return None if subjects is None else read_labels(subjects, "subjects", n_rows)[0]
 
 
 def count_units(n_rows: int, balance: Floats | None, subjects: Indices | None) -> int:
-    """How many rows, or subjects if there are any, have a positive weight."""
+    """Return the number of rows with positive weight or, if given, of the subjects they cover."""
     counted = np.arange(n_rows) if balance is None else np.flatnonzero(np.isfinite(balance))
     return len(counted if subjects is None else np.unique(subjects[counted]))
 
@@ -23,28 +24,31 @@ def count_units(n_rows: int, balance: Floats | None, subjects: Indices | None) -
 def dealt(
     count: int, n: int, balance: Floats | None, rng: Random, subjects: Indices | None = None
 ) -> Indices:
-    """A random one of `count` ids for each row, evenly within each value of `balance`.
+    """Assign each of `n` rows at random to one of `count` folds, stratified by `balance`.
 
-    Rows of no weight come last, so that they do not change the ids of the others.
+    The rows of a subject share a fold. Rows of zero weight, whose `balance` is infinite, are
+    assigned last, so that they do not change the folds of the others.
     """
     if subjects is not None:
         size = int(subjects.max()) + 1
-        kinds = None if balance is None else _kinds(subjects, balance, size)
-        return dealt(count, size, kinds, rng)[subjects]
-    cards = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), -(-n // count))[:n]
+        strata = None if balance is None else _subject_strata(subjects, balance, size)
+        return dealt(count, size, strata, rng)[subjects]
+    cycled_ids = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), math.ceil(n / count))[
+        :n
+    ]
     if balance is None:
-        rng.shuffle(cards)
-        return cards
-    ids, start = np.empty_like(cards), 0
+        rng.shuffle(cycled_ids)
+        return cycled_ids
+    ids, start = np.empty_like(cycled_ids), 0
     for value in np.unique(balance):
         rows = np.flatnonzero(balance == value)
-        ids[rows] = rng.permutation(cards[start : start + len(rows)])
+        ids[rows] = rng.permutation(cycled_ids[start : start + len(rows)])
         start += len(rows)
     return ids
 
 
-def _kinds(subjects: Indices, balance: Floats, size: int) -> Floats:
-    """Subjects are of one kind if their rows span the same values."""
+def _subject_strata(subjects: Indices, balance: Floats, size: int) -> Floats:
+    """Return a stratum for each subject. Subjects with the same range of `balance` share one."""
     spans, counted = np.full((size, 2), [np.inf, -np.inf]), np.isfinite(balance)
     np.minimum.at(spans[:, 0], subjects[counted], balance[counted])
     np.maximum.at(spans[:, 1], subjects[counted], balance[counted])

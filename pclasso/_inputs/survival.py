@@ -26,7 +26,7 @@ from .labels import read_labels
 from .names import places_among
 
 _DAY = np.timedelta64(1, "D")
-_SAME_TIME = 1e-13  # relative; a millisecond among seconds since 1970 is six times as much
+_TIME_RTOL = 1e-13  # times closer than this, relatively, are equal; timestamps 1 ms apart are not
 _DURATION = datetime.timedelta | np.timedelta64
 # Names under which 1 often means "no event". CNSR is that of clinical trials (CDISC ADaM).
 _CENSORING = re.compile(r"cnsr|censor|alive|survived|event.?free|(?<![a-z])cens(?![a-z])")
@@ -34,13 +34,16 @@ _NEGATED = re.compile(r"(un|no[nt]?)[\W_]?(cnsr|cens|alive|survived)")
 
 
 def read_survival(y: Any, n_rows: int) -> Floats:
-    """The y of `risk_sets`, in one stratum, from (time, event) or (start, stop, event)."""
-    (*times, event), names = _columns(y)
+    """Return columns of start, stop, event and stratum 0, from a y of two or three columns.
+
+    y holds (time, event), in which case every start is -inf, or (start, stop, event).
+    """
+    (*times, event), names = _survival_columns(y)
     require_rows(len(event), "y", n_rows)
-    if len(times) == 1 and _only_event(times[0], event):
+    if len(times) == 1 and _event_comes_first(times[0], event):
         times, event, names = [event], times[0], names[::-1]
     for column in (event, *times):
-        if _holds(column, str | bytes):
+        if _contains_type(column, str | bytes):
             row = next(i for i, value in enumerate(column) if isinstance(value, str | bytes))
             raise TypeError(
                 f"y has the text {as_name(column[row])!r} at row {row}. Times must be numbers or "
@@ -78,21 +81,30 @@ def read_survival(y: Any, n_rows: int) -> Floats:
 
 
 def _read_intervals(times: list[Any]) -> tuple[Floats, Floats]:
-    """Times that differ by rounding become one, or a subject's intervals would overlap."""
+    """Return the start and stop times, with times that differ only by rounding made equal.
+
+    Otherwise a subject's consecutive intervals could overlap.
+    """
     both = np.concatenate([*map(read_times, times, ("The start in y", "The stop in y"))])
-    if _holds(times[0], _DURATION) != _holds(times[1], _DURATION) and both[: len(times[0])].any():
+    if (
+        _contains_type(times[0], _DURATION) != _contains_type(times[1], _DURATION)
+        and both[: len(times[0])].any()
+    ):
         raise TypeError(
             "One of the start and the stop in y holds durations, and the other numbers of unknown "
             "unit. Give both in the same form."
         )
     values, places = np.unique(both, return_inverse=True)
-    apart = np.append(True, np.diff(values) > _SAME_TIME * np.abs(values[1:]))
+    apart = np.append(True, np.diff(values) > _TIME_RTOL * np.abs(values[1:]))
     start, stop = np.split(values[apart][apart.cumsum()[places] - 1], 2)
     return start, stop
 
 
 def read_strata(strata: Any, weights: Floats) -> tuple[Indices, tuple[Name, ...]]:
-    """Each row's index among the strata, and their labels. One with no weight is left unnamed."""
+    """Return each row's stratum index, and the labels of the strata with positive weight.
+
+    Strata of zero weight share one further index, which has no label.
+    """
     codes, labels = read_labels(strata, "strata", len(weights))
     counted = np.bincount(codes, weights) > 0
     places = np.where(counted, counted.cumsum() - 1, counted.sum())
@@ -100,7 +112,7 @@ def read_strata(strata: Any, weights: Floats) -> tuple[Indices, tuple[Name, ...]
 
 
 def known_strata(strata: Any, known: tuple[Name, ...] | None, n_rows: int) -> Indices:
-    """Each new row's index among the strata of a fit."""
+    """Return each new row's index among the `known` strata of a fit, and refuse unseen ones."""
     if known is None:
         if strata is not None:
             raise ValueError("This model was fitted without strata, so leave strata out.")
@@ -123,12 +135,12 @@ def known_strata(strata: Any, known: tuple[Name, ...] | None, n_rows: int) -> In
 
 
 def read_times(values: Any, argument: str) -> Floats:
-    """A one-dimensional array of numbers, or of durations, which count in days."""
-    if _holds(values, datetime.date | np.datetime64):
+    """Return a vector of numbers or durations as floats, with durations counted in days."""
+    if _contains_type(values, datetime.date | np.datetime64):
         raise TypeError(f"{argument} holds dates. Subtract the date on which follow-up began.")
     if values.dtype.kind == "m":
         values = _in_days(values)
-    elif _holds(values, _DURATION):
+    elif _contains_type(values, _DURATION):
         if not all(isinstance(value, _DURATION) or is_missing(value) for value in values):
             raise TypeError(f"{argument} mixes durations with other values. Use one or the other.")
         values = np.array(
@@ -138,22 +150,23 @@ def read_times(values: Any, argument: str) -> Floats:
 
 
 def _in_days(durations: Any) -> Any:
+    """Convert NumPy timedeltas to numbers of days."""
     if np.datetime_data(durations.dtype)[0] in ("Y", "M"):  # NumPy takes their mean length
         durations = durations.astype("m8[s]")
     return durations / _DAY
 
 
-def _columns(y: Any) -> tuple[list[Any], list[str]]:
-    """y's times and then its event, as far as their names and types tell, and any names."""
+def _survival_columns(y: Any) -> tuple[list[Any], list[str]]:
+    """Return y's columns, with the event last if names or types identify it, and their names."""
     y = as_table(y.compute() if is_dask(y) else y)
     if is_frame(y) and len(y.columns) in (2, 3):
         columns = [as_array(column, "y") for column in table_columns(y)]
         names = [str(as_name(label)) for label in frame_labels(y)]
-        return (columns, names) if len(columns) == 2 else _by_name(names, columns)
+        return (columns, names) if len(columns) == 2 else _order_columns(names, columns)
     table = y if isinstance(y, np.ndarray) and y.dtype.names else as_array(y, "y")
     fields = table.dtype.names
     if fields and len(fields) in (2, 3) and table.shape[1:] in ((), (1,)):
-        return _by_name(fields, [as_array(table[name], "y").ravel() for name in fields])
+        return _order_columns(fields, [as_array(table[name], "y").ravel() for name in fields])
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise ValueError(
             "family='cox' needs y as two columns (time, event), as three (start, stop, event), or "
@@ -162,19 +175,24 @@ def _columns(y: Any) -> tuple[list[Any], list[str]]:
     return list(table.T), []
 
 
-def _by_name(names: Sequence[str], columns: list[Any]) -> tuple[list[Any], list[str]]:
-    """scikit-survival puts a boolean event first, and a table may end with the time of entry."""
+def _order_columns(names: Sequence[str], columns: list[Any]) -> tuple[list[Any], list[str]]:
+    """Return the columns and their names in the order ([start,] stop, event).
+
+    The order is inferred from names and values, because scikit-survival puts a boolean event first,
+    and a table may end with the time of entry.
+    """
 
     def mentions(k: int, *words: str) -> bool:
         return any(word in names[k].lower() for word in words)
 
-    def like_event(k: int) -> int:
+    def event_score(k: int) -> int:
+        """Score how much column `k` looks like the event: by values, then dtype, then name."""
         is_flag, timed = columns[k].dtype.kind == "b", mentions(k, "time", "start", "stop")
         return (
             8 * _can_be_event(columns[k]) + 4 * is_flag + mentions(k, "event", "status") - 2 * timed
         )
 
-    event = max(reversed(range(len(names))), key=like_event)
+    event = max(reversed(range(len(names))), key=event_score)
     times = [k for k in range(len(names)) if k != event]
     if len(times) == 2 and mentions(times[1], "start", "entry"):
         with contextlib.suppress(TypeError):  # the values' own errors come later
@@ -183,17 +201,21 @@ def _by_name(names: Sequence[str], columns: list[Any]) -> tuple[list[Any], list[
     return [columns[k] for k in (*times, event)], [names[k] for k in (*times, event)]
 
 
-def _only_event(first: Any, second: Any) -> bool:
-    """Whether the first of two columns can be the event, and the second cannot."""
-    return _can_be_event(first) and not _can_be_event(second) and not _holds(second, str)
+def _event_comes_first(first: Any, second: Any) -> bool:
+    """Return whether the first of two columns can be the event, and the second cannot."""
+    return _can_be_event(first) and not _can_be_event(second) and not _contains_type(second, str)
 
 
-def _holds(column: Any, kind: Any) -> bool:
+def _contains_type(column: Any, kind: Any) -> bool:
+    """Return whether a column has a non-missing value of the type `kind`."""
     values = column if column.dtype == object else column[:1]
     return any(isinstance(value, kind) and not is_missing(value) for value in values)
 
 
 def _can_be_event(column: Any) -> bool:
+    """Return whether a column holds only 0, 1 and missing values."""
     if column.dtype.kind in "biuf":
         return bool(((column == 0) | (column == 1) | (column != column)).all())
-    return not _holds(column, _DURATION) and all(is_missing(v) or v in (0, 1) for v in column)
+    return not _contains_type(column, _DURATION) and all(
+        is_missing(v) or v in (0, 1) for v in column
+    )

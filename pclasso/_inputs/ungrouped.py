@@ -12,27 +12,33 @@ from .._runtime.types import Flags, Floats, Name
 
 
 def loose_columns(groups: Groups, factors: Floats, movable: Flags) -> Flags:
-    """Those in no group, but for unpenalised covariates and columns that are held at 0."""
-    loose = movable & (factors > 0)
-    loose[groups.columns[: groups.starts[-1]]] = False
-    return loose
+    """Return a mask of the penalised columns that are in no group and are not held at 0.
+
+    `factors` are the penalty factors, and `movable` marks the columns whose bounds are not both 0.
+    """
+    ungrouped = movable & (factors > 0)
+    ungrouped[groups.columns[: groups.starts[-1]]] = False
+    return ungrouped
 
 
 def unused_name(name: str, taken: Container[Name]) -> str:
+    """Return `name`, or the first of "name 2", "name 3", ... if it is already taken."""
     numbered = (f"{name} {k}" for k in itertools.count(2))
     return next(choice for choice in itertools.chain([name], numbered) if choice not in taken)
 
 
-def with_group_of(loose: Flags, groups: Groups) -> Groups:
+def with_group_of(ungrouped: Flags, groups: Groups) -> Groups:
+    """Return the groups with one more, "(other columns)", that holds the ungrouped columns."""
     name = unused_name("(other columns)", {*groups.names, *groups.dropped})
     return dataclasses.replace(
-        groups, names=(*groups.names, name), members=(*groups.members, np.flatnonzero(loose))
+        groups, names=(*groups.names, name), members=(*groups.members, np.flatnonzero(ungrouped))
     )
 
 
-def warn_if_mostly_loose(loose: Flags, groups: Groups) -> None:
-    """With no groups at all, the lasso is what was asked for."""
-    count, grouped = int(loose.sum()), groups.n_columns - (len(groups.columns) - groups.starts[-1])
+def warn_if_mostly_loose(ungrouped: Flags, groups: Groups) -> None:
+    """Warn if most columns are in no group. Having no groups at all is a deliberate lasso."""
+    count = int(ungrouped.sum())
+    grouped = groups.n_columns - (len(groups.columns) - groups.starts[-1])
     if count > grouped > 0:
         warn(
             f"{count:,} of {count + grouped:,} columns are in no group. They pay the l1 penalty "

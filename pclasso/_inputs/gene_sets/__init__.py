@@ -1,1 +1,1 @@
-"""Gene sets, from the files and tables that people keep them in."""
+"""Read gene sets from files and data frames."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._runtime.notices import warn
 from ..._runtime.types import Name
-from .headings import word
+from .headings import normalize_heading
 
 _QUALIFIER_HEADING = re.compile(r"(go|annotation)?(qualifiers?|relation|negation)")
 _NOT = re.compile(r"(?<![a-z])not(?![a-z])", re.IGNORECASE)
@@ -18,7 +18,11 @@ _NEARLY_ALL = 0.95  # a table with a row for each gene may still repeat a few ge
 
 def qualifier_columns(headings: Sequence[Name]) -> list[int]:
     """Return the positions of the columns that can negate a row, as in gene2go and QuickGO."""
-    return [j for j, heading in enumerate(headings) if _QUALIFIER_HEADING.fullmatch(word(heading))]
+    return [
+        j
+        for j, heading in enumerate(headings)
+        if _QUALIFIER_HEADING.fullmatch(normalize_heading(heading))
+    ]
 
 
 def is_negated(qualifiers: Iterable[Any]) -> bool:

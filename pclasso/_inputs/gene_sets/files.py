@@ -7,14 +7,14 @@ from collections import Counter
 from typing import IO, Any
 
 from ..._runtime.notices import listing, warn
-from .flag_layout import sets_in_flags
+from .flag_layout import sets_in_indicator_table
 from .json_sets import is_json, sets_in_json
-from .long_layout import sets_in_long
+from .long_layout import sets_in_long_table
 from .rows import split_rows, without_index, without_titles
-from .source import Source, read_source
-from .table import Entries, Table, not_gmt
-from .text import as_western, has_stray_bytes, looks_western
-from .wide_layout import sets_in_wide
+from .source import TextFile, read_text_file
+from .table import NamedSets, TextTable, not_gmt_error
+from .text import as_western, has_undecoded_bytes, looks_western
+from .wide_layout import sets_in_wide_table
 
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html)", re.IGNORECASE)
 _WEIGHTED = re.compile(r"(.+?), ?(-?\d*\.\d+(?:[eE][-+]?\d+)?|-?\d[eE]-\d+|-?[01])?")
@@ -68,7 +68,7 @@ def read_gene_sets(
     >>> read_gene_sets(io.StringIO("pathway,gene\\napoptosis,BAX\\napoptosis,TP53\\n"))
     {'apoptosis': ['BAX', 'TP53']}
     """
-    return _read(file, encoding, gmt_only=False)
+    return _read_sets(file, encoding, gmt_only=False)
 
 
 def read_gmt(
@@ -100,42 +100,46 @@ def read_gmt(
     >>> read_gmt(io.StringIO("apoptosis\\tno description\\tBAX\\tTP53\\n"))
     {'apoptosis': ['BAX', 'TP53']}
     """
-    return _read(file, encoding, gmt_only=True)
+    return _read_sets(file, encoding, gmt_only=True)
 
 
-def _read(file: Any, encoding: str | None, gmt_only: bool) -> dict[str, list[str]]:
-    source = read_source(file, encoding)
+def _read_sets(file: Any, encoding: str | None, gmt_only: bool) -> dict[str, list[str]]:
+    """Read a file of gene sets for `read_gene_sets` or, with `gmt_only`, for `read_gmt`."""
+    source = read_text_file(file, encoding)
     text, label = source.text, source.label
     if _MARKUP.match(text):
         raise ValueError(f"{label} is a web page or XML. Download the sets as GMT or JSON.")
     if not is_json(text):
         entries = _sets_in_text(source, gmt_only)
     elif gmt_only:
-        raise not_gmt(label, "JSON")
+        raise not_gmt_error(label, "JSON")
     else:
         entries = sets_in_json(text, label)
     if not any(any(members) for _, members in entries):
         raise ValueError(
             f"{label} holds no gene sets with members. In GMT they start in a line's third cell."
         )
-    if has_stray_bytes(text):
+    if has_undecoded_bytes(text):
         _require_western(entries, text, label)
     if not text.isascii() or "\\u" in text:
-        entries = [(_readable(name), [*map(_readable, members)]) for name, members in entries]
-    return _named_apart([(name, _unweighted(members)) for name, members in entries], label)
+        entries = [
+            (_normalize_cell(name), [*map(_normalize_cell, members)]) for name, members in entries
+        ]
+    return _with_unique_names([(name, _clean_members(members)) for name, members in entries], label)
 
 
-def _sets_in_text(source: Source, gmt_only: bool) -> Entries:
+def _sets_in_text(source: TextFile, gmt_only: bool) -> NamedSets:
+    """Return the gene sets in delimited text, read as a 0/1, a long or a wide table."""
     separator, rows = split_rows(source.text, source.label)
     skipped, rows = without_titles(rows, separator)
-    table = Table(rows, separator, source, gmt_only)
-    entries = sets_in_flags(table)
+    table = TextTable(rows, separator, source, gmt_only)
+    entries = sets_in_indicator_table(table)
     if rows and not entries:
         table = table._replace(rows=without_index(rows))
         entries = (
-            sets_in_flags(table)
-            or sets_in_long(table)
-            or sets_in_wide(table, skipped, is_indexed=table.rows is not rows)
+            sets_in_indicator_table(table)
+            or sets_in_long_table(table)
+            or sets_in_wide_table(table, skipped, is_indexed=table.rows is not rows)
         )
     if skipped:
         lines = "; ".join(f"line {row.number}, {row.text.strip()[:60]!r}" for row in skipped)
@@ -143,9 +147,12 @@ def _sets_in_text(source: Source, gmt_only: bool) -> Entries:
     return entries
 
 
-def _require_western(entries: Entries, text: str, label: str) -> None:
-    """Descriptions in another code page do no harm by themselves."""
-    doubtful = [c for name, members in entries for c in (name, *members) if has_stray_bytes(c)]
+def _require_western(entries: NamedSets, text: str, label: str) -> None:
+    """Refuse names or members that are neither UTF-8 nor plausible Windows-1252.
+
+    Descriptions are not read, so their encoding does not matter by itself.
+    """
+    doubtful = [c for name, members in entries for c in (name, *members) if has_undecoded_bytes(c)]
     if doubtful and not looks_western(text):
         cell = next((cell for cell in doubtful if not looks_western(cell)), doubtful[0])
         number = len(re.findall(r"\r\n?|\n", text.partition(cell.partition('"')[0] or '"')[0])) + 1
@@ -156,20 +163,21 @@ def _require_western(entries: Entries, text: str, label: str) -> None:
         )
 
 
-def _readable(cell: str) -> str:
+def _normalize_cell(cell: str) -> str:
+    """Return a cell with non-UTF-8 bytes read as Windows-1252, and with accents normalised."""
     return cell if cell.isascii() else unicodedata.normalize("NFC", as_western(cell)).strip()
 
 
-def _unweighted(members: list[str]) -> list[str]:
-    """Without padding or repeats, and without Enrichr's weights if every member has one."""
+def _clean_members(members: list[str]) -> list[str]:
+    """Return the members without blanks, repeats, or the weights that Enrichr appends."""
     members = [*filter(None, members)]
     if all(map(_WEIGHTED.fullmatch, members)):
         members = [member.rpartition(",")[0].strip() for member in members]
     return list(dict.fromkeys(members))
 
 
-def _named_apart(entries: Entries, label: str) -> dict[str, list[str]]:
-    """A set that is merely listed twice is kept once."""
+def _with_unique_names(entries: NamedSets, label: str) -> dict[str, list[str]]:
+    """Return the sets as a dict, without exact repeats, numbering sets that share a name."""
     counts = Counter(name for name, _ in entries)
     sets: dict[str, list[str]] = {}
     seen: set[tuple[str, frozenset[str]]] = set()

@@ -20,7 +20,13 @@ from ..containers import (
 )
 from ..finder import ColumnFinder
 from .annotations import is_negated, qualifier_columns, require_one_set_per_cell
-from .headings import PAIRS, candidates, only_repeating, set_and_member, word
+from .headings import (
+    HEADING_PAIRS,
+    normalize_heading,
+    repeating_column,
+    set_and_member,
+    set_and_member_candidates,
+)
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 _WIDE_SHEET = "If each column lists a set, pass table.to_dict('list')."
@@ -36,7 +42,10 @@ def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
     table = as_table(table)
     headings, columns = [*map(as_name, frame_labels(table))], table_columns(table)
     known = set_and_member(headings)
-    if known is None and (flagged := _flagged_sets(table, headings, columns, finder)) is not None:
+    if (
+        known is None
+        and (flagged := _sets_in_indicator_frame(table, headings, columns, finder)) is not None
+    ):
         return flagged
     if known is None and len(headings) != 2:
         raise TypeError(
@@ -56,10 +65,12 @@ def sets_in_table(table: Any, finder: ColumnFinder) -> dict[Name, list[Name]]:
         issubclass(kind, _LISTS) for kind in set(map(type, itertools.chain.from_iterable(rows)))
     )
     if has_lists:
-        rows = [pair for row in rows for pair in itertools.product(*map(_entries, row))]
-    first, second = (_values([row[j] for row in rows]) for j in (0, 1))
+        rows = [pair for row in rows for pair in itertools.product(*map(_cell_as_list, row))]
+    first, second = (_as_names([row[j] for row in rows]) for j in (0, 1))
     # Other headings give way to X's names: "gene" can head the sets, if the members are probes.
-    is_certain = len(headings) > 2 or set(map(word, headings)) in map(set, PAIRS)
+    is_certain = len(headings) > 2 or set(map(normalize_heading, headings)) in map(
+        set, HEADING_PAIRS
+    )
     if not is_certain and _members_come_first(first, second, headings, finder):
         first, second = second, first
     sets: dict[Name, list[Name]] = {}
@@ -78,20 +89,26 @@ def _cells(column: Any) -> list[Any]:
     return column.to_list() if hasattr(type(column), "to_list") else column.to_pylist()
 
 
-def _entries(cell: Any) -> Sequence[Any]:
+def _cell_as_list(cell: Any) -> Sequence[Any]:
+    """Return the items of a cell that holds a collection, or else a list of the cell alone."""
     if isinstance(cell, set | frozenset):
         return sorted(cell, key=str)
     return list(cell) if isinstance(cell, _LISTS) else [cell]
 
 
-def _values(cells: Sequence[Any]) -> list[Name | None]:
+def _as_names(cells: Sequence[Any]) -> list[Name | None]:
+    """Return the cells as plain names, with None for missing values."""
     return [None if is_missing(cell) else as_name(cell) for cell in cells]
 
 
 def _members_come_first(
     first: list[Name | None], second: list[Name | None], headings: list[Name], finder: ColumnFinder
 ) -> bool:
-    """Members are columns of X. If both could be, the headings or the repeats must decide."""
+    """Return whether the first of a long table's two columns holds the members.
+
+    The members are the values that are columns of X. If both columns qualify, the headings or the
+    repeated values decide.
+    """
 
     def are_named(values: list[Name | None]) -> bool:
         distinct = {value for value in values if value is not None}
@@ -100,7 +117,7 @@ def _members_come_first(
     def are_numbers(values: list[Name | None]) -> bool:
         return not {int, float}.isdisjoint(map(type, values))
 
-    sets, members = candidates(headings)
+    sets, members = set_and_member_candidates(headings)
     is_headed = len(sets) == len(members) == 1  # and then the sets were put first
     if is_headed and finder.near_misses(filter(None, second)):
         return False
@@ -109,7 +126,7 @@ def _members_come_first(
         if left != right:
             return left
         if left and not is_headed:
-            if (repeating := only_repeating(first, second)) is not None:
+            if (repeating := repeating_column(first, second)) is not None:
                 return repeating == 1
             if len(members) == 1:
                 return members == [0]
@@ -119,12 +136,12 @@ def _members_come_first(
             )
         if left:
             return False
-    # No member will be found, but the hint needs them.
+    # Neither column names columns of X. Guess which has the members, for the error's hint.
     return not is_headed and len(set(first)) > len(set(second))
 
 
-def _flags(column: Any) -> Flags | None:
-    """Where a column is 1, if it holds nothing but 0, 1 and missing values."""
+def _indicator_mask(column: Any) -> Flags | None:
+    """Return a mask of a column's ones, or None unless it holds only 0, 1 and missing values."""
     values = as_array(column, "groups")
     if values.ndim > 1 or (values.dtype == object and any(isinstance(v, _LISTS) for v in values)):
         return None
@@ -134,13 +151,16 @@ def _flags(column: Any) -> Flags | None:
     return ones if (ones | (values == 0) | (values != values)).all() else None
 
 
-def _flagged_sets(
+def _sets_in_indicator_frame(
     table: Any, headings: list[Name], columns: list[Any], finder: ColumnFinder
 ) -> dict[Name, list[Name]] | None:
-    """The sets of a 0/1 table, whose rows are labelled by its index or its first column."""
+    """Return the gene sets of a 0/1 data frame, or None if the frame has another layout.
+
+    The rows are labelled by the index or by the first column.
+    """
     labels: Sequence[Any] = range(len(table))
-    if len(columns) > 2 and _flags(columns[0]) is None:
-        labels, headings, columns = _values(_cells(columns[0])), headings[1:], columns[1:]
+    if len(columns) > 2 and _indicator_mask(columns[0]) is None:
+        labels, headings, columns = _as_names(_cells(columns[0])), headings[1:], columns[1:]
     elif is_pandas(table):
         labels = [*map(as_name, table.index)]
     is_numbered = list(labels) == list(range(len(table)))
@@ -149,13 +169,13 @@ def _flagged_sets(
         return None  # a long table of indices
     flags = []
     for column in columns:
-        if (found := _flags(column)) is None:
+        if (found := _indicator_mask(column)) is None:
             return None
         flags.append(found)
     if not flags or not len(table):
         return None
     lines: Any = flags
-    if _members_run_across(labels, headings, is_numbered, finder):
+    if _columns_are_members(labels, headings, is_numbered, finder):
         labels, headings, lines = headings, list(labels), np.transpose(flags)
     elif is_numbered and not finder.numeric_names:
         labels = [*map(finder.name, range(finder.n_columns))]
@@ -167,10 +187,10 @@ def _flagged_sets(
     }
 
 
-def _members_run_across(
+def _columns_are_members(
     labels: Sequence[Any], headings: list[Name], is_numbered: bool, finder: ColumnFinder
 ) -> bool:
-    """Whether a 0/1 table's columns are the members, as opposed to its rows."""
+    """Return whether a 0/1 table has a member in each column and a set in each row."""
     down = 0 if is_numbered else len(finder.position.keys() & set(labels))
     across = sum(isinstance(name, str) and name in finder.position for name in headings)
     by_position = is_numbered and len(labels) == finder.n_columns

@@ -1,4 +1,4 @@
-"""What people and programs call the columns of a table of sets."""
+"""Recognise the columns of sets and of members by their headings."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..._runtime.types import Name
 
 # As decoupler, msigdbr, OmniPath and CORUM write them, among columns that could be taken for them.
-PAIRS = (
+HEADING_PAIRS = (
     ("source", "target"),
     ("gsname", "genesymbol"),
     ("geneset", "genesymbol"),
@@ -24,14 +24,15 @@ _MEMBERS = (
 )
 
 
-def word(heading: Name) -> str:
+def normalize_heading(heading: Name) -> str:
+    """Return a heading in lower case, with only its letters and digits."""
     return re.sub(r"[\W_]", "", str(heading)).lower()
 
 
-def candidates(headings: Sequence[Name]) -> tuple[list[int], list[int]]:
-    """The places of the columns that are headed as sets, and of those headed as members."""
-    words = [word(heading) for heading in headings]
-    for first, second in PAIRS:
+def set_and_member_candidates(headings: Sequence[Name]) -> tuple[list[int], list[int]]:
+    """Return the positions of the headings that suggest sets, and of those that suggest members."""
+    words = [normalize_heading(heading) for heading in headings]
+    for first, second in HEADING_PAIRS:
         if first in words and second in words:
             return [words.index(first)], [words.index(second)]
 
@@ -43,21 +44,21 @@ def candidates(headings: Sequence[Name]) -> tuple[list[int], list[int]]:
 
 
 def set_and_member(headings: Sequence[Name]) -> tuple[int, int] | None:
-    """The places of the two columns of a long table, if its headings leave no doubt."""
-    sets, members = candidates(headings)
+    """Return the positions of the set column and the member column, or None if unclear."""
+    sets, members = set_and_member_candidates(headings)
     return (sets[0], members[0]) if len(sets) == len(members) == 1 else None
 
 
 def set_ids(headings: Sequence[Name], names: int) -> list[int]:
-    """The place of any column that has the IDs of the sets named in column `names`."""
-    wanted = word(headings[names]).removesuffix("name") + "id"
-    return [j for j, heading in enumerate(headings) if word(heading) == wanted][:1]
+    """Return, in a list of at most one, the position of the column of IDs for column `names`."""
+    wanted = normalize_heading(headings[names]).removesuffix("name") + "id"
+    return [j for j, heading in enumerate(headings) if normalize_heading(heading) == wanted][:1]
 
 
-def only_repeating(first: Sequence[object], second: Sequence[object]) -> int | None:
-    """Which of two columns often repeats a value, while the other never does.
+def repeating_column(first: Sequence[object], second: Sequence[object]) -> int | None:
+    """Return which column (0 or 1) often repeats values while the other never does, or None.
 
-    That one holds the sets, since the other reading gives every set a single member.
+    That column holds the sets, since the other reading gives every set a single member.
     """
     columns = [[value for value in column if value not in (None, "")] for column in (first, second)]
     for j, (own, other) in enumerate((columns, columns[::-1])):

@@ -5,27 +5,29 @@ import re
 from typing import Any
 
 from .annotations import is_negated, qualifier_columns
-from .headings import candidates, set_and_member
-from .long_layout import listed, long_sets
-from .table import Entries
+from .headings import set_and_member, set_and_member_candidates
+from .long_layout import sets_from_pairs, split_member_lists
+from .table import NamedSets
 
 # A GMT file can start with a bracket too, as in "[2Fe-2S] cluster assembly".
 _START = re.compile(r'\s*(?:(?:#|//|```).*\n\s*+){0,9}(\{\s*["\'}]|\[\s*[\[{"\]])')
 
 
-class _Object(tuple[tuple[str, Any], ...]):
-    """An object's pairs, of which a dict would keep only the last for each key."""
+class _JsonObject(tuple[tuple[str, Any], ...]):
+    """Holds a JSON object as (key, value) pairs, so that repeated keys are all kept."""
 
 
 def is_json(text: str) -> bool:
+    """Return whether the text starts like JSON."""
     return _START.match(text) is not None
 
 
-def sets_in_json(text: str, label: str) -> Entries:
+def sets_in_json(text: str, label: str) -> NamedSets:
+    """Return the gene sets in JSON text. `label` names the file in errors."""
     try:
         content = json.loads(
             text,
-            object_pairs_hook=_Object,
+            object_pairs_hook=_JsonObject,
             parse_int=str,
             parse_float=lambda number: number.removesuffix(".0"),  # an ID beside a missing one
             parse_constant=lambda _: None,
@@ -42,17 +44,18 @@ def sets_in_json(text: str, label: str) -> Entries:
             if any(len(column) != len(names) for column in qualifiers):
                 raise ValueError(f"{label} lacks the qualifier of some rows. Give each row one.")
             rows = zip(names, members, *qualifiers, strict=True)
-            return long_sets([row[:2] for row in rows if not is_negated(row[2:])], label)
+            return sets_from_pairs([row[:2] for row in rows if not is_negated(row[2:])], label)
     if entries and all(isinstance(value, str) for _, value in content):
         names, cells = [name for name, _ in entries], [members[0] for _, members in entries]
-        return list(zip(names, listed(cells), strict=True))
+        return list(zip(names, split_member_lists(cells), strict=True))
     return entries
 
 
 def _members(value: Any, where: str) -> list[str]:
-    if isinstance(value, _Object):
+    """Return the members in a JSON list, a single name, or an object of MSigDB or pandas."""
+    if isinstance(value, _JsonObject):
         keys = [key for key, _ in value]
-        if len(places := candidates(keys)[1]) == 1:  # as MSigDB's geneSymbols
+        if len(places := set_and_member_candidates(keys)[1]) == 1:  # as MSigDB's geneSymbols
             value = value[places[0]][1]
         elif keys == [str(row) for row in range(len(keys))]:  # as pandas writes a column
             value = [member for _, member in value]
@@ -65,13 +68,13 @@ def _members(value: Any, where: str) -> list[str]:
     return [(member or "").strip() for member in members]
 
 
-def _from_records(records: list[Any], label: str) -> Entries:
-    """Each record has a set's name, and a member or a list of them."""
-    entries: Entries = []
+def _from_records(records: list[Any], label: str) -> NamedSets:
+    """Return the gene sets in JSON records, each with a set's name and one or more members."""
+    entries: NamedSets = []
     pairs: list[tuple[str, str]] = []
     for number, record in enumerate(records, 1):
-        keys = [key for key, _ in record] if isinstance(record, _Object) else []
-        sets, members = candidates(keys)
+        keys = [key for key, _ in record] if isinstance(record, _JsonObject) else []
+        sets, members = set_and_member_candidates(keys)
         if len(sets) == 1 and not members and pairs:  # R leaves out a missing value
             continue
         if len(sets) != 1 or len(members) != 1 or not isinstance(record[sets[0]][1], str | None):
@@ -87,4 +90,4 @@ def _from_records(records: list[Any], label: str) -> Entries:
             entries.append((name, found))
         else:
             pairs += [(name, member) for member in found]
-    return entries + (long_sets(pairs, label) if pairs else [])
+    return entries + (sets_from_pairs(pairs, label) if pairs else [])

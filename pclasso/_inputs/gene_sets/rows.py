@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .headings import set_and_member, word
+from .headings import normalize_heading, set_and_member
 from .likeness import repeats_often
 
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars", " ": "spaces"}
@@ -16,22 +16,26 @@ _INDEX_HEADING = re.compile(r"|x|1|unnamed0|index|row(id|names?)?")  # readr cal
 
 
 class Row(NamedTuple):
+    """Holds one line of a text file: its line number, its text and its cells."""
+
     number: int
     text: str
     cells: list[str]  # up to the last one that is not empty
 
 
 def split_rows(text: str, label: str) -> tuple[str, list[Row]]:
-    """The separator, and the rows that are neither empty nor comments."""
+    """Return the detected separator, and the rows that are neither empty nor comments."""
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _separator(text, label)
+        separator = _detect_separator(text, label)
     rows = (Row(n, line, _cells(line, separator)) for n, line in _lines(text, separator))
-    return separator, [row for row in rows if len(row.cells) > row.text.startswith("#")]
+    # A line that starts with "#" is a comment only if it has a single cell.
+    return separator, [r for r in rows if len(r.cells) > (1 if r.text.startswith("#") else 0)]
 
 
-def _separator(text: str, label: str) -> str:
+def _detect_separator(text: str, label: str) -> str:
+    """Return the character that separates the cells of the text."""
     for line in re.split("[\r\n]+", text, maxsplit=_MOST_TITLES + 1)[: _MOST_TITLES + 1]:
         for mark in "\t" if "\t" in line else ",;|":
             if set_and_member(line.split(mark)):
@@ -55,7 +59,7 @@ def _separator(text: str, label: str) -> str:
 
 
 def _lines(text: str, separator: str) -> Iterator[tuple[int, str]]:
-    """Each line and its number. A spreadsheet's quoted cell can hold line breaks."""
+    """Yield each line's number and text. A line break inside a quoted cell does not end a line."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     quoted_cell = rf'"(?<![^\n{separator}]")(?:[^"\t]|"")*+"(?![^\n{separator}])'
     number = 1
@@ -65,7 +69,10 @@ def _lines(text: str, separator: str) -> Iterator[tuple[int, str]]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    """Unlike the csv module's, a stray quote here cannot swallow the lines after it."""
+    """Split a line into cells, and drop empty cells at its end.
+
+    The csv module is not used, because there a stray quote joins all the following lines.
+    """
     if '"' not in line:
         cells = [cell.strip() for cell in line.split(separator)]
     else:
@@ -78,7 +85,10 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def without_titles(rows: list[Row], separator: str) -> tuple[list[Row], list[Row]]:
-    """The titles, and the rest. With tabs, a name and a description are an empty set."""
+    """Split the rows into the title lines at the top and the table below them.
+
+    With tabs, a row of only a name and a description is an empty set, not a title.
+    """
     width = max((len(row.cells) for row in rows), default=0)
     least = 2 if separator == "\t" or width == 2 else 3
     top = rows[: _MOST_TITLES + 1]
@@ -88,7 +98,10 @@ def without_titles(rows: list[Row], separator: str) -> tuple[list[Row], list[Row
 
 
 def _heads_long_table(rows: list[Row], i: int) -> bool:
-    """Headings alone do not show it, since SET and TF are genes."""
+    """Return whether row `i` is the header of a table with a row for each membership.
+
+    Its words alone do not settle that, because SET and TF are also genes.
+    """
     header = rows[i].cells
     if (places := set_and_member(header)) is None:
         return False
@@ -99,12 +112,12 @@ def _heads_long_table(rows: list[Row], i: int) -> bool:
 
 
 def without_index(rows: list[Row]) -> list[Row]:
-    """The rows without the row numbers of R or pandas, or else `rows` itself."""
+    """Return the rows without the row numbers of R or pandas, or `rows` itself if it has none."""
     header, body = rows[0], rows[1:]
     numbers = [row.cells[0] for row in body]
     if not (body and all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(body)):
         return rows
-    if header.cells[0] != "1" and _INDEX_HEADING.fullmatch(word(header.cells[0])):
+    if header.cells[0] != "1" and _INDEX_HEADING.fullmatch(normalize_heading(header.cells[0])):
         header = header._replace(cells=header.cells[1:])
     elif header.cells[0].isdecimal() or numbers[0] != "1":
         return rows

@@ -18,33 +18,36 @@ _CHUNK = 1 << 20
 _OTHER_PACKING = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]", re.DOTALL)
 
 
-class Source(NamedTuple):
+class TextFile(NamedTuple):
+    """Holds a file's decoded text, its name for messages, and its extension."""
+
     text: str
     label: str  # what messages call it
     suffix: str  # of the innermost file's name, in lower case
 
 
-def read_source(file: Any, encoding: str | None) -> Source:
+def read_text_file(file: Any, encoding: str | None) -> TextFile:
+    """Read a path or a stream, unpack any gzip or zip, and decode the text."""
     is_open = hasattr(file, "read")
     name = label = str(getattr(file, "name", "") or "The file") if is_open else os.fsdecode(file)
     with (
         contextlib.nullcontext(file) if is_open else open(os.path.expanduser(label), "rb") as stream
     ):
-        content = _within_limit(stream, label)
+        content = _read_within_limit(stream, label)
     if not isinstance(content, str):
         content = _without_gzip(content, label)
         if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            content, name = _only_entry(content, label)
+            content, name = _unzip_single_file(content, label)
         content = _without_gzip(content, label)
         if _OTHER_PACKING.match(content):
             raise ValueError(f"{label} is packed with tar, bzip2, xz or zstd. Unpack it first.")
         content = decoded(content, label, encoding)
     suffix = os.path.splitext(name.lower().removesuffix(".gz").removesuffix(".txt"))[1]
-    return Source(content.lstrip("\ufeff"), label, suffix)
+    return TextFile(content.lstrip("\ufeff"), label, suffix)
 
 
-def _within_limit(stream: Any, label: str) -> Any:
-    """All that is left in a stream, which may give less than it is asked for at each call."""
+def _read_within_limit(stream: Any, label: str) -> Any:
+    """Read a stream to its end, and refuse one that exceeds the size limit."""
     chunks, size = [], 0
     try:
         while chunk := stream.read(_CHUNK):
@@ -61,20 +64,22 @@ def _within_limit(stream: Any, label: str) -> Any:
 
 
 def _without_gzip(content: bytes, label: str) -> bytes:
+    """Return the bytes decompressed if they are gzipped, and otherwise unchanged."""
     try:
         if content.startswith(b"\x1f\x8b"):
-            content = _within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), label)
+            content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), label)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"{label} is a damaged gzip file: {error}") from error
     return content
 
 
-def _only_entry(content: bytes, label: str) -> tuple[bytes, str]:
+def _unzip_single_file(content: bytes, label: str) -> tuple[bytes, str]:
+    """Return the content and the name of the only file in a zip archive."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
                 raise ValueError(f"{label} is a workbook, not text. Save the sheet as CSV.")
-            entries = [entry for entry in archive.infolist() if not _is_clutter(entry)]
+            entries = [entry for entry in archive.infolist() if not _is_folder_or_hidden(entry)]
             if len(entries) != 1:
                 raise ValueError(
                     f"{label} must hold one file, but holds "
@@ -87,13 +92,13 @@ def _only_entry(content: bytes, label: str) -> tuple[bytes, str]:
             if entry.flag_bits & 1 or not is_bounded:
                 raise ValueError(f"{label} is encrypted or unusually compressed. Unzip it first.")
             with archive.open(entry) as stream:
-                return _within_limit(stream, label), entry.filename
+                return _read_within_limit(stream, label), entry.filename
     except (zipfile.BadZipFile, EOFError, NotImplementedError, zlib.error) as error:
         raise ValueError(f"{label} is a damaged zip file: {error}") from error
 
 
-def _is_clutter(entry: zipfile.ZipInfo) -> bool:
-    """Folders, and what macOS and Windows add to them."""
+def _is_folder_or_hidden(entry: zipfile.ZipInfo) -> bool:
+    """Return whether a zip entry is a folder, or a hidden file such as macOS and Windows add."""
     path = pathlib.PurePosixPath(entry.filename)
     is_hidden = path.name.startswith(".") or path.name in ("Thumbs.db", "desktop.ini")
     return entry.is_dir() or is_hidden or "__MACOSX" in path.parts

@@ -6,48 +6,54 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..._runtime.notices import listing
-from .headings import set_and_member, word
+from .headings import normalize_heading, set_and_member
 from .likeness import Lines, repeats_often
 from .rows import Row
-from .source import Source
+from .source import TextFile
 
-Entries = list[tuple[str, list[str]]]  # names may repeat
+NamedSets = list[tuple[str, list[str]]]  # names may repeat
 MISSING = frozenset(("", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL"))  # "na" is a gene of flies
-HEAD_THEM = "Head the column of sets 'set' and that of members 'member'"
+HEADING_ADVICE = "Head the column of sets 'set' and that of members 'member'"
 _NAME_HEADING = re.compile(r"(gene|gs|standard)?(set|pathway|term|signature|group)?s?(name|id)?")
 _ABOUT_HEADING = re.compile(r".*(desc|description|url|link|source|notes?|comments?|info)")
 _MEMBER_HEADING = re.compile(r"(gene|member|symbol|feature|protein|id|name|list|unnamed|s)*\d*")
 _NUMBERED = re.compile(r"(|v|x|col|column|field|unnamed)(\d{1,9})")
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
+    """Holds a file split into rows of cells, and whether the caller accepts only GMT."""
+
     rows: list[Row]
     separator: str
-    source: Source
+    source: TextFile
     gmt_only: bool
 
-    def require_any_format(self, found: str) -> None:
+    def refuse_if_gmt_only(self, found: str) -> None:
+        """Raise an error if only GMT is accepted. `found` describes the file's actual layout."""
         if self.gmt_only:
-            raise not_gmt(self.source.label, found)
+            raise not_gmt_error(self.source.label, found)
 
 
-def not_gmt(label: str, found: str) -> ValueError:
+def not_gmt_error(label: str, found: str) -> ValueError:
+    """Return the error for a file that `read_gmt` found to have another format."""
     return ValueError(f"{label} is not GMT, but {found}. Read it with read_gene_sets.")
 
 
-def unclear_long(label: str, header: Sequence[str]) -> ValueError:
+def unclear_columns_error(label: str, header: Sequence[str]) -> ValueError:
+    """Return the error for a long table whose header does not identify sets and members."""
     return ValueError(
         f"{label} looks like a long table, but its first row ({listing(header)}) does not say "
-        f"which columns to read. {HEAD_THEM}, and no others like them."
+        f"which columns to read. {HEADING_ADVICE}, and no others like them."
     )
 
 
 def transposed(lines: Lines) -> list[Sequence[str]]:
+    """Return the columns of the lines, with short lines padded by empty cells."""
     return list(itertools.zip_longest(*lines, fillvalue=""))
 
 
 def whole_ids(cells: Sequence[str]) -> list[str]:
-    """pandas writes a column of whole numbers as 11.0 and so on, if one of them is missing."""
+    """Return the cells without the ".0" that pandas adds to integer ids if one is missing."""
     filled = [cell for cell in cells if cell not in MISSING]
     if len(filled) < len(cells) and all(re.fullmatch(r"\d+\.0", cell) for cell in filled):
         return [cell.removesuffix(".0") for cell in cells]
@@ -55,13 +61,14 @@ def whole_ids(cells: Sequence[str]) -> list[str]:
 
 
 def names_repeat(cells: Sequence[str]) -> bool:
+    """Return whether the non-missing cells repeat often, as set names in a long table do."""
     return repeats_often([cell for cell in cells if cell not in MISSING])
 
 
 def is_header(rows: list[Row]) -> bool:
-    """Whether the first row heads a GMT file's columns, or merely numbers them."""
+    """Return whether the first row holds headings or numbers for a GMT file's columns."""
     row, others = rows[0], rows[1:]
-    words = [word(cell) for cell in row.cells]
+    words = [normalize_heading(cell) for cell in row.cells]
     numbered = [_NUMBERED.fullmatch(word) for word in words if word]
     numbers = [int(match[2]) for match in numbered if match]
     if len(numbers) == len(numbered) > 2 and len({match[1] for match in numbered if match}) == 1:

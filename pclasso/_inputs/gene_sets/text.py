@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import re
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
@@ -27,7 +27,7 @@ _MOST_ACCENTS = 3  # in a row, in a Western word
 
 
 def decoded(content: bytes, label: str, encoding: str | None) -> str:
-    """The text. Without `encoding`, bytes that are not UTF-8 are left for `as_western`."""
+    """Return the bytes as text. Without `encoding`, non-UTF-8 bytes are kept for `as_western`."""
     if encoding is not None:
         try:
             return content.decode(encoding)
@@ -35,21 +35,21 @@ def decoded(content: bytes, label: str, encoding: str | None) -> str:
             raise ValueError(f"encoding={encoding!r} is not a text encoding.") from error
         except UnicodeError as error:
             raise ValueError(f"{label} is not in encoding={encoding!r}: {error}.") from error
-    encodings = [name for name, marks in _MARKS.items() if content.startswith(marks)][:1]
+    encodings = [name for name, marks in _BYTE_ORDER_MARKS.items() if content.startswith(marks)][:1]
     start = content[:1000]
     if not encodings and start.count(0) > _MOST_NULS * len(start):  # UTF-16 with no mark
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     with contextlib.suppress(UnicodeDecodeError):
         text = content.decode(*encodings or ["utf-8", "surrogateescape"])
         if "\0" not in text:
-            return _WORD.sub(_without_chance_utf8, text) if has_stray_bytes(text) else text
+            return _WORD.sub(_undo_accidental_utf8, text) if has_undecoded_bytes(text) else text
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"{label} is damaged, or not text: line {line} has a NUL character.")
     raise ValueError(f"{label} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
-def _without_chance_utf8(word: re.Match[str]) -> str:
-    """Some bytes of a word in a code page are valid UTF-8 by chance. Make them stray too."""
+def _undo_accidental_utf8(word: re.Match[str]) -> str:
+    """Return a Windows-1252 word with the bytes that were valid UTF-8 by chance undecoded again."""
     return "".join(
         sign
         if sign.encode("cp1252", "ignore")
@@ -58,16 +58,18 @@ def _without_chance_utf8(word: re.Match[str]) -> str:
     )
 
 
-def has_stray_bytes(text: str) -> bool:
+def has_undecoded_bytes(text: str) -> bool:
+    """Return whether the text holds bytes that were not valid UTF-8, as surrogate escapes."""
     return not text.isascii() and _STRAY_RUN.search(text) is not None
 
 
 def as_western(text: str) -> str:
+    """Return the text with its undecoded bytes read as Windows-1252."""
     return text if text.isascii() else text.translate(_WESTERN)
 
 
 def looks_western(text: str) -> bool:
-    """Whether its stray bytes are a few accents among plain letters, as no other script's are."""
+    """Return whether the undecoded bytes look like Windows-1252: a few accents in Latin words."""
     for run in _STRAY_RUN.finditer(text):
         signs = [sign for sign in as_western(run[0]) if sign not in _TYPOGRAPHY]
         beside = text[max(run.start() - 1, 0) : run.start()] + text[run.end() : run.end() + 1]

@@ -4,35 +4,40 @@ import itertools
 from collections.abc import Sequence
 
 from ..._runtime.notices import listing, warn
-from .likeness import Lines, are_described, start_with_labels
+from .likeness import Lines, have_descriptions, start_with_labels
 from .rows import SEPARATORS, Row
 from .table import (
-    HEAD_THEM,
+    HEADING_ADVICE,
     MISSING,
-    Entries,
-    Table,
+    NamedSets,
+    TextTable,
     is_header,
     names_repeat,
     transposed,
-    unclear_long,
+    unclear_columns_error,
     whole_ids,
 )
 
 
-def sets_in_wide(table: Table, skipped: list[Row], is_indexed: bool) -> Entries:
-    """A set in each row or in each column. A header that names no sets is added to `skipped`."""
+def sets_in_wide_table(table: TextTable, skipped: list[Row], is_indexed: bool) -> NamedSets:
+    """Return the gene sets of a table that has one in each row or one in each column.
+
+    A header that names no sets is appended to `skipped`. `is_indexed` says that row numbers were
+    removed from the table.
+    """
     table = table if table.gmt_only else table._replace(rows=_without_footnotes(table))
     is_headed = len(table.rows) > 1 and is_header(table.rows)
-    rows = table.rows[is_headed:]
+    n_headers = 1 if is_headed else 0
+    rows = table.rows[n_headers:]
     lines = [row.cells for row in rows]
-    # R and pandas write an index only beside a header, so that one names the sets.
-    if (is_indexed and not is_headed) or _runs_down(table, lines):
-        table.require_any_format("GMX or a wide table, with a set in each column")
+    # R and pandas write an index only beside a header, so with an index the header names the sets.
+    if (is_indexed and not is_headed) or _columns_are_sets(table, lines):
+        table.refuse_if_gmt_only("GMX or a wide table, with a set in each column")
         if is_headed and not start_with_labels(transposed(lines)):
             return _from_columns(table, table.rows)  # sets that are numbered, as clusters are
-        skipped.extend(table.rows[:is_headed])
+        skipped.extend(table.rows[:n_headers])
         return _from_columns(table, rows)
-    skipped.extend(table.rows[:is_headed])
+    skipped.extend(table.rows[:n_headers])
     for number, text, cells in rows:
         where = f"{table.source.label}, line {number},"
         if table.separator not in text:
@@ -43,15 +48,16 @@ def sets_in_wide(table: Table, skipped: list[Row], is_indexed: bool) -> Entries:
         if not cells[0]:
             raise ValueError(f"{where} has members but no name in its first cell.")
     has_members = any(len(line) > 2 for line in lines)
-    return _entries(table, lines, expects_descriptions=True) if has_members else []
+    return _sets_from_lines(table, lines, expects_descriptions=True) if has_members else []
 
 
 def _has_gap(line: Sequence[str]) -> bool:
+    """Return whether a missing cell is followed by a filled one."""
     return any(a in MISSING and b not in MISSING for a, b in itertools.pairwise(line))
 
 
-def _runs_down(table: Table, lines: Lines) -> bool:
-    """Whether each column is a set. The file's name decides where its content does not."""
+def _columns_are_sets(table: TextTable, lines: Lines) -> bool:
+    """Return whether each column is a set, judged by the content or else by the file's name."""
     suffix, width = table.source.suffix, len(lines[0])
     if width < max(map(len, lines)) or lines[0][1:2] == [""]:
         return False
@@ -70,15 +76,16 @@ def _runs_down(table: Table, lines: Lines) -> bool:
     raise ValueError(
         f"{table.source.label} could hold a set in each row or in each column, or a membership in "
         "each row. For sets, end its name with .gmt for rows or .gmx for columns. For memberships: "
-        f"{HEAD_THEM.lower()}."
+        f"{HEADING_ADVICE.lower()}."
     )
 
 
-def _from_columns(table: Table, rows: list[Row]) -> Entries:
+def _from_columns(table: TextTable, rows: list[Row]) -> NamedSets:
+    """Return the gene sets of rows that have a set in each column, headed by its name."""
     columns = transposed([row.cells for row in rows])
     for number, column in enumerate(columns, 1):
         if names_repeat(column):
-            raise unclear_long(table.source.label, rows[0].cells)
+            raise unclear_columns_error(table.source.label, rows[0].cells)
         if not column[0] and any(column):
             raise ValueError(
                 f"{table.source.label}, line {rows[0].number}, has no name for the set in column "
@@ -87,11 +94,17 @@ def _from_columns(table: Table, rows: list[Row]) -> Entries:
     # A row of empty descriptions has been dropped, like any empty row.
     adjacent = len(rows) > 1 and rows[1].number == rows[0].number + 1
     named = [[name, *whole_ids(cells)] for name, *cells in columns if name]
-    return _entries(table, named, expects_descriptions=adjacent and table.source.suffix == ".gmx")
+    return _sets_from_lines(
+        table, named, expects_descriptions=adjacent and table.source.suffix == ".gmx"
+    )
 
 
-def _without_footnotes(table: Table) -> list[Row]:
-    """Those are phrases alone in their rows, below an empty row, where no member has a space."""
+def _without_footnotes(table: TextTable) -> list[Row]:
+    """Return the rows without any footnotes at the end, and warn if there were some.
+
+    A footnote is a phrase alone in its row, below an empty row, in a table whose members have no
+    spaces.
+    """
     rows, end = table.rows, len(table.rows)
     while end > 2 and len(rows[end - 1].cells) == 1 and " " in rows[end - 1].cells[0]:
         end -= 1
@@ -103,11 +116,14 @@ def _without_footnotes(table: Table) -> list[Row]:
     return rows[:end]
 
 
-def _entries(table: Table, lines: Lines, expects_descriptions: bool) -> Entries:
-    """A second cell that may be a member is kept, except by `read_gmt`, which never kept one."""
+def _sets_from_lines(table: TextTable, lines: Lines, expects_descriptions: bool) -> NamedSets:
+    """Return a gene set for each line of a name, perhaps a description, and members.
+
+    A second cell that may be a member is kept, except by `read_gmt`, which always skips it.
+    """
     if len(lines) > 1 and len(set(map(len, lines))) == 1:  # R pads a table with NA
         lines = [[*line[:2], *_unpadded(line[2:])] for line in lines]
-    described = are_described(lines, expects_descriptions)
+    described = have_descriptions(lines, expects_descriptions)
     if not described and expects_descriptions and any(any(line[2:]) for line in lines):
         outcome = (
             "skipped, so each set may have lost its first member. read_gene_sets keeps them"
@@ -125,4 +141,5 @@ def _entries(table: Table, lines: Lines, expects_descriptions: bool) -> Entries:
 
 
 def _unpadded(cells: Sequence[str]) -> list[str]:
+    """Return the cells without the missing values at their end."""
     return [*itertools.dropwhile(MISSING.__contains__, reversed(cells))][::-1]
