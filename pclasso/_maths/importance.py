@@ -59,22 +59,29 @@ def covariances(
     summed = np.bincount(entries, coef.data, count * width).reshape(
         count * n_responses, len(active)
     )
-    with_whole = _covariance_with_predictor(
+    with_predictor = np.zeros((count + 2, width))  # the path has no solution beyond either end
+    with_predictor[1:-1] = _covariance_with_predictor(
         design, np.searchsorted(used, active), summed.astype(float)
-    ).ravel()
+    ).reshape(count, width)
     owners, n_owners = cell_owners(groups, covariates)
-    cells, size = owners[memberships] * n_responses + responses, n_owners * n_responses
+    n_cells = n_owners * n_responses
+    cells = rows * n_cells + owners[memberships] * n_responses + responses
 
-    def parts(lag: int) -> sparse.csr_array:
+    def with_solution(lag: int) -> Floats:
         """Return the covariances of each solution's parts with the solution `lag` later."""
-        kept = (rows + lag >= 0) & (rows + lag < count)
-        values = coef.data[kept] * with_whole[entries[kept] + lag * width]
-        places = (rows[kept] + max(lag, 0)) * size + cells[kept]
-        return sparse.csr_array(
-            np.bincount(places, values, count * size).reshape(count, size), dtype=float
-        )
+        terms = coef.data * with_predictor[1 + lag :].ravel()[entries]
+        return np.bincount(cells, terms, count * n_cells).reshape(count, n_cells).astype(float)
 
-    return Covariances(parts(0), parts(1) + parts(-1))
+    cross = with_solution(-1)
+    cross[1:] += with_solution(1)[:-1]
+    return Covariances(_compressed(with_solution(0)), _compressed(cross))
+
+
+def _compressed(table: Floats) -> sparse.csr_array:
+    """Return a table as a CSR matrix, in a fraction of the time of SciPy's own conversion."""
+    rows, columns = np.nonzero(table)
+    starts = np.searchsorted(rows, np.arange(len(table) + 1))
+    return sparse.csr_array((table[rows, columns], columns, starts), shape=table.shape)
 
 
 def _covariance_with_predictor(design: Design, columns: Indices, coef: Floats) -> Floats:

@@ -27,6 +27,7 @@ PANELS = {
         ("HSMM, Gene Ontology", f"cross_validate, {_GO}", ""),
         ("HSMM, KEGG", f"cross_validate, {_KEGG}", ""),
         ("BlogFeedback", "cross_validate, Blog", ""),
+        ("100 x 500", "cross_validate, 100 x", ""),
         ("1000 x 5000", "cross_validate, 1000", ""),
     ],
     "adelie's group lasso": [

@@ -56,9 +56,9 @@ def single_cell(quick):
 
 
 def cross_validation(quick):
-    n, p = (100, 500) if quick else (1000, 5000)
-    trial = Trial(f"{n} x {p}, rho 0.3", workloads.grouped(n, p, 0.3))
-    yield trial.beside(trial.cross_validate(), peers.CV_GLMNET, 1.3)
+    for n, p, target in [(100, 500, 6), (1000, 5000, 1.3)][: 1 if quick else 2]:
+        trial = Trial(f"{n} x {p}, rho 0.3", workloads.grouped(n, p, 0.3))
+        yield trial.beside(trial.cross_validate(), peers.CV_GLMNET, target)
 
 
 def p53(quick):
@@ -75,7 +75,7 @@ def kegg(quick):
 def go(quick):
     trial = Trial(*workloads.hsmm("GO", quick))
     yield within_memory(trial.beside(trial.fit(ratio=0.9), peers.GLMNET, 4), 2000)
-    yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 5), 2000)
+    yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 6), 2000)
 
 
 def blog(quick):
