@@ -8,14 +8,15 @@ import numpy as np
 from numpy import ndarray
 
 from . import losses
-from .problem import Intercept, Problem
+from .objective import Intercept, Problem
 
 
 def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[Intercept, ndarray]:
-    """The intercept and coefficients. A `radius` adds the constraint |b|_1 <= radius."""
+    """Return (b0, b) at `lam`. A `radius` adds the constraint |b|_1 <= radius."""
     # Here b has a column for each class or response.
     offset = problem.offset.reshape(len(problem.Z), -1)
-    b0, b = cp.Variable((1, offset.shape[1])), cp.Variable((problem.Z.shape[1], offset.shape[1]))
+    b0 = cp.Variable((1, offset.shape[1]))
+    b = cp.Variable((problem.Z.shape[1], offset.shape[1]))
     values, vectors = np.linalg.eigh(problem.Q)
     root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
     norms = sum(norm.weight * cp.norm(norm.root @ b[norm.members], "fro") for norm in problem.norms)
@@ -42,12 +43,13 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[In
             model.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
         except cp.SolverError:
             model.solve(cp.SCS, eps=1e-9)
-    intercept = b0.value[0] * problem.has_intercept
+    intercept = b0.value[0] if problem.has_intercept else np.zeros(offset.shape[1])
     coef = np.clip(b.value.T, problem.lower, problem.upper)
     return (intercept, coef) if problem.offset.ndim == 2 else (float(intercept[0]), coef[0])
 
 
 def _loss(problem: Problem, eta: Any) -> Any:
+    """Return the family's loss as a CVXPY expression in the linear predictor eta."""
     y, w = problem.y, problem.w
     if problem.family == "multinomial":
         return w @ (cp.log_sum_exp(eta, axis=1) - eta[np.arange(len(y)), y.astype(int)])
@@ -60,6 +62,6 @@ def _loss(problem: Problem, eta: Any) -> Any:
         return w @ cp.exp(eta) - (w * y) @ eta
     terms = zip(*losses.risk_sets(y, w, problem.ties, problem.strata), strict=True)
     return -(w * y[:, -1]) @ eta + sum(
-        weight * cp.log_sum_exp(eta[shares > -np.inf] + shares[shares > -np.inf])
-        for weight, shares in terms
+        weight * cp.log_sum_exp(eta[log_weights > -np.inf] + log_weights[log_weights > -np.inf])
+        for weight, log_weights in terms
     )

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from reference import algorithm1, convex, losses, proximal
+import pclasso
+from reference import algorithm1, convex, losses, paper, proximal
 from reference.problem import make_problem
 
 from . import outside
@@ -38,6 +39,51 @@ EXTRAS = {
     ),
     "standardize": True,
 }
+
+
+# The paper's case has no overlap. The columns are in very different units, and 8 is in no group.
+UNITS = np.array([1, 3, 0.3, 20, 1, 0.05, 1, 2, 5])
+PAPER_CASES = {
+    "tall": (X * UNITS + 7, [[5, 0, 2, 6], [4, 1, 3], [7]]),
+    "wide": (X[:6] * UNITS, [[0, 1, 2, 3, 4, 5, 7], [6], [8]]),
+    "repeated column": (X[:, [0, 1, 1, 2, 3, 3, 8]], [[0, 1, 2, 3], [4, 5]]),
+}
+
+
+@pytest.mark.parametrize("ratio", [0.3, 1])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("case", PAPER_CASES)
+def test_the_papers_case_agrees_with_the_reference_cvxpy_and_pclasso(case, family, ratio):
+    X, groups = PAPER_CASES[case]
+    y, lambdas = Y[family][: len(X)], [0.1, 0.03]
+    short = paper.PaperProblem(X, y, groups, ratio, family)
+    general = make_problem(X, y, groups, ratio=ratio, family=family)
+    path = pclasso.fit(X, y, groups, ratio=ratio, family=family, lambdas=lambdas, tol=1e-8)
+    assert short.theta == pytest.approx(general.theta)
+    assert short.theta == pytest.approx(path.theta)
+
+    solutions = paper.algorithm_1(short, lambdas)
+    for lam, (b0, b), eta in zip(lambdas, solutions, path.predict(X, kind="link").T, strict=True):
+        assert b.any()
+        assert general.kkt_violation(b0, b[general.columns], lam) <= 2e-8 * lam
+        assert_close(b0 + short.X @ b, eta, 1e-5)
+        by_cvxpy = short.objective(*paper.solve_with_cvxpy(short, lam), lam)
+        assert short.objective(b0, b, lam) == pytest.approx(by_cvxpy, abs=1e-6)
+        # Away from the solution, each of the three kinds of KKT condition can be the worst.
+        for wrong_b0, wrong_b in (b0 + 5, b), (b0, 1.1 * b), (b0, 0 * b):
+            point = wrong_b0, wrong_b[general.columns], lam
+            ours = wrong_b0, wrong_b, lam
+            assert short.objective(*ours) == pytest.approx(general.objective(*point))
+            assert short.kkt_violation(*ours) == pytest.approx(general.kkt_violation(*point))
+
+
+def test_the_papers_case_refuses_what_it_cannot_solve():
+    with pytest.raises(ValueError, match="overlap"):
+        paper.PaperProblem(X, Y["gaussian"], GROUPS, 0.5)
+    with pytest.raises(ValueError, match="poisson"):
+        paper.PaperProblem(X, Y["poisson"], [[0, 1]], 0.5, "poisson")
+    with pytest.raises(ArithmeticError, match="max_sweeps"):
+        paper.algorithm_1(paper.PaperProblem(X, Y["gaussian"], [[0, 1]], 0.5), [0.01], max_sweeps=1)
 
 
 def assert_solvers_agree(problem, solver, lam=0.04):
