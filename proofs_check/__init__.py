@@ -1,1 +1,1 @@
-"""Numerical checks of the paper's theory, with estimates from the production solver."""
+"""Numerical checks of the paper's theory, with estimates from `pclasso.fit`."""

@@ -9,12 +9,18 @@ from .statements import STATEMENTS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Print a row of the table for each statement, and return 0 if all of them pass."""
     parser = argparse.ArgumentParser("python -m proofs_check", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
-        "--instances", type=int, default=150, help="random ones; the search tries twice as many"
+        "--instances",
+        type=int,
+        default=150,
+        help="the number of random instances; the search adds twice as many perturbed ones",
     )
-    parser.add_argument("--statement", choices=STATEMENTS, metavar="NAME", help="only this one")
+    parser.add_argument(
+        "--statement", choices=STATEMENTS, metavar="NAME", help="check only this statement"
+    )
     options = parser.parse_args(arguments)
     if options.seed < 0 or options.instances < 0:
         parser.error("--seed and --instances must not be negative")
@@ -23,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(row("-" * 28, "-" * 8 + ":", "-" * 15 + ":", "-" * 6 + ":", "-" * 19, "-" * 8))
     passed = True
     for name in [options.statement] if options.statement else STATEMENTS:
-        finding = check(STATEMENTS[name], options.instances, options.seed)
-        ceiling = finding.statement.ceiling
-        figures = finding.met, f"{finding.largest:.3g}", f"{ceiling:g}" if ceiling else ""
-        controls = "; ".join(f"{label}: {ratio:.3g}" for label, ratio in finding.controls.items())
-        print(row(name, *figures, finding.verdict, controls), flush=True)
-        passed &= finding.passed
+        result = check(STATEMENTS[name], options.instances, options.seed)
+        ceiling = result.statement.ceiling
+        figures = result.n_tested, f"{result.largest:.3g}", f"{ceiling:g}" if ceiling else ""
+        controls = "; ".join(f"{label}: {ratio:.3g}" for label, ratio in result.controls.items())
+        print(row(name, *figures, result.verdict, controls), flush=True)
+        passed &= result.passed
     return 0 if passed else 1
 
 

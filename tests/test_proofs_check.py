@@ -7,7 +7,7 @@ import pytest
 import pclasso
 from proofs_check import __main__ as command
 from proofs_check import bounds, examples, search
-from proofs_check.controls import LASSO, TIGHTER, instead
+from proofs_check.controls import LASSO, TIGHTER, false_variant
 from proofs_check.sampling import perturbed, random_instance
 from proofs_check.search import check
 from proofs_check.statements import STATEMENTS, tightness
@@ -21,14 +21,14 @@ BLIND_TO_THETA = {"lemma-10", "theorem-4-beats-lasso", "appendix-a-contours"}
 @pytest.mark.parametrize("name", TRUE)
 def test_a_statement_holds_and_its_controls_are_violated(name):
     statement = STATEMENTS[name]
-    finding = check(statement, instances=16, seed=0)
-    assert finding.verdict == "holds"
-    assert finding.met > 1
-    assert min(finding.controls.values()) > 1.005
+    result = check(statement, instances=16, seed=0)
+    assert result.verdict == "holds"
+    assert result.n_tested > 1
+    assert min(result.controls.values()) > 1.005
     assert (LASSO in statement.controls) == (name not in BLIND_TO_THETA)
     if statement.ceiling:
         assert TIGHTER in statement.controls
-        assert finding.largest > 0.989 * statement.ceiling
+        assert result.largest > 0.989 * statement.ceiling
 
 
 @pytest.mark.parametrize("name", ERRATA)
@@ -42,7 +42,7 @@ def test_an_erratum_fails_where_its_correction_holds(name):
 def test_the_counterexamples_of_the_manual():
     verdict = bounds.theorem_4_aligned_as_printed(examples.ALIGNED_ESTIMATE)
     assert verdict == pytest.approx((1, 0.057), abs=5e-4)
-    verdict = bounds.theorem_8_as_printed(examples.COUNTEREXAMPLE)
+    verdict = bounds.theorem_8_as_printed(examples.THEOREM_8_COUNTEREXAMPLE)
     assert verdict == pytest.approx((0.25, 0.148), abs=5e-4)
 
 
@@ -50,11 +50,11 @@ def test_the_counterexamples_of_the_manual():
     ("claim", "pair", "ratio"),
     [
         (bounds.lemma_2, examples.SHRUNK, 1),
-        (bounds.lemma_3, examples.FAINT_SHRUNK, 1),
-        (bounds.theorem_4, examples.LEAKS, np.sqrt(1 - 1 / 50) / 2),
-        (bounds.theorem_5, examples.FAINT_LEAKS, np.sqrt(1 - 1 / 50) / 2),
+        (bounds.lemma_3, examples.SHRUNK_SMALL_GAMMA, 1),
+        (bounds.theorem_4, examples.SPREAD_ERROR, np.sqrt(1 - 1 / 50) / 2),
+        (bounds.theorem_5, examples.SPREAD_ERROR_SMALL_GAMMA, np.sqrt(1 - 1 / 50) / 2),
         (bounds.theorem_6, examples.SHRUNK, 1 / 2),
-        (bounds.theorem_6_any_design, examples.FAINT_SHRUNK, 1 / 2),
+        (bounds.theorem_6_any_design, examples.SHRUNK_SMALL_GAMMA, 1 / 2),
     ],
 )
 def test_a_bound_is_reached_on_both_sides_of_theta_1(claim, pair, ratio):
@@ -62,14 +62,16 @@ def test_a_bound_is_reached_on_both_sides_of_theta_1(claim, pair, ratio):
     assert [tightness(claim(i)) for i in pair] == pytest.approx([ratio, ratio], rel=2e-3)
 
 
-@pytest.mark.parametrize("spill", [1, 2.5, 2.97])
-def test_the_error_can_be_put_anywhere_in_the_cone(spill):
-    assert examples.cone_edge(spill).lagrangian_error == pytest.approx([-1, spill], rel=1e-5)
+@pytest.mark.parametrize("off_support", [1, 2.5, 2.97])
+def test_the_error_can_be_put_anywhere_in_the_cone(off_support):
+    assert examples.cone_edge(off_support).lagrangian_error == pytest.approx(
+        [-1, off_support], rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["4", "4-aligned", "5", "6", "6-any-design", "8", "9"])
 def test_the_lasso_breaks_a_bound_at_a_lambda_that_its_own_theory_allows(name):
-    statement, i = STATEMENTS[f"theorem-{name}"], examples.TWINS
+    statement, i = STATEMENTS[f"theorem-{name}"], examples.NEAR_DUPLICATES
     assert i.lam == pytest.approx(2 * np.abs(i.X.T @ i.noise).max() / i.n)
     assert tightness(statement.claim(i)) < 0.5
     assert tightness(LASSO.falsify(statement)(i)) > 1.5
@@ -120,8 +122,8 @@ def test_a_library_that_ignores_theta_is_reported(monkeypatch, capsys):
         ({"claim": TIGHTER.falsify(STATEMENTS["theorem-7"])}, "VIOLATED"),
         ({"ceiling": 0.12}, "ABOVE ITS CEILING"),
         ({"controls": ()}, "CANNOT FAIL"),
-        ({"controls": (TIGHTER, instead("true", bounds.theorem_7))}, "CANNOT FAIL"),
-        ({"examples": (examples.CANCELLED,)}, "CANNOT FAIL"),
+        ({"controls": (TIGHTER, false_variant("true", bounds.theorem_7))}, "CANNOT FAIL"),
+        ({"examples": (examples.NOISE_CANCELS_BIAS,)}, "CANNOT FAIL"),
         ({"erratum": True}, "NOT REFUTED"),
     ],
 )
