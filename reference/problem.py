@@ -66,7 +66,7 @@ def make_problem(
         equal_weights = np.full(len(spectrum_rows), 1 / len(spectrum_rows))
         rows, _, _ = _centre_and_scale(spectrum_rows, equal_weights, centred, standardize)
         weighted = np.sqrt(equal_weights)[:, None] * rows
-    varying = Z.any(axis=0)
+    varying = np.count_nonzero(Z, axis=0) > 0
 
     # Give a column one copy for each of its groups. Columns in no group come last.
     members = [list(range(p))] if groups is None else [list(group) for group in groups]
