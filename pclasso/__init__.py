@@ -17,12 +17,12 @@ from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
 from ._results.ensemble import Ensemble
 from ._results.evaluation import Evaluation
-from ._results.files import load
 from ._results.found_groups import FoundGroups
 from ._results.model import Model
 from ._results.path import Path
 from ._results.spectrum import Spectrum
 from ._results.stability import Stability
+from ._storage.files import load
 
 if TYPE_CHECKING:
     from ._sklearn.classifiers import PCLassoClassifier, PCLassoClassifierCV

@@ -13,7 +13,7 @@ _MOVED = {
         for kind in ("Regressor", "Classifier")
         for tuned in ("", "CV")
     },
-    "_files": {"load": "_results.files"},
+    "_files": {"load": "_storage.files"},
     "_fit": {"fit": "_fitting.fit"},
     "_fitting.cross_validate": {"cross_validate": "_resampling.cross_validate"},
     "_fitting.stability": {"stability_selection": "_resampling.stability"},

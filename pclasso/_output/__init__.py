@@ -1,1 +1,1 @@
-"""Text, HTML, tables, plots and the archive, from plain arrays and names."""
+"""Text, HTML, tables and plots, made from plain arrays and names."""

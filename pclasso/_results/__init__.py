@@ -1,1 +1,1 @@
-"""What users get back, and its saved form."""
+"""The result classes that users get back."""

@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._inputs.folds import Folds
 from .._inputs.values import read_choice, read_number
-from .._maths.families import FAMILIES
 from .._maths.measures import RANKINGS
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import Summary, Table, verdict
 from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Flags, Floats, Indices
+from .base import Result
 from .choice import RULES, Rule, choose
-from .files import Result
 from .model import Model
-from .path import Path, read_paths, size_cells, size_columns, write_paths
+from .path import Path, size_cells, size_columns
 from .schema import Kind
 from .solutions import schema_of
 
@@ -194,48 +191,3 @@ class CrossValidation(Result):
 
     def _without_spectrum(self) -> "CrossValidation":
         return replace(self, paths=tuple(path._without_spectrum() for path in self.paths))
-
-    def _write(self, contents: Contents) -> None:
-        write_paths(self.paths, contents)
-        contents.manifest["measure"] = self.measure
-        for name in ("scores", "standard_errors", "converged", "held_out_predictions"):
-            if getattr(self, name) is not None:
-                contents.arrays[name] = getattr(self, name)
-        if self._deviance is not None:
-            contents.arrays["deviance"] = self._deviance
-        write_folds(self.folds, contents)
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "CrossValidation":
-        paths = read_paths(archive)
-        grid, measures = (len(paths), len(paths[0].lambdas)), FAMILIES[paths[0].family].measures
-        return cls(
-            ratios=np.array([float(entry["ratio"]) for entry in archive.manifest["paths"]]),
-            paths=paths,
-            measure=measures[measures.index(archive.manifest["measure"])],
-            scores=archive.read("scores", "f", *grid),
-            standard_errors=archive.read("standard_errors", "f", *grid),
-            converged=archive.read("converged", "b", *grid),
-            folds=saved_folds(archive),
-            held_out_predictions=archive.optional(
-                "held_out_predictions", grid[0], None, *schema_of(paths[0]).response_axis, grid[1]
-            ),
-            _deviance=archive.optional("deviance", *grid),
-        )
-
-
-def write_folds(folds: Sequence[tuple[Indices, Indices]], contents: Contents) -> None:
-    if isinstance(folds, Folds) and folds.ids is not None:
-        contents.arrays["fold_ids"] = folds.ids
-    else:
-        contents.add_ragged("splits", [rows for split in folds for rows in split], int)
-
-
-def saved_folds(archive: Archive) -> Folds:
-    if "fold_ids" not in archive:
-        rows = archive.ragged("splits", "i", None)
-        return Folds(None, tuple(zip(rows[::2], rows[1::2], strict=True)))
-    ids = archive.read("fold_ids", "i", None)
-    if not 0 <= ids.min() < ids.max() < len(ids):
-        raise ValueError("fold_ids is out of range")
-    return Folds(ids)

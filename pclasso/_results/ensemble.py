@@ -1,7 +1,7 @@
 """The result of `ensemble`: a mean model, its members, and how they compare on held-out rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,15 +9,14 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from .._maths.measures import mean_and_error
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import Summary, Table
 from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats
-from .files import Result
-from .model import Model, read_model, write_model
-from .schema import Kind, Schema
+from .base import Result
+from .model import Model
+from .schema import Kind
 from .solutions import schema_of
 
 if TYPE_CHECKING:
@@ -148,47 +147,3 @@ class Ensemble(Result):
         ]
         table = Table(["model", *formats], rows, _FLATTERY, words=[0])
         return Summary([line for line in lines if line], [table])
-
-    def _write(self, contents: Contents) -> None:
-        self.model._write(contents)
-        contents.manifest |= {
-            "member_names": list(self.members),
-            "members": [
-                write_model(member, f"{m}/", contents) | {"group_sparsity": member.group_sparsity}
-                for m, member in enumerate(self.members.values())
-            ],
-            "passes": self._passes,
-            "converged": self._converged,
-        }
-        contents.arrays |= {
-            "weights": np.array(list(self.weights.values())),
-            "deviance": self._deviance,
-            "fold_weights": self._fold_weights,
-        }
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Ensemble":
-        model, manifest = Model._read(archive), archive.manifest
-        names = list(map(str, archive.names("member_names", len(manifest["members"]))))
-
-        def schema(sparsity: Any) -> Schema:
-            sparsity = None if sparsity is None else float(sparsity)
-            return replace(schema_of(model), group_sparsity=sparsity)
-
-        members = {
-            names[m]: read_model(archive, f"{m}/", entry, schema(entry["group_sparsity"]))
-            for m, entry in enumerate(manifest["members"])
-        }
-        deviance = archive.read("deviance", "f", None, 1 + len(members) + len(RIVALS))
-        fold_weights = archive.read("fold_weights", "f", len(deviance))
-        if not fold_weights.sum() > 0:
-            raise ValueError("no fold has a weight")
-        return cls(
-            model=model,
-            members=members,
-            weights=dict(zip(names, archive.read("weights", "f", None).tolist(), strict=True)),
-            _deviance=deviance,
-            _fold_weights=fold_weights,
-            _passes=float(manifest["passes"]),
-            _converged=bool(manifest["converged"]),
-        )

@@ -9,16 +9,14 @@ import numpy as np
 from .._inputs.containers import as_array
 from .._inputs.survival import read_times
 from .._inputs.values import read_choice, read_count, read_number
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import Summary, Table
 from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices
+from .base import Result
 from .calibration import mean_curves, median_event_time, survival_curve
 from .conclusions import MEASURE_NAMES, conclusions, leading_method
-from .cross_validation import saved_folds, write_folds
-from .files import Result
 from .held_out import HeldOutRows
 from .intervals import LARGER_IS_BETTER, Intervals, PairedScores
 from .model import Model
@@ -259,43 +257,6 @@ class Evaluation(Result):
     def _references(self) -> list[str]:
         """The methods that the opening sentences compare with."""
         return [name for name in _POSSESSIVE if name in self.models]
-
-    def _write(self, contents: Contents) -> None:
-        write_folds(self.folds, contents)
-        self._rows.write(contents)
-        self._scores.write(contents)
-        contents.manifest |= {
-            "methods": list(self.models),
-            "level": self.level,
-            "has_covariates": self._has_covariates,
-            "has_subjects": self._has_subjects,
-            "n_inner_folds": self._n_inner_folds,
-            "converged": self._converged,
-            "notes": self._notes,
-        }
-        for m, model in enumerate(self.models.values()):
-            model._write(part := Contents())
-            contents.add_part(f"models/{m}", part)
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Evaluation":
-        manifest, names = archive.manifest, list(map(str, archive.names("methods")))
-        if names[0] != "baseline" or not 1 < len(names) == len(set(names)):
-            raise ValueError("its list of methods is not valid")
-        models = {name: Model._read(archive.part(f"models/{m}")) for m, name in enumerate(names)}
-        folds = saved_folds(archive)
-        return cls(
-            models=models,
-            folds=folds,
-            level=read_number(manifest["level"], "level", "(0, 1)"),
-            _rows=HeldOutRows.read(archive, schema_of(models["baseline"]), len(names), len(folds)),
-            _scores=PairedScores.read(archive, len(names)),
-            _has_covariates=bool(manifest["has_covariates"]),
-            _has_subjects=bool(manifest["has_subjects"]),
-            _n_inner_folds=int(manifest["n_inner_folds"]),
-            _converged=bool(manifest["converged"]),
-            _notes=tuple(label(note, 2000) for note in archive.names("notes")),
-        )
 
 
 _POSSESSIVE = {"baseline": "the baseline's", "lasso": "the lasso's", "shuffled": "shuffled's"}

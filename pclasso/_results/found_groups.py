@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs.values import read_count, read_number
-from .._output.archive import Archive, Contents
+from .._inputs.values import read_count
 from .._output.frames import Backend, Column, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
 from .._output.wording import label, wrapped
 from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
-from .files import Result
+from .base import Result
 from .stability import Stability
 
 if TYPE_CHECKING:
@@ -195,35 +194,3 @@ class FoundGroups(Result):
             Table(["group", "may stand in for"], near, words=[0, 1]),
         ]
         return [table for table in tables if table.rows]
-
-    def _write(self, contents: Contents) -> None:
-        if self.stability is not None:
-            self.stability._write(contents)
-        contents.manifest |= {
-            "max_false": self.max_false,
-            "level": self.level,
-            "notes": self._notes,
-            "set_names": self._names,
-            "directions": self._directions,
-            "top_features": self._top_features,
-        }
-        contents.arrays |= {"sizes": self._sizes, "p_values": self._p_values}
-        contents.add_ragged("neighbours", self._neighbours, int)
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "FoundGroups":
-        if not (count := len(names := archive.names("set_names"))):
-            raise ValueError("it has no sets")
-        archive.indices("neighbours", count)
-        return cls(
-            stability=Stability._read(archive) if "votes" in archive else None,
-            max_false=read_number(archive.manifest["max_false"], "max_false", "(0, inf)"),
-            level=read_number(archive.manifest["level"], "level", "(0, 1)"),
-            _names=names,
-            _sizes=archive.read("sizes", "i", count),
-            _p_values=archive.read("p_values", "f", count),
-            _directions=tuple(map(str, archive.names("directions", count))),
-            _top_features=tuple(map(str, archive.names("top_features", count))),
-            _neighbours=archive.ragged("neighbours", "i", count),
-            _notes=tuple(map(str, archive.names("notes"))),
-        )

@@ -8,10 +8,8 @@ import numpy as np
 
 from .._maths.families.base import Baseline
 from .._maths.risk_sets import STRATUM
-from .._output.archive import Archive, Contents
 from .._runtime.frozen import Frozen
 from .._runtime.types import Floats, Indices
-from .schema import Schema
 
 _TIE = 1e-9  # keeps level * (n + 1) a whole number where it is one, whatever the rounding
 
@@ -68,35 +66,3 @@ class HeldOutRows(Frozen):
             curves = baseline.survival(self.links[method, rows], strata[rows], np.array([time]))
             chances[rows] = curves[:, 0]
         return chances
-
-    def write(self, contents: Contents) -> None:
-        for name in ("y", "weights", "units", "fold_ids", "links"):
-            contents.arrays[f"held_out/{name}"] = getattr(self, name)
-        for name, kind in (("times", float), ("log_hazard", float), ("stratum_of_each", int)):
-            pieces = [getattr(baseline, name) for baseline in self.baselines]
-            contents.add_ragged(f"held_out/{name}", pieces, kind)
-
-    @classmethod
-    def read(cls, archive: Archive, schema: Schema, n_methods: int, n_folds: int) -> "HeldOutRows":
-        weights, is_cox = archive.read("held_out/weights", "f", None), schema.family == "cox"
-        n, count = len(weights), n_methods * n_folds * is_cox
-        parts = [
-            archive.ragged(f"held_out/{name}", kind, count)
-            for name, kind in (("times", "f"), ("log_hazard", "f"), ("stratum_of_each", "i"))
-        ]
-        baselines = []
-        for times, log_hazard, strata in zip(*parts, strict=True):
-            if not len(times) == len(log_hazard) == len(strata):
-                raise ValueError("a baseline hazard has the wrong length")
-            baselines.append(Baseline.of(times, log_hazard[None], strata))
-        rows = cls(
-            y=archive.read("held_out/y", "f", n, *((4,) if is_cox else schema.response_axis)),
-            weights=weights,
-            units=archive.indices("held_out/units", n, n),
-            fold_ids=archive.read("held_out/fold_ids", "i", n),
-            links=archive.read("held_out/links", "f", n_methods, n, *schema.response_axis),
-            baselines=tuple(baselines),
-        )
-        if not len(rows.scored):
-            raise ValueError("no row is held out")
-        return rows

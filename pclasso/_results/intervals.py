@@ -6,11 +6,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._maths.measures import RANKINGS
-from .._output.archive import Archive, Contents
 from .._runtime.types import Floats
 
 LARGER_IS_BETTER = ("r2", *RANKINGS)
-_MEASURES = ("deviance", "brier", *LARGER_IS_BETTER)
 _ROUNDING = 1e-9  # a difference below this share of the scores is no difference
 
 
@@ -72,24 +70,3 @@ class PairedScores(NamedTuple):
         difference[np.abs(difference) <= _ROUNDING * abs(self.estimates[i, versus])] = 0
         margin = t_quantile(level, self.n_informative) * self.paired_errors[i, versus]
         return Intervals(difference, difference - margin, difference + margin)
-
-    def write(self, contents: Contents) -> None:
-        contents.manifest |= {"measures": self.measures, "n_informative": self.n_informative}
-        for name in ("estimates", "errors", "paired_errors"):
-            contents.arrays[name] = getattr(self, name)
-
-    @classmethod
-    def read(cls, archive: Archive, n_methods: int) -> "PairedScores":
-        measures = tuple(map(str, archive.names("measures")))
-        if measures[0] != "deviance" or set(measures) - set(_MEASURES):
-            raise ValueError("it has an unknown measure")
-        if (n_informative := int(archive.manifest["n_informative"])) < 2:
-            raise ValueError("it has too few rows")
-        shape = len(measures), n_methods
-        return cls(
-            measures,
-            archive.read("estimates", "f", *shape),
-            archive.read("errors", "f", *shape),
-            archive.read("paired_errors", "f", *shape, n_methods),
-            n_informative,
-        )

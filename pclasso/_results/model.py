@@ -13,7 +13,6 @@ from .._inputs.containers import as_array
 from .._inputs.survival import known_strata, read_times
 from .._inputs.values import read_choice, read_count
 from .._maths.families.base import Baseline
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary
 from .._output.wording import label
@@ -24,7 +23,7 @@ from .._runtime.types import Floats, Indices, Name
 from . import model_figures, model_tables
 from .effects import Effects
 from .schema import Kind, Schema
-from .solutions import Solutions, column_coef, read_solutions
+from .solutions import Solutions, column_coef
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -277,45 +276,3 @@ class Model(Solutions):
         lines += [effects.ungrouped_note, self._caveat]
         tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
         return Summary([line for line in lines if line], [table for table in tables if table.rows])
-
-    def _write(self, contents: Contents) -> None:
-        self._schema.write(contents)
-        contents.manifest |= write_model(self, "", contents)
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Model":
-        return read_model(archive, "", archive.manifest, Schema.read(archive))
-
-
-def write_model(model: Model, prefix: str, contents: Contents) -> dict[str, Any]:
-    """Add its arrays, but not its schema's, and return its part of the manifest."""
-    model._write_solutions(prefix, contents)
-    if model._unpenalised is not None:
-        contents.arrays["unpenalised"] = model._unpenalised
-    if model._importance is not None:
-        contents.arrays[f"{prefix}importance"] = model._importance
-    return {
-        "lam": None if np.isnan(model.lam) else model.lam,
-        **{key: getattr(model, key) for key in ("theta", "ratio", "certified")},
-        "intercept": np.asarray(model.intercept).tolist(),
-        "method": model._method,
-    }
-
-
-def read_model(archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema) -> Model:
-    intercept = np.array(entry["intercept"], dtype=float).reshape(schema.response_axis)
-    solutions = read_solutions(archive, prefix, entry, schema, 1)
-    if "unpenalised" in archive:
-        solutions["_unpenalised"] = archive.indices("unpenalised", schema.groups.n_columns)
-    if not isinstance(certified := entry.get("certified"), bool | None):
-        raise ValueError("certified is not true, false or null")
-    if not isinstance(method := entry.get("method"), str | None):
-        raise ValueError("method is not text or null")
-    return Model(
-        lam=np.nan if method and entry["lam"] is None else float(entry["lam"]),
-        intercept=intercept if intercept.ndim else float(intercept),
-        certified=certified,
-        _importance=archive.optional(f"{prefix}importance", schema.n_cells),
-        _method=method and label(method),
-        **solutions,
-    )

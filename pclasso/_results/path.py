@@ -1,7 +1,6 @@
 """A fitted regularisation path."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,6 @@ from .._maths.importance import Covariances
 from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
 from .._output.wording import percent
@@ -29,8 +27,8 @@ from .model import Model
 from .path_figures import draw_paths, ranked_groups, ungrouped_note
 from .schema import Kind, Schema
 from .setup import Setup
-from .solutions import Solutions, column_coef, read_solutions, read_sparse, write_sparse
-from .spectrum import Spectrum, parts_of, read_spectrum, write_parts
+from .solutions import Solutions, column_coef
+from .spectrum import Spectrum, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,14 +39,6 @@ _LEFT_OUT = (
     "load a file that was saved whole."
 )
 _SAME_LAMBDA = 1e-12  # relative; a lambda that was computed in another way still matches
-_PER_LAMBDA = {
-    "lambdas": "f",
-    "deviance_ratio": "f",
-    "kkt_violation": "f",
-    "duality_gap": "f",
-    "converged": "b",
-    "n_iter": "i",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -334,14 +324,6 @@ class Path(Solutions):
     def _without_spectrum(self) -> "Path":
         return replace(self, spectrum=None, _setup=replace(self._setup, custom_weights=None))
 
-    def _write(self, contents: Contents) -> None:
-        write_paths([self], contents)
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Path":
-        (path,) = read_paths(archive)
-        return path
-
 
 def size_columns(path: Path) -> dict[str, Any]:
     """How large the model is at each lambda, for a data frame."""
@@ -359,68 +341,3 @@ def size_cells(path: Path, i: int) -> dict[str, str]:
     if path._schema.has_ungrouped:
         cells["in no group"] = percent(path._schema.ungrouped_shares(path._coef[[i]])[0])
     return cells
-
-
-def write_paths(paths: Sequence[Path], contents: Contents) -> None:
-    """Paths of one data set, which share all but their solutions."""
-    first = paths[0]
-    first._schema.write(contents)
-    first._setup.write(contents)
-    contents.arrays["group_weights"] = first.group_weights
-    if first.spectrum is not None:
-        write_parts(first.spectrum, contents)
-    contents.manifest["old_certificate"] = first._old_certificate
-    contents.manifest["paths"] = [
-        {
-            "theta": path.theta,
-            "ratio": path.ratio,
-            "lambda_max": path.lambda_max,
-            "at_max_features": path._at_max_features,
-        }
-        for path in paths
-    ]
-    for r, path in enumerate(paths):
-        contents.arrays |= {
-            f"{r}/{name}": getattr(path, name) for name in (*_PER_LAMBDA, "intercept")
-        }
-        path._write_solutions(f"{r}/", contents)
-        for name, matrix in zip(Covariances._fields, path._covariances or (), strict=False):
-            write_sparse(f"{r}/{name}", matrix, contents)
-
-
-def read_paths(archive: Archive) -> tuple[Path, ...]:
-    schema, spectrum = Schema.read(archive), None
-    if "rank" in archive.manifest:
-        spectrum = read_spectrum(archive, schema.feature_names, schema.groups)
-    shared = {
-        "group_weights": archive.read("group_weights", "f", len(schema.groups.names)),
-        "spectrum": spectrum,
-        "_setup": Setup.read(archive, schema.groups),
-        "_old_certificate": bool(archive.manifest.get("old_certificate", True)),
-    }
-    count = len(archive.read("0/lambdas", "f", None)) or -1
-    return tuple(
-        Path(
-            lambda_max=float(entry["lambda_max"]),
-            intercept=archive.read(f"{r}/intercept", "f", count, *schema.response_axis),
-            **{
-                name: archive.read(f"{r}/{name}", kind, count) for name, kind in _PER_LAMBDA.items()
-            },
-            _at_max_features=bool(entry.get("at_max_features", False)),
-            _covariances=_saved_covariances(archive, f"{r}/", schema, count),
-            **read_solutions(archive, f"{r}/", entry, schema, count),
-            **shared,
-        )
-        for r, entry in enumerate(archive.manifest["paths"])
-    )
-
-
-def _saved_covariances(
-    archive: Archive, prefix: str, schema: Schema, count: int
-) -> Covariances | None:
-    if f"{prefix}own_data" not in archive:
-        return None
-    shape = count, schema.n_cells
-    return Covariances(
-        *(read_sparse(archive, prefix + name, shape) for name in Covariances._fields)
-    )

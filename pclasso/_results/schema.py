@@ -7,20 +7,19 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
+from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs
 from .._inputs.arrays import read_features, require_aligned, require_width
 from .._inputs.covariates import encode_new_data
-from .._inputs.encoding import NO_COVARIATES, Covariate, Encoding, append_columns
+from .._inputs.encoding import NO_COVARIATES, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
 from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
-from .._inputs.values import read_choice, read_number
+from .._inputs.values import read_choice
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
 from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
 from .._maths.importance import cell_owners
-from .._output.archive import Archive, Contents
 from .._runtime.notices import counted, listing
 from .._runtime.types import Classes, Flags, Floats, Indices, Matrix, Name
 from .means import predicted_means
@@ -191,70 +190,6 @@ class Schema:
         )
         return (self.magnitudes(coef) @ totals).toarray()[:, :count]
 
-    def write(self, contents: Contents) -> None:
-        write_columns(self.feature_names, self.groups, contents)
-        contents.manifest |= {
-            "family": self.family,
-            "classes": self.classes,
-            "strata": self.strata,
-            "has_offset": self.has_offset,
-            "responses": self.responses,
-            "relax": self.relax,
-            "l1_ratio": self.l1_ratio,
-            "covariates": [covariate._asdict() for covariate in self.encoding.covariates],
-            "named_columns": self.encoding.is_named,
-            "group_sparsity": self.group_sparsity,
-            **self.reading._asdict(),
-        }
-        contents.arrays["deviation"] = self.deviation
-
-    @classmethod
-    def read(cls, archive: Archive) -> "Schema":
-        family, deviation = (
-            FAMILIES[archive.manifest["family"]].name,
-            archive.read("deviation", "f", None),
-        )
-        feature_names, groups = read_columns(archive, len(deviation))
-        classes = archive.names("classes", 2) if family == "binomial" else None
-        if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:
-            raise ValueError("it has too few classes")
-        sparsity = archive.manifest.get("group_sparsity")
-        return cls(
-            family=family,
-            classes=classes,
-            feature_names=feature_names,
-            groups=groups,
-            has_offset=bool(archive.manifest["has_offset"]),
-            deviation=deviation,
-            group_sparsity=None if sparsity is None else float(sparsity),
-            responses=archive.names("responses")
-            if family == "gaussian" and archive.manifest.get("responses")
-            else None,
-            relax=read_number(archive.manifest.get("relax", 1), "relax", "[0, 1]"),
-            l1_ratio=read_number(archive.manifest.get("l1_ratio", 1), "l1_ratio", "(0, 1]"),
-            encoding=_read_encoding(archive.manifest, groups),
-            strata=archive.names("strata") if archive.manifest.get("strata") else None,
-            reading=read_reading(*map(archive.manifest.get, Reading._fields)),
-        )
-
-
-def _read_encoding(manifest: dict[str, Any], groups: Groups) -> Encoding:
-    """Formats 1 to 3 have no covariates."""
-    entries = manifest.get("covariates", [])
-    covariates = tuple(Covariate(e["name"], e["column"], tuple(e["levels"])) for e in entries)
-    if not covariates:
-        return NO_COVARIATES
-    n_inputs = groups.n_columns - sum(len(covariate.added_names) for covariate in covariates)
-    encoding = Encoding(covariates, n_inputs, bool(manifest["named_columns"]))
-    for name, column, levels in covariates:
-        is_placed = column is None or (type(column) is int and 0 <= column < n_inputs)
-        are_names = all(isinstance(text, Name) for text in (name, *levels))
-        if not (is_placed and are_names and len(set(levels)) == len(levels)):
-            raise ValueError("a covariate is not valid")
-    if n_inputs < 1 or np.isin(encoding.columns, groups.columns[: groups.starts[-1]]).any():
-        raise ValueError("the covariates do not match the columns")
-    return encoding
-
 
 def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Floats:
     """Rows x solutions, from a sparse row of columns' coefficients for each solution."""
@@ -262,19 +197,3 @@ def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Fl
     if 4 * len(used) < X.shape[1]:
         X, coef = X[:, used], coef[:, used]
     return X @ coef.toarray().T + intercept
-
-
-def write_columns(names: tuple[Name, ...] | None, groups: Groups, contents: Contents) -> None:
-    contents.manifest |= {
-        "feature_names": names,
-        "group_names": groups.names,
-        "n_columns": groups.n_columns,
-    }
-    contents.add_ragged("members", groups.members, int)
-
-
-def read_columns(archive: Archive, n_columns: int) -> tuple[tuple[Name, ...] | None, Groups]:
-    archive.indices("members", n_columns)
-    group_names, named = archive.names("group_names"), archive.manifest["feature_names"] is not None
-    groups = Groups(group_names, archive.ragged("members", "i", len(group_names)), n_columns)
-    return archive.names("feature_names", n_columns) if named else None, groups

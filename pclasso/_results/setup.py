@@ -7,13 +7,10 @@ import numpy as np
 
 from .._inputs.rows import read_design
 from .._maths.design import Design
-from .._maths.groups import Groups
 from .._maths.penalties.lasso import Limits
-from .._output.archive import Archive, Contents
 from .._runtime.types import Floats
 from .schema import Schema
 
-_PER_COLUMN = ("factors", "lower", "upper")
 _SAME_ROWS = 1e-5  # the deviations of a float32 copy of the rows agree to this share
 
 
@@ -35,36 +32,6 @@ class Setup:
     @property
     def limits(self) -> Limits:
         return Limits(self.factors, self.lower, self.upper)
-
-    def write(self, contents: Contents) -> None:
-        contents.manifest |= {
-            "standardize": self.standardize,
-            "fit_intercept": self.centred,
-            "null_space": self.null_space,
-            "null_deviance": self.null_deviance,
-            "max_features": self.max_features,
-        }
-        contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
-        if self.sample_weight is not None:
-            contents.arrays["sample_weight"] = self.sample_weight
-        if self.custom_weights is not None:
-            contents.add_ragged("component_weights", self.custom_weights, float)
-
-    @classmethod
-    def read(cls, archive: Archive, groups: Groups) -> "Setup":
-        manifest, custom = archive.manifest, None
-        if "component_weights" in archive:
-            custom = archive.ragged("component_weights", "f", len(groups.names))
-        return cls(
-            standardize=bool(manifest["standardize"]),
-            centred=bool(manifest["fit_intercept"]),
-            null_space=str(manifest["null_space"]),
-            custom_weights=custom,
-            null_deviance=None if (null := manifest.get("null_deviance")) is None else float(null),
-            max_features=None if (most := manifest.get("max_features")) is None else int(most),
-            sample_weight=archive.optional("sample_weight", None),
-            **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
-        )
 
     def training_design(self, X: Any, schema: Schema) -> Design:
         counted = None if self.sample_weight is None else self.sample_weight > 0

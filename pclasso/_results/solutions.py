@@ -1,15 +1,10 @@
 """What paths and models share."""
 
-import math
-from typing import Any
-
-import numpy as np
 from scipy import sparse
 
 from .._maths.families.base import Baseline
-from .._output.archive import Archive, Contents
 from .._runtime.types import Classes, Name
-from .files import Result
+from .base import Result
 from .schema import Schema
 
 
@@ -81,51 +76,6 @@ class Solutions(Result):
         return ", ".join(
             f"{name}={value:.4g}" for name, value in terms.items() if value is not None
         )
-
-    def _write_solutions(self, prefix: str, contents: Contents) -> None:
-        write_sparse(f"{prefix}coef", self._coef, contents)
-        if self._baseline is not None:
-            contents.arrays["event_times"] = self._baseline.times
-            contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
-            if self.strata is not None:
-                contents.arrays["event_strata"] = self._baseline.stratum_of_each
-
-
-def write_sparse(name: str, matrix: sparse.csr_array, contents: Contents) -> None:
-    for part in ("data", "indices", "indptr"):
-        contents.arrays[f"{name}_{part}"] = getattr(matrix, part)
-
-
-def read_sparse(archive: Archive, name: str, shape: tuple[int, int]) -> sparse.csr_array:
-    data = archive.read(f"{name}_data", "f", None)
-    indices = archive.indices(f"{name}_indices", shape[1], len(data))
-    starts = archive.indices(f"{name}_indptr", len(data) + 1, shape[0] + 1)
-    if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
-        raise ValueError("the coefficients are not valid")
-    return sparse.csr_array((data, indices, starts), shape=shape, copy=True)
-
-
-def read_solutions(
-    archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema, count: int
-) -> dict[str, Any]:
-    """The fields of `Solutions`. `entry` is their part of the manifest."""
-    width = math.prod((*schema.response_axis, len(schema.groups.columns)))
-    baseline = None
-    if schema.family == "cox":
-        times = archive.read("event_times", "f", None)
-        hazard, strata = archive.read(f"{prefix}log_hazard", "f", count, len(times)), None
-        if schema.strata is not None:
-            strata = archive.indices("event_strata", len(schema.strata), len(times))
-            if (np.diff(strata) < 0).any():
-                raise ValueError("the strata are out of order")
-        baseline = Baseline.of(times, hazard, strata)
-    return {
-        "theta": float(entry["theta"]),
-        "ratio": None if entry["ratio"] is None else float(entry["ratio"]),
-        "_coef": read_sparse(archive, f"{prefix}coef", (count, width)),
-        "_baseline": baseline,
-        "_schema": schema,
-    }
 
 
 def schema_of(solutions: Solutions) -> Schema:

@@ -13,17 +13,13 @@ from .._inputs.options import Options
 from .._inputs.values import read_flag
 from .._maths.decomposition import restricted
 from .._maths.eigen import (
-    Components,
-    FullRank,
     GroupSpectrum,
 )
 from .._maths.groups import Groups
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, Column, make_frame
 from .._runtime.notices import listing
 from .._runtime.types import Flags, Floats, Indices, Name
-from .files import Stored
-from .schema import read_columns, write_columns
+from .base import Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,19 +79,6 @@ class Spectrum(Stored):
             f"Spectrum({len(self._parts):,} groups, {self._groups.starts[-1]:,} memberships, "
             f"standardize={self.standardize}, rank={self.rank})"
         )
-
-    def _write(self, contents: Contents) -> None:
-        write_columns(self.feature_names, self._groups, contents)
-        write_parts(self, contents)
-        contents.manifest |= {
-            "standardize": self.standardize,
-            "fit_intercept": self.fit_intercept,
-            "from_table": self._from_table,
-        }
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Spectrum":
-        return read_spectrum(archive, *read_columns(archive, int(archive.manifest["n_columns"])))
 
     @classmethod
     def from_covariances(
@@ -217,34 +200,3 @@ def _locate(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indi
 def parts_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:
     """Each group's components. A plain lasso has none."""
     return () if spectrum is None else spectrum._parts
-
-
-def write_parts(spectrum: Spectrum, contents: Contents) -> None:
-    parts = spectrum._parts
-    contents.manifest["rank"] = spectrum.rank
-    contents.arrays["top_eigenvalues"] = np.reshape([part.top for part in parts], (-1, 2))
-    values = [np.empty(0) if isinstance(part, FullRank) else part.values for part in parts]
-    contents.add_ragged("eigenvalues", values, float)
-    matrices = [part.covariance if isinstance(part, FullRank) else part.vectors for part in parts]
-    contents.add_ragged("matrices", matrices, float)
-
-
-def read_spectrum(archive: Archive, names: tuple[Name, ...] | None, groups: Groups) -> Spectrum:
-    manifest, count = archive.manifest, len(groups.names)
-    tops = archive.read("top_eigenvalues", "f", count, 2).tolist()
-    pieces = [archive.ragged(name, "f", count) for name in ("eigenvalues", "matrices")]
-    parts: list[GroupSpectrum] = [
-        FullRank(tuple(top), matrix.reshape(len(members), len(members)))
-        if len(matrix) and not len(values)
-        else Components(tuple(top), values, matrix.reshape(len(members), len(values)))
-        for top, values, matrix, members in zip(tops, *pieces, groups.members, strict=True)
-    ]
-    return Spectrum(
-        feature_names=names,
-        standardize=bool(manifest["standardize"]),
-        fit_intercept=bool(manifest["fit_intercept"]),
-        rank=None if manifest["rank"] is None else int(manifest["rank"]),
-        _groups=groups,
-        _parts=tuple(parts),
-        _from_table=bool(manifest.get("from_table", True)),
-    )

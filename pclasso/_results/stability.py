@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._inputs.values import read_count, read_number
-from .._output.archive import Archive, Contents
 from .._output.frames import Backend, Column, make_frame
 from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
 from .._output.wording import label
 from .._runtime.notices import counted, warn
 from .._runtime.types import EPSILON, Flags, Name
-from .files import Result
+from .base import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,18 +137,3 @@ class Stability(Result):
         footer = remainder(len(voted), ".to_frame()")
         table = Table(["group", "frequency", ""], rows, footer, words=[0])
         return Summary(lines, [table] if rows else [])
-
-    def _write(self, contents: Contents) -> None:
-        contents.manifest |= {"group_names": self.group_names, "n_groups": int(self.n_groups)}
-        contents.manifest["n_idle"] = self._n_idle
-        contents.arrays["votes"] = self.votes
-
-    @classmethod
-    def _read(cls, archive: Archive) -> "Stability":
-        names = archive.names("group_names")
-        votes = archive.read("votes", "b", None, len(names))
-        if not votes.size:
-            raise ValueError("it has no votes")
-        if (idle := read_count(archive.manifest.get("n_idle", 0), "n_idle", 0)) >= len(names):
-            raise ValueError("no group can be chosen")
-        return cls(names, votes, read_count(archive.manifest["n_groups"], "n_groups"), idle)

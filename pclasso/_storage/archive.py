@@ -23,11 +23,11 @@ from .._runtime.types import File, Floats, Indices, Name
 
 VERSION = 4
 _MANIFEST = "manifest.json"
-_TYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+_DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These leave room for one that was zipped again on its way.
 _MOST_EXPANSION = 100
-_ALWAYS_ALLOWED = 64 << 20
-_DAMAGE = (
+_ALWAYS_ALLOWED_BYTES = 64 << 20
+_DAMAGE_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, SyntaxError),
     *(LookupError, TypeError, ValueError, OverflowError, AttributeError),
     *(tokenize.TokenError, struct.error),
@@ -35,7 +35,7 @@ _DAMAGE = (
 
 
 @dataclass
-class Contents:
+class ArchiveContents:
     """What is to be saved."""
 
     manifest: dict[str, Any] = field(default_factory=dict)
@@ -45,8 +45,8 @@ class Contents:
         self.arrays[name] = np.concatenate([np.empty(0, dtype), *map(np.ravel, pieces)])
         self.arrays[f"{name}_sizes"] = np.array([np.size(piece) for piece in pieces], dtype=int)
 
-    def add_part(self, name: str, part: "Contents") -> None:
-        """Add the contents of another result, which `Archive.part` gives back."""
+    def add_part(self, name: str, part: "ArchiveContents") -> None:
+        """Add the contents of another result, which `ArchiveReader.part` gives back."""
         self.manifest[name] = part.manifest | {"arrays": list(part.arrays)}
         self.arrays |= {f"{name}/{key}": values for key, values in part.arrays.items()}
 
@@ -59,12 +59,12 @@ class Contents:
             for name, values in self.arrays.items():
                 array = np.asarray(values)
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as entry:
-                    array = np.asarray(array, _TYPES[array.dtype.kind], order="C")
+                    array = np.asarray(array, _DTYPES[array.dtype.kind], order="C")
                     np.lib.format.write_array(entry, array, (1, 0), allow_pickle=False)
 
 
 @contextlib.contextmanager
-def replacing(file: File) -> Iterator[IO[bytes]]:
+def replacing_file(file: File) -> Iterator[IO[bytes]]:
     """A stream whose content takes the file's place once all of it is on disk."""
     target = os.path.realpath(os.path.expanduser(file))
     if os.path.exists(target) and not os.path.isfile(target):
@@ -87,15 +87,15 @@ def replacing(file: File) -> Iterator[IO[bytes]]:
             os.remove(temporary)
 
 
-class Archive:
+class ArchiveReader:
     """What was saved. Every shape and index is checked, so a result that loads is safe to use."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive, self._prefix = archive, ""
         self.manifest = json.loads(self._content(_MANIFEST))
 
-    def part(self, name: str) -> "Archive":
-        """Return what `Contents.add_part` added under this name."""
+    def part(self, name: str) -> "ArchiveReader":
+        """Return what `ArchiveContents.add_part` added under this name."""
         part = copy.copy(self)
         part._prefix = f"{self._prefix}{name}/"
         part.manifest = {"version": self.manifest["version"], **self.manifest[name]}
@@ -112,30 +112,30 @@ class Archive:
     def __contains__(self, name: str) -> bool:
         return name in self.manifest["arrays"]
 
-    def read(self, name: str, kind: str, *shape: int | None) -> Any:
+    def array(self, name: str, kind: str, *shape: int | None) -> Any:
         """An array of this kind and shape, in which None stands for any length."""
         content = self._content(f"{self._prefix}{name}.npy")
         header = io.BytesIO(content)
         np.lib.format.read_magic(header)
         found, fortran, dtype = np.lib.format.read_array_header_1_0(header)
         fits = all(want in (None, got) for want, got in zip(shape, found, strict=True))
-        if fortran or dtype != _TYPES[kind] or not fits:
+        if fortran or dtype != _DTYPES[kind] or not fits:
             raise ValueError(f"{name} has the wrong type or shape")
         if len(content) - header.tell() != math.prod(found) * dtype.itemsize:
             raise ValueError(f"{name} has the wrong length")
         return np.frombuffer(content, dtype, offset=header.tell()).reshape(found)
 
     def indices(self, name: str, limit: int, length: int | None = None) -> Indices:
-        values = self.read(name, "i", length)
+        values = self.array(name, "i", length)
         if len(values) and not 0 <= values.min() <= values.max() < limit:
             raise ValueError(f"{name} is out of range")
         return values
 
-    def optional(self, name: str, *shape: int | None) -> Floats | None:
-        return self.read(name, "f", *shape) if name in self else None
+    def optional_floats(self, name: str, *shape: int | None) -> Floats | None:
+        return self.array(name, "f", *shape) if name in self else None
 
     def ragged(self, name: str, kind: str, count: int | None) -> tuple[Any, ...]:
-        values = self.read(name, kind, None)
+        values = self.array(name, kind, None)
         sizes = self.indices(f"{name}_sizes", len(values) + 1, count)
         if sizes.sum() != len(values):
             raise ValueError(f"{name} has the wrong length")
@@ -151,22 +151,22 @@ class Archive:
 
 
 @contextlib.contextmanager
-def reading_archive(stream: IO[bytes], name: str) -> Iterator[Archive]:
+def reading_archive(stream: IO[bytes], name: str) -> Iterator[ArchiveReader]:
     """Open an archive. Whatever then goes wrong in reading it is reported as damage."""
-    with _reported(name):
+    with _reported_as_damage(name):
         zipped = zipfile.ZipFile(stream)
     size, entries = stream.seek(0, os.SEEK_END), zipped.infolist()
     unpacked = sum(entry.file_size for entry in entries)
-    if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED):
+    if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED_BYTES):
         raise ValueError(
             f"{name} would unpack from {size:,} to {unpacked:,} bytes, so it is not a file "
             "that pclasso saved."
         )
     require_memory(unpacked, f"Loading {name}", "Use a larger machine.")
-    with _reported(name):
+    with _reported_as_damage(name):
         if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for e in entries):
             raise ValueError("it uses an unknown compression")
-        archive = Archive(zipped)
+        archive = ArchiveReader(zipped)
         version = archive.manifest["version"]
         if archive.manifest["format"] != "pclasso" or type(version) is not int or version < 1:
             raise ValueError("its manifest is of another format")
@@ -175,15 +175,15 @@ def reading_archive(stream: IO[bytes], name: str) -> Iterator[Archive]:
             f"{name} is in format {version}, which is newer than the format {VERSION} that "
             "this pclasso reads. Upgrade pclasso."
         )
-    with _reported(name):
+    with _reported_as_damage(name):
         yield archive
 
 
 @contextlib.contextmanager
-def _reported(name: str) -> Iterator[None]:
+def _reported_as_damage(name: str) -> Iterator[None]:
     try:
         yield
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise ValueError(
             f"{name} is not a result saved by pclasso, or it is cut short or damaged ({error})."
         ) from error

@@ -1,0 +1,117 @@
+"""Write and read an `Evaluation`, with its held-out predictions and scores."""
+
+from .._inputs.values import read_number
+from .._maths.families.base import Baseline
+from .._output.wording import label
+from .._results.evaluation import Evaluation
+from .._results.held_out import HeldOutRows
+from .._results.intervals import LARGER_IS_BETTER, PairedScores
+from .._results.schema import Schema
+from .._results.solutions import schema_of
+from .archive import ArchiveContents, ArchiveReader
+from .cross_validation import read_folds, write_folds
+from .model import read_model, write_model
+
+_MEASURES = ("deviance", "brier", *LARGER_IS_BETTER)
+
+
+def write_evaluation(evaluation: Evaluation, contents: ArchiveContents) -> None:
+    """Add an evaluation's folds, predictions, scores and final models to `contents`."""
+    write_folds(evaluation.folds, contents)
+    _write_held_out_rows(evaluation._rows, contents)
+    _write_paired_scores(evaluation._scores, contents)
+    contents.manifest |= {
+        "methods": list(evaluation.models),
+        "level": evaluation.level,
+        "has_covariates": evaluation._has_covariates,
+        "has_subjects": evaluation._has_subjects,
+        "n_inner_folds": evaluation._n_inner_folds,
+        "converged": evaluation._converged,
+        "notes": evaluation._notes,
+    }
+    for m, model in enumerate(evaluation.models.values()):
+        part = ArchiveContents()
+        write_model(model, part)
+        contents.add_part(f"models/{m}", part)
+
+
+def read_evaluation(archive: ArchiveReader) -> Evaluation:
+    """Return a saved evaluation."""
+    manifest, names = archive.manifest, list(map(str, archive.names("methods")))
+    if names[0] != "baseline" or not 1 < len(names) == len(set(names)):
+        raise ValueError("its list of methods is not valid")
+    models = {name: read_model(archive.part(f"models/{m}")) for m, name in enumerate(names)}
+    folds = read_folds(archive)
+    return Evaluation(
+        models=models,
+        folds=folds,
+        level=read_number(manifest["level"], "level", "(0, 1)"),
+        _rows=_read_held_out_rows(archive, schema_of(models["baseline"]), len(names), len(folds)),
+        _scores=_read_paired_scores(archive, len(names)),
+        _has_covariates=bool(manifest["has_covariates"]),
+        _has_subjects=bool(manifest["has_subjects"]),
+        _n_inner_folds=int(manifest["n_inner_folds"]),
+        _converged=bool(manifest["converged"]),
+        _notes=tuple(label(note, 2000) for note in archive.names("notes")),
+    )
+
+
+def _write_held_out_rows(rows: HeldOutRows, contents: ArchiveContents) -> None:
+    """Add each row's outcome and held-out predictions to `contents`."""
+    for name in ("y", "weights", "units", "fold_ids", "links"):
+        contents.arrays[f"held_out/{name}"] = getattr(rows, name)
+    for name, kind in (("times", float), ("log_hazard", float), ("stratum_of_each", int)):
+        pieces = [getattr(baseline, name) for baseline in rows.baselines]
+        contents.add_ragged(f"held_out/{name}", pieces, kind)
+
+
+def _read_held_out_rows(
+    archive: ArchiveReader, schema: Schema, n_methods: int, n_folds: int
+) -> HeldOutRows:
+    """Return each row's saved outcome and held-out predictions."""
+    weights, is_cox = archive.array("held_out/weights", "f", None), schema.family == "cox"
+    n, count = len(weights), n_methods * n_folds * is_cox
+    parts = [
+        archive.ragged(f"held_out/{name}", kind, count)
+        for name, kind in (("times", "f"), ("log_hazard", "f"), ("stratum_of_each", "i"))
+    ]
+    baselines = []
+    for times, log_hazard, strata in zip(*parts, strict=True):
+        if not len(times) == len(log_hazard) == len(strata):
+            raise ValueError("a baseline hazard has the wrong length")
+        baselines.append(Baseline.of(times, log_hazard[None], strata))
+    rows = HeldOutRows(
+        y=archive.array("held_out/y", "f", n, *((4,) if is_cox else schema.response_axis)),
+        weights=weights,
+        units=archive.indices("held_out/units", n, n),
+        fold_ids=archive.array("held_out/fold_ids", "i", n),
+        links=archive.array("held_out/links", "f", n_methods, n, *schema.response_axis),
+        baselines=tuple(baselines),
+    )
+    if not len(rows.scored):
+        raise ValueError("no row is held out")
+    return rows
+
+
+def _write_paired_scores(scores: PairedScores, contents: ArchiveContents) -> None:
+    """Add the methods' scores and standard errors to `contents`."""
+    contents.manifest |= {"measures": scores.measures, "n_informative": scores.n_informative}
+    for name in ("estimates", "errors", "paired_errors"):
+        contents.arrays[name] = getattr(scores, name)
+
+
+def _read_paired_scores(archive: ArchiveReader, n_methods: int) -> PairedScores:
+    """Return the methods' saved scores and standard errors."""
+    measures = tuple(map(str, archive.names("measures")))
+    if measures[0] != "deviance" or set(measures) - set(_MEASURES):
+        raise ValueError("it has an unknown measure")
+    if (n_informative := int(archive.manifest["n_informative"])) < 2:
+        raise ValueError("it has too few rows")
+    shape = len(measures), n_methods
+    return PairedScores(
+        measures,
+        archive.array("estimates", "f", *shape),
+        archive.array("errors", "f", *shape),
+        archive.array("paired_errors", "f", *shape, n_methods),
+        n_informative,
+    )

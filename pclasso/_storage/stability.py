@@ -1,0 +1,23 @@
+"""Write and read a `Stability`."""
+
+from .._inputs.values import read_count
+from .._results.stability import Stability
+from .archive import ArchiveContents, ArchiveReader
+
+
+def write_stability(stability: Stability, contents: ArchiveContents) -> None:
+    """Add the votes of stability selection to `contents`."""
+    contents.manifest |= {"group_names": stability.group_names, "n_groups": int(stability.n_groups)}
+    contents.manifest["n_idle"] = stability._n_idle
+    contents.arrays["votes"] = stability.votes
+
+
+def read_stability(archive: ArchiveReader) -> Stability:
+    """Return a saved result of stability selection."""
+    names = archive.names("group_names")
+    votes = archive.array("votes", "b", None, len(names))
+    if not votes.size:
+        raise ValueError("it has no votes")
+    if (idle := read_count(archive.manifest.get("n_idle", 0), "n_idle", 0)) >= len(names):
+        raise ValueError("no group can be chosen")
+    return Stability(names, votes, read_count(archive.manifest["n_groups"], "n_groups"), idle)
