@@ -64,7 +64,7 @@ install_old_names()
 
 
 def __getattr__(name: str) -> Any:
-    """Import scikit-learn, which is slow, only when an estimator is asked for."""
+    """Return an estimator class. scikit-learn is slow to import, so it is imported only here."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
     from ._sklearn import classifiers, ensembles, regressors

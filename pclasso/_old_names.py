@@ -1,4 +1,4 @@
-"""The private names that earlier pickles hold, and where those things are now."""
+"""Map the private module names in earlier pickles to the modules that hold those objects now."""
 
 import importlib
 import sys
@@ -34,6 +34,8 @@ _MOVED = {
 
 
 class _OldModule(types.ModuleType):
+    """This stand-in for a removed module looks each name up in the module that has it now."""
+
     def __getattr__(self, name: str) -> object:
         home = _MOVED[self.__name__.removeprefix("pclasso.")].get(name)
         if home is None:
@@ -42,5 +44,9 @@ class _OldModule(types.ModuleType):
 
 
 def install_old_names() -> None:
-    """Let pickle import the old modules. It imports this package first, and then looks again."""
+    """Register the removed modules in `sys.modules`, so that old pickles can import them.
+
+    Pickle imports the parent package first, which runs this function, and then finds the old
+    module.
+    """
     sys.modules.update({f"pclasso.{old}": _OldModule(f"pclasso.{old}") for old in _MOVED})

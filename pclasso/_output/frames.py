@@ -18,6 +18,7 @@ _BACKENDS = ("pandas", "polars", "pyarrow")
 
 
 def make_frame(columns: Mapping[str, Column], backend: Backend) -> Any:
+    """Return the columns as a data frame of the library that `backend` names."""
     name = backend.__name__ if isinstance(backend, ModuleType) else backend
     read_choice(name, "backend", _BACKENDS)
     try:
@@ -32,6 +33,7 @@ def make_frame(columns: Mapping[str, Column], backend: Backend) -> Any:
 
 
 def _series(key: str, values: Column, library: ModuleType) -> Any:
+    """Return one column as a narwhals series. Mixed types become text, except in pandas."""
     if isinstance(values, np.ndarray):
         return nw.new_series(key, values.copy(), backend=library)
     kinds = set(map(type, values))

@@ -1,17 +1,17 @@
-"""Users' names, and shares, as text."""
+"""Format users' names and percentages for printouts and plots."""
 
 import re
 
 from .._runtime.types import Name
 
 NO_GROUP, COVARIATES = "(no group)", "(covariates)"
-_LONGEST_NAME = 240  # Gene Ontology's longest names fit
+_MAX_NAME_LENGTH = 240  # Gene Ontology's longest names fit
 # A word, with the spaces or marks after which a line may end. MSigDB joins words by underscores.
 _WORD = re.compile(r"[^ _/-]*[ _/-]*")
 
 
-def label(name: Name, width: int = _LONGEST_NAME) -> str:
-    """A user's name on one line of at most `width` characters, without control codes."""
+def label(name: Name, width: int = _MAX_NAME_LENGTH) -> str:
+    """Return a user's name as one printable line of at most `width` characters."""
     text = str(name)
     if not text.isprintable():
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
@@ -20,7 +20,7 @@ def label(name: Name, width: int = _LONGEST_NAME) -> str:
 
 
 def wrapped(text: str, width: int) -> list[str]:
-    """Lines that end between words. Unlike textwrap, it also breaks after underscores."""
+    """Return text split into lines between words. Unlike textwrap, it breaks after underscores."""
     lines = [""]
     for word in _WORD.findall(text):
         for start in range(0, len(word), width):
@@ -32,7 +32,7 @@ def wrapped(text: str, width: int) -> list[str]:
 
 
 def percent(share: float) -> str:
-    """It says 0% and 100% only when it means them."""
+    """Return a share as a percentage. Only exactly 0 and 1 are shown as 0% and 100%."""
     if share in (0, 1):
         return f"{share:.0%}"
     if not 0 < share < 1:  # an importance can be

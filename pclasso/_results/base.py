@@ -28,16 +28,17 @@ def _writer_for(result: "Stored") -> Writer:
 
 
 class Stored(Frozen):
-    """A result with a saved form. It pickles in that form too, which names nothing private."""
+    """The base class of results that pickle in their saved form, which names no private class."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _writer_for(self).reduce(self)
 
 
 class Result(Stored):
-    """A result that can be printed and saved."""
+    """The base class of results that can be printed and saved to a file."""
 
     def _summary(self) -> Summary:
+        """Return the lines and tables of the printout."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -47,6 +48,7 @@ class Result(Stored):
         return self._summary().html()
 
     def _without_spectrum(self) -> "Result":
+        """Return the result without the groups' principal components, for a smaller file."""
         return self
 
     def save(self, file: File, *, spectrum: bool = True) -> None:

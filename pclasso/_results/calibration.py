@@ -11,14 +11,14 @@ from .held_out import HeldOutRows
 from .intervals import ratio_influence, t_quantile, wilson_interval
 from .schema import Schema
 
-_ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 30, 3, 10
+_ROWS_PER_BIN, _MIN_BINS, _MOST_BINS = 30, 3, 10
 Estimator = Callable[[Indices], tuple[float, Floats]]  # from rows to a value and their influence
 
 
 def mean_curves(
     rows: HeldOutRows, schema: Schema, method: int, n_bins: int | None, level: float
 ) -> list[CalibrationCurve]:
-    """Return observed against predicted means, for each class or response."""
+    """Return a calibration curve of observed against predicted means for each class or response."""
     n, scored = len(rows.y), rows.scored
     means = np.full(rows.y.shape, np.nan)
     means[scored] = schema.kind.mean(rows.links[method, scored].T).T
@@ -28,12 +28,13 @@ def mean_curves(
         def mean(chosen: Indices, y: Floats = y) -> tuple[float, Floats]:
             return ratio_influence(rows.weights[chosen] * y[chosen], rows.weights[chosen])
 
-        curve = _binned(rows, scored, predicted, mean, n_bins, level, is_share)
+        curve = _binned_curve(rows, scored, predicted, mean, n_bins, level, is_share)
         curves.append(curve if is_share else curve._replace(rows=(predicted[scored], y[scored])))
     return curves
 
 
 def median_event_time(rows: HeldOutRows) -> float:
+    """Return the median time of the observed events among the scored rows."""
     y = rows.y[rows.scored]
     return float(np.quantile(y[y[:, EVENT] > 0, STOP], 0.5, method="lower"))
 
@@ -57,11 +58,14 @@ def survival_curve(
     def survival(chosen: Indices) -> tuple[float, Floats]:
         return _kaplan_meier(rows.y[chosen], rows.weights[chosen], time)
 
-    return _binned(rows, known, predicted, survival, n_bins, level, is_share=True)
+    return _binned_curve(rows, known, predicted, survival, n_bins, level, is_share=True)
 
 
 def _kaplan_meier(y: Floats, weights: Floats, time: float) -> tuple[float, Floats]:
-    """Return the chance of surviving past `time`, or NaN if unknown, and each row's influence."""
+    """Return the Kaplan-Meier estimate of survival past `time`, and each row's influence on it.
+
+    The estimate is NaN if no row is followed so long.
+    """
     dies = (y[:, EVENT] > 0) & (y[:, STOP] <= time)
     times, places = np.unique(y[dies, STOP], return_inverse=True)
     first, last = (np.searchsorted(times, y[:, end], "right") for end in (START, STOP))
@@ -79,7 +83,7 @@ def _kaplan_meier(y: Floats, weights: Floats, time: float) -> tuple[float, Float
     return chance, chance * weights * on_log
 
 
-def _binned(
+def _binned_curve(
     rows: HeldOutRows,
     chosen: Indices,
     predicted: Floats,
@@ -88,8 +92,12 @@ def _binned(
     level: float,
     is_share: bool,
 ) -> CalibrationCurve:
-    """Bins have about equal numbers of rows, and rows with equal predictions share a bin."""
-    n_bins = n_bins or int(np.clip(rows.n_units // _ROWS_PER_BIN, _FEWEST_BINS, _MOST_BINS))
+    """Return a calibration curve, by applying `estimator` to bins of the `chosen` rows.
+
+    The rows are binned by their prediction. Bins have about equal numbers of rows, and rows with
+    equal predictions share a bin. With `is_share`, the intervals are Wilson's for a proportion.
+    """
+    n_bins = n_bins or int(np.clip(rows.n_units // _ROWS_PER_BIN, _MIN_BINS, _MOST_BINS))
     ranks = np.searchsorted(np.sort(predicted[chosen]), predicted[chosen])
     bins, points = ranks * min(n_bins, len(chosen)) // len(chosen), []
     for members in (chosen[bins == b] for b in np.unique(bins)):

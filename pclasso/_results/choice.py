@@ -10,50 +10,56 @@ from .._runtime.types import Flags, Floats, Indices
 
 Rule = Literal["min", "1se"]
 RULES: tuple[Rule, ...] = ("min", "1se")
-# These count rows or pairs, so a timid model and a confident one can score exactly the same.
+# These measures count rows or pairs, so models with different predictions often tie exactly.
 COUNTING = (*RANKINGS, "misclassification")
-_SAME_SCORE = 1e-12  # scores that differ by this share differ only by rounding
+_SCORE_RTOL = 1e-12  # scores that differ by this share differ only by rounding
 
 
 def choose(
     scores: Floats, errors: Floats, deviance: Floats | None, measure: str, rule: Rule
 ) -> tuple[int, Indices]:
-    """The index of the winning ratio, and of each ratio's lambda. Arrays are ratios x lambdas.
+    """Return the index of the best ratio, and the index of each ratio's best lambda.
+
+    The scores, their standard errors and the deviance are all ratios x lambdas.
 
     The held-out `deviance` breaks ties in the measures that count. Any other tie goes to the
     larger lambda and the earlier ratio.
     """
     read_choice(rule, "rule", RULES)
-    loss, each = _worst_if_nan(-scores if measure in RANKINGS else scores), np.arange(len(scores))
+    loss = _worst_if_nan(-scores if measure in RANKINGS else scores)
+    each = np.arange(len(scores))
     breaks_ties = deviance is not None and measure in COUNTING
-    second = (
+    tie_breaker = (
         _worst_if_nan(deviance) if deviance is not None and breaks_ties else np.zeros_like(loss)
     )
-    best = _lowest(loss)
-    chosen = _first_lowest(second, best)
+    best = _is_lowest(loss)
+    chosen = _first_lowest(tie_breaker, best)
     if rule == "1se":
         if np.isnan(margin := errors[each, chosen]).any():
             raise ValueError("One held-out set gives no standard error. Use rule='min'.")
         within = best | (loss <= (loss[each, chosen] + margin)[:, None])
         first = np.argmax(within, axis=1)
-        # Where the rule gives up no score, it has only found the start of a tie with the best.
+        # If that lambda ties with the best, the deviance decides among the run of tied lambdas.
         onward = np.arange(loss.shape[1]) >= first[:, None]
         tied = onward & np.logical_and.accumulate(best | ~onward, axis=1)
-        chosen = np.where(best[each, first], _first_lowest(second, tied), first)
+        chosen = np.where(best[each, first], _first_lowest(tie_breaker, tied), first)
     finalists = loss[each, chosen]
     if breaks_ties:
-        return int(_first_lowest(second[each, chosen], _lowest(finalists))), chosen
+        return int(_first_lowest(tie_breaker[each, chosen], _is_lowest(finalists))), chosen
     return int(np.argmin(finalists)), chosen
 
 
 def _worst_if_nan(loss: Floats) -> Floats:
+    """Return the losses with NaN replaced by infinity, so that a NaN never wins."""
     return np.where(np.isnan(loss), np.inf, loss)
 
 
-def _lowest(loss: Floats) -> Flags:
+def _is_lowest(loss: Floats) -> Flags:
+    """Return a mask of the losses that equal the minimum of the last axis, up to rounding."""
     lowest = loss.min(axis=-1, keepdims=True)
-    return loss <= lowest + _SAME_SCORE * np.abs(lowest)
+    return loss <= lowest + _SCORE_RTOL * np.abs(lowest)
 
 
 def _first_lowest(loss: Floats, among: Flags) -> Indices:
-    return np.argmax(among & _lowest(np.where(among, loss, np.inf)), axis=-1)
+    """Return the index of the first smallest loss on the last axis, within the mask `among`."""
+    return np.argmax(among & _is_lowest(np.where(among, loss, np.inf)), axis=-1)

@@ -9,36 +9,45 @@ from .._runtime.types import Floats
 
 Criterion = Literal["aic", "bic", "gcv"]
 CRITERIA: tuple[Criterion, ...] = ("aic", "bic", "gcv")
-_NEAR = 0.45  # of n, where the limit is a half
-_UNEVEN = 1.5
+_NEAR_DF_LIMIT = 0.45  # degrees of freedom above this share of n are near the limit of n / 2
+_MAX_IMBALANCE = 1.5  # one response may have this many times the mean number of coefficients
 
 
-def best_by(
-    criterion: Criterion, error: Floats, df: Floats, shares: Floats, n: int, variance: float | None
+def best_by_criterion(
+    criterion: Criterion,
+    error: Floats,
+    df: Floats,
+    imbalance: Floats,
+    n: int,
+    variance: float | None,
 ) -> int:
-    """The index of the best fit. `error` is RSS / n, in any unit if there is no `variance`.
+    """Return the index of the solution with the best AIC, BIC or GCV, and warn if it overfits.
 
-    `shares` is the largest of the responses' numbers of coefficients, over their mean.
+    `error` is RSS / n, which may be in any unit if the noise `variance` is not given.
+    `imbalance` is the largest of the responses' numbers of coefficients, divided by their mean.
     """
     if variance is None and df.min() > n / 2:
         raise ValueError(
             f"Every solution has over {n / 2:g} degrees of freedom, too many to estimate the noise "
             "from. Give noise_variance, or fit with larger lambdas."
         )
-    error, price = np.maximum(error, 1e-300), 2 if criterion == "aic" else np.log(n)
+    error = np.maximum(error, 1e-300)
+    df_penalty = 2 if criterion == "aic" else np.log(n)
     if variance is not None:
-        return int(np.argmin(n * error / variance + price * df))
+        return int(np.argmin(n * error / variance + df_penalty * df))
     usable = np.flatnonzero(df <= n / 2)
     error, df = error[usable], df[usable]
-    scores = error / (1 - df / n) ** 2 if criterion == "gcv" else n * np.log(error) + price * df
+    scores = (
+        error / (1 - df / n) ** 2 if criterion == "gcv" else n * np.log(error) + df_penalty * df
+    )
     best = int(np.argmin(scores))
-    if df[best] == df.max() > _NEAR * n:
+    if df[best] == df.max() > _NEAR_DF_LIMIT * n:
         warn(
             f"The {criterion.upper()} still improves at {df[best]:.0f} degrees of freedom, the "
             f"most that {n:,} values allow, so this model probably overfits. Give noise_variance, "
             "or use cross_validate."
         )
-    elif shares[usable[best]] > _UNEVEN and shares[usable[best]] * df[best] > n / 4:
+    elif imbalance[usable[best]] > _MAX_IMBALANCE and imbalance[usable[best]] * df[best] > n / 4:
         warn(
             f"The {criterion.upper()} takes the responses to share one noise variance, but gives "
             "one of them most of the coefficients, so that one probably overfits. Divide each "

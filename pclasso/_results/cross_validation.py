@@ -9,20 +9,20 @@ import numpy as np
 from .._inputs.values import read_choice, read_number
 from .._maths.measures import RANKINGS
 from .._output.frames import Backend, make_frame
-from .._output.summaries import Summary, Table, verdict
+from .._output.summaries import PrintedTable, Summary, convergence_phrase
 from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Flags, Floats, Indices
 from .base import Result
 from .choice import RULES, Rule, choose
 from .model import Model
-from .path import Path, size_cells, size_columns
+from .path import Path, model_size_cells, model_size_columns
 from .schema import Kind
 from .solutions import schema_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SAME_RATIO = 1e-9  # a ratio that was computed, and then typed, still matches
+_RATIO_ATOL = 1e-9  # a ratio that differs only by rounding still matches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,13 +58,14 @@ class CrossValidation(Result):
     held_out_predictions: Floats | None
     _deviance: Floats | None = None  # held out, ratios x lambdas; format 1 has none
 
-    def _choices(self, rule: Rule) -> tuple[int, Indices]:
-        """The index of the winning ratio, and of each ratio's lambda."""
+    def _best_indices(self, rule: Rule) -> tuple[int, Indices]:
+        """Return the index of the best ratio, and the index of each ratio's best lambda."""
         return choose(self.scores, self.standard_errors, self._deviance, self.measure, rule)
 
-    def _index_of(self, ratio: float) -> int:
+    def _ratio_index(self, ratio: float) -> int:
+        """Return the index of `ratio` in `ratios`, or raise an error if it was not tried."""
         distances = np.abs(self.ratios - read_number(ratio, "ratio", "(0, 1]"))
-        if distances.min() > _SAME_RATIO:
+        if distances.min() > _RATIO_ATOL:
             tried = listing(self.ratios.tolist(), len(self.ratios))
             raise ValueError(f"ratio must be one of those tried, {tried}, not {ratio!r}.")
         return int(np.argmin(distances))
@@ -77,8 +78,8 @@ class CrossValidation(Result):
         both, the held-out deviance decides among models that tie for the best "auc",
         "concordance" or "misclassification". Give one of `ratios` to choose only the lambda.
         """
-        winner, chosen = self._choices(rule)
-        r = winner if ratio is None else self._index_of(ratio)
+        winner, chosen = self._best_indices(rule)
+        r = winner if ratio is None else self._ratio_index(ratio)
         path, i = self.paths[r], chosen[r]
         if self.measure in RANKINGS and not path.n_nonzero[i] and self.scores[r, i] > 0.5:
             warn(
@@ -101,10 +102,10 @@ class CrossValidation(Result):
         `Path.to_frame`; `score`, `standard_error` and `converged`; and `best_min` and `best_1se`,
         which mark the row that each rule chooses.
         """
-        sizes = [size_columns(path) for path in self.paths]
+        sizes = [model_size_columns(path) for path in self.paths]
         marks = {rule: np.zeros(self.scores.shape, bool) for rule in RULES}
-        for rule in self._rules:
-            winner, chosen = self._choices(rule)
+        for rule in self._available_rules:
+            winner, chosen = self._best_indices(rule)
             marks[rule][winner, chosen[winner]] = True
         columns: dict[str, Any] = {
             "ratio": self.ratios.repeat(self.scores.shape[1]),
@@ -117,7 +118,8 @@ class CrossValidation(Result):
         return make_frame({key: np.ravel(values) for key, values in columns.items()}, backend)
 
     @property
-    def _rules(self) -> tuple[Rule, ...]:
+    def _available_rules(self) -> tuple[Rule, ...]:
+        """The rules that can be applied. "1se" needs standard errors, and so several folds."""
         return RULES if np.isfinite(self.standard_errors).any() else RULES[:1]
 
     def plot(self, ax: "Axes | None" = None, *, rule: Rule | Literal["both"] = "min") -> "Axes":
@@ -126,17 +128,17 @@ class CrossValidation(Result):
         `rule` is "min", "1se" or "both". The numbers along the top count the non-zero columns at
         the chosen ratio, which for "both" is that of "min".
         """
-        from .._output.plots.scores import Choice, plot_scores
+        from .._output.plots.scores import ChosenModel, plot_scores
 
         choices = []
         read_choice(rule, "rule", (*RULES, "both"))
         for marked in RULES if rule == "both" else (rule,):
-            winner, chosen = self._choices(marked)
+            winner, chosen = self._best_indices(marked)
             path, i = self.paths[winner], int(chosen[winner])
             n_groups = int(path.n_groups_selected[i]) if path.group_sparsity else None
-            choices.append(Choice(marked, winner, i, int(path.n_nonzero[i]), n_groups))
+            choices.append(ChosenModel(marked, winner, i, int(path.n_nonzero[i]), n_groups))
         path, i = self.paths[choices[0].ratio_index], choices[0].lambda_index
-        share, sparsity = size_cells(path, i).get("in no group"), path.group_sparsity
+        share, sparsity = model_size_cells(path, i).get("in no group"), path.group_sparsity
         kind = "" if not sparsity else "group " if sparsity == 1 else "sparse group "
         return plot_scores(
             ax,
@@ -154,8 +156,8 @@ class CrossValidation(Result):
 
     def _summary(self) -> Summary:
         rows = []
-        for rule in self._rules:
-            winner, chosen = self._choices(rule)
+        for rule in self._available_rules:
+            winner, chosen = self._best_indices(rule)
             rows += [
                 [
                     f"{rule} *" if r == winner else rule,
@@ -163,20 +165,30 @@ class CrossValidation(Result):
                     f"{path.lambdas[i]:#.4g}",
                     f"{self.scores[r, i]:#.4g}",
                     f"{self.standard_errors[r, i]:#.3g}",
-                    *size_cells(path, i).values(),
+                    *model_size_cells(path, i).values(),
                 ]
                 for r, (path, i) in enumerate(zip(self.paths, chosen, strict=True))
             ]
         first = self.paths[0]
         folds = counted(len(self.folds), "fold")
-        sparsity = (
-            "" if first.group_sparsity is None else f"group_sparsity={first.group_sparsity:g}, "
-        )
-        sparsity += f"l1_ratio={first.l1_ratio:g}, " * (first.l1_ratio < 1)
-        sparsity += f"relax={first.relax:g}, " * (first.relax < 1)
-        title = f"CrossValidation: {first.family}, {sparsity}{folds}, {schema_of(first).size}"
-        header = ["rule", "ratio", "lambda", self.measure, "standard error", *size_cells(first, 0)]
-        footer, (winner, chosen) = "* is the model that best(rule) returns.", self._choices("min")
+        options = [first.family]
+        if first.group_sparsity is not None:
+            options.append(f"group_sparsity={first.group_sparsity:g}")
+        if first.l1_ratio < 1:
+            options.append(f"l1_ratio={first.l1_ratio:g}")
+        if first.relax < 1:
+            options.append(f"relax={first.relax:g}")
+        title = f"CrossValidation: {', '.join(options)}, {folds}, {schema_of(first).size}"
+        header = [
+            "rule",
+            "ratio",
+            "lambda",
+            self.measure,
+            "standard error",
+            *model_size_cells(first, 0),
+        ]
+        footer = "* is the model that best(rule) returns."
+        winner, chosen = self._best_indices("min")
         best = self.paths[winner]
         if best._at_max_features and best.lambdas[chosen[winner]] == best.lambdas[-1]:
             footer += (
@@ -185,8 +197,8 @@ class CrossValidation(Result):
             )
         elif 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."
-        table = Table(header, rows, footer, words=[0])
-        check = f"{verdict(self.converged, first._old_certificate)}, folds included."
+        table = PrintedTable(header, rows, footer, text_columns=[0])
+        check = f"{convergence_phrase(self.converged, first._old_certificate)}, folds included."
         return Summary([title, check], [table])
 
     def _without_spectrum(self) -> "CrossValidation":

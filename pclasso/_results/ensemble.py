@@ -10,7 +10,7 @@ from scipy.special import stdtr, stdtrit
 
 from .._maths.measures import mean_and_error
 from .._output.frames import Backend, make_frame
-from .._output.summaries import Summary, Table
+from .._output.summaries import PrintedTable, Summary
 from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats
@@ -22,13 +22,15 @@ from .solutions import schema_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RIVALS = ("lasso alone", "ridge alone", "null model")
-_LASSO, _NULL = -3, -1  # their rows
-_TIE = 1e-9  # of the null model's deviance
-# With ten folds, a gain is clear from two standard errors: the best of many tuned fits often gains
-# one by chance. Fewer folds need the same quantile of Student's t at their own degrees of freedom.
-_CLEAR, _CLEAR_FOLDS = 2, 10
-_FLATTERY = "These folds also chose the penalties and weights, so the scores flatter."
+COMPARISON_MODELS = ("lasso alone", "ridge alone", "null model")
+_LASSO_ROW, _NULL_ROW = -3, -1  # in the table of `to_frame`
+_DEVIANCE_RTOL = 1e-9  # a gain below this share of the null model's deviance is rounding
+# With ten folds, a gain must exceed two standard errors, because the best of many tuned fits often
+# gains one by chance. With fewer folds, the same quantile of Student's t is used.
+_CLEAR_GAIN_ERRORS, _CLEAR_GAIN_FOLDS = 2, 10
+_OPTIMISM_NOTE = (
+    "These scores are optimistic, because the same folds chose the penalties and weights."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,43 +55,54 @@ class Ensemble(Result):
     model: Model
     members: Mapping[str, Model]
     weights: Mapping[str, float]
-    _deviance: Floats  # held out, as folds x (the mean, the members and the rivals)
+    _deviance: Floats  # held out, as folds x (the mean, the members and COMPARISON_MODELS)
     _fold_weights: Floats
     _passes: float  # how often a held-out row was held out
-    _converged: bool  # in the folds
+    _converged: bool  # whether every fold's fits converged
 
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
         """Predict with `model`. See `Model.predict`."""
         return self.model.predict(X, kind, offset=offset)
 
-    def _mean(self, by_fold: Floats) -> tuple[Floats, Floats]:
+    def _mean_over_folds(self, by_fold: Floats) -> tuple[Floats, Floats]:
+        """Return the weighted mean over the folds of each column, and its standard error."""
         return mean_and_error(list(by_fold), list(self._fold_weights), self._passes)
 
-    def _less(self, row: int) -> tuple[Floats, Floats]:
-        return self._mean(self._deviance - self._deviance[:, [row]])
+    def _deviance_minus(self, row: int) -> tuple[Floats, Floats]:
+        """Return each model's mean deviance minus that of model `row`, and its standard error."""
+        return self._mean_over_folds(self._deviance - self._deviance[:, [row]])
 
     @cached_property
     def _columns(self) -> dict[str, Any]:
-        (deviance, error), (difference, paired) = self._mean(self._deviance), self._less(_LASSO)
+        """The columns of `to_frame`, which the printout and the plot also use."""
+        (deviance, error), (difference, paired) = (
+            self._mean_over_folds(self._deviance),
+            self._deviance_minus(_LASSO_ROW),
+        )
         return {
-            "model": ["ensemble", *self.members, *RIVALS],
-            "weight": np.array([np.nan, *self.weights.values(), *[np.nan] * len(RIVALS)]),
+            "model": ["ensemble", *self.members, *COMPARISON_MODELS],
+            "weight": np.array(
+                [np.nan, *self.weights.values(), *[np.nan] * len(COMPARISON_MODELS)]
+            ),
             "deviance": deviance,
             "standard_error": error,
-            "deviance_ratio": 1 - deviance / deviance[_NULL] if deviance[_NULL] else 0 * deviance,
+            "deviance_ratio": 1 - deviance / deviance[_NULL_ROW]
+            if deviance[_NULL_ROW]
+            else 0 * deviance,
             "difference": difference,
             "difference_error": paired,
         }
 
     @property
-    def _alarm(self) -> str:
-        change, error = self._less(_NULL)
-        rounding = _TIE * np.abs(self._deviance[:, _NULL]).max()
-        folds = np.clip(np.count_nonzero(self._fold_weights), 2, _CLEAR_FOLDS)
-        clear = stdtrit(folds - 1, stdtr(_CLEAR_FOLDS - 1, _CLEAR))
+    def _no_signal_warning(self) -> str:
+        """A warning sentence if no model clearly beats the null model, and otherwise ""."""
+        change, error = self._deviance_minus(_NULL_ROW)
+        rounding = _DEVIANCE_RTOL * np.abs(self._deviance[:, _NULL_ROW]).max()
+        folds = np.clip(np.count_nonzero(self._fold_weights), 2, _CLEAR_GAIN_FOLDS)
+        clear = stdtrit(folds - 1, stdtr(_CLEAR_GAIN_FOLDS - 1, _CLEAR_GAIN_ERRORS))
         if (change < -clear * np.nan_to_num(error) - rounding).any():
             return ""
-        by = f" by {clear:.2g} standard errors" * bool(np.isfinite(error).all())
+        by = f" by {clear:.2g} standard errors" if np.isfinite(error).all() else ""
         return f"Nothing beats the null model{by}: X may not predict y."
 
     def to_frame(self, *, backend: Backend = "pandas") -> Any:
@@ -99,11 +112,11 @@ class Ensemble(Result):
         "ridge alone", each at its own best lambda; and the "null model", which has only the
         intercept, offset and unpenalised covariates. `deviance` is held out, as in
         `cross_validate`, with its `standard_error`. `deviance_ratio` is the share of the null
-        model's that is explained. `difference` is the deviance less that of the lasso alone, so
+        model's that is explained. `difference` is the deviance minus the lasso alone's, so
         negative is better, and `difference_error` is its standard error, paired by fold.
 
-        The same folds chose the penalties and weights, so every score flatters, the ensemble's
-        most of all. `backend` is as for a model.
+        Every score is optimistic, the ensemble's most of all, because the same folds chose the
+        penalties and weights. `backend` is as for a model.
         """
         return make_frame(self._columns, backend)
 
@@ -115,12 +128,12 @@ class Ensemble(Result):
         members = [f"{name} (weight {weight:.2f})" for name, weight in self.weights.items()]
         return plot_comparison(
             ax,
-            ["ensemble", *members, *RIVALS],
+            ["ensemble", *members, *COMPARISON_MODELS],
             columns["difference"],
             columns["difference_error"],
             n_members=len(members),
             n_folds=len(self._deviance),
-            note=f"{self._alarm} {_FLATTERY}".strip(),
+            note=f"{self._no_signal_warning} {_OPTIMISM_NOTE}".strip(),
         )
 
     def _summary(self) -> Summary:
@@ -129,7 +142,7 @@ class Ensemble(Result):
             "weight": ("weight", ".2f"),
             "deviance": ("deviance", "#.4g"),
             "explained": ("deviance_ratio", "z.1%"),
-            "less the lasso's": ("difference", "+z#.3g"),
+            "difference from lasso": ("difference", "+z#.3g"),
             "its standard error": ("difference_error", "#.3g"),
         }
         cells = [
@@ -138,12 +151,12 @@ class Ensemble(Result):
         ]
         rows = list(zip(map(label, columns["model"]), *cells, strict=True))
         lines = [
-            self._alarm,
+            self._no_signal_warning,
             f"Ensemble: {self.model.family}, {folds}, {schema_of(self.model).size}",
             *(f"  {member._method}" for member in self.members.values()),
             "Every solution is certified, folds included."
             if self._converged and self.model.certified
             else "Some solutions did NOT converge.",
         ]
-        table = Table(["model", *formats], rows, _FLATTERY, words=[0])
+        table = PrintedTable(["model", *formats], rows, _OPTIMISM_NOTE, text_columns=[0])
         return Summary([line for line in lines if line], [table])

@@ -10,7 +10,7 @@ from .._inputs.containers import as_array
 from .._inputs.survival import read_times
 from .._inputs.values import read_choice, read_count, read_number
 from .._output.frames import Backend, make_frame
-from .._output.summaries import Summary, Table
+from .._output.summaries import PrintedTable, Summary
 from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLUMNS = ("estimate", "low", "high", "difference", "difference_low", "difference_high")
+_REFERENCE_METHODS = ("baseline", "lasso", "shuffled")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,26 +70,30 @@ class Evaluation(Result):
     def _schema(self) -> Schema:
         return schema_of(self.models["baseline"])
 
-    def _method(self, name: str | None) -> str:
+    def _resolve_method(self, name: str | None) -> str:
+        """Return the checked `method` argument, or its default if `name` is None."""
         names = tuple(self.models)
         return leading_method(names) if name is None else read_choice(name, "method", names)
 
-    def _versus(self, name: str | None) -> str:
+    def _resolve_versus(self, name: str | None) -> str:
+        """Return the checked `versus` argument, or its default if `name` is None."""
         if name is None:
             return "lasso" if "lasso" in self.models else "baseline"
         return read_choice(name, "versus", tuple(self.models))
 
-    def _index(self, name: str) -> int:
+    def _method_index(self, name: str) -> int:
+        """Return the position of a method in `models`."""
         return list(self.models).index(name)
 
     def _differences(self, measure: str, versus: str) -> Intervals:
-        return self._scores.differences(measure, self._index(versus), self.level)
+        """Return each method's score minus that of `versus`, with paired intervals."""
+        return self._scores.differences(measure, self._method_index(versus), self.level)
 
     def to_frame(self, versus: str | None = None, *, backend: Backend = "pandas") -> Any:
         """Return a data frame with a row for each `method` and `measure`.
 
         `estimate` is the score on the outer folds, with its interval from `low` to `high`.
-        `difference` is the method's score less that of `versus`, with its paired interval from
+        `difference` is the method's score minus that of `versus`, with its paired interval from
         `difference_low` to `difference_high`. The measures are:
 
         - "deviance", as in `cross_validate`. For a numeric y it is the mean squared error. A Cox
@@ -107,7 +112,7 @@ class Evaluation(Result):
             The method to compare with. The default is "lasso", or "baseline" without it.
         backend : {"pandas", "polars", "pyarrow"}
         """
-        versus, measures = self._versus(versus), self._scores.measures
+        versus, measures = self._resolve_versus(versus), self._scores.measures
         values = np.array(
             [
                 [*self._scores.intervals(measure, self.level), *self._differences(measure, versus)]
@@ -145,8 +150,8 @@ class Evaluation(Result):
                 f"predict_interval needs family='gaussian', but this is {family}. Use "
                 f"models[method].{instead}, and check its predictions with plot_calibration."
             )
-        method, level = self._method(method), read_number(level, "level", "(0, 1)")
-        margin = self._rows.residual_quantile(self._index(method), level)
+        method, level = self._resolve_method(method), read_number(level, "level", "(0, 1)")
+        margin = self._rows.residual_quantile(self._method_index(method), level)
         predicted = self.models[method].predict(X, offset=offset)
         return np.stack([predicted - margin, predicted + margin], axis=-1)
 
@@ -159,7 +164,7 @@ class Evaluation(Result):
         """
         from .._output.plots.differences import plot_differences
 
-        versus = self._versus(versus)
+        versus = self._resolve_versus(versus)
         read_choice(measure, "measure", self._scores.measures)
         return plot_differences(
             ax,
@@ -198,8 +203,11 @@ class Evaluation(Result):
         """
         from .._output.plots.calibration import plot_calibration
 
-        method, schema = self._method(method), self._schema
-        m, n_bins = self._index(method), None if n_bins is None else read_count(n_bins, "n_bins")
+        method, schema = self._resolve_method(method), self._schema
+        m, n_bins = (
+            self._method_index(method),
+            None if n_bins is None else read_count(n_bins, "n_bins"),
+        )
         if schema.family == "cox":
             time = median_event_time(self._rows) if time is None else _read_time(time)
             curves = [survival_curve(self._rows, m, time, n_bins, self.level)]
@@ -220,7 +228,8 @@ class Evaluation(Result):
     def _summary(self) -> Summary:
         scores, names = self._scores, list(self.models)
         size = counted(len(self._rows.scored), "row")
-        size += f" of {counted(self._rows.n_units, 'subject')}" * self._has_subjects
+        if self._has_subjects:
+            size += f" of {counted(self._rows.n_units, 'subject')}"
         lines = [
             *conclusions(scores, names, self.level, self._has_covariates),
             "",
@@ -235,17 +244,19 @@ class Evaluation(Result):
         own, paired = {}, {}
         for measure in scores.measures:
             intervals = scores.intervals(measure, self.level)
-            own[MEASURE_NAMES[measure]] = _cells(intervals, _number_format([intervals]))
-        differences = {versus: self._differences("deviance", versus) for versus in self._references}
+            own[MEASURE_NAMES[measure]] = _interval_cells(intervals, _number_format([intervals]))
+        differences = {
+            versus: self._differences("deviance", versus) for versus in self._reference_methods
+        }
         for versus, intervals in differences.items():
-            cells = _cells(intervals, "+" + _number_format([*differences.values()]))
-            cells[self._index(versus)] = ""
-            paired[f"deviance less {_POSSESSIVE[versus]}"] = cells
+            cells = _interval_cells(intervals, "+" + _number_format([*differences.values()]))
+            cells[self._method_index(versus)] = ""
+            paired[f"deviance minus {versus}"] = cells
         return Summary(
             lines,
             [
-                _table(names, own, f"Scores on the outer folds, with {percent} intervals."),
-                _table(
+                _method_table(names, own, f"Scores on the outer folds, with {percent} intervals."),
+                _method_table(
                     names,
                     paired,
                     f"Paired differences, with {percent} intervals. Negative is better.",
@@ -254,15 +265,13 @@ class Evaluation(Result):
         )
 
     @property
-    def _references(self) -> list[str]:
-        """The methods that the opening sentences compare with."""
-        return [name for name in _POSSESSIVE if name in self.models]
-
-
-_POSSESSIVE = {"baseline": "the baseline's", "lasso": "the lasso's", "shuffled": "shuffled's"}
+    def _reference_methods(self) -> list[str]:
+        """The methods that the printout compares all the others with."""
+        return [name for name in _REFERENCE_METHODS if name in self.models]
 
 
 def _read_time(time: Any) -> float:
+    """Return the `time` argument as one non-negative number. A duration counts in days."""
     times = np.atleast_1d(as_array(time, "time"))
     if times.shape != (1,):
         raise ValueError(f"time must be one number or duration, not {time!r}.")
@@ -277,13 +286,17 @@ def _number_format(columns: Sequence[Intervals]) -> str:
     return f".{max(decimals, 0)}f" if -5 <= decimals <= 7 else ".2e"
 
 
-def _cells(intervals: Intervals, spec: str) -> list[str]:
+def _interval_cells(intervals: Intervals, spec: str) -> list[str]:
+    """Return each interval as the text "estimate (low to high)", in the number format `spec`."""
     return [
         f"{estimate:{spec}} ({low:{spec}} to {high:{spec}})"
         for estimate, low, high in zip(*intervals, strict=True)
     ]
 
 
-def _table(names: Sequence[str], columns: Mapping[str, Sequence[str]], footer: str) -> Table:
+def _method_table(
+    names: Sequence[str], columns: Mapping[str, Sequence[str]], footer: str
+) -> PrintedTable:
+    """Return a table to print, with a row for each method."""
     rows = list(zip(map(label, names), *columns.values(), strict=True))
-    return Table(["method", *columns], rows, footer, words=[0])
+    return PrintedTable(["method", *columns], rows, footer, text_columns=[0])

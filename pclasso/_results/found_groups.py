@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inputs.values import read_count
 from .._output.frames import Backend, Column, make_frame
-from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
+from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, more_rows_footer
 from .._output.wording import label, wrapped
 from .._runtime.notices import counted
 from .._runtime.types import Flags, Floats, Indices, Name
@@ -22,6 +22,7 @@ _LINE_WIDTH = 98  # with its indent, a line is as wide as a table
 
 
 def frequencies_in(stability: Stability | None, names: Sequence[Name]) -> Floats:
+    """Return each named group's selection frequency, or all NaN if `stability` is None."""
     if stability is None:
         return np.full(len(names), np.nan)
     frequencies = stability.frequencies
@@ -29,7 +30,8 @@ def frequencies_in(stability: Stability | None, names: Sequence[Name]) -> Floats
 
 
 def are_stable(stability: Stability | None, names: Sequence[Name], max_false: float) -> Flags:
-    stable = {} if stability is None else stability._reaching(max_false)
+    """Return whether each named group reaches the stability threshold for `max_false`."""
+    stable = {} if stability is None else stability._stable_frequencies(max_false)
     return np.array([name in stable for name in names])
 
 
@@ -131,14 +133,17 @@ class FoundGroups(Result):
 
     @property
     def _stable(self) -> Flags:
+        """A mask of the sets whose selection frequency reaches the stability threshold."""
         return are_stable(self.stability, self._names, self.max_false)
 
     @property
     def _significant(self) -> Flags:
+        """A mask of the sets whose family-wise p-value is at most `level`."""
         return self._p_values <= self.level
 
     @property
     def _headline(self) -> str:
+        """The title of the printout and plot, which counts the sets that were found."""
         count = len(self.selected_groups())
         return f"{count:,} of {counted(len(self._names), 'set')} stable or significant"
 
@@ -146,17 +151,19 @@ class FoundGroups(Result):
         notes = [f"FoundGroups: {self._headline}", *self._notes]
         if not np.isnan(self._p_values).all():
             notes.append(
-                f"Significant (*): {counted(int(self._significant.sum()), 'set')} whose members go "
-                "with y more than the other columns do. If y is unrelated to X, the chance of any "
-                f"is at most {self.level:g} (roughly, with covariates or repeated visits)."
+                f"Significant (*): {counted(int(self._significant.sum()), 'set')} whose members "
+                "are more strongly associated with y than the other columns are. If y is unrelated "
+                f"to X, the chance of any significant set is at most {self.level:g}. With "
+                "covariates or repeated visits, this bound is approximate."
             )
         if self.stability and (threshold := self.stability.threshold(self.max_false)) <= 1:
             votes = self.stability.votes
             notes.append(
                 f"Stable (*): {counted(int(self._stable.sum()), 'set')} chosen in {threshold:.0%} "
-                f"or more of {len(votes):,} half-samples, which chose {votes.sum(1).mean():.1f} on "
-                f"average, of {self.stability.n_groups} allowed. Chance alone gives at most "
-                f"{self.max_false:g} on average, if it favours no set over another."
+                f"or more of {len(votes):,} half-samples. A half-sample chose "
+                f"{votes.sum(1).mean():.1f} sets on average, of {self.stability.n_groups} allowed. "
+                f"The expected number of false stable sets is at most {self.max_false:g}, if all "
+                "unrelated sets are equally likely to be chosen."
             )
         if (self._stable & (self._p_values > self.level)).any():
             notes.append(
@@ -164,16 +171,18 @@ class FoundGroups(Result):
                 "members do not stand out as a whole from the other columns."
             )
         lines = [
-            "  " * bool(i) + line
+            f"  {line}" if i else line
             for note in notes
             for i, line in enumerate(wrapped(note, _LINE_WIDTH))
         ]
         return Summary(lines, self._tables())
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[PrintedTable]:
+        """Return the printed tables of the sets that were found, and of their neighbours."""
+
         def marked(value: float, style: str, passes: bool) -> str:
             style = ".0e" if 0 < value < 1e-4 else style
-            return "" if np.isnan(value) else format(value, style) + " *"[int(passes)]
+            return "" if np.isnan(value) else format(value, style) + ("*" if passes else " ")
 
         count, stable, significant = len(self.selected_groups()), self._stable, self._significant
         frequencies, rows, near = frequencies_in(self.stability, self._names), [], []
@@ -185,12 +194,13 @@ class FoundGroups(Result):
             features = label(self._top_features[k]).replace("-, ", "- ").replace("+, ", "+ ")
             rows.append([label(name), *evidence, self._directions[k], features])
             if len(own := self._neighbours[k]):
-                more = f" and {len(own) - 1:,} more" * (len(own) > 1)
+                more = f" and {len(own) - 1:,} more" if len(own) > 1 else ""
                 near.append([label(name), label(self._names[own[0]]) + more])
         header = ["group", "frequency", "p_value", "direction", "top_features"]
-        footer = f"A feature's + is up, and its - is down. {remainder(count, '.to_frame()')}"
+        footer = "After a feature, + means up and - means down. "
+        footer += more_rows_footer(count, ".to_frame()")
         tables = [
-            Table(header, rows, footer.strip(), words=[0, 3, 4]),
-            Table(["group", "may stand in for"], near, words=[0, 1]),
+            PrintedTable(header, rows, footer.strip(), text_columns=[0, 3, 4]),
+            PrintedTable(["group", "may stand in for"], near, text_columns=[0, 1]),
         ]
         return [table for table in tables if table.rows]

@@ -11,12 +11,12 @@ from .._maths.risk_sets import STRATUM
 from .._runtime.frozen import Frozen
 from .._runtime.types import Floats, Indices
 
-_TIE = 1e-9  # keeps level * (n + 1) a whole number where it is one, whatever the rounding
+_RANK_ATOL = 1e-9  # keeps level * (n + 1) a whole number where it is one, whatever the rounding
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutRows(Frozen):
-    """Every row's outcome, and what each method predicted for it without seeing it."""
+    """Each row's outcome, and each method's prediction from the fold that held the row out."""
 
     y: Floats
     weights: Floats
@@ -32,6 +32,7 @@ class HeldOutRows(Frozen):
 
     @property
     def n_units(self) -> int:
+        """The number of subjects among the scored rows, or of rows if there are no subjects."""
         return len(np.unique(self.units[self.scored]))
 
     def residual_quantile(self, method: int, level: float) -> Floats:
@@ -40,9 +41,9 @@ class HeldOutRows(Frozen):
         Rows count by their weights, scaled to a mean of 1.
         """
         n, weights = len(self.scored), self.weights[self.scored]
-        if (rank := level * (n + 1) - _TIE) > n:
+        if (rank := level * (n + 1) - _RANK_ATOL) > n:
             raise ValueError(
-                f"level={level:g} needs at least {math.ceil(level / (1 - level) - _TIE):,} "
+                f"level={level:g} needs at least {math.ceil(level / (1 - level) - _RANK_ATOL):,} "
                 f"held-out rows, but there are {n:,}. Use a level of at most "
                 f"{math.floor(1000 * n / (n + 1)) / 1000:g}."
             )

@@ -9,24 +9,26 @@ from .._maths.measures import RANKINGS
 from .._runtime.types import Floats
 
 LARGER_IS_BETTER = ("r2", *RANKINGS)
-_ROUNDING = 1e-9  # a difference below this share of the scores is no difference
+_RTOL = 1e-9  # a difference below this share of the scores is no difference
 
 
 class Intervals(NamedTuple):
+    """Estimates, with the lower and upper ends of their confidence intervals."""
+
     estimate: Floats
     low: Floats
     high: Floats
 
 
 def ratio_influence(numerators: Floats, denominators: Floats) -> tuple[float, Floats]:
-    """Return the ratio of two sums over the rows, and each row's first-order effect on it."""
+    """Return the ratio of two sums over the rows, and each row's influence on that ratio."""
     total = denominators.sum()
     ratio = float(numerators.sum() / total)
     return ratio, (numerators - ratio * denominators) / total
 
 
 def t_quantile(level: float, n_units: int) -> float:
-    """Return the number of standard errors on each side of an interval from `n_units`."""
+    """Return Student's t quantile for a two-sided interval from `n_units` rows or subjects."""
     return float(stdtrit(max(n_units - 1, 1), (1 + level) / 2))
 
 
@@ -37,7 +39,7 @@ def wilson_interval(share: Floats, error: Floats, quantile: float, n_units: int)
     """
     share = np.clip(share, 0, 1)
     variance = share * (1 - share)
-    inside = variance > _ROUNDING
+    inside = variance > _RTOL
     width = quantile**2 * np.where(inside, error**2 / np.where(inside, variance, 1), 1 / n_units)
     centre, half = share + width / 2, np.sqrt(width * variance + width**2 / 4)
     low, high = (centre - half) / (1 + width), (centre + half) / (1 + width)
@@ -64,9 +66,9 @@ class PairedScores(NamedTuple):
         return Intervals(estimate, np.clip(estimate - margin, 0, estimate), estimate + margin)
 
     def differences(self, measure: str, versus: int, level: float) -> Intervals:
-        """Return each method's score less that of the method at the index `versus`."""
+        """Return each method's score minus that of method number `versus`, with intervals."""
         i = self.measures.index(measure)
         difference = self.estimates[i] - self.estimates[i, versus]
-        difference[np.abs(difference) <= _ROUNDING * abs(self.estimates[i, versus])] = 0
+        difference[np.abs(difference) <= _RTOL * abs(self.estimates[i, versus])] = 0
         margin = t_quantile(level, self.n_informative) * self.paired_errors[i, versus]
         return Intervals(difference, difference - margin, difference + margin)

@@ -28,7 +28,7 @@ from .solutions import Solutions, column_coef
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DOUBTS = {
+_UNCERTIFIED_NOTES = {
     False: "It is NOT certified: it was interpolated between two lambdas, or did not converge.",
     None: "It is not known to be certified: it comes from a file of an earlier release.",
 }
@@ -64,7 +64,7 @@ class Model(Solutions):
     _unpenalised: Indices | None = None  # the columns whose penalty factor is 0; not in format 1
     certified: bool | None = None
     _importance: Floats | None = None  # of each cell of `Effects`; not in formats 1 and 2
-    _method: str | None = None  # what an ensemble's model is, in words
+    _method: str | None = None  # a description that replaces the penalties in an ensemble's title
 
     @cached_property
     def coef(self) -> Floats:
@@ -104,6 +104,7 @@ class Model(Solutions):
         return self._by_name(coef)
 
     def _by_name(self, coef: Floats) -> dict[Name, Any]:
+        """Return the non-zero coefficients by column name, largest standardised effect first."""
         sizes = np.abs(np.atleast_2d(coef)).sum(axis=0)
         columns = np.flatnonzero(sizes)
         columns = columns[np.argsort(-(sizes * self._schema.deviation)[columns], kind="stable")]
@@ -160,26 +161,32 @@ class Model(Solutions):
         return baseline.survival(eta, known_strata(strata, self.strata, len(eta)), times)
 
     def _require_baseline(self) -> Baseline:
+        """Return the baseline hazard, or raise an error if the model is not a Cox model."""
         if self._baseline is None:
             raise ValueError(f"Survival curves need family='cox', but this is {self.family}.")
         return self._baseline
 
     @property
     def _effects(self) -> Effects:
+        """The standardised coefficients by group and class, for the tables and plots."""
         return Effects(self._schema, self._coef, self._unpenalised, self._importance)
 
     @property
-    def _caveat(self) -> str:
+    def _overlap_note(self) -> str:
+        """A note on how the coefficient of a column in several groups is split, or ""."""
         if self.theta or not self._effects.overlapping:
             return ""
         if self.group_sparsity:
-            unheld = "With relax=0, which of a column's groups gets its credit is arbitrary."
-            return unheld * (self._schema.relax == 0)
+            if self._schema.relax > 0:
+                return ""
+            return (
+                "With relax=0, the split of a column's coefficient among its groups is arbitrary."
+            )
         if self._method:
             return "A column's lasso or ridge coefficient is split equally among its groups."
         if self.l1_ratio < 1:
             return "The elastic net splits a column's coefficient equally among its groups."
-        return "This is a lasso: which of a column's groups gets its credit is arbitrary."
+        return "This is a lasso: the split of a column's coefficient among its groups is arbitrary."
 
     def to_frame(
         self, table: Literal["groups", "features"] = "groups", *, backend: Backend = "pandas"
@@ -218,7 +225,7 @@ class Model(Solutions):
         """
         top = read_count(top, "top")
         if len(self.group_names) > 1:
-            return model_figures.draw_groups(ax, self._effects, top, self._caveat)
+            return model_figures.draw_groups(ax, self._effects, top, self._overlap_note)
         return model_figures.draw_columns(ax, self._effects, self.coef, top)
 
     def plot_members(
@@ -230,7 +237,7 @@ class Model(Solutions):
         model a row is a group and a class.
         """
         top, n_features = read_count(top, "top"), read_count(n_features, "n_features")
-        return model_figures.draw_members(ax, self._effects, top, n_features, self._caveat)
+        return model_figures.draw_members(ax, self._effects, top, n_features, self._overlap_note)
 
     def plot_coefficients(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the standardised coefficients in the order of the columns, and return the axes.
@@ -252,11 +259,11 @@ class Model(Solutions):
             f"{n_groups:,} of {counted(len(self.group_names), 'group')}.",
         ]
         if not self.certified:
-            lines.insert(1, _DOUBTS[self.certified])
+            lines.insert(1, _UNCERTIFIED_NOTES[self.certified])
         if classes := self._schema.response_names:
             pairs = zip(classes[:SHOWN_ROWS], self.intercept, strict=False)
             listed = ", ".join(f"{value:.4g} for {label(name)}" for name, value in pairs)
-            more = ", ..." * (len(classes) > SHOWN_ROWS)
+            more = ", ..." if len(classes) > SHOWN_ROWS else ""
             kind = "responses" if self.responses else "classes"
             lines.append(f"It predicts {len(classes)} {kind}, with intercepts {listed}{more}.")
         elif self.family != "cox":
@@ -271,8 +278,8 @@ class Model(Solutions):
             label(name) + (f" (against {label(levels[0])})" if levels else "")
             for name, levels in self.covariates.items()
         ]:
-            more = ", ..." * (len(covariates) > SHOWN_ROWS)
+            more = ", ..." if len(covariates) > SHOWN_ROWS else ""
             lines.append(f"It is adjusted for {', '.join(covariates[:SHOWN_ROWS])}{more}.")
-        lines += [effects.ungrouped_note, self._caveat]
+        lines += [effects.ungrouped_note, self._overlap_note]
         tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
         return Summary([line for line in lines if line], [table for table in tables if table.rows])

@@ -1,4 +1,4 @@
-"""What goes into each of a model's figures."""
+"""Prepare the data of a model's figures, and pass them to the plotting functions."""
 
 from itertools import chain, zip_longest
 from typing import TYPE_CHECKING
@@ -13,7 +13,10 @@ from .effects import Effects, ranked
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEADERS, _LEADERS_WIDTH = 4, 44  # the columns named beside a bar, and the characters they take
+_N_TOP_COLUMNS, _TOP_COLUMNS_WIDTH = (
+    4,
+    44,
+)  # the columns named beside a bar, and the characters they take
 _MOST_EDGES = 100  # more lines would hide the coefficients
 _QUANTITIES = {
     "importance": "importance: share of the linear predictor's variance",
@@ -22,28 +25,30 @@ _QUANTITIES = {
 _TARGETS = {"cox": "the hazard", "poisson": "the rate", "multinomial": "the odds of a class"}
 
 
-def draw_groups(ax: "Axes | None", effects: Effects, top: int, caveat: str) -> "Axes":
+def draw_groups(ax: "Axes | None", effects: Effects, top: int, overlap_note: str) -> "Axes":
+    """Draw a bar for the importance of each of the `top` groups, for `Model.plot`."""
     from .._output.plots.bars import plot_groups
 
     owners = effects.ranked_groups()
-    shown = owners[_kept(effects, owners, top)]
+    shown = owners[_shown_positions(effects, owners, top)]
     return plot_groups(
         ax,
         [effects.group_names[k] for k in shown],
         effects.weights[shown],
-        (effects.rising / np.maximum(effects.sizes, 1e-300))[shown],
+        (effects.positive_sums / np.maximum(effects.sizes, 1e-300))[shown],
         quantity=_QUANTITIES[effects.quantity],
-        leaders=[_leaders(effects, k) for k in shown],
+        leaders=[_top_columns_label(effects, k) for k in shown],
         classes=effects.schema.response_labels,
-        target=_target(effects),
+        target=_target_phrase(effects),
         title=_title(
             top, np.count_nonzero(effects.counts[: effects.n_groups].any(axis=1)), "group"
         ),
-        note=_note(effects, effects.weights[shown[shown < effects.n_groups]].sum(), caveat),
+        note=_note(effects, effects.weights[shown[shown < effects.n_groups]].sum(), overlap_note),
     )
 
 
 def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) -> "Axes":
+    """Draw a bar for each of the `top` standardised coefficients, for `Model.plot`."""
     from .._output.plots.bars import plot_columns
 
     standardised = np.atleast_2d(coef * effects.schema.deviation)
@@ -53,13 +58,14 @@ def draw_columns(ax: "Axes | None", effects: Effects, coef: Floats, top: int) ->
         [effects.column_names[j] for j in columns[:top]],
         standardised[:, columns[:top]].T,
         classes=effects.schema.response_labels,
-        target=_target(effects),
+        target=_target_phrase(effects),
         title=_title(top, len(columns), "column"),
         note=effects.ungrouped_note,
     )
 
 
 def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
+    """Draw the standardised coefficients in column order, for `Model.plot_coefficients`."""
     from .._output.plots.positions import plot_positions, positions_in
 
     schema, groups, names = effects.schema, effects.schema.groups, effects.schema.feature_names
@@ -67,8 +73,10 @@ def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
     candidates = np.delete(shown, schema.encoding.columns)
     count, note = np.atleast_2d(coef)[:, candidates].any(axis=0).sum(), effects.ungrouped_note
     if names and len(candidates) < len(shown) and positions_in([names[j] for j in candidates]):
-        shown, names = candidates, tuple(names[j] for j in candidates)  # covariates have no place
+        shown, names = candidates, tuple(names[j] for j in candidates)  # leave out covariates
     edges = _band_edges([np.searchsorted(shown, members) for members in groups.members], len(shown))
+    if len(edges):
+        note += " Dotted lines are the edges of groups."
     return plot_positions(
         ax,
         np.atleast_2d(coef * schema.deviation)[:, shown],
@@ -77,7 +85,7 @@ def draw_positions(ax: "Axes | None", effects: Effects, coef: Floats) -> "Axes":
         edges=edges,
         classes=schema.response_labels,
         title=f"{count:,} of {counted(len(candidates), 'column')} selected",
-        note=(note + " Dotted lines are the edges of groups." * bool(len(edges))).strip(),
+        note=note.strip(),
     )
 
 
@@ -91,14 +99,18 @@ def _band_edges(members: list[Indices], n_columns: int) -> Indices:
 
 
 def draw_members(
-    ax: "Axes | None", effects: Effects, top: int, n_features: int, caveat: str
+    ax: "Axes | None", effects: Effects, top: int, n_features: int, overlap_note: str
 ) -> "Axes":
-    """A row is a cell. The rows take turns to name their largest column, so each shows some."""
+    """Draw a grid of the `top` groups against their largest columns, for `Model.plot_members`.
+
+    Each row is a group, or a group and a class. The rows take turns to add their next largest
+    column, so that every row has some of its columns in the grid.
+    """
     from .._output.plots.members import plot_members
 
     owners, classes = effects.ranked_cells(effects.weights)
     selected = np.count_nonzero(effects.counts[: effects.n_groups])
-    kept = _kept(effects, owners, top)
+    kept = _shown_positions(effects, owners, top)
     owners, classes, response_names = owners[kept], classes[kept], effects.schema.response_names
     cells = list(zip(owners.tolist(), classes.tolist(), strict=True))
     entries = [effects.entries(k, c) for k, c in cells]
@@ -125,44 +137,49 @@ def draw_members(
             selected,
             f"group [{effects.schema.response_noun}] pair" if response_names else "group",
         ),
-        note=f"{effects.ungrouped_note} {caveat}".strip(),
+        note=f"{effects.ungrouped_note} {overlap_note}".strip(),
     )
 
 
-def _kept(effects: Effects, owners: Indices, top: int) -> Indices:
-    """The first `top` places that hold a group, and those of the columns in none."""
-    loose = owners >= effects.n_groups
-    return np.flatnonzero(loose | (np.cumsum(~loose) <= top))
+def _shown_positions(effects: Effects, owners: Indices, top: int) -> Indices:
+    """Return the positions in `owners` of the first `top` groups, and of any ungrouped columns."""
+    ungrouped = owners >= effects.n_groups
+    return np.flatnonzero(ungrouped | (np.cumsum(~ungrouped) <= top))
 
 
-def _leaders(effects: Effects, k: int) -> str:
-    """A group's largest columns, each with an arrow for its sign, and any class."""
+def _top_columns_label(effects: Effects, k: int) -> str:
+    """Return a label that lists group k's largest columns, each with an arrow for its sign."""
     labels = effects.schema.response_labels
-    entries = np.concatenate([effects.entries(k, c)[:_LEADERS] for c in range(effects.shape[1])])
+    entries = np.concatenate(
+        [effects.entries(k, c)[:_N_TOP_COLUMNS] for c in range(effects.shape[1])]
+    )
     texts: list[str] = []
-    for i in np.sort(entries)[:_LEADERS]:
-        name = label(effects.column_names[effects.columns[i]], _LEADERS_WIDTH)
+    for i in np.sort(entries)[:_N_TOP_COLUMNS]:
+        name = label(effects.column_names[effects.columns[i]], _TOP_COLUMNS_WIDTH)
         arrow = "\N{UPWARDS ARROW}" if effects.values[i] > 0 else "\N{DOWNWARDS ARROW}"
         where = f" in {label(labels[effects.classes[i]], 25)}" if labels else ""
-        if texts and len(", ".join([*texts, name + arrow + where])) > _LEADERS_WIDTH:
+        if texts and len(", ".join([*texts, name + arrow + where])) > _TOP_COLUMNS_WIDTH:
             break
         texts.append(name + arrow + where)
     return ", ".join(texts)
 
 
-def _target(effects: Effects) -> str:
+def _target_phrase(effects: Effects) -> str:
+    """Return the words for what a positive coefficient raises, such as "y" or "the hazard"."""
     schema = effects.schema
     if schema.classes and not schema.response_names:
         return f"the odds of {label(schema.classes[1], 30)}"
     return _TARGETS.get(schema.family, "y")
 
 
-def _note(effects: Effects, shown: float, caveat: str) -> str:
+def _note(effects: Effects, shown: float, overlap_note: str) -> str:
+    """Return the note above the plot of groups. `shown` is the importance of those drawn."""
     partial = not np.isclose(shown, effects.weights[: effects.n_groups].sum(), atol=0)
     note = f"The groups shown have {percent(shown)} of the {effects.quantity}." if partial else ""
-    return " ".join(filter(None, [effects.ungrouped_note, note, caveat]))
+    return " ".join(filter(None, [effects.ungrouped_note, note, overlap_note]))
 
 
 def _title(top: int, selected: int | np.integer, noun: str) -> str:
+    """Return a plot title such as "The top 15 of 40 selected groups"."""
     part = f"The top {top:,} of " if top < selected else ""
     return part + counted(int(selected), f"selected {noun}")

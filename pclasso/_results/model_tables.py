@@ -5,24 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from .._output.summaries import SHOWN_ROWS, Table, remainder
+from .._output.summaries import SHOWN_ROWS, PrintedTable, more_rows_footer
 from .._output.wording import label, percent
 from .._runtime.types import Floats, Indices
 from .effects import Effects, ranked
 
-_LISTED, _PRINTED = 5, 3  # how many of a group's columns a frame names, and a summary
+_N_NAMED_IN_FRAME, _N_NAMED_IN_PRINTOUT = 5, 3  # of a group's columns
 # What the exponential of a coefficient is. A multinomial one means nothing by itself.
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
 
 def group_columns(
-    effects: Effects, by: Floats, most: int | None = None, named: int = _LISTED
+    effects: Effects, by: Floats, max_rows: int | None = None, n_named: int = _N_NAMED_IN_FRAME
 ) -> dict[str, Any]:
-    """The `most` cells that are largest `by` some value. Each names `named` columns."""
-    owners, classes = (indices[:most] for indices in effects.ranked_cells(by))
-    sizes, net = effects.sizes[owners, classes], (effects.rising - effects.falling)[owners, classes]
+    """Return the columns of the data frame of selected groups, in decreasing order of `by`.
+
+    There is a row for each group and class, up to `max_rows`. Each row names `n_named` features.
+    """
+    owners, classes = (indices[:max_rows] for indices in effects.ranked_cells(by))
+    sizes, net = (
+        effects.sizes[owners, classes],
+        (effects.positive_sums - effects.negative_sums)[owners, classes],
+    )
     leaders = [
-        effects.columns[effects.entries(k, c)[:named]] for k, c in zip(owners, classes, strict=True)
+        effects.columns[effects.entries(k, c)[:n_named]]
+        for k, c in zip(owners, classes, strict=True)
     ]
     return {
         "group": [effects.group_names[k] for k in owners],
@@ -33,23 +40,26 @@ def group_columns(
         "share": sizes / effects.total,
         "direction": net / np.where(sizes > 0, sizes, 1),
         "top_features": [", ".join(str(effects.column_names[j]) for j in row) for row in leaders],
-        "importance": effects.weights[owners, classes] * (1 if effects.measured else np.nan),
+        "importance": effects.weights[owners, classes] * (1 if effects.has_importance else np.nan),
     }
 
 
 def feature_columns(effects: Effects, coef: Floats) -> dict[str, Any]:
+    """Return the columns of the data frame of selected features, largest effect first."""
     classes, columns = _ranked_features(effects, coef)
-    values, carriers = np.atleast_2d(coef)[classes, columns], defaultdict(list)
+    values, group_names_of = np.atleast_2d(coef)[classes, columns], defaultdict(list)
     places = zip(effects.classes.tolist(), effects.columns.tolist(), strict=True)
     for place, k in zip(places, effects.owners.tolist(), strict=True):
-        carriers[place].append(str(effects.group_names[k]))
+        group_names_of[place].append(str(effects.group_names[k]))
     return {
         "feature": [effects.column_names[j] for j in columns],
         **_class_column(effects, classes),
         "coef": values,
         "standardized_coef": values * effects.schema.deviation[columns],
         # Gene Ontology's names hold commas.
-        "groups": ["; ".join(carriers[place]) for place in zip(classes, columns, strict=True)],
+        "groups": [
+            "; ".join(group_names_of[place]) for place in zip(classes, columns, strict=True)
+        ],
         "covariate": effects.is_covariate[columns],
         **{
             name.replace(" ", "_"): ratios
@@ -66,18 +76,20 @@ def _ratio_column(effects: Effects, coef: Floats) -> dict[str, Floats]:
 
 
 def _ranked_features(effects: Effects, coef: Floats) -> tuple[Indices, Indices]:
-    """The classes and columns of the non-zero coefficients, largest standardised effect first."""
+    """Return the class and column of each non-zero coefficient, largest standardised first."""
     order = ranked(np.abs(coef * effects.schema.deviation).ravel(), coef.ravel() != 0)
     return np.divmod(order, coef.shape[-1])
 
 
 def _class_column(effects: Effects, classes: Indices) -> dict[str, Any]:
+    """Return a table's "class" or "response" column, or {} if the model has only one response."""
     names = effects.schema.response_names
     return {effects.schema.response_noun: [names[c] for c in classes]} if names else {}
 
 
-def group_table(effects: Effects) -> Table:
-    found = group_columns(effects, effects.weights, SHOWN_ROWS, _PRINTED)
+def group_table(effects: Effects) -> PrintedTable:
+    """Return the printed table of the max_rows important groups."""
+    found = group_columns(effects, effects.weights, SHOWN_ROWS, _N_NAMED_IN_PRINTOUT)
     counts = zip(found["n_selected"], found["size"], strict=True)
     cells: dict[str, list[str]] = {
         **{
@@ -85,24 +97,31 @@ def group_table(effects: Effects) -> Table:
             for key in ("group", "class", "response")
             if key in found
         },
-        **({"importance": list(map(percent, found["importance"]))} if effects.measured else {}),
+        **(
+            {"importance": list(map(percent, found["importance"]))}
+            if effects.has_importance
+            else {}
+        ),
         "selected": [f"{count:,}/{size:,}" for count, size in counts],
         "share": list(map(percent, found["share"])),
         "direction": [f"{value:+z.2f}" for value in found["direction"]],
         "top features": list(map(label, found["top_features"])),
     }
     owners = effects.ranked_cells(effects.weights)[0][:SHOWN_ROWS]
-    for i in np.flatnonzero(np.isin(owners, effects.covariate_groups) & effects.measured):
+    for i in np.flatnonzero(np.isin(owners, effects.covariate_groups) & effects.has_importance):
         cells["share"][i] = cells["direction"][i] = ""  # both depend on the reference levels
-    return _table(cells, remainder(int(np.count_nonzero(effects.counts)), '.to_frame("groups")'))
+    return _table(
+        cells, more_rows_footer(int(np.count_nonzero(effects.counts)), '.to_frame("groups")')
+    )
 
 
-def feature_table(effects: Effects, coef: Floats) -> Table:
+def feature_table(effects: Effects, coef: Floats) -> PrintedTable:
+    """Return the printed table of the features with the largest standardised coefficients."""
     classes, columns = (indices[:SHOWN_ROWS] for indices in _ranked_features(effects, coef))
     values = np.atleast_2d(coef)[classes, columns]
     cells = {
         "feature": [
-            label(effects.column_names[j]) + " (covariate)" * bool(effects.is_covariate[j])
+            label(effects.column_names[j]) + (" (covariate)" if effects.is_covariate[j] else "")
             for j in columns
         ],
         **{key: list(map(label, names)) for key, names in _class_column(effects, classes).items()},
@@ -113,11 +132,12 @@ def feature_table(effects: Effects, coef: Floats) -> Table:
             for name, ratios in _ratio_column(effects, values).items()
         },
     }
-    return _table(cells, remainder(int(np.count_nonzero(coef)), '.to_frame("features")'))
+    return _table(cells, more_rows_footer(int(np.count_nonzero(coef)), '.to_frame("features")'))
 
 
-def _table(cells: dict[str, list[str]], footer: str) -> Table:
-    words = [
+def _table(cells: dict[str, list[str]], footer: str) -> PrintedTable:
+    """Return a table to print from its columns of text, with the names aligned left."""
+    text_columns = [
         i for i, key in enumerate(cells) if not i or key in ("class", "response", "top features")
     ]
-    return Table(list(cells), list(zip(*cells.values(), strict=True)), footer, words)
+    return PrintedTable(list(cells), list(zip(*cells.values(), strict=True)), footer, text_columns)

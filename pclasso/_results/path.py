@@ -15,14 +15,14 @@ from .._maths.penalties import make_penalty
 from .._maths.penalties.base import Form, Layout, Penalty, Strength
 from .._maths.penalties.lasso import Limits, scaled_limits
 from .._output.frames import Backend, make_frame
-from .._output.summaries import SHOWN_ROWS, Summary, Table, verdict
+from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, convergence_phrase
 from .._output.wording import percent
 from .._runtime.frozen import read_only
 from .._runtime.notices import counted, warn
 from .._runtime.types import Flags, Floats, Indices, Name
 from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.objective import Objective
-from .criteria import CRITERIA, Criterion, best_by
+from .criteria import CRITERIA, Criterion, best_by_criterion
 from .model import Model
 from .path_figures import draw_paths, ranked_groups, ungrouped_note
 from .schema import Kind, Schema
@@ -34,11 +34,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_LEFT_OUT = (
+_NO_SPECTRUM_MESSAGE = (
     "needs the groups' components, but this path was saved with spectrum=False. Fit it again, or "
     "load a file that was saved whole."
 )
-_SAME_LAMBDA = 1e-12  # relative; a lambda that was computed in another way still matches
+_LAMBDA_RTOL = 1e-12  # relative; a lambda that was computed in another way still matches
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +94,7 @@ class Path(Solutions):
     _at_max_features: bool = False  # whether the next lambda would have selected too many
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only pickles of format 1 come this way."""
+        """Restore a pickle of format 1. Later pickles are restored by `load` instead."""
         super().__setstate__(state | {"_old_certificate": True})
 
     @cached_property
@@ -144,7 +144,7 @@ class Path(Solutions):
         covers_above = lambdas[0] >= self.lambda_max
         distances = np.abs(lambdas - lam)
         below = int(distances.argmin())
-        listed = distances[below] <= _SAME_LAMBDA * lambdas[below]
+        listed = distances[below] <= _LAMBDA_RTOL * lambdas[below]
         if not listed and (lam < lambdas[-1] or (lam > lambdas[0] and not covers_above)):
             raise ValueError(
                 f"lam={lam:g} is outside this path, which runs from {lambdas[0]:g} down to "
@@ -181,7 +181,7 @@ class Path(Solutions):
         X must be the training data. Each intercept counts for 1. For a relaxed fit it leaves out
         the cost of the selection, and so is too low.
         """
-        return self._freedom(X, "degrees_of_freedom")[0]
+        return self._degrees_of_freedom_and_n(X, "degrees_of_freedom")[0]
 
     def best(
         self, X: Any, criterion: Criterion = "bic", *, noise_variance: float | None = None
@@ -212,7 +212,7 @@ class Path(Solutions):
                     "noise_variance needs the scale of y, which this older file lacks."
                 )
             error = error * self._setup.null_deviance / math.prod(self._schema.response_axis)
-        df, n = self._freedom(X, "best")
+        df, n = self._degrees_of_freedom_and_n(X, "best")
         shape = len(df), math.prod(self._schema.response_axis), -1
         sizes = np.count_nonzero(self.coef.reshape(shape), axis=2) + 1
         if self.relax < 1 and self._schema.groups.n_columns * shape[1] > n:
@@ -220,18 +220,23 @@ class Path(Solutions):
                 "The degrees of freedom of a relaxed fit leave out the search for its columns. "
                 "With more columns than rows, this model may be mostly noise. Use cross_validate."
             )
-        shares = sizes.max(axis=1) / sizes.mean(axis=1)
-        return self.at(self.lambdas[best_by(criterion, error, df, shares, n, noise_variance)])
+        imbalance = sizes.max(axis=1) / sizes.mean(axis=1)
+        return self.at(
+            self.lambdas[best_by_criterion(criterion, error, df, imbalance, n, noise_variance)]
+        )
 
-    def _freedom(self, X: Any, caller: str) -> tuple[Floats, int]:
-        """The degrees of freedom, and the number of values that were fitted."""
+    def _degrees_of_freedom_and_n(self, X: Any, caller: str) -> tuple[Floats, int]:
+        """Return the degrees of freedom at each lambda, and the number of fitted values of y.
+
+        `caller` is the public method that errors name.
+        """
         if self.family != "gaussian":
             raise ValueError(
                 f"{caller} is defined for family='gaussian' only, not {self.family!r}. "
                 "Use cross_validate to choose among these models."
             )
         if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
-            raise ValueError(f"{caller} {_LEFT_OUT}")
+            raise ValueError(f"{caller} {_NO_SPECTRUM_MESSAGE}")
         setup, schema, columns = self._setup, self._schema, self._schema.groups.columns
         design = setup.training_design(X, schema)
         penalty = self._penalty(scaled_limits(design, columns, setup.limits), design.spread)
@@ -244,6 +249,7 @@ class Path(Solutions):
         return df + setup.centred * penalty.n_responses, zeros.size
 
     def _penalty(self, limits: Limits, spread: Floats) -> Penalty:
+        """Rebuild the penalty that the path was fitted with, from the stored options."""
         groups, parts = self._schema.groups, parts_of(self.spectrum)
         layout = Layout(
             groups, limits, spread[groups.columns], math.prod(self._schema.response_axis)
@@ -260,7 +266,9 @@ class Path(Solutions):
         model that is in no group), `deviance_ratio`, `kkt_violation` and `converged`.
         """
         checks = ("deviance_ratio", "kkt_violation", "converged")
-        return make_frame(size_columns(self) | {key: getattr(self, key) for key in checks}, backend)
+        return make_frame(
+            model_size_columns(self) | {key: getattr(self, key) for key in checks}, backend
+        )
 
     def plot(self, ax: "Axes | None" = None, *, top: int = 8) -> "Axes":
         """Draw the coefficient paths with the `top` groups in colour, and return the axes.
@@ -286,7 +294,7 @@ class Path(Solutions):
         from .._output.plots.spectrum import plot_spectrum
 
         if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
-            raise ValueError(f"plot_spectrum {_LEFT_OUT}")
+            raise ValueError(f"plot_spectrum {_NO_SPECTRUM_MESSAGE}")
         if self.spectrum is None or not self.group_names:
             raise ValueError("This path has no spectrum. Fit with groups and a ratio below 1.")
         schema = self._schema
@@ -310,23 +318,35 @@ class Path(Solutions):
         count = len(self.lambdas)
         shown = np.linspace(0, count - 1, min(count, SHOWN_ROWS)).round().astype(int)
         rows = [
-            [str(i), f"{self.lambdas[i]:#.4g}", *size_cells(self, i).values(), f"{explained:z.1%}"]
+            [
+                str(i),
+                f"{self.lambdas[i]:#.4g}",
+                *model_size_cells(self, i).values(),
+                f"{explained:z.1%}",
+            ]
             for i, explained in zip(shown, self.deviance_ratio[shown], strict=True)
         ]
         size = f"{counted(count, 'lambda')}, {self._schema.size}"
         title = f"Path: {self.family}, {self._strength}, {size}"
-        worst = f"the largest KKT violation is {self.kkt_violation.max():.2g} of its penalty"
-        check = f"{verdict(self.converged, self._old_certificate)}: {worst}."
-        header = ["", "lambda", *size_cells(self, 0), "deviance explained"]
-        limit = f"It ends before more than max_features={self._setup.max_features} are selected."
-        return Summary([title, check, *[limit] * self._at_max_features], [Table(header, rows)])
+        worst = (
+            f"the largest KKT violation is {self.kkt_violation.max():.2g}, relative to the penalty"
+        )
+        check = f"{convergence_phrase(self.converged, self._old_certificate)}: {worst}."
+        header = ["", "lambda", *model_size_cells(self, 0), "deviance explained"]
+        lines = [title, check]
+        if self._at_max_features:
+            lines.append(
+                "The path ends early, because the next lambda selects more than "
+                f"max_features={self._setup.max_features} columns."
+            )
+        return Summary(lines, [PrintedTable(header, rows)])
 
     def _without_spectrum(self) -> "Path":
         return replace(self, spectrum=None, _setup=replace(self._setup, custom_weights=None))
 
 
-def size_columns(path: Path) -> dict[str, Any]:
-    """How large the model is at each lambda, for a data frame."""
+def model_size_columns(path: Path) -> dict[str, Any]:
+    """Return the data frame columns that give lambda and the size of the model along a path."""
     return {
         "lambda": path.lambdas,
         "n_nonzero": path.n_nonzero,
@@ -335,8 +355,8 @@ def size_columns(path: Path) -> dict[str, Any]:
     }
 
 
-def size_cells(path: Path, i: int) -> dict[str, str]:
-    """How large the model is at one lambda, for a printed table."""
+def model_size_cells(path: Path, i: int) -> dict[str, str]:
+    """Return the printed numbers of non-zeros and groups at lambda number i, by heading."""
     cells = {"non-zeros": f"{path.n_nonzero[i]:,}", "groups": f"{path.n_groups_selected[i]:,}"}
     if path._schema.has_ungrouped:
         cells["in no group"] = percent(path._schema.ungrouped_shares(path._coef[[i]])[0])

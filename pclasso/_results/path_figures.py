@@ -1,4 +1,4 @@
-"""What goes into the figure of a path's coefficients."""
+"""Prepare the data of the figure of a path's coefficients."""
 
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ _MOST_CURVES = 1000  # of one colour; more only fill in a solid band, and are sl
 
 
 def ranked_groups(schema: Schema, coef: sparse.csr_array) -> Indices:
-    """The selected groups, by their share of the model, summed along the path."""
+    """Return the selected groups, in decreasing order of their share summed along the path."""
     sizes = schema.contributions(coef)
     shares = (sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
     return ranked(shares, shares > 0)
@@ -32,6 +32,7 @@ def _ranked_columns(schema: Schema, coef: sparse.csr_array) -> Indices:
 
 
 def ungrouped_note(schema: Schema, coef: sparse.csr_array) -> str:
+    """Return a plot note on the ungrouped columns' share at the smallest lambda, or ""."""
     if not (schema.has_ungrouped and coef.nnz):
         return ""
     share = percent(schema.ungrouped_shares(coef[[-1]])[0])
@@ -49,6 +50,7 @@ def draw_paths(
     standardised: bool,
     strength: str,
 ) -> "Axes":
+    """Draw the coefficients against lambda with the `top` groups in colour, for `Path.plot`."""
     from .._output.plots.paths import Curves, plot_paths
 
     groups, by_membership = schema.groups, sparse.csr_array(coef.T)
@@ -59,12 +61,13 @@ def draw_paths(
     heights = np.maximum.reduceat(np.abs(by_membership.data), by_membership.indptr[used]) * scale
 
     def bundle(name: Name, among: Flags) -> tuple[str, Curves]:
+        """Return the legend label and the curves of the coefficients in the mask `among`."""
         kept, count = ranked(heights, among)[:_MOST_CURVES], np.count_nonzero(among)
         part = f" ({len(kept):,} of {count:,} lines)" if len(kept) < count else ""
         values = by_membership[used[kept]].toarray() * scale[kept, None]
         return f"{name}{part}", Curves(values, classes[kept])
 
-    grouped, loose = owners < len(groups.names), owners == len(groups.names)
+    grouped, ungrouped = owners < len(groups.names), owners == len(groups.names)
     if len(groups.names) > 1:
         named = {groups.names[k]: owners == k for k in ranked_groups(schema, coef)[:top]}
     else:  # one colour would say nothing, so the leading columns get their own
@@ -72,14 +75,14 @@ def draw_paths(
         named = {names[j]: columns == j for j in _ranked_columns(schema, coef)[:top]}
     rest = ~np.any([np.zeros(len(used), dtype=bool), *named.values()], axis=0)
     leading = [bundle(name, among) for name, among in named.items()]
-    if (adjusted := ~grouped & ~loose).any():
+    if (adjusted := ~grouped & ~ungrouped).any():
         leading.append(bundle(COVARIATES, adjusted))
     return plot_paths(
         ax,
         lambdas,
         leading=leading,
         others=bundle("other groups" if len(groups.names) > 1 else "other columns", grouped & rest),
-        ungrouped=bundle(NO_GROUP, loose & rest),
+        ungrouped=bundle(NO_GROUP, ungrouped & rest),
         classes=schema.response_labels,
         n_nonzero=n_nonzero,
         quantity="standardised coefficient" if standardised else "coefficient",

@@ -1,4 +1,4 @@
-"""What the solutions of one fit share, and prediction from them."""
+"""The description of a fit's columns and response, and prediction from coefficients."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +29,12 @@ Kind = Literal["response", "link", "class"]
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """What every solution of one fit knows about its columns and its response."""
+    """The columns, groups, covariates and response that all solutions of one fit share.
+
+    Its methods take `coef` as a sparse matrix with a row for each solution and a column for each
+    *membership*, which is one column of X in one group. Several classes or responses lie end to
+    end.
+    """
 
     family: str
     classes: Classes
@@ -47,6 +52,7 @@ class Schema:
 
     @property
     def size(self) -> str:
+        """The numbers of columns, groups and covariates, as text for a printout's title."""
         size = f"{counted(self.n_candidates, 'column')}, {counted(len(self.groups.names), 'group')}"
         count = len(self.encoding.covariates)
         return f"{size}, {counted(count, 'covariate')}" if count else size
@@ -63,11 +69,12 @@ class Schema:
 
     @cached_property
     def owners(self) -> Indices:
-        """Each membership's group. The next two numbers are for no group and for covariates."""
+        """Each membership's group index. Ungrouped columns, then covariates, get the next two."""
         return cell_owners(self.groups, self.encoding.columns)[0]
 
     @property
     def kind(self) -> type[Family]:
+        """The `Family` subclass of the response."""
         return SeveralGaussians if self.responses else FAMILIES[self.family]
 
     @property
@@ -77,19 +84,22 @@ class Schema:
 
     @property
     def response_axis(self) -> tuple[int, ...]:
+        """The shape of the axis of classes or responses: (count,), or () if there is no axis."""
         return (len(self.response_names),) if self.kind.several else ()
 
     @property
     def n_cells(self) -> int:
-        """Of groups x responses, with more groups for the columns in none and any covariates."""
+        """The number of (group, response) pairs, counting the two extra groups of `owners`."""
         return cell_owners(self.groups, self.encoding.columns)[1] * (len(self.response_names) or 1)
 
     @property
     def response_noun(self) -> str:
+        """The word that printouts use for one of `response_names`: "response" or "class"."""
         return "response" if self.responses else "class"
 
     @property
     def response_labels(self) -> list[str]:
+        """The legend labels of the classes or responses, such as "class a"."""
         return [f"{self.response_noun} {name}" for name in self.response_names]
 
     @property
@@ -98,19 +108,22 @@ class Schema:
         return bool((self.owners == len(self.groups.names)).any())
 
     def ungrouped_shares(self, coef: sparse.csr_array) -> Floats:
-        """The share of each solution's `magnitudes` that is in no group; 0 if it is empty."""
-        loose = self.owners == len(self.groups.names)
-        outside, inside = (self.magnitudes(coef) @ np.column_stack([loose, ~loose])).T
+        """Return the ungrouped columns' share of each solution's `magnitudes`, or 0 if empty."""
+        ungrouped = self.owners == len(self.groups.names)
+        outside, inside = (self.magnitudes(coef) @ np.column_stack([ungrouped, ~ungrouped])).T
         return outside / np.where(outside > 0, outside + inside, 1)
 
     def by_column(self, coef: sparse.csr_array) -> sparse.csr_array:
-        """A row for each solution and class, in which each column's coefficients are added up."""
+        """Return each column's coefficient summed over its groups, by solution and class."""
         if self.response_axis:
             coef = sparse.csr_array(coef.reshape(-1, len(self.groups.columns)))
         return coef @ self.groups.summation
 
     def magnitudes(self, coef: sparse.csr_array) -> sparse.csr_array:
-        """Solutions x memberships: |coefficient| x standard deviation, summed over the classes."""
+        """Return the absolute standardised coefficients, as solutions x memberships.
+
+        Several classes or responses are added up.
+        """
         columns = self.groups.columns
         memberships = coef.indices % len(columns)
         sizes = np.abs(coef.data) * self.deviation[columns[memberships]]
@@ -123,22 +136,21 @@ class Schema:
     def features(
         self, X: Any, needed: Indices | None = None, counted: Flags | None = None
     ) -> tuple[Matrix, Indices]:
-        """Return the values of the fit's columns that X has, and which those are.
+        """Return new data as a matrix of the fit's columns, and the indices of those present.
 
-        A table with names must have the `needed` ones, by default all. Any other must have all.
-        Rows that are not `counted` may have unknown levels of a factor.
+        A table with names must have the `needed` columns, by default all. Any other X must have
+        all the columns. Rows outside the mask `counted` may have unknown levels of a factor.
         """
-        X, count = choose_matrix(X, self.reading, self.input_names or ()), self.groups.n_columns
-        needed, count = (
-            np.arange(count) if needed is None else needed,
-            count - self.encoding.n_added,
-        )
+        X = choose_matrix(X, self.reading, self.input_names or ())
+        if needed is None:
+            needed = np.arange(self.groups.n_columns)
+        count = self.groups.n_columns - self.encoding.n_added
         X, blocks, added = encode_new_data(X, self.encoding, needed, counted)
-        values, present = self._inputs(X, count, needed[needed < count])
+        values, present = self._original_columns(X, count, needed[needed < count])
         return append_columns(values, blocks), np.append(present, added)
 
-    def _inputs(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
-        """Return `features` for the `count` columns that the training X had itself."""
+    def _original_columns(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
+        """Return the values and indices of the `count` original columns, without added factors."""
         if self.input_names is None or (names := column_names(X)) is None:
             values, _ = read_features(X)
             require_width(values.shape[1], count)
@@ -157,7 +169,7 @@ class Schema:
     def predict(
         self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
     ) -> Any:
-        """Rows (x classes) x solutions, from a sparse row of coefficients for each solution."""
+        """Return each solution's predictions for X, as rows (x classes) x solutions."""
         read_choice(kind, "kind", ("response", "link", "class"))
         if kind == "class" and self.classes is None:
             raise ValueError(f"kind='class' needs a model of classes, but this is {self.family}.")
@@ -183,7 +195,7 @@ class Schema:
         return (eta if kind == "link" else predicted_means(family, eta)).T
 
     def contributions(self, coef: sparse.csr_array) -> Floats:
-        """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
+        """Return each group's sum of absolute standardised coefficients, for each solution."""
         size, count = len(self.groups.columns), len(self.groups.names)
         totals = sparse.csr_array(
             (np.ones(size), self.groups.owners, np.arange(size + 1)), (size, count + 1)
@@ -192,7 +204,7 @@ class Schema:
 
 
 def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Floats:
-    """Rows x solutions, from a sparse row of columns' coefficients for each solution."""
+    """Return ``X @ coef.T + intercept`` as rows x solutions, skipping X's unused columns."""
     used = np.flatnonzero(np.bincount(coef.indices, minlength=X.shape[1]))
     if 4 * len(used) < X.shape[1]:
         X, coef = X[:, used], coef[:, used]

@@ -1,4 +1,4 @@
-"""What a path remembers of its options."""
+"""The options of a fit that its path keeps."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +11,12 @@ from .._maths.penalties.lasso import Limits
 from .._runtime.types import Floats
 from .schema import Schema
 
-_SAME_ROWS = 1e-5  # the deviations of a float32 copy of the rows agree to this share
+_DEVIATION_RTOL = 1e-5  # the deviations of a float32 copy of the rows agree to this share
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The choices of a fit that its degrees of freedom and shrinkage factors depend on."""
+    """The options of a fit that are needed for its degrees of freedom and shrinkage factors."""
 
     standardize: bool
     centred: bool
@@ -31,16 +31,18 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
+        """The penalty factor and the lower and upper bound of each column."""
         return Limits(self.factors, self.lower, self.upper)
 
     def training_design(self, X: Any, schema: Schema) -> Design:
+        """Return the design matrix of the fit, rebuilt from X, which must be the training data."""
         counted = None if self.sample_weight is None else self.sample_weight > 0
         values, _ = schema.features(X, counted=counted)
         if self.sample_weight is None or len(self.sample_weight) == values.shape[0]:
             design, _ = read_design(
                 values, self.sample_weight, centred=self.centred, standardize=self.standardize
             )
-            same = np.isclose(design.deviation, schema.deviation, rtol=_SAME_ROWS, atol=0)
+            same = np.isclose(design.deviation, schema.deviation, rtol=_DEVIATION_RTOL, atol=0)
             if (same | (self.lower == self.upper)).all():
                 return design
         raise ValueError(

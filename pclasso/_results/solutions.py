@@ -1,4 +1,4 @@
-"""What paths and models share."""
+"""The base class of `Path` and `Model`."""
 
 from scipy import sparse
 
@@ -9,7 +9,7 @@ from .schema import Schema
 
 
 class Solutions(Result):
-    """One solution, or one for each lambda."""
+    """The base class of `Model`, which has one solution, and `Path`, which has one per lambda."""
 
     theta: float
     ratio: float | None
@@ -69,6 +69,7 @@ class Solutions(Result):
 
     @property
     def _strength(self) -> str:
+        """The penalty's parameters as text for a title, such as "ratio=0.9, theta=1.2"."""
         theta = None if self.group_sparsity is not None else self.theta
         terms = {"ratio": self.ratio, "theta": theta, "group_sparsity": self.group_sparsity}
         terms["l1_ratio"] = self.l1_ratio if self.l1_ratio < 1 else None
@@ -79,9 +80,10 @@ class Solutions(Result):
 
 
 def schema_of(solutions: Solutions) -> Schema:
+    """Return the description of the columns and response of a path or model."""
     return solutions._schema
 
 
 def column_coef(solutions: Solutions) -> sparse.csr_array:
-    """See `Schema.by_column`."""
+    """Return each column's coefficient summed over its groups, by solution and class."""
     return solutions._schema.by_column(solutions._coef)

@@ -108,8 +108,8 @@ class Spectrum(Stored):
 
 
 def groups_in(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
-    """A user's spectrum's own groups, in the columns of X."""
-    located = _locate(spectrum, n_columns, names)
+    """Return the groups of a user's spectrum, with their members as column indices of X."""
+    located = _column_positions(spectrum, n_columns, names)
     sources = tuple(located[members] for members in spectrum._groups.members)
     if any((source < 0).any() for source in sources):
         labels = spectrum.feature_names
@@ -128,8 +128,12 @@ def match_spectrum(
     names: Sequence[Name] | None,
     options: Options,
 ) -> Spectrum:
-    """Restate a user's spectrum in the columns of X, and in groups that lack those `excluded`."""
-    located = _locate(spectrum, groups.n_columns, names)
+    """Return a user's spectrum rearranged for the columns of X and the fit's `groups`.
+
+    The columns in the mask `excluded` are already absent from `groups`, and are taken out of the
+    components. It is an error if the spectrum was made with other groups or options.
+    """
+    located = _column_positions(spectrum, groups.n_columns, names)
     centred, rank = options.centred, options.rank
     for option, wanted in (("standardize", options.standardize), ("fit_intercept", centred)):
         if getattr(spectrum, option) != wanted and (
@@ -174,8 +178,8 @@ def match_spectrum(
     )
 
 
-def _locate(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indices:
-    """Where each of the spectrum's columns is in X, or -1."""
+def _column_positions(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indices:
+    """Return the index in X of each of the spectrum's columns, or -1 where X lacks the column."""
     if not isinstance(spectrum, Spectrum):
         raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
     width = spectrum._groups.n_columns
@@ -198,5 +202,5 @@ def _locate(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Indi
 
 
 def parts_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:
-    """Each group's components. A plain lasso has none."""
+    """Return each group's principal components, or () for a fit that has no spectrum."""
     return () if spectrum is None else spectrum._parts

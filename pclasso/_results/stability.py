@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inputs.values import read_count, read_number
 from .._output.frames import Backend, Column, make_frame
-from .._output.summaries import SHOWN_ROWS, Summary, Table, remainder
+from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, more_rows_footer
 from .._output.wording import label
 from .._runtime.notices import counted, warn
 from .._runtime.types import EPSILON, Flags, Name
@@ -17,7 +17,7 @@ from .base import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_REACHABLE = 0.9  # advice aims at this threshold, since at 1 one missing vote rules a group out
+_ADVISED_THRESHOLD = 0.9  # not 1, at which one missing vote would rule a group out
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +41,7 @@ class Stability(Result):
 
     @property
     def _n_eligible(self) -> int:
+        """The number of groups that a subsample could choose."""
         return len(self.group_names) - self._n_idle
 
     @property
@@ -64,8 +65,8 @@ class Stability(Result):
         It warns if the threshold is above 1, since then no group can.
         """
         if self.threshold(max_false) > 1:
-            warn(self._out_of_reach(max_false))
-        return self._reaching(max_false)
+            warn(self._unreachable_threshold_message(max_false))
+        return self._stable_frequencies(max_false)
 
     def to_frame(self, *, max_false: float = 1, backend: Backend = "pandas") -> Any:
         """A data frame of every `group`, its `frequency` and whether it is `selected`.
@@ -84,8 +85,8 @@ class Stability(Result):
         """Draw the `top` frequencies against ``threshold(max_false)``, and return the axes."""
         from .._output.plots.frequencies import plot_frequencies
 
-        threshold, stable = self.threshold(max_false), self._reaching(max_false)
-        shown = dict(list(self._voted.items())[: read_count(top, "top")])
+        threshold, stable = self.threshold(max_false), self._stable_frequencies(max_false)
+        shown = dict(list(self._nonzero_frequencies.items())[: read_count(top, "top")])
         return plot_frequencies(
             ax,
             list(shown),
@@ -93,23 +94,26 @@ class Stability(Result):
             stable=np.array([name in stable for name in shown]),
             threshold=threshold,
             title=f"{counted(len(stable), 'stable group')} of {self._n_eligible:,}",
-            note=self._out_of_reach(max_false)
+            note=self._unreachable_threshold_message(max_false)
             if threshold > 1
             else f"{counted(len(self.votes), 'subsample')}. The line is the threshold of "
             f"{threshold:.3g}, for max_false={max_false:g}.",
         )
 
     @property
-    def _voted(self) -> dict[Name, float]:
+    def _nonzero_frequencies(self) -> dict[Name, float]:
+        """The frequencies of the groups that have at least one vote, largest first."""
         return {name: share for name, share in self.frequencies.items() if share}
 
-    def _reaching(self, max_false: float) -> dict[Name, float]:
+    def _stable_frequencies(self, max_false: float) -> dict[Name, float]:
+        """Return the frequencies of the groups that reach ``threshold(max_false)``."""
         least = self.threshold(max_false) - 2 * EPSILON  # equal fractions can round apart
         return {name: share for name, share in self.frequencies.items() if share >= least}
 
-    def _out_of_reach(self, max_false: float) -> str:
+    def _unreachable_threshold_message(self, max_false: float) -> str:
+        """Return the message that says why the threshold is above 1, and how to lower it."""
         count = self._n_eligible
-        room = count * (2 * _REACHABLE - 1)
+        room = count * (2 * _ADVISED_THRESHOLD - 1)
         fewer = math.floor(math.sqrt(room * max_false))
         enough = math.ceil(self.n_groups**2 / room)
         rerun = f", or run again with n_groups={fewer} or fewer" if fewer else ""
@@ -120,20 +124,20 @@ class Stability(Result):
         )
 
     def _summary(self) -> Summary:
-        stable, threshold = self._reaching(1), self.threshold()
-        voted = list(self._voted.items())
+        stable, threshold = self._stable_frequencies(1), self.threshold()
+        voted = list(self._nonzero_frequencies.items())
         lines = [
             f"Stability: {counted(len(self.votes), 'subsample')}, each voting for up to "
             f"{self.n_groups:,} of {counted(self._n_eligible, 'group')}",
-            self._out_of_reach(1)
+            self._unreachable_threshold_message(1)
             if threshold > 1
             else f"Stable (*): {counted(len(stable), 'group')} at a frequency of {threshold:.3g} "
             "or more, for max_false=1.",
         ]
         rows = [
-            [label(name), f"{share:.2f}", "*" * (name in stable)]
+            [label(name), f"{share:.2f}", "*" if name in stable else ""]
             for name, share in voted[:SHOWN_ROWS]
         ]
-        footer = remainder(len(voted), ".to_frame()")
-        table = Table(["group", "frequency", ""], rows, footer, words=[0])
+        footer = more_rows_footer(len(voted), ".to_frame()")
+        table = PrintedTable(["group", "frequency", ""], rows, footer, text_columns=[0])
         return Summary(lines, [table] if rows else [])

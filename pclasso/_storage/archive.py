@@ -24,7 +24,7 @@ from .._runtime.types import File, Floats, Indices, Name
 VERSION = 4
 _MANIFEST = "manifest.json"
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
-# Files are written uncompressed. These leave room for one that was zipped again on its way.
+# Files are written uncompressed. These limits still admit a file that was compressed afterwards.
 _MOST_EXPANSION = 100
 _ALWAYS_ALLOWED_BYTES = 64 << 20
 _DAMAGE_ERRORS = (
@@ -36,21 +36,23 @@ _DAMAGE_ERRORS = (
 
 @dataclass
 class ArchiveContents:
-    """What is to be saved."""
+    """The JSON manifest and the named arrays that are collected for writing to one file."""
 
     manifest: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Any] = field(default_factory=dict)
 
     def add_ragged(self, name: str, pieces: Sequence[Any], dtype: type) -> None:
+        """Add arrays of unequal sizes as one flat array, and a second array of their sizes."""
         self.arrays[name] = np.concatenate([np.empty(0, dtype), *map(np.ravel, pieces)])
         self.arrays[f"{name}_sizes"] = np.array([np.size(piece) for piece in pieces], dtype=int)
 
     def add_part(self, name: str, part: "ArchiveContents") -> None:
-        """Add the contents of another result, which `ArchiveReader.part` gives back."""
+        """Add the contents of a nested result, which `ArchiveReader.part` reads back."""
         self.manifest[name] = part.manifest | {"arrays": list(part.arrays)}
         self.arrays |= {f"{name}/{key}": values for key, values in part.arrays.items()}
 
     def write(self, stream: IO[bytes]) -> None:
+        """Write the manifest and the arrays to `stream`, as an uncompressed zip archive."""
         header = {"format": "pclasso", "version": VERSION, "arrays": list(self.arrays)}
         with zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(
@@ -65,7 +67,7 @@ class ArchiveContents:
 
 @contextlib.contextmanager
 def replacing_file(file: File) -> Iterator[IO[bytes]]:
-    """A stream whose content takes the file's place once all of it is on disk."""
+    """Yield a stream to a temporary file, which replaces `file` once it is fully written."""
     target = os.path.realpath(os.path.expanduser(file))
     if os.path.exists(target) and not os.path.isfile(target):
         raise ValueError(f"{os.fspath(file)} is not a regular file, so it cannot be replaced.")
@@ -88,23 +90,24 @@ def replacing_file(file: File) -> Iterator[IO[bytes]]:
 
 
 class ArchiveReader:
-    """What was saved. Every shape and index is checked, so a result that loads is safe to use."""
+    """A reader gives a saved file's manifest and arrays, and checks their shapes and ranges."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive, self._prefix = archive, ""
         self.manifest = json.loads(self._content(_MANIFEST))
 
     def part(self, name: str) -> "ArchiveReader":
-        """Return what `ArchiveContents.add_part` added under this name."""
+        """Return a reader for the nested result that `ArchiveContents.add_part` added as `name`."""
         part = copy.copy(self)
         part._prefix = f"{self._prefix}{name}/"
         part.manifest = {"version": self.manifest["version"], **self.manifest[name]}
         return part
 
     def _content(self, name: str) -> bytes:
-        """All of an entry, so its checksum is tested first.
+        """Return all the bytes of a zip entry. Reading to the end makes zipfile test the checksum.
 
-        Given no limit, zipfile unpacks up to a gigabyte before it heeds the declared size.
+        The read has a limit, because otherwise zipfile unpacks up to a gigabyte before it looks
+        at the declared size.
         """
         with self._archive.open(name) as entry:
             return entry.read(self._archive.getinfo(name).file_size + 1)
@@ -113,7 +116,11 @@ class ArchiveReader:
         return name in self.manifest["arrays"]
 
     def array(self, name: str, kind: str, *shape: int | None) -> Any:
-        """An array of this kind and shape, in which None stands for any length."""
+        """Return the array `name`, after checking its type and shape.
+
+        `kind` is "f" for floats, "i" for integers or "b" for booleans. None in `shape` allows
+        any length.
+        """
         content = self._content(f"{self._prefix}{name}.npy")
         header = io.BytesIO(content)
         np.lib.format.read_magic(header)
@@ -126,15 +133,18 @@ class ArchiveReader:
         return np.frombuffer(content, dtype, offset=header.tell()).reshape(found)
 
     def indices(self, name: str, limit: int, length: int | None = None) -> Indices:
+        """Return a vector of integers, after checking that each lies in ``range(limit)``."""
         values = self.array(name, "i", length)
         if len(values) and not 0 <= values.min() <= values.max() < limit:
             raise ValueError(f"{name} is out of range")
         return values
 
     def optional_floats(self, name: str, *shape: int | None) -> Floats | None:
+        """Return the array of floats `name`, or None if the file does not have one."""
         return self.array(name, "f", *shape) if name in self else None
 
     def ragged(self, name: str, kind: str, count: int | None) -> tuple[Any, ...]:
+        """Return the `count` flat arrays that `ArchiveContents.add_ragged` added as `name`."""
         values = self.array(name, kind, None)
         sizes = self.indices(f"{name}_sizes", len(values) + 1, count)
         if sizes.sum() != len(values):
@@ -142,6 +152,7 @@ class ArchiveReader:
         return tuple(np.split(values, sizes.cumsum())[:-1])
 
     def names(self, key: str, count: int | None = None) -> tuple[Name, ...]:
+        """Return the manifest's list of names under `key`, after checking its types and length."""
         values = self.manifest[key]
         if not isinstance(values, list) or not all(isinstance(value, Name) for value in values):
             raise ValueError("a list of names holds something else")
@@ -152,7 +163,7 @@ class ArchiveReader:
 
 @contextlib.contextmanager
 def reading_archive(stream: IO[bytes], name: str) -> Iterator[ArchiveReader]:
-    """Open an archive. Whatever then goes wrong in reading it is reported as damage."""
+    """Yield a reader for a saved file. Errors while reading are reported as a damaged file."""
     with _reported_as_damage(name):
         zipped = zipfile.ZipFile(stream)
     size, entries = stream.seek(0, os.SEEK_END), zipped.infolist()
@@ -181,6 +192,7 @@ def reading_archive(stream: IO[bytes], name: str) -> Iterator[ArchiveReader]:
 
 @contextlib.contextmanager
 def _reported_as_damage(name: str) -> Iterator[None]:
+    """Turn any error in parsing the file `name` into a ValueError that says it is damaged."""
     try:
         yield
     except _DAMAGE_ERRORS as error:

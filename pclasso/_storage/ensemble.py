@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results.ensemble import RIVALS, Ensemble
+from .._results.ensemble import COMPARISON_MODELS, Ensemble
 from .._results.schema import Schema
 from .._results.solutions import schema_of
 from .archive import ArchiveContents, ArchiveReader
@@ -44,7 +44,7 @@ def read_ensemble(archive: ArchiveReader) -> Ensemble:
         names[m]: read_model_entry(archive, f"{m}/", entry, schema(entry["group_sparsity"]))
         for m, entry in enumerate(manifest["members"])
     }
-    deviance = archive.array("deviance", "f", None, 1 + len(members) + len(RIVALS))
+    deviance = archive.array("deviance", "f", None, 1 + len(members) + len(COMPARISON_MODELS))
     fold_weights = archive.array("fold_weights", "f", len(deviance))
     if not fold_weights.sum() > 0:
         raise ValueError("no fold has a weight")

@@ -1,4 +1,4 @@
-"""A model's leading groups or columns, as bars that point the way of their effects."""
+"""Horizontal bar charts of a model's leading groups or columns."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..._runtime.types import Floats, Name
-from .canvas import BLUE, DARK_GREY, RED, NamedRows, colours, heading, literal, name_text, say_empty
+from .canvas import (
+    BLUE,
+    DARK_GREY,
+    RED,
+    NamedRows,
+    colours,
+    escape_text,
+    heading,
+    name_text,
+    show_empty_message,
+)
 
 _THICKNESS = 1.15  # in lines of text
 
@@ -17,7 +27,7 @@ def plot_groups(
     ax: Axes | None,
     names: Sequence[Name],
     weights: Floats,
-    rising: Floats,
+    positive_shares: Floats,
     *,
     quantity: str,
     leaders: Sequence[str],
@@ -26,19 +36,25 @@ def plot_groups(
     title: str,
     note: str,
 ) -> Axes:
-    """`weights` are groups x classes, and `rising` is the share of each that raises the target."""
+    """Draw a bar for each group's importance, split by class or by the sign of its effects.
+
+    `weights` holds the importances, as groups x classes. `positive_shares` is the part of each
+    that raises the `target`. `leaders` are the labels beside the bars.
+    """
     rows = NamedRows(ax, names, width=11 if classes else 10, margin=1.8)
     if classes:
         ax = _bars(rows, weights, colours(len(classes)), classes, quantity)
     else:
-        parts = np.hstack([weights * rising, weights * (1 - rising)])
+        parts = np.hstack([weights * positive_shares, weights * (1 - positive_shares)])
         ax = _bars(rows, parts, [RED, BLUE], [f"raises {target}", f"lowers {target}"], quantity)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: literal(f"{100 * share:z.3g}%")))
-    for place, text in zip(rows.places, leaders, strict=True):
+    ax.xaxis.set_major_formatter(
+        FuncFormatter(lambda share, _: escape_text(f"{100 * share:z.3g}%"))
+    )
+    for place, text in zip(rows.positions, leaders, strict=True):
         ax.text(
             1.02,
             place,
-            literal(text),
+            escape_text(text),
             transform=ax.get_yaxis_transform(),
             va="center",
             fontsize=rows.font,
@@ -58,8 +74,8 @@ def plot_columns(
     title: str,
     note: str,
 ) -> Axes:
-    """`effects` are standardised coefficients, as columns x classes."""
-    rows = NamedRows(ax, names, width=8, margin=1.5 + 0.3 * bool(classes))
+    """Draw a bar for each column. `effects` are standardised coefficients, as columns x classes."""
+    rows = NamedRows(ax, names, width=8, margin=1.8 if classes else 1.5)
     quantity = f"standardised coefficient\n(left lowers, right raises {target})"
     if classes:
         ax = _bars(rows, effects, colours(len(classes)), classes, quantity)
@@ -74,11 +90,11 @@ def plot_columns(
 def _bars(
     rows: NamedRows, parts: Floats, shades: Sequence[str], legend: Sequence[Name], quantity: str
 ) -> Axes:
-    """Each row's `parts` are stacked outwards from 0, in their `shades`."""
+    """Draw each row of `parts` as a bar stacked outwards from 0, in the colours `shades`."""
     ax = rows.ax
     if not len(parts):
         ax.set_xticks([])
-        say_empty(ax)
+        show_empty_message(ax)
         return ax
     for sizes, colour, above, below in zip(
         parts.T,
@@ -88,21 +104,24 @@ def _bars(
         strict=True,
     ):
         ax.barh(
-            rows.places, sizes, _THICKNESS, np.where(sizes < 0, below, above) - sizes, color=colour
+            rows.positions,
+            sizes,
+            _THICKNESS,
+            np.where(sizes < 0, below, above) - sizes,
+            color=colour,
         )
     ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.6)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    ax.set_xlabel(literal(quantity))
+    ax.set_xlabel(escape_text(quantity))
     if legend:
         ax.legend(
             [Patch(color=shade) for shade in shades],
             [name_text(name, 48) for name in legend],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            borderaxespad=4.5
-            + 1.5
-            * quantity.count("\n"),  # clear of the ticks and the axis label, whatever the height
+            # This keeps the legend clear of the ticks and the axis label, whatever the height.
+            borderaxespad=4.5 + 1.5 * quantity.count("\n"),
             ncols=min(len(legend), 4),
             frameon=False,
             fontsize="small",

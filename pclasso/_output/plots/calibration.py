@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ..._runtime.types import Name
 from ..calibration_curves import CalibrationCurve
 from ..wording import label
-from .canvas import BESIDE, GREY, axes, colours, heading, literal, name_text
+from .canvas import GREY, LEGEND_BESIDE, axes, colours, escape_text, heading, name_text
 
 _MOST_POINTS = 2000  # more rows than this are thinned evenly
 
@@ -34,10 +34,10 @@ def plot_calibration(
     limits = min(ends), max(ends)
     ax.plot(limits, limits, color=GREY, zorder=0)
     ax.set(xlim=limits, ylim=limits)
-    ax.set_xlabel(literal(f"predicted {quantity}"))
-    ax.set_ylabel(literal(f"observed {quantity}"))
+    ax.set_xlabel(escape_text(f"predicted {quantity}"))
+    ax.set_ylabel(escape_text(f"observed {quantity}"))
     if names:
-        ax.legend(lines, [name_text(name, 20) for name in names], **BESIDE)
+        ax.legend(lines, [name_text(name, 20) for name in names], **LEGEND_BESIDE)
     note = f"Bins of held-out rows, with {100 * level:g}% intervals."
-    heading(ax, literal(f"Calibration of {label(method, 30)}"), note)
+    heading(ax, escape_text(f"Calibration of {label(method, 30)}"), note)
     return ax

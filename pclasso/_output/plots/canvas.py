@@ -14,7 +14,7 @@ from ..wording import label, wrapped
 
 GREY, DARK_GREY = "0.8", "0.35"
 RED, BLUE = "#c2403a", "#3274ad"  # readers with any common colour blindness tell them apart
-BESIDE: dict[str, Any] = {
+LEGEND_BESIDE: dict[str, Any] = {
     "loc": "upper left",
     "bbox_to_anchor": (1.01, 1),
     "frameon": False,
@@ -24,10 +24,10 @@ NAME_WIDTH = 44  # in characters; all of Hallmark's names then take one line
 # Six of Okabe and Ito's colours, which suit colour-blind readers, and then three more.
 _PALETTE = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9"]
 _PALETTE += ["#6a3d9a", "#8c564b", "#bcbd22"]
-_FONT, _LEADING = 8.5, 1.25  # a name's size in points, and a line's height as a multiple of it
+_FONT, _LINE_SPACING = 8.5, 1.25  # a name's size in points, and a line's height as a multiple of it
 _ROW_GAP = 0.7  # in lines
-_NARROWEST_NOTE = 60  # in characters
-_TALLEST = 60  # in inches; beyond it the names shrink
+_MIN_NOTE_WIDTH = 60  # in characters
+_MAX_HEIGHT = 60  # in inches; beyond it the names shrink
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
@@ -48,6 +48,7 @@ _IN_TEX = re.compile("[\n -~\xb0\xb1\xb5\xc0-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\u20
 
 
 def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
+    """Return `ax`, or the axes of a new figure of this size in inches if `ax` is None."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -57,17 +58,22 @@ def axes(ax: Axes | None, width: float = 8.0, height: float = 4.5) -> Axes:
 
 
 def colours(count: int) -> list[str]:
+    """Return `count` distinct colours, from a colour-blind palette if it has enough."""
     if count <= len(_PALETTE):
         return _PALETTE[:count]
     return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
 
 
 def _as_tex(sign: str) -> str:
+    """Return one character escaped for LaTeX, or its code point if LaTeX cannot print it."""
     return _TEX.get(sign, sign if _IN_TEX.match(sign) else f"[U+{ord(sign):04X}]")
 
 
-def literal(text: str) -> str:
-    """Text that matplotlib will not read as mathematics or TeX, nor leave out of a legend."""
+def escape_text(text: str) -> str:
+    """Return text escaped so that matplotlib shows it as it is, and not as mathematics or TeX.
+
+    A leading underscore gets a space before it, because legends leave such labels out.
+    """
     if rcParams["text.usetex"]:
         return "".join(map(_as_tex, text))
     text = text.replace("$", r"\$") if rcParams["text.parse_math"] else text
@@ -75,18 +81,19 @@ def literal(text: str) -> str:
 
 
 def name_text(name: Name, width: int = NAME_WIDTH) -> str:
-    return literal("\n".join(wrapped(label(name), width)))
+    """Return a user's name, wrapped to `width` characters and escaped for matplotlib."""
+    return escape_text("\n".join(wrapped(label(name), width)))
 
 
 def heading(ax: Axes, title: str, note: str = "", raised: float = 0) -> None:
-    """A title over a note in smaller type, which starts `raised` points above the axes."""
+    """Draw a title above a note in smaller type, which starts `raised` points above the axes."""
     raised += 5
     if note:
-        width = max(room_for(ax, 0.45 * _FONT), _NARROWEST_NOTE)
+        width = max(n_labels_that_fit(ax, 0.45 * _FONT), _MIN_NOTE_WIDTH)
         sentences = [note] if len(note) <= width else re.split(r"(?<=\.) ", note)
         lines = [line for sentence in sentences for line in wrapped(sentence, width)]
         ax.annotate(
-            literal("\n".join(lines)),
+            escape_text("\n".join(lines)),
             (0.5, 1),
             (0, raised),
             xycoords="axes fraction",
@@ -96,40 +103,43 @@ def heading(ax: Axes, title: str, note: str = "", raised: float = 0) -> None:
             fontsize=_FONT,
             color=DARK_GREY,
         )
-        raised += len(lines) * _FONT * _LEADING + 5
+        raised += len(lines) * _FONT * _LINE_SPACING + 5
     ax.set_title(title, pad=raised, y=1)
 
 
-def say_empty(ax: Axes, message: str = "No column is selected.") -> None:
+def show_empty_message(ax: Axes, message: str = "No column is selected.") -> None:
+    """Write a message in the middle of axes that have nothing to show."""
     ax.text(0.5, 0.6, message, transform=ax.transAxes, ha="center", color=DARK_GREY)
 
 
 def _size(ax: Axes) -> Floats:
-    """The axes' width and height in points."""
+    """Return the width and height of the axes in points."""
     assert ax.figure is not None
     return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
-def room_for(ax: Axes, points: float) -> int:
-    """How many labels of this width fit along the x axis, once a legend has taken its part."""
+def n_labels_that_fit(ax: Axes, points: float) -> int:
+    """Return how many labels that are `points` wide fit along the x axis, beside a legend."""
     return max(int(0.7 * _size(ax)[0] / points), 2)
 
 
 class NamedRows:
-    """Axes with a row for each name, from the top, each as tall as its wrapped name needs."""
+    """Axes with a labelled row for each name. `positions` holds the rows' y coordinates."""
 
     def __init__(self, ax: Axes | None, names: Sequence[Name], width: float, margin: float) -> None:
-        """New axes have this `width`, and `margin` beyond the rows' height, in inches."""
+        """Lay the rows out. A new figure is `width` inches wide, and `margin` taller than them."""
         texts = [name_text(name) for name in names]
         heights = np.array([text.count("\n") + 1 + _ROW_GAP for text in texts])
         total = max(heights.sum(), 3)
-        needed = total * _FONT * _LEADING / 72
-        self.ax = axes(ax, width, min(max(needed, 1) + margin, _TALLEST))
+        needed = total * _FONT * _LINE_SPACING / 72
+        self.ax = axes(ax, width, min(max(needed, 1) + margin, _MAX_HEIGHT))
         fitting = (
-            _FONT if ax is None and needed < _TALLEST else _size(self.ax)[1] / total / _LEADING
+            _FONT
+            if ax is None and needed < _MAX_HEIGHT
+            else _size(self.ax)[1] / total / _LINE_SPACING
         )
         self.font = float(np.clip(fitting, 1, _FONT))
-        self.places = heights.cumsum() - heights / 2 + (total - heights.sum()) / 2
-        self.ax.set_yticks(self.places, texts, fontsize=self.font)
+        self.positions = heights.cumsum() - heights / 2 + (total - heights.sum()) / 2
+        self.ax.set_yticks(self.positions, texts, fontsize=self.font)
         self.ax.tick_params(axis="y", length=0)
         self.ax.set_ylim(total, 0)

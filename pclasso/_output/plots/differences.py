@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from ..._runtime.types import Floats
 from ..wording import label
-from .canvas import BLUE, DARK_GREY, GREY, RED, NamedRows, heading, literal
+from .canvas import BLUE, DARK_GREY, GREY, RED, NamedRows, escape_text, heading
 
-_FAR = 4  # a baseline that lies this many times further out than the rest would flatten them
+_OFF_SCALE_FACTOR = 4  # a baseline this many times further out than the rest is not drawn
 
 
 def plot_differences(
@@ -28,13 +28,15 @@ def plot_differences(
     rows = NamedRows(ax, names, width=7.5, margin=1.8)
     ax, reach = rows.ax, np.maximum(np.abs(lows), np.abs(highs))
     ax.axvline(0, color=GREY, zorder=0)
-    far = lows[0] * highs[0] > 0 and abs(differences[0]) > _FAR * reach[1:].max() > 0
+    far = lows[0] * highs[0] > 0 and abs(differences[0]) > _OFF_SCALE_FACTOR * reach[1:].max() > 0
     if far:
         on_right = bool(differences[0] > 0)
         ax.text(
             0.99 if on_right else 0.01,
-            rows.places[0],
-            literal(f"off the scale, at {differences[0]:+.3g} ({lows[0]:+.3g} to {highs[0]:+.3g})"),
+            rows.positions[0],
+            escape_text(
+                f"off the scale, at {differences[0]:+.3g} ({lows[0]:+.3g} to {highs[0]:+.3g})"
+            ),
             transform=ax.get_yaxis_transform(),
             ha="right" if on_right else "left",
             va="center",
@@ -46,13 +48,13 @@ def plot_differences(
         colour = DARK_GREY
         if lows[i] > 0 or highs[i] < 0:
             colour = BLUE if (lows[i] > 0) == larger_is_better else RED
-        ax.hlines(rows.places[i], lows[i], highs[i], color=colour)
+        ax.hlines(rows.positions[i], lows[i], highs[i], color=colour)
         fill = "white" if names[i] == versus else colour
-        ax.plot(differences[i], rows.places[i], "o", color=colour, markerfacecolor=fill)
+        ax.plot(differences[i], rows.positions[i], "o", color=colour, markerfacecolor=fill)
     side = "right" if larger_is_better else "left"
     ax.set_xlabel(
-        literal(f"held-out {measure} less that of {label(versus, 30)} ({side} is better)")
+        escape_text(f"held-out {measure} minus that of {label(versus, 30)} ({side} is better)")
     )
-    note = "Blue is clearly better and red is clearly worse. Grey intervals include no difference."
-    heading(ax, literal(f"Paired differences, with {100 * level:g}% intervals"), note)
+    note = "Blue is clearly better and red is clearly worse. Grey intervals include 0."
+    heading(ax, escape_text(f"Paired differences, with {100 * level:g}% intervals"), note)
     return ax

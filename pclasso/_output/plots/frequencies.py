@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..._runtime.types import Flags, Floats, Name
-from .canvas import DARK_GREY, RED, NamedRows, heading, say_empty
+from .canvas import DARK_GREY, RED, NamedRows, heading, show_empty_message
 
 
 def plot_frequencies(
@@ -19,13 +19,14 @@ def plot_frequencies(
     title: str,
     note: str,
 ) -> Axes:
+    """Draw each group's selection frequency, with a dashed line at the stability threshold."""
     rows = NamedRows(ax, names, width=8.5, margin=1.4)
     ax, shades = rows.ax, [RED if chosen else "0.6" for chosen in stable]
     if names:
-        ax.hlines(rows.places, 0, frequencies, colors=shades, linewidth=1.5)
-        ax.scatter(frequencies, rows.places, color=shades, zorder=3)
+        ax.hlines(rows.positions, 0, frequencies, colors=shades, linewidth=1.5)
+        ax.scatter(frequencies, rows.positions, color=shades, zorder=3)
     else:
-        say_empty(ax, "No group has a vote.")
+        show_empty_message(ax, "No group has a vote.")
     if threshold <= 1:
         ax.axvline(threshold, color=DARK_GREY, linestyle="--", linewidth=1)
     ax.set_xticks(np.linspace(0, 1, 6))

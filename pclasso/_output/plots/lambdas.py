@@ -5,14 +5,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..._runtime.types import Floats, Indices
-from .canvas import room_for
+from .canvas import n_labels_that_fit
 
 COUNTS_HEIGHT = 12  # in points
 _TICK_WIDTH = 45  # in points, with the space around a label
 
 
 def lambda_axis(ax: Axes, lambdas: Floats) -> None:
-    positive, room = lambdas[lambdas > 0], room_for(ax, _TICK_WIDTH)
+    """Set the x axis up for lambda, which decreases to the right on a logarithmic scale."""
+    positive, room = lambdas[lambdas > 0], n_labels_that_fit(ax, _TICK_WIDTH)
     if len(positive) == lambdas.size:
         ax.set_xscale("log")
         decades = np.log10(positive.max() / positive.min())
@@ -32,10 +33,10 @@ def lambda_axis(ax: Axes, lambdas: Floats) -> None:
 
 
 def count_along_top(ax: Axes, lambdas: Floats, counts: Indices) -> None:
-    """Write `counts` above as many lambdas as have room."""
+    """Write the numbers of non-zero columns above the axes, at as many lambdas as have room."""
     ax.autoscale_view(scaley=False)
     across = (ax.transScale + ax.transLimits).transform(np.column_stack([lambdas, lambdas]))[:, 0]
-    room, last = room_for(ax, _TICK_WIDTH), -np.inf
+    room, last = n_labels_that_fit(ax, _TICK_WIDTH), -np.inf
     wanted = np.linspace(across[0], across[-1], max(room - 1, 2))
     for i in np.abs(across - wanted[:, None]).argmin(axis=1):
         if across[i] - last >= 0.7 / room:

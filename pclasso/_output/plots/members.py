@@ -8,7 +8,14 @@ from matplotlib.ticker import MaxNLocator
 
 from ..._runtime.types import Flags, Floats, Name
 from ..wording import label
-from .canvas import DARK_GREY, NamedRows, heading, literal, room_for, say_empty
+from .canvas import (
+    DARK_GREY,
+    NamedRows,
+    escape_text,
+    heading,
+    n_labels_that_fit,
+    show_empty_message,
+)
 
 _COLUMN_NAME = 40  # in characters, as it stands upright
 _CELL, _LETTER = 0.19, 0.075  # widths in inches
@@ -24,30 +31,34 @@ def plot_members(
     title: str,
     note: str,
 ) -> Axes:
-    """`effects` and `belongs` are groups x columns."""
+    """Draw a grid with a triangle for each coefficient, and a dot for each unselected member.
+
+    `effects` (the standardised coefficients) and `belongs` (a mask of members) are groups x
+    columns.
+    """
     names, own = [label(name, _COLUMN_NAME) for name in columns], ax is None
     margin = 1.3 + _LETTER * max(map(len, names), default=0)
     rows = NamedRows(ax, groups, max(8, 4.8 + _CELL * len(names)), margin)
     ax = rows.ax
-    font = rows.font if own else min(rows.font, room_for(ax, 1.2) / max(len(names), 1))
-    ax.set_xticks(range(len(names)), map(literal, names), rotation=90, fontsize=max(font, 1))
+    font = rows.font if own else min(rows.font, n_labels_that_fit(ax, 1.2) / max(len(names), 1))
+    ax.set_xticks(range(len(names)), map(escape_text, names), rotation=90, fontsize=max(font, 1))
     if not effects.size:
-        say_empty(ax)
+        show_empty_message(ax)
         heading(ax, title, note)
         return ax
     ax.set_xlim(-0.7, len(names) - 0.3)
     ax.grid(color="0.93")
     ax.set_axisbelow(True)
     k, j = np.nonzero(belongs & (effects == 0))
-    ax.scatter(j, rows.places[k], 8, color=DARK_GREY, linewidths=0)
+    ax.scatter(j, rows.positions[k], 8, color=DARK_GREY, linewidths=0)
     if len(k):
-        note = f"{note} A dot is a member with no coefficient in that group.".strip()
+        note = f"{note} A dot marks a member whose coefficient in that group is 0.".strip()
     largest = np.abs(effects).max() or 1
     for marker, among in (("^", effects > 0), ("v", effects < 0)):  # a pale one still has a sign
         k, j = np.nonzero(among)
         cells = ax.scatter(
             j,
-            rows.places[k],
+            rows.positions[k],
             (1.25 * font) ** 2,
             effects[k, j],
             marker=marker,

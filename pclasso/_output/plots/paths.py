@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..._runtime.types import Floats, Indices, Name
-from .canvas import BESIDE, DARK_GREY, GREY, axes, colours, heading, name_text, say_empty
+from .canvas import (
+    DARK_GREY,
+    GREY,
+    LEGEND_BESIDE,
+    axes,
+    colours,
+    heading,
+    name_text,
+    show_empty_message,
+)
 from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
 
 _LINE_HEIGHT = 0.19  # of a legend, in inches
@@ -16,7 +25,7 @@ _MARKERS = ".x+1234"
 
 
 class Curves(NamedTuple):
-    """Coefficients x lambdas, and the index of each coefficient's class."""
+    """Some coefficients' paths, as coefficients x lambdas, and the class index of each."""
 
     values: Floats
     classes: Indices
@@ -35,7 +44,7 @@ def plot_paths(
     title: str,
     note: str,
 ) -> Axes:
-    """The `leading` groups get colours, and any classes get dashes."""
+    """Draw the coefficient paths, with a colour for each `leading` group and dashes for classes."""
     bundles = [
         (name_text(name), curves, colour)
         for (name, curves), colour in zip(
@@ -59,20 +68,21 @@ def plot_paths(
     ax.autoscale_view()
     ax.set_ylabel(quantity)
     count_along_top(ax, lambdas, n_nonzero)
-    heading(ax, title, f"{note} Along the top: non-zero columns.".strip(), COUNTS_HEIGHT)
+    heading(ax, title, f"{note} The top axis counts the non-zero columns.".strip(), COUNTS_HEIGHT)
     if bundles:
-        ax.legend(**BESIDE)
+        ax.legend(**LEGEND_BESIDE)
     else:
-        say_empty(ax)
+        show_empty_message(ax)
     return ax
 
 
 def _dashes(c: int) -> Any:
-    """Solid, dotted, dashed, and then a dash with more and more dots."""
+    """Return the line style of class c: solid, dotted, dashed, and then dashes with more dots."""
     return ("solid", "dotted")[c] if c < 2 else (0, (5, 1.5, *(1, 1.5) * (c - 2)))
 
 
 def _draw(ax: Axes, lambdas: Floats, curves: Curves, **style: Any) -> None:
+    """Draw coefficient paths as lines, or as points if there is only one lambda."""
     for c in np.unique(curves.classes).tolist():
         values = curves.values[curves.classes == c]
         if len(lambdas) == 1:

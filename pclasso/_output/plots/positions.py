@@ -10,16 +10,16 @@ from matplotlib.ticker import MaxNLocator
 from ..._runtime.types import Flags, Floats, Indices, Name
 from ..wording import NO_GROUP, label
 from .canvas import (
-    BESIDE,
     BLUE,
     DARK_GREY,
+    LEGEND_BESIDE,
     axes,
     colours,
+    escape_text,
     heading,
-    literal,
+    n_labels_that_fit,
     name_text,
-    room_for,
-    say_empty,
+    show_empty_message,
 )
 
 _NUMBERED = re.compile(r"(\D*?)(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*(\D*|\D+-1)")  # as in cm-1
@@ -28,7 +28,11 @@ _NAMED_PEAKS = 8
 
 
 def positions_in(names: Sequence[Name] | None) -> tuple[Floats, str] | None:
-    """The numbers in names such as 902.5 or "900nm", and their unit, if they run one way."""
+    """Return the numbers in column names such as 902.5 or "900nm", and their unit.
+
+    The result is None unless all the names have the same form, and the numbers only rise or only
+    fall.
+    """
     found = [_NUMBERED.fullmatch(label(name)) for name in names or ()]
     parts = [match.groups() for match in found if match]
     if not parts or len(parts) < len(found) or len({part[::2] for part in parts}) > 1:
@@ -53,9 +57,10 @@ def plot_positions(
     title: str,
     note: str,
 ) -> Axes:
-    """`effects` are standardised coefficients, as classes x columns.
+    """Draw each coefficient as a vertical line at the position of its column.
 
-    A dotted line is drawn between each column in `edges` and the one before.
+    `effects` are standardised coefficients, as classes x columns. A dotted line is drawn between
+    each column in `edges` and the one before.
     """
     ax, numbered = axes(ax, 8.5, 4), positions_in(names)
     places, unit = numbered or (np.arange(effects.shape[1], dtype=float), "")
@@ -73,22 +78,24 @@ def plot_positions(
     ax.xaxis.set_inverted(bool(places[0] > places[-1]))
     whole = bool((places % 1 == 0).all())
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=whole, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(literal(f"position ({unit})") if unit else "position" if numbered else "column")
+    ax.set_xlabel(
+        escape_text(f"position ({unit})") if unit else "position" if numbered else "column"
+    )
     ax.set_ylabel("standardised coefficient")
     if names and not numbered:
         _name_peaks(ax, effects, names)
     if not effects.any():
-        say_empty(ax)
+        show_empty_message(ax)
     elif classes or effects[:, ungrouped].any():
-        ax.legend(**BESIDE)
+        ax.legend(**LEGEND_BESIDE)
     heading(ax, title, note)
     return ax
 
 
 def _name_peaks(ax: Axes, effects: Floats, names: Sequence[Name]) -> None:
-    """Name the largest effects, but none whose name would run into a larger one's."""
+    """Label the largest coefficients with their columns' names, unless the labels would overlap."""
     peaks = effects[np.abs(effects).argmax(axis=0), np.arange(len(names))]
-    letter, line = len(names) / room_for(ax, 5.5), 0.08 * np.ptp([*peaks, 0])
+    letter, line = len(names) / n_labels_that_fit(ax, 5.5), 0.08 * np.ptp([*peaks, 0])
     named: list[tuple[float, float, float]] = []
     for j in np.argsort(-np.abs(peaks))[: min(_NAMED_PEAKS, np.count_nonzero(peaks))].tolist():
         text, on_left = label(names[j], _PEAK_NAME), j < len(names) / 2
@@ -97,7 +104,7 @@ def _name_peaks(ax: Axes, effects: Floats, names: Sequence[Name]) -> None:
         if all(abs(middle - x) > half + w or abs(peaks[j] - y) > line for x, w, y in named):
             named.append((middle, half, peaks[j]))
             ax.annotate(
-                literal(text),
+                escape_text(text),
                 (j, peaks[j]),
                 (0, np.copysign(2, peaks[j])),
                 textcoords="offset points",

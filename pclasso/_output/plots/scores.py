@@ -11,11 +11,11 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ..._maths.measures import RANKINGS
 from ..._runtime.notices import counted
 from ..._runtime.types import Floats, Indices
-from .canvas import BESIDE, axes, heading
+from .canvas import LEGEND_BESIDE, axes, heading
 from .lambdas import COUNTS_HEIGHT, count_along_top, lambda_axis
 
 _MEASURES = {"auc": "AUC", "mse": "mean squared error", "mae": "mean absolute error"}
-_WIDE_RANGE = 8  # scores that fall by more get a log axis, or the best would all look level
+_WIDE_RANGE = 8  # scores that span more than this factor get a logarithmic axis
 _HEADROOM = 1.25  # the axis ends at this multiple of the empty model's score
 # The second is hollow and larger, so that both show when the rules choose the same model.
 _MARKERS: list[dict[str, Any]] = [
@@ -24,7 +24,7 @@ _MARKERS: list[dict[str, Any]] = [
 ]
 
 
-class Choice(NamedTuple):
+class ChosenModel(NamedTuple):
     """The model that a rule chooses: the indices of its ratio and lambda, and its size."""
 
     rule: str
@@ -42,7 +42,7 @@ def plot_scores(
     lambdas: Floats,
     scores: Floats,
     errors: Floats,
-    choices: Sequence[Choice],
+    choices: Sequence[ChosenModel],
     n_nonzero: Indices,
     measure: str,
     n_folds: int,
@@ -84,8 +84,8 @@ def plot_scores(
     heading(
         ax,
         f"Cross-validation ({counted(n_folds, 'fold')}, bands of one standard error)",
-        f"{note} Along the top: non-zero columns at ratio {ratios[winner]:g}.".strip(),
+        f"{note} The top axis counts the non-zero columns at ratio {ratios[winner]:g}.".strip(),
         COUNTS_HEIGHT,
     )
-    ax.legend(**BESIDE)
+    ax.legend(**LEGEND_BESIDE)
     return ax
