@@ -17,12 +17,12 @@ from ._resampling.stability import stability_selection
 from ._results.cross_validation import CrossValidation
 from ._results.ensemble import Ensemble
 from ._results.evaluation import Evaluation
-from ._results.files import load
 from ._results.found_groups import FoundGroups
 from ._results.model import Model
 from ._results.path import Path
 from ._results.spectrum import Spectrum
 from ._results.stability import Stability
+from ._storage.files import load
 
 if TYPE_CHECKING:
     from ._sklearn.classifiers import PCLassoClassifier, PCLassoClassifierCV
@@ -64,7 +64,7 @@ install_old_names()
 
 
 def __getattr__(name: str) -> Any:
-    """Import scikit-learn, which is slow, only when an estimator is asked for."""
+    """Return an estimator class. scikit-learn is slow to import, so it is imported only here."""
     if name not in __all__:
         raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
     from ._sklearn import classifiers, ensembles, regressors

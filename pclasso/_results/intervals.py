@@ -6,29 +6,29 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._maths.measures import RANKINGS
-from .._output.archive import Archive, Contents
 from .._runtime.types import Floats
 
 LARGER_IS_BETTER = ("r2", *RANKINGS)
-_MEASURES = ("deviance", "brier", *LARGER_IS_BETTER)
-_ROUNDING = 1e-9  # a difference below this share of the scores is no difference
+_RTOL = 1e-9  # a difference below this share of the scores is no difference
 
 
 class Intervals(NamedTuple):
+    """Estimates, with the lower and upper ends of their confidence intervals."""
+
     estimate: Floats
     low: Floats
     high: Floats
 
 
 def ratio_influence(numerators: Floats, denominators: Floats) -> tuple[float, Floats]:
-    """Return the ratio of two sums over the rows, and each row's first-order effect on it."""
+    """Return the ratio of two sums over the rows, and each row's influence on that ratio."""
     total = denominators.sum()
     ratio = float(numerators.sum() / total)
     return ratio, (numerators - ratio * denominators) / total
 
 
 def t_quantile(level: float, n_units: int) -> float:
-    """Return the number of standard errors on each side of an interval from `n_units`."""
+    """Return Student's t quantile for a two-sided interval from `n_units` rows or subjects."""
     return float(stdtrit(max(n_units - 1, 1), (1 + level) / 2))
 
 
@@ -39,7 +39,7 @@ def wilson_interval(share: Floats, error: Floats, quantile: float, n_units: int)
     """
     share = np.clip(share, 0, 1)
     variance = share * (1 - share)
-    inside = variance > _ROUNDING
+    inside = variance > _RTOL
     width = quantile**2 * np.where(inside, error**2 / np.where(inside, variance, 1), 1 / n_units)
     centre, half = share + width / 2, np.sqrt(width * variance + width**2 / 4)
     low, high = (centre - half) / (1 + width), (centre + half) / (1 + width)
@@ -66,30 +66,9 @@ class PairedScores(NamedTuple):
         return Intervals(estimate, np.clip(estimate - margin, 0, estimate), estimate + margin)
 
     def differences(self, measure: str, versus: int, level: float) -> Intervals:
-        """Return each method's score less that of the method at the index `versus`."""
+        """Return each method's score minus that of method number `versus`, with intervals."""
         i = self.measures.index(measure)
         difference = self.estimates[i] - self.estimates[i, versus]
-        difference[np.abs(difference) <= _ROUNDING * abs(self.estimates[i, versus])] = 0
+        difference[np.abs(difference) <= _RTOL * abs(self.estimates[i, versus])] = 0
         margin = t_quantile(level, self.n_informative) * self.paired_errors[i, versus]
         return Intervals(difference, difference - margin, difference + margin)
-
-    def write(self, contents: Contents) -> None:
-        contents.manifest |= {"measures": self.measures, "n_informative": self.n_informative}
-        for name in ("estimates", "errors", "paired_errors"):
-            contents.arrays[name] = getattr(self, name)
-
-    @classmethod
-    def read(cls, archive: Archive, n_methods: int) -> "PairedScores":
-        measures = tuple(map(str, archive.names("measures")))
-        if measures[0] != "deviance" or set(measures) - set(_MEASURES):
-            raise ValueError("it has an unknown measure")
-        if (n_informative := int(archive.manifest["n_informative"])) < 2:
-            raise ValueError("it has too few rows")
-        shape = len(measures), n_methods
-        return cls(
-            measures,
-            archive.read("estimates", "f", *shape),
-            archive.read("errors", "f", *shape),
-            archive.read("paired_errors", "f", *shape, n_methods),
-            n_informative,
-        )

@@ -1,4 +1,4 @@
-"""What the solutions of one fit share, and prediction from them."""
+"""The description of a fit's columns and response, and prediction from coefficients."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,20 +7,19 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs, read_reading
+from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs
 from .._inputs.arrays import read_features, require_aligned, require_width
 from .._inputs.covariates import encode_new_data
-from .._inputs.encoding import NO_COVARIATES, Covariate, Encoding, append_columns
+from .._inputs.encoding import NO_COVARIATES, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
 from .._inputs.names import column_names, places_among
 from .._inputs.responses import read_offset
-from .._inputs.values import read_choice, read_number
+from .._inputs.values import read_choice
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
 from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
 from .._maths.importance import cell_owners
-from .._output.archive import Archive, Contents
 from .._runtime.notices import counted, listing
 from .._runtime.types import Classes, Flags, Floats, Indices, Matrix, Name
 from .means import predicted_means
@@ -30,7 +29,12 @@ Kind = Literal["response", "link", "class"]
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """What every solution of one fit knows about its columns and its response."""
+    """The columns, groups, covariates and response that all solutions of one fit share.
+
+    Its methods take `coef` as a sparse matrix with a row for each solution and a column for each
+    *membership*, which is one column of X in one group. Several classes or responses lie end to
+    end.
+    """
 
     family: str
     classes: Classes
@@ -48,6 +52,7 @@ class Schema:
 
     @property
     def size(self) -> str:
+        """The numbers of columns, groups and covariates, as text for a printout's title."""
         size = f"{counted(self.n_candidates, 'column')}, {counted(len(self.groups.names), 'group')}"
         count = len(self.encoding.covariates)
         return f"{size}, {counted(count, 'covariate')}" if count else size
@@ -64,11 +69,12 @@ class Schema:
 
     @cached_property
     def owners(self) -> Indices:
-        """Each membership's group. The next two numbers are for no group and for covariates."""
+        """Each membership's group index. Ungrouped columns, then covariates, get the next two."""
         return cell_owners(self.groups, self.encoding.columns)[0]
 
     @property
     def kind(self) -> type[Family]:
+        """The `Family` subclass of the response."""
         return SeveralGaussians if self.responses else FAMILIES[self.family]
 
     @property
@@ -78,19 +84,22 @@ class Schema:
 
     @property
     def response_axis(self) -> tuple[int, ...]:
+        """The shape of the axis of classes or responses: (count,), or () if there is no axis."""
         return (len(self.response_names),) if self.kind.several else ()
 
     @property
     def n_cells(self) -> int:
-        """Of groups x responses, with more groups for the columns in none and any covariates."""
+        """The number of (group, response) pairs, counting the two extra groups of `owners`."""
         return cell_owners(self.groups, self.encoding.columns)[1] * (len(self.response_names) or 1)
 
     @property
     def response_noun(self) -> str:
+        """The word that printouts use for one of `response_names`: "response" or "class"."""
         return "response" if self.responses else "class"
 
     @property
     def response_labels(self) -> list[str]:
+        """The legend labels of the classes or responses, such as "class a"."""
         return [f"{self.response_noun} {name}" for name in self.response_names]
 
     @property
@@ -99,19 +108,22 @@ class Schema:
         return bool((self.owners == len(self.groups.names)).any())
 
     def ungrouped_shares(self, coef: sparse.csr_array) -> Floats:
-        """The share of each solution's `magnitudes` that is in no group; 0 if it is empty."""
-        loose = self.owners == len(self.groups.names)
-        outside, inside = (self.magnitudes(coef) @ np.column_stack([loose, ~loose])).T
+        """Return the ungrouped columns' share of each solution's `magnitudes`, or 0 if empty."""
+        ungrouped = self.owners == len(self.groups.names)
+        outside, inside = (self.magnitudes(coef) @ np.column_stack([ungrouped, ~ungrouped])).T
         return outside / np.where(outside > 0, outside + inside, 1)
 
     def by_column(self, coef: sparse.csr_array) -> sparse.csr_array:
-        """A row for each solution and class, in which each column's coefficients are added up."""
+        """Return each column's coefficient summed over its groups, by solution and class."""
         if self.response_axis:
             coef = sparse.csr_array(coef.reshape(-1, len(self.groups.columns)))
         return coef @ self.groups.summation
 
     def magnitudes(self, coef: sparse.csr_array) -> sparse.csr_array:
-        """Solutions x memberships: |coefficient| x standard deviation, summed over the classes."""
+        """Return the absolute standardised coefficients, as solutions x memberships.
+
+        Several classes or responses are added up.
+        """
         columns = self.groups.columns
         memberships = coef.indices % len(columns)
         sizes = np.abs(coef.data) * self.deviation[columns[memberships]]
@@ -124,22 +136,21 @@ class Schema:
     def features(
         self, X: Any, needed: Indices | None = None, counted: Flags | None = None
     ) -> tuple[Matrix, Indices]:
-        """Return the values of the fit's columns that X has, and which those are.
+        """Return new data as a matrix of the fit's columns, and the indices of those present.
 
-        A table with names must have the `needed` ones, by default all. Any other must have all.
-        Rows that are not `counted` may have unknown levels of a factor.
+        A table with names must have the `needed` columns, by default all. Any other X must have
+        all the columns. Rows outside the mask `counted` may have unknown levels of a factor.
         """
-        X, count = choose_matrix(X, self.reading, self.input_names or ()), self.groups.n_columns
-        needed, count = (
-            np.arange(count) if needed is None else needed,
-            count - self.encoding.n_added,
-        )
+        X = choose_matrix(X, self.reading, self.input_names or ())
+        if needed is None:
+            needed = np.arange(self.groups.n_columns)
+        count = self.groups.n_columns - self.encoding.n_added
         X, blocks, added = encode_new_data(X, self.encoding, needed, counted)
-        values, present = self._inputs(X, count, needed[needed < count])
+        values, present = self._original_columns(X, count, needed[needed < count])
         return append_columns(values, blocks), np.append(present, added)
 
-    def _inputs(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
-        """Return `features` for the `count` columns that the training X had itself."""
+    def _original_columns(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
+        """Return the values and indices of the `count` original columns, without added factors."""
         if self.input_names is None or (names := column_names(X)) is None:
             values, _ = read_features(X)
             require_width(values.shape[1], count)
@@ -158,7 +169,7 @@ class Schema:
     def predict(
         self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
     ) -> Any:
-        """Rows (x classes) x solutions, from a sparse row of coefficients for each solution."""
+        """Return each solution's predictions for X, as rows (x classes) x solutions."""
         read_choice(kind, "kind", ("response", "link", "class"))
         if kind == "class" and self.classes is None:
             raise ValueError(f"kind='class' needs a model of classes, but this is {self.family}.")
@@ -184,97 +195,17 @@ class Schema:
         return (eta if kind == "link" else predicted_means(family, eta)).T
 
     def contributions(self, coef: sparse.csr_array) -> Floats:
-        """Each group's sum of |coefficient| x standard deviation, for each sparse row of `coef`."""
+        """Return each group's sum of absolute standardised coefficients, for each solution."""
         size, count = len(self.groups.columns), len(self.groups.names)
         totals = sparse.csr_array(
             (np.ones(size), self.groups.owners, np.arange(size + 1)), (size, count + 1)
         )
         return (self.magnitudes(coef) @ totals).toarray()[:, :count]
 
-    def write(self, contents: Contents) -> None:
-        write_columns(self.feature_names, self.groups, contents)
-        contents.manifest |= {
-            "family": self.family,
-            "classes": self.classes,
-            "strata": self.strata,
-            "has_offset": self.has_offset,
-            "responses": self.responses,
-            "relax": self.relax,
-            "l1_ratio": self.l1_ratio,
-            "covariates": [covariate._asdict() for covariate in self.encoding.covariates],
-            "named_columns": self.encoding.is_named,
-            "group_sparsity": self.group_sparsity,
-            **self.reading._asdict(),
-        }
-        contents.arrays["deviation"] = self.deviation
-
-    @classmethod
-    def read(cls, archive: Archive) -> "Schema":
-        family, deviation = (
-            FAMILIES[archive.manifest["family"]].name,
-            archive.read("deviation", "f", None),
-        )
-        feature_names, groups = read_columns(archive, len(deviation))
-        classes = archive.names("classes", 2) if family == "binomial" else None
-        if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:
-            raise ValueError("it has too few classes")
-        sparsity = archive.manifest.get("group_sparsity")
-        return cls(
-            family=family,
-            classes=classes,
-            feature_names=feature_names,
-            groups=groups,
-            has_offset=bool(archive.manifest["has_offset"]),
-            deviation=deviation,
-            group_sparsity=None if sparsity is None else float(sparsity),
-            responses=archive.names("responses")
-            if family == "gaussian" and archive.manifest.get("responses")
-            else None,
-            relax=read_number(archive.manifest.get("relax", 1), "relax", "[0, 1]"),
-            l1_ratio=read_number(archive.manifest.get("l1_ratio", 1), "l1_ratio", "(0, 1]"),
-            encoding=_read_encoding(archive.manifest, groups),
-            strata=archive.names("strata") if archive.manifest.get("strata") else None,
-            reading=read_reading(*map(archive.manifest.get, Reading._fields)),
-        )
-
-
-def _read_encoding(manifest: dict[str, Any], groups: Groups) -> Encoding:
-    """Formats 1 to 3 have no covariates."""
-    entries = manifest.get("covariates", [])
-    covariates = tuple(Covariate(e["name"], e["column"], tuple(e["levels"])) for e in entries)
-    if not covariates:
-        return NO_COVARIATES
-    n_inputs = groups.n_columns - sum(len(covariate.added_names) for covariate in covariates)
-    encoding = Encoding(covariates, n_inputs, bool(manifest["named_columns"]))
-    for name, column, levels in covariates:
-        is_placed = column is None or (type(column) is int and 0 <= column < n_inputs)
-        are_names = all(isinstance(text, Name) for text in (name, *levels))
-        if not (is_placed and are_names and len(set(levels)) == len(levels)):
-            raise ValueError("a covariate is not valid")
-    if n_inputs < 1 or np.isin(encoding.columns, groups.columns[: groups.starts[-1]]).any():
-        raise ValueError("the covariates do not match the columns")
-    return encoding
-
 
 def linear_predictor(X: Matrix, coef: sparse.csr_array, intercept: Floats) -> Floats:
-    """Rows x solutions, from a sparse row of columns' coefficients for each solution."""
+    """Return ``X @ coef.T + intercept`` as rows x solutions, skipping X's unused columns."""
     used = np.flatnonzero(np.bincount(coef.indices, minlength=X.shape[1]))
     if 4 * len(used) < X.shape[1]:
         X, coef = X[:, used], coef[:, used]
     return X @ coef.toarray().T + intercept
-
-
-def write_columns(names: tuple[Name, ...] | None, groups: Groups, contents: Contents) -> None:
-    contents.manifest |= {
-        "feature_names": names,
-        "group_names": groups.names,
-        "n_columns": groups.n_columns,
-    }
-    contents.add_ragged("members", groups.members, int)
-
-
-def read_columns(archive: Archive, n_columns: int) -> tuple[tuple[Name, ...] | None, Groups]:
-    archive.indices("members", n_columns)
-    group_names, named = archive.names("group_names"), archive.manifest["feature_names"] is not None
-    groups = Groups(group_names, archive.ragged("members", "i", len(group_names)), n_columns)
-    return archive.names("feature_names", n_columns) if named else None, groups

@@ -1,4 +1,4 @@
-"""What a path remembers of its options."""
+"""The options of a fit that its path keeps."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,19 +7,16 @@ import numpy as np
 
 from .._inputs.rows import read_design
 from .._maths.design import Design
-from .._maths.groups import Groups
 from .._maths.penalties.lasso import Limits
-from .._output.archive import Archive, Contents
 from .._runtime.types import Floats
 from .schema import Schema
 
-_PER_COLUMN = ("factors", "lower", "upper")
-_SAME_ROWS = 1e-5  # the deviations of a float32 copy of the rows agree to this share
+_DEVIATION_RTOL = 1e-5  # the deviations of a float32 copy of the rows agree to this share
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The choices of a fit that its degrees of freedom and shrinkage factors depend on."""
+    """The options of a fit that are needed for its degrees of freedom and shrinkage factors."""
 
     standardize: bool
     centred: bool
@@ -34,46 +31,18 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
+        """The penalty factor and the lower and upper bound of each column."""
         return Limits(self.factors, self.lower, self.upper)
 
-    def write(self, contents: Contents) -> None:
-        contents.manifest |= {
-            "standardize": self.standardize,
-            "fit_intercept": self.centred,
-            "null_space": self.null_space,
-            "null_deviance": self.null_deviance,
-            "max_features": self.max_features,
-        }
-        contents.arrays |= {name: getattr(self, name) for name in _PER_COLUMN}
-        if self.sample_weight is not None:
-            contents.arrays["sample_weight"] = self.sample_weight
-        if self.custom_weights is not None:
-            contents.add_ragged("component_weights", self.custom_weights, float)
-
-    @classmethod
-    def read(cls, archive: Archive, groups: Groups) -> "Setup":
-        manifest, custom = archive.manifest, None
-        if "component_weights" in archive:
-            custom = archive.ragged("component_weights", "f", len(groups.names))
-        return cls(
-            standardize=bool(manifest["standardize"]),
-            centred=bool(manifest["fit_intercept"]),
-            null_space=str(manifest["null_space"]),
-            custom_weights=custom,
-            null_deviance=None if (null := manifest.get("null_deviance")) is None else float(null),
-            max_features=None if (most := manifest.get("max_features")) is None else int(most),
-            sample_weight=archive.optional("sample_weight", None),
-            **{name: archive.read(name, "f", groups.n_columns) for name in _PER_COLUMN},
-        )
-
     def training_design(self, X: Any, schema: Schema) -> Design:
+        """Return the design matrix of the fit, rebuilt from X, which must be the training data."""
         counted = None if self.sample_weight is None else self.sample_weight > 0
         values, _ = schema.features(X, counted=counted)
         if self.sample_weight is None or len(self.sample_weight) == values.shape[0]:
             design, _ = read_design(
                 values, self.sample_weight, centred=self.centred, standardize=self.standardize
             )
-            same = np.isclose(design.deviation, schema.deviation, rtol=_SAME_ROWS, atol=0)
+            same = np.isclose(design.deviation, schema.deviation, rtol=_DEVIATION_RTOL, atol=0)
             if (same | (self.lower == self.upper)).all():
                 return design
         raise ValueError(

@@ -1,20 +1,15 @@
-"""What paths and models share."""
+"""The base class of `Path` and `Model`."""
 
-import math
-from typing import Any
-
-import numpy as np
 from scipy import sparse
 
 from .._maths.families.base import Baseline
-from .._output.archive import Archive, Contents
 from .._runtime.types import Classes, Name
-from .files import Result
+from .base import Result
 from .schema import Schema
 
 
 class Solutions(Result):
-    """One solution, or one for each lambda."""
+    """The base class of `Model`, which has one solution, and `Path`, which has one per lambda."""
 
     theta: float
     ratio: float | None
@@ -74,6 +69,7 @@ class Solutions(Result):
 
     @property
     def _strength(self) -> str:
+        """The penalty's parameters as text for a title, such as "ratio=0.9, theta=1.2"."""
         theta = None if self.group_sparsity is not None else self.theta
         terms = {"ratio": self.ratio, "theta": theta, "group_sparsity": self.group_sparsity}
         terms["l1_ratio"] = self.l1_ratio if self.l1_ratio < 1 else None
@@ -82,56 +78,12 @@ class Solutions(Result):
             f"{name}={value:.4g}" for name, value in terms.items() if value is not None
         )
 
-    def _write_solutions(self, prefix: str, contents: Contents) -> None:
-        write_sparse(f"{prefix}coef", self._coef, contents)
-        if self._baseline is not None:
-            contents.arrays["event_times"] = self._baseline.times
-            contents.arrays[f"{prefix}log_hazard"] = self._baseline.log_hazard
-            if self.strata is not None:
-                contents.arrays["event_strata"] = self._baseline.stratum_of_each
-
-
-def write_sparse(name: str, matrix: sparse.csr_array, contents: Contents) -> None:
-    for part in ("data", "indices", "indptr"):
-        contents.arrays[f"{name}_{part}"] = getattr(matrix, part)
-
-
-def read_sparse(archive: Archive, name: str, shape: tuple[int, int]) -> sparse.csr_array:
-    data = archive.read(f"{name}_data", "f", None)
-    indices = archive.indices(f"{name}_indices", shape[1], len(data))
-    starts = archive.indices(f"{name}_indptr", len(data) + 1, shape[0] + 1)
-    if (np.diff(starts) < 0).any() or not np.isfinite(data).all():
-        raise ValueError("the coefficients are not valid")
-    return sparse.csr_array((data, indices, starts), shape=shape, copy=True)
-
-
-def read_solutions(
-    archive: Archive, prefix: str, entry: dict[str, Any], schema: Schema, count: int
-) -> dict[str, Any]:
-    """The fields of `Solutions`. `entry` is their part of the manifest."""
-    width = math.prod((*schema.response_axis, len(schema.groups.columns)))
-    baseline = None
-    if schema.family == "cox":
-        times = archive.read("event_times", "f", None)
-        hazard, strata = archive.read(f"{prefix}log_hazard", "f", count, len(times)), None
-        if schema.strata is not None:
-            strata = archive.indices("event_strata", len(schema.strata), len(times))
-            if (np.diff(strata) < 0).any():
-                raise ValueError("the strata are out of order")
-        baseline = Baseline.of(times, hazard, strata)
-    return {
-        "theta": float(entry["theta"]),
-        "ratio": None if entry["ratio"] is None else float(entry["ratio"]),
-        "_coef": read_sparse(archive, f"{prefix}coef", (count, width)),
-        "_baseline": baseline,
-        "_schema": schema,
-    }
-
 
 def schema_of(solutions: Solutions) -> Schema:
+    """Return the description of the columns and response of a path or model."""
     return solutions._schema
 
 
 def column_coef(solutions: Solutions) -> sparse.csr_array:
-    """See `Schema.by_column`."""
+    """Return each column's coefficient summed over its groups, by solution and class."""
     return solutions._schema.by_column(solutions._coef)
