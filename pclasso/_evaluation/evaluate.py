@@ -101,10 +101,11 @@ def evaluate(
     Notes
     -----
     A standard error comes from each row's or subject's contribution to the measure, and that of a
-    difference from their paired contributions. The latter is raised if the differences vary more
-    between whole folds, or under the final models, than those contributions suggest. With K folds,
-    both are widened by ``sqrt(1 + K / (K - 1))``, since the training sets vary too (Nadeau and
-    Bengio 2003). A row counts as one observation whatever its weight or its number of trials.
+    difference from their paired contributions. With K folds, both are widened by
+    ``sqrt(1 + K / (K - 1))``, since the training sets vary too (Nadeau and Bengio 2003). A
+    difference's error is raised further if the differences vary more between whole folds, or under
+    the final models, than those contributions suggest. A row counts as one observation whatever its
+    weight or its number of trials.
 
     Examples
     --------

@@ -59,9 +59,13 @@ def score_methods(
         # Two methods can choose the same model in every fold, and yet differ on all rows. So the
         # final models count as one more fold.
         with_final = np.hypot(np.sqrt(n_folds) * by_unit, _standard_error(of_final, units))
-        # Unstable tuning makes whole folds differ, which the spread of their rows understates.
-        by_fold = _standard_error(outer, fold_ids)
-        return np.max([by_unit, with_final / np.sqrt(n_folds + 1), by_fold], axis=0)
+        sampling = widening * np.maximum(by_unit, with_final / np.sqrt(n_folds + 1))
+        # Unstable tuning makes folds differ by more than the spread of their rows explains. The
+        # final model is tuned once, so it has the excess variance of one fold, not of their mean.
+        # The difference of the squares is factorised, since the squares could overflow.
+        by_fold = np.maximum(_standard_error(outer, fold_ids), by_unit)
+        tuning = np.sqrt(n_folds * (by_fold - by_unit)) * np.sqrt(by_fold + by_unit)
+        return np.hypot(sampling, tuning)
 
     outer, of_final = influence(scores), influence(in_sample)
     paired = [
@@ -71,7 +75,7 @@ def score_methods(
         measures=measures,
         estimates=np.array([[score[name].value for score in scores] for name in measures]),
         errors=widening * _standard_error(outer, units),
-        paired_errors=widening * np.stack(paired, axis=1),
+        paired_errors=np.stack(paired, axis=1),
         n_informative=splits.n_informative,
     )
 

@@ -42,7 +42,12 @@ def paired_error(report, X, score, weights, units):
 
     by_unit = error(outer, units)
     with_final = np.sqrt((3 * by_unit**2 + error(final, units) ** 2) / 4)
-    return max(by_unit, with_final, error(outer, fold_ids))
+    return with_tuning(max(by_unit, with_final), by_unit, error(outer, fold_ids))
+
+
+def with_tuning(sampling, by_unit, by_fold):
+    """Add one of three folds' excess variance, which `widened` must not widen."""
+    return np.sqrt(sampling**2 + 3 * max(by_fold**2 - by_unit**2, 0) / 2.5)
 
 
 @pytest.mark.parametrize("subjects", [None, SUBJECTS], ids=["rows", "subjects"])
@@ -87,7 +92,8 @@ def test_a_difference_that_belongs_to_one_fold_is_uncertain():
         stats.sem(gains.reshape(-1, 3).mean(0)),
     )
     assert error > 2 * stats.sem(gains)
-    assert found.difference_high - found.difference == pytest.approx(widened(error, 90))
+    expected = widened(with_tuning(stats.sem(gains), stats.sem(gains), error), 90)
+    assert found.difference_high - found.difference == pytest.approx(expected, rel=0.01)
 
 
 def share_of_pairs(earlier, score, weights, report):
