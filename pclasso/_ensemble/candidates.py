@@ -1,43 +1,44 @@
-"""Fit every candidate for every member, on one fold."""
+"""Fit each member of the ensemble at all its penalties, on one fold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._fitting.fitter import Fitter, fitter_of_part
+from .._fitting.fitter import make_fold_fitter
+from .._fitting.grids import log_spaced_lambdas
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds
 from .._maths.moments import MomentBlocks
 from .._maths.penalties.base import Strength
 from .._maths.rows import Rows
-from .._resampling.fold_fits import link_of, training_data
+from .._resampling.fold_fits import linear_predictors, training_data
 from .._runtime.types import Floats
-from .ridge import Settings, SpectralRidge
+from .ridge import RidgeSettings, SpectralRidge
 
 LASSO, NORM, RIDGE = "lasso", "guided norm", "spectral ridge"
 # The norm's ratio is strong, since the other members cover a signal that the groups do not guide.
 STRENGTHS = {LASSO: Strength(1.0, 0.0), NORM: Strength(0.25, 0.0)}
 # The number of lambdas, and the last one's share of the first with few rows and with many. The
-# lasso often does best below the usual 0.01 on spectra. The norm's small lambdas are dear, and
-# fit what spectral ridge does.
+# lasso often does best below the usual 0.01 on spectra. The norm's small lambdas are slow, and
+# give fits like those of spectral ridge.
 _GRIDS = {LASSO: (50, 1e-3, 1e-4), NORM: (15, 0.03, 1e-3)}
 
 
-def lambdas_of(name: str, lambda_max: float, count: int | None, wide: bool) -> Floats:
-    default, if_wide, if_tall = _GRIDS[name]
-    lowest = if_wide if wide else if_tall
-    return (lambda_max or 1.0) * lowest ** np.linspace(0, 1, count or default)
+def n_lambdas_of(name: str, count: int | None) -> int:
+    """Return `count`, or else the default number of lambdas for the lasso or the guided norm."""
+    return count or _GRIDS[name][0]
 
 
-def whole_fitter(name: str, problem: Problem, rows: Rows, tol: float) -> Fitter:
-    problem = replace(problem, options=replace(problem.options, tol=tol))
-    return Fitter(problem, rows, STRENGTHS[name].is_guided, shown=False)
+def member_lambdas(name: str, lambda_max: float, count: int | None, wide: bool) -> Floats:
+    """Return the grid of lambdas for the lasso or the guided norm."""
+    _, if_wide, if_tall = _GRIDS[name]
+    return log_spaced_lambdas(lambda_max, if_wide if wide else if_tall, n_lambdas_of(name, count))
 
 
 class Candidates(NamedTuple):
-    """One fold's fits, by member."""
+    """One fold's predictions and KKT violations, for each member at each of its penalties."""
 
     eta: dict[str, Floats]  # candidates (x classes) x the rows that score the fold
     violations: dict[str, Floats]
@@ -46,11 +47,11 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CandidateJob:
-    """Everything that any fold needs."""
+    """The data and grids of penalties that all folds of an ensemble share."""
 
     problems: dict[str, Problem]  # of the sparse members
     lambdas: dict[str, Floats]
-    settings: Settings
+    settings: RidgeSettings
     rows: Rows
     moments: MomentBlocks | None
     folds: Folds
@@ -59,6 +60,7 @@ class CandidateJob:
     def run(
         self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
     ) -> Candidates:
+        """Fit every member at all its penalties on fold `task`, and predict its held-out rows."""
         data = training_data(self.rows, self.moments, self.folds, task)
         # Cox's held-out rows are scored in risk sets that have the training rows too.
         cox = self.problems[LASSO].options.family.shift_invariant
@@ -68,21 +70,27 @@ class CandidateJob:
         found = Candidates({}, {}, set())
         for name, problem in self.problems.items():
             strength = STRENGTHS[name]
-            fitter, held = fitter_of_part(problem, data, [strength], self.unbounded, check_in)
-            path = fitter.solve(strength, self.lambdas[name], None, check_in, advance).path
-            found.eta[name], found.violations[name] = link_of([path], scored)[0], path.kkt_violation
+            fitter, held = make_fold_fitter(problem, data, [strength], self.unbounded, check_in)
+            path, _ = fitter.solve(strength, self.lambdas[name], None, check_in, advance)
+            found.eta[name], found.violations[name] = (
+                linear_predictors([path], scored)[0],
+                path.kkt_violation,
+            )
             found.held.update(held)
             if name == LASSO:
                 ridge = SpectralRidge(fitter.problem, fitter.prepared)
-                found.eta[RIDGE], found.violations[RIDGE] = self._ridge(ridge, scored, check_in)
+                found.eta[RIDGE], found.violations[RIDGE] = self._predict_ridge(
+                    ridge, scored, check_in
+                )
                 advance(len(self.settings.lambdas))
                 del ridge
             del fitter
         return found
 
-    def _ridge(
+    def _predict_ridge(
         self, ridge: SpectralRidge, scored: Rows, check_in: Callable[[], None]
     ) -> tuple[Floats, Floats]:
+        """Return spectral ridge's linear predictors and KKT violations at every setting."""
         links, violations, offset = [], [], scored.offset.T
         for settings in ridge.batches(self.settings):
             fits = ridge.solve(settings, check_in)

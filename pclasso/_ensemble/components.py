@@ -1,4 +1,4 @@
-"""The principal components of all penalised columns together, found on the smaller side."""
+"""Find the principal components of all penalised columns together, for spectral ridge."""
 
 from typing import NamedTuple
 
@@ -6,41 +6,45 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._maths.design import Design
+from .._maths.eigen import _eigh
 from .._runtime.memory import require_memory
 from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats
 
-_LARGEST_GRAM = 2500  # a side; its eigenvectors take a few seconds, in every fold
+_LARGEST_GRAM = 2500  # rows of a Gram matrix, whose eigenvectors then take seconds in each fold
 _LEADING = 250  # the components that are kept when not all can be
 _MOST_FILLED = 2e7  # values (160 MB) of dense scores or eigenvectors, when X itself is sparse
-_PASSES = 4  # of subspace iteration; more only reorder components of nearly equal variance
-_RANK = 1e-12  # of e_1; a Gram matrix leaves a smaller eigenvalue with under three digits
+_SUBSPACE_PASSES = 4  # of subspace iteration; more only reorder components of nearly equal variance
+_ZERO_EIGENVALUE = (
+    1e-12  # of e_1; a Gram matrix leaves a smaller eigenvalue with under three digits
+)
 
 
-class Components(NamedTuple):
-    """Those of Z, the design's columns times `scale`."""
+class RidgeComponents(NamedTuple):
+    """The principal components of Z, which is the design's columns times `scale`."""
 
     design: Design
     scale: Floats
     values: Floats  # decreasing
     scores: Floats  # components x rows
-    vectors: Floats  # V', or with `by_row` the mixtures of Z's rows that make it
+    vectors: Floats  # V', or with `by_row` the matrix M for which V' = M Z
     by_row: bool
     complete: bool  # whether they span all of Z's rows
 
     def coef(self, along: Floats) -> Floats:
-        """The design's coefficients, from a row of coefficients on the scores for each fit."""
+        """Return the columns' coefficients, given each fit's coefficients on the components."""
         mixed = along @ self.vectors
         return (self.design.combine_rows(mixed) * self.scale if self.by_row else mixed) * self.scale
 
 
-def find_components(design: Design, scale: Floats) -> Components:
+def find_components(design: Design, scale: Floats) -> RidgeComponents:
     """Return the principal components. A column whose `scale` is 0 has no part in them."""
     n, p = design.n_rows, design.n_columns
     return call_interruptibly(lambda: _find_components(design, scale), n * p * min(n, p))
 
 
-def _find_components(design: Design, scale: Floats) -> Components:
+def _find_components(design: Design, scale: Floats) -> RidgeComponents:
+    """Decompose the smaller Gram matrix of Z, or approximate the leading components if large."""
     columns, n = np.flatnonzero(scale * design.spread), design.n_rows
     side, root = min(n, len(columns)), np.sqrt(design.weights)
     is_sparse = sparse.issparse(design.values)
@@ -52,40 +56,44 @@ def _find_components(design: Design, scale: Floats) -> Components:
     )
     if complete and n < len(columns):
         gram = design.row_gram(columns, (scale * design.inverse_scale)[columns])
-        values, left = _eigen(gram)
+        values, left = _positive_eigenpairs(gram)
         left /= np.sqrt(values)[:, None]
         if is_sparse and side * design.n_columns > _MOST_FILLED:
-            return Components(design, scale, values, left @ gram / root, left * root, True, True)
+            return RidgeComponents(
+                design, scale, values, left @ gram / root, left * root, True, True
+            )
         vectors: Floats = design.combine_rows(left * root) * scale
     elif not complete:
-        values, vectors = _leading(design, scale)
+        values, vectors = _leading_components(design, scale)
     elif side:
         own = scale[columns]
-        values, right = _eigen(design.gram(columns, design.weights) * own * own[:, None])
+        values, right = _positive_eigenpairs(
+            design.gram(columns, design.weights) * own * own[:, None]
+        )
         vectors = np.zeros((len(values), design.n_columns))
         vectors[:, columns] = right
     else:
         values, vectors = np.empty(0), np.empty((0, design.n_columns))
     scores = design.times(vectors * scale)
-    return Components(design, scale, values, scores, vectors, False, complete)
+    return RidgeComponents(design, scale, values, scores, vectors, False, complete)
 
 
-def _eigen(gram: Floats) -> tuple[Floats, Floats]:
-    """The positive eigenvalues, largest first, and their vectors as rows."""
-    try:
-        values, vectors = np.linalg.eigh(gram)
-    except np.linalg.LinAlgError:
-        values, vectors = linalg.eigh(gram, driver="ev")
-    kept = np.flatnonzero(values > _RANK * values[-1])[::-1]
+def _positive_eigenpairs(gram: Floats) -> tuple[Floats, Floats]:
+    """Return the positive eigenvalues, largest first, and their eigenvectors as rows."""
+    values, vectors = _eigh(gram)
+    kept = np.flatnonzero(values > _ZERO_EIGENVALUE * values[-1])[::-1]
     return values[kept], vectors.T[kept]
 
 
-def _leading(design: Design, scale: Floats) -> tuple[Floats, Floats]:
-    """Subspace iteration. It starts among the rows, so the order of the columns plays no part."""
+def _leading_components(design: Design, scale: Floats) -> tuple[Floats, Floats]:
+    """Return the leading eigenvalues and eigenvectors, approximated by subspace iteration.
+
+    It starts from random scores of the rows, so the order of the columns plays no part.
+    """
     scores: Floats = np.random.default_rng(0).standard_normal((_LEADING, design.n_rows))
-    for _ in range(_PASSES):
+    for _ in range(_SUBSPACE_PASSES):
         spanning = design.combine_rows(scores * design.weights) * scale
         basis = linalg.qr(spanning.T, mode="economic", overwrite_a=True)[0].T
         scores = design.times(basis * scale)
-    values, rotation = _eigen((scores * design.weights) @ scores.T)
+    values, rotation = _positive_eigenpairs((scores * design.weights) @ scores.T)
     return values, rotation @ basis

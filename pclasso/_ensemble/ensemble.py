@@ -1,11 +1,9 @@
 """`ensemble`: average sparse and dense fits, with weights from held-out rows."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
-from .._fitting.fit import arguments_of
+from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds, read_folds
@@ -13,31 +11,30 @@ from .._inputs.sources import Source
 from .._inputs.subjects import read_subjects
 from .._maths.measures import weighted_by_events
 from .._maths.rows import Rows
-from .._resampling.cross_validate import aligned_folds
+from .._resampling.cross_validate import resolve_folds_and_subjects
 from .._resampling.fold_fits import fold_moments
-from .._resampling.pool import Pool, read_n_jobs
+from .._resampling.pool import open_pool, read_n_jobs
 from .._results.ensemble import Ensemble
 from .._results.model import Model
 from .._runtime.memory import require_memory
-from .._runtime.progress import progress_bar
-from .._runtime.threads import Workers, single_threaded_blas
 from .._runtime.types import Floats
 from .candidates import (
     LASSO,
-    NORM,
     RIDGE,
     STRENGTHS,
     CandidateJob,
     Candidates,
-    lambdas_of,
-    whole_fitter,
+    member_lambdas,
+    n_lambdas_of,
 )
 from .models import lasso_model, mean_model, norm_model, ridge_model, with_importance
-from .problems import Problems, read_problems, refuse_options
-from .ridge import N_LAMBDAS, Settings, SpectralRidge
-from .stacking import HeldOut, choose, effective_rows
+from .problems import MemberProblems, read_problems, refuse_options
+from .ridge import SpectralRidge, n_settings
+from .stacking import HeldOutCandidates, choose_and_weigh, effective_rows
 
-Check = tuple[str, Floats, Floats]  # where some fits are, their lambdas and their violations
+Violations = tuple[
+    str, Floats, Floats
+]  # a label for some fits, their lambdas and their KKT violations
 
 
 def ensemble(
@@ -127,10 +124,10 @@ def fit_ensemble(
     random_state: Any,
     final_tol: float | None = None,
 ) -> Ensemble:
-    """`final_tol` replaces `tol` in the fits to all rows."""
+    """Check the arguments and fit the ensemble. `final_tol` is the `tol` of fits to all rows."""
     refuse_options(fit_options)
-    arguments = arguments_of(ensemble, fit_options)
-    folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
+    arguments = read_fit_keywords(ensemble, fit_options)
+    folds, subjects = resolve_folds_and_subjects(X, y, arguments, folds, subjects)
     problems, source = read_problems(X, y, groups, arguments)
     n = source.shape[0]
     n_jobs = read_n_jobs(n_jobs, n, len(problems.groups.columns))
@@ -140,7 +137,7 @@ def fit_ensemble(
 
 
 def tune_ensemble(
-    problems: Problems,
+    problems: MemberProblems,
     source: Source,
     splits: Folds,
     count: int | None,
@@ -148,35 +145,36 @@ def tune_ensemble(
     final_tol: float | None = None,
     check_in: Callable[[], None] = lambda: None,
 ) -> Ensemble:
-    """Fit the ensemble of checked problems, with `count` lambdas. `check_in` raises to stop it."""
+    """Fit the ensemble of checked problems, with `count` lambdas. `check_in` raises to cancel."""
     problem, rows = problems.by_column, source.rows
     assert rows is not None
     options, trials = problem.options, problem.response.trials_per_row
-    workers = Workers(check_in)
-    with single_threaded_blas(), workers.running(min(n_jobs, os.cpu_count() or 1)):
+    size = sum(n_lambdas_of(name, count) for name in problems.by_member) + n_settings(count)
+    _require_memory_for_predictions(rows, splits, size, options.family.shift_invariant)
+    total = len(splits) * size
+    with open_pool(n_jobs, options.progress, total, "Tuning", check_in=check_in) as pool:
         wide = effective_rows(rows.weights, trials) < len(problem.used)
-        whole = _Whole(problems, rows, final_tol or options.tol, count, wide, workers.check_in)
-        size = sum(map(len, whole.lambdas.values())) + len(whole.settings.lambdas)
-        _require_room(rows, splits, size, options.family.shift_invariant)
+        whole = _AllRowsFitter(
+            problems, rows, final_tol or options.tol, count, wide, pool.workers.check_in
+        )
         job = CandidateJob(
-            problems=whole.problems,
+            problems=problems.by_member,
             lambdas=whole.lambdas,
             settings=whole.settings,
             rows=rows,
-            moments=fold_moments(problem, source, splits, workers.map),
+            moments=fold_moments(problem, source, splits, pool.workers.map),
             folds=splits,
             unbounded=set(whole.fitters[LASSO].unbounded),
         )
-        with progress_bar(options.progress, len(splits) * size, "Tuning") as advance:
-            found = list(Pool(job, n_jobs, workers, advance).map(range(len(splits)), size))
-        held_out = HeldOut(rows, splits, options.family, found)
+        found = list(pool.map(job, range(len(splits)), size))
+        held_out = HeldOutCandidates(rows, splits, options.family, found)
         n_scored = effective_rows(rows.weights[held_out.scored], trials)
-        choice = choose(held_out, whole.lambdas[LASSO], whole.settings, n_scored)
+        choice = choose_and_weigh(held_out, whole.lambdas[LASSO], whole.settings, n_scored)
         members, checks = whole.members(choice.candidates)
         model = mean_model(members, choice.weights, problem, rows)
         model = with_importance(model, whole.fitters[LASSO])
         members = {name: with_importance(m, whole.fitters[LASSO]) for name, m in members.items()}
-    in_folds = list(_checks(job, found))
+    in_folds = list(_fold_violations(job, found))
     warn_unless_converged(checks, final_tol or options.tol)
     warn_unless_converged(in_folds, options.tol)
     warn_if_unbounded(problem, job.unbounded, set().union(*(fold.held for fold in found)))
@@ -194,12 +192,12 @@ def tune_ensemble(
     )
 
 
-class _Whole:
-    """All rows. They set the grids that the folds share, and are fitted at the chosen places."""
+class _AllRowsFitter:
+    """Finds each member's grid of penalties on all rows, and fits the final members to them."""
 
     def __init__(
         self,
-        problems: Problems,
+        problems: MemberProblems,
         rows: Rows,
         tol: float,
         count: int | None,
@@ -207,25 +205,25 @@ class _Whole:
         check_in: Callable[[], None],
     ) -> None:
         self._groups, self._rows, self._check_in = problems.groups, rows, check_in
-        self.problems = {LASSO: problems.by_column}
-        if problems.norm is not None:
-            self.problems[NORM] = problems.norm
         self.fitters: dict[str, Fitter] = {}
         self.lambdas: dict[str, Floats] = {}
-        for name, problem in self.problems.items():
-            at_top = replace(problem, options=replace(problem.options, n_lambdas=1))
-            self.fitters[name] = fitter = whole_fitter(name, at_top, rows, tol)
-            top = fitter.solve(STRENGTHS[name], None, None, check_in).path
-            self.lambdas[name] = lambdas_of(name, top.lambda_max, count, wide)
+        for name, problem in problems.by_member.items():
+            strength = STRENGTHS[name]
+            at_lambda_max = problem.with_options(n_lambdas=1, tol=tol)
+            fitter = Fitter(at_lambda_max, rows, strength.is_guided, user_facing=False)
+            path, _ = fitter.solve(strength, check_in=check_in)
+            self.fitters[name] = fitter
+            self.lambdas[name] = member_lambdas(name, path.lambda_max, count, wide)
         self._ridge = SpectralRidge(self.fitters[LASSO].problem, self.fitters[LASSO].prepared)
-        self.settings = self._ridge.settings(count or N_LAMBDAS)
+        self.settings = self._ridge.settings(count)
 
-    def members(self, chosen: Mapping[str, int]) -> tuple[dict[str, Model], list[Check]]:
+    def members(self, chosen: Mapping[str, int]) -> tuple[dict[str, Model], list[Violations]]:
+        """Return each member's model at its `chosen` grid index, and the KKT violations."""
         members: dict[str, Model] = {}
         checks = []
         for name, fitter in self.fitters.items():
             lambdas = self.lambdas[name][[chosen[name]]]
-            path = fitter.solve(STRENGTHS[name], lambdas, None, self._check_in).path
+            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_in=self._check_in)
             model = path.at(lambdas[0])
             members[name] = (
                 lasso_model(model, self._groups)
@@ -233,13 +231,14 @@ class _Whole:
                 else norm_model(model, members[LASSO])
             )
             checks.append((f" of the {name} on all rows", lambdas, path.kkt_violation))
-        ridge, setting = self._ridge, Settings(*(part[[chosen[RIDGE]]] for part in self.settings))
+        ridge, setting = self._ridge, self.settings.take([chosen[RIDGE]])
         fit = ridge.solve(setting, self._check_in)
         members[RIDGE] = ridge_model(ridge, setting, fit, members[LASSO], self._rows)
         return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
 
 
-def _require_room(rows: Rows, folds: Folds, n_candidates: int, cox: bool) -> None:
+def _require_memory_for_predictions(rows: Rows, folds: Folds, n_candidates: int, cox: bool) -> None:
+    """Raise if every candidate's predictions in every fold might not fit in memory."""
     scored = sum(len(rows.y) if cox else len(test) for _, test in folds)
     require_memory(
         8 * n_candidates * scored * rows.offset[0].size,
@@ -248,7 +247,8 @@ def _require_room(rows: Rows, folds: Folds, n_candidates: int, cox: bool) -> Non
     )
 
 
-def _checks(job: CandidateJob, found: Sequence[Candidates]) -> Iterator[Check]:
+def _fold_violations(job: CandidateJob, found: Sequence[Candidates]) -> Iterator[Violations]:
+    """Yield a label, the lambdas and the KKT violations for each member in each fold."""
     lambdas = job.lambdas | {RIDGE: job.settings.lambdas}
     for k, fold in enumerate(found):
         for name, violations in fold.violations.items():

@@ -1,4 +1,4 @@
-"""The members and their mean as models, all laid out on the user's groups."""
+"""Express the members and their weighted mean as `Model` objects with the user's groups."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,16 +15,17 @@ from .._maths.rows import Rows
 from .._results.model import Model
 from .._results.solutions import schema_of
 from .._runtime.types import Floats
-from .ridge import RidgeFits, Settings, SpectralRidge
+from .ridge import RidgeFits, RidgeSettings, SpectralRidge
 
 
-def _shared_out(coef: Floats, groups: Groups) -> sparse.csr_array:
-    """A row of memberships, among which each column's coefficient is split equally."""
+def _split_among_groups(coef: Floats, groups: Groups) -> sparse.csr_array:
+    """Return a sparse row in which each coefficient is split equally among its column's groups."""
     shares = coef / np.bincount(groups.columns)
     return sparse.csr_array(shares[..., groups.columns].reshape(1, -1))
 
 
-def _baseline(problem: Problem, rows: Rows, coef: Floats) -> Baseline | None:
+def _baseline_hazard(problem: Problem, rows: Rows, coef: Floats) -> Baseline | None:
+    """Return the Cox baseline hazard at these coefficients, or None for another family."""
     if not problem.options.family.shift_invariant:
         return None
     rows = rows.weighted()
@@ -32,21 +33,26 @@ def _baseline(problem: Problem, rows: Rows, coef: Floats) -> Baseline | None:
     return problem.options.family(rows.y, rows.weights).baseline(eta[None])
 
 
-def _intercept(values: Floats, like: Model) -> Any:
+def _shaped_intercept(values: Floats, like: Model) -> Any:
+    """Return the intercepts as an array or as one number, as the model `like` has them."""
     return values if schema_of(like).response_axis else values.item()
 
 
 def lasso_model(ungrouped: Model, groups: Groups) -> Model:
+    """Return the lasso model that was fitted without groups, expressed with the user's groups."""
     return replace(
         ungrouped,
-        _coef=_shared_out(ungrouped.coef, groups),
+        _coef=_split_among_groups(ungrouped.coef, groups),
         _schema=replace(schema_of(ungrouped), groups=groups),
         _method=f"lasso, lambda={ungrouped.lam:.4g}",
     )
 
 
 def norm_model(model: Model, lasso: Model) -> Model:
-    """The lasso's schema knows the spread of the columns that the norm leaves out."""
+    """Return the guided norm's model, with its label and the lasso's description of the columns.
+
+    Only the lasso knows the standard deviations of the columns that the norm leaves out.
+    """
     return replace(
         model,
         _schema=replace(schema_of(lasso), group_sparsity=model.group_sparsity),
@@ -55,8 +61,9 @@ def norm_model(model: Model, lasso: Model) -> Model:
 
 
 def ridge_model(
-    ridge: SpectralRidge, setting: Settings, fit: RidgeFits, lasso: Model, rows: Rows
+    ridge: SpectralRidge, setting: RidgeSettings, fit: RidgeFits, lasso: Model, rows: Rows
 ) -> Model:
+    """Return one spectral ridge fit as a `Model`, with the lasso's description of the columns."""
     ((power,), (lam,)), problem, components = setting, ridge.problem, ridge.components
     method = f"spectral ridge, lambda={lam:.4g}, power={power:g}"
     if not components.complete:
@@ -65,10 +72,10 @@ def ridge_model(
         lasso,
         lam=float(lam),
         ratio=None,
-        intercept=_intercept(fit.intercept[0], lasso),
+        intercept=_shaped_intercept(fit.intercept[0], lasso),
         certified=bool(fit.violation[0] <= problem.options.tol),
-        _coef=_shared_out(fit.coef[0], schema_of(lasso).groups),
-        _baseline=_baseline(problem, rows, fit.coef[0]),
+        _coef=_split_among_groups(fit.coef[0], schema_of(lasso).groups),
+        _baseline=_baseline_hazard(problem, rows, fit.coef[0]),
         _method=method,
     )
 
@@ -76,25 +83,27 @@ def ridge_model(
 def mean_model(
     members: Mapping[str, Model], weights: Mapping[str, float], problem: Problem, rows: Rows
 ) -> Model:
-    """`rows` are those that the members were fitted to."""
+    """Return the weighted mean of the members, which were fitted to `rows`, as one `Model`."""
     first, parts = next(iter(members.values())), [(weights[k], members[k]) for k in members]
     expanded = sum(weight * member._coef.toarray() for weight, member in parts)
     coef = np.asarray(sum(weight * member.coef for weight, member in parts))
     intercept = np.asarray(sum(weight * member.intercept for weight, member in parts))
     certified = all(member.certified for member in members.values())
+    noun = "certified members" if certified else "members"
     listed = ", ".join(f"{name} {weight:.2f}" for name, weight in weights.items())
     return replace(
         first,
         lam=np.nan,
         ratio=None,
-        intercept=_intercept(intercept, first),
+        intercept=_shaped_intercept(intercept, first),
         certified=certified,
         _coef=sparse.csr_array(expanded),
-        _baseline=_baseline(problem, rows, coef),
-        _method=f"a mean of {'certified ' * certified}members ({listed})",
+        _baseline=_baseline_hazard(problem, rows, coef),
+        _method=f"a mean of {noun} ({listed})",
     )
 
 
 def with_importance(model: Model, fitter: Fitter) -> Model:
+    """Return the model with the importance of its groups on the fitter's data."""
     found = fitter.covariances(schema_of(model).groups, model._coef)
     return replace(model, _importance=found.importance([0], np.ones(1)))

@@ -15,18 +15,21 @@ from .._runtime.types import MOST_ROUNDING, Floats
 
 _MOST_STEPS = 100  # even a coefficient with no finite optimum loses its gradient in about 30
 _MOST_PRODUCTS = 200  # for one step; one that is cut short still leads downhill
-_FORCING = 0.1  # a step is found when it leaves this share of the gradient
-_NUDGE = 1e-6  # of eta's usual size, for a difference of gradients: about the root of rounding
-_HALVINGS = 40
-_LEVEL = 1e-12  # objectives that differ by this share differ only by rounding
-# Rounding is usually far below what it may excuse, so a fit that needs the excuse goes on a little.
-_FINEST, _SPARE_STEPS = 1e-14, 4
+_FORCING = 0.1  # conjugate gradients stop when this share of the gradient is left
+_DIFFERENCE_STEP = (
+    1e-6  # of eta's usual size, for a difference of gradients: about the root of rounding
+)
+_MAX_HALVINGS = 40
+_RELATIVE_ROUNDING = 1e-12  # objectives that differ by this share differ only by rounding
+# A fit that meets `tol` only with the usual allowance for rounding takes a few more steps, to try
+# to meet it with this stricter allowance.
+_STRICT_ROUNDING, _SPARE_STEPS = 1e-14, 4
 _MARGIN = 0.5  # of `tol`, since the check on the final coefficients has rounding of its own
 
 
 @dataclass(frozen=True, eq=False)
 class RidgeProblem:
-    """The loss at ``offset + coef @ basis``, plus ``sum(costs * coef**2) / 2``.
+    """The objective ``loss(offset + coef @ basis) + sum(costs * coef**2) / 2``, for many costs.
 
     `coef` is fits x responses x terms, and `costs` fits x 1 x terms. A cost of 0 is no penalty.
     """
@@ -37,37 +40,45 @@ class RidgeProblem:
 
     @cached_property
     def _squares(self) -> Floats:
+        """The square of each entry of the basis."""
         return self.basis**2
 
     @cached_property
     def _spread(self) -> Floats:
+        """The weighted root mean square of each term of the basis."""
         return np.sqrt(self._squares @ self.family.weights)
 
     def _link(self, coef: Floats) -> Floats:
+        """Return each fit's linear predictor without the offset."""
         return (np.concatenate(coef) @ self.basis).reshape(len(coef), -1)
 
-    def _by_term(self, by_row: Floats, basis: Floats) -> Floats:
+    def _project(self, by_row: Floats, basis: Floats) -> Floats:
+        """Return the products of per-row values with `basis`, as fits x responses x terms."""
         sums = by_row.reshape(-1, basis.shape[1]) @ basis.T
         return sums.reshape(len(by_row), self.family.n_responses, len(basis))
 
     def violation(
         self, coef: Floats, costs: Floats, eta: Floats, rounding: float = MOST_ROUNDING
     ) -> Floats:
-        """Each fit's gradient, relative to that of its own penalty.
+        """Return the size of each fit's gradient, relative to the gradient of its own penalty.
 
-        In the penalty's norm, by strong convexity, that bounds the coefficients' relative error.
-        An unpenalised term is held to the penalty's pull on scores of its own spread. Of a
-        gradient's natural size, the share `rounding` is excused.
+        In the penalty's norm, by strong convexity, that bounds the coefficients' relative error. An
+        unpenalised term is compared with the penalty's gradient on scores of the same spread. The
+        share `rounding` of a gradient's natural size is ignored as rounding error.
         """
-        pull, spread, free = costs * coef, self._spread, costs == 0
-        gradient = np.abs(pull - self._by_term(self.family.residual(eta), self.basis))
+        penalty_gradient, spread, free = costs * coef, self._spread, costs == 0
+        gradient = np.abs(penalty_gradient - self._project(self.family.residual(eta), self.basis))
         excess = np.maximum(gradient - rounding * self.family.residual_unit * spread, 0)
         # A quadratic loss curves along each score by its variance, wherever the solution is.
         convexity = np.where(free, np.inf, costs + self.family.quadratic * spread**2)
         tiny = np.finfo(float).tiny
         with np.errstate(over="ignore"):
-            error = _dot(excess, excess / convexity) / (_dot(pull, coef) + tiny)
-            unit = _dot(pull, pull) / (_dot(~free * spread, ~free * spread) + tiny)
+            error = _dot_by_fit(excess, excess / convexity) / (
+                _dot_by_fit(penalty_gradient, coef) + tiny
+            )
+            unit = _dot_by_fit(penalty_gradient, penalty_gradient) / (
+                _dot_by_fit(~free * spread, ~free * spread) + tiny
+            )
             slope = (free * excess / spread).max(axis=(1, 2), keepdims=True, initial=0)
             worst = np.sqrt(np.maximum(error, slope**2 / (unit + tiny))).ravel()
         return np.where(np.isnan(worst), np.inf, worst)
@@ -75,67 +86,83 @@ class RidgeProblem:
     def solve(
         self, costs: Floats, tol: float, max_iter: int, check_in: Callable[[], None]
     ) -> Floats:
+        """Return the coefficients that minimise the objective for each row of `costs`."""
         coef = np.zeros((len(costs), self.family.n_responses, len(self.basis)))
-        live, spare = np.arange(len(costs)), np.full(len(costs), _SPARE_STEPS)
+        active, spare = np.arange(len(costs)), np.full(len(costs), _SPARE_STEPS)
         for _ in range(min(max_iter, _MOST_STEPS)):
-            eta = self.offset + self._link(coef[live])
-            point = coef[live], costs[live], eta
-            spare[live] -= self.violation(*point) <= _MARGIN * tol
-            unmet = (spare[live] >= 0) & (self.violation(*point, _FINEST) > _MARGIN * tol)
-            if not len(live := live[unmet]):
+            eta = self.offset + self._link(coef[active])
+            point = coef[active], costs[active], eta
+            spare[active] -= self.violation(*point) <= _MARGIN * tol
+            unmet = (spare[active] >= 0) & (
+                self.violation(*point, _STRICT_ROUNDING) > _MARGIN * tol
+            )
+            if not len(active := active[unmet]):
                 break
-            point = coef[live], costs[live], eta[unmet]
-            coef[live] += self._shortened(self._step(*point, check_in), *point)
+            point = coef[active], costs[active], eta[unmet]
+            coef[active] += self._line_search(self._newton_step(*point, check_in), *point)
         return coef
 
-    def _step(
+    def _newton_step(
         self, coef: Floats, costs: Floats, eta: Floats, check_in: Callable[[], None]
     ) -> Floats:
-        """Conjugate gradients, with the Hessian's products as differences of the gradient."""
+        """Return each fit's Newton step, found by preconditioned conjugate gradients.
+
+        Products with the Hessian are computed as finite differences of the gradient.
+        """
         family, residual = self.family, self.family.residual(eta)
         curvature = np.broadcast_to(family.curvature(eta), eta.shape)
-        diagonal = self._by_term(curvature, self._squares) + costs
-        diagonal += _LEVEL * family.penalty_scale() * self._spread**2  # curvature can underflow
-        left = self._by_term(residual, self.basis) - costs * coef
-        step, direction, live = np.zeros_like(coef), left / diagonal, np.arange(len(coef))
-        size = _dot(left, direction)
+        diagonal = self._project(curvature, self._squares) + costs
+        diagonal += (
+            _RELATIVE_ROUNDING * family.penalty_scale() * self._spread**2
+        )  # curvature can underflow
+        left = self._project(residual, self.basis) - costs * coef
+        step, direction, active = np.zeros_like(coef), left / diagonal, np.arange(len(coef))
+        size = _dot_by_fit(left, direction)
         goal = _FORCING**2 * size
         for _ in range(_MOST_PRODUCTS):
             check_in()
             move = self._link(direction)
             reach = np.abs(move).max(axis=1, keepdims=True)
-            nudge = _NUDGE * family.link_unit / np.where(reach > 0, reach, 1)
-            change = (residual[live] - family.residual(eta[live] + nudge * move)) / nudge
-            product = self._by_term(change, self.basis) + costs[live] * direction
-            bend = _dot(direction, product)
-            length = size / np.maximum(bend, _LEVEL * _dot(direction, diagonal[live] * direction))
-            step[live] += length * direction
+            h = _DIFFERENCE_STEP * family.link_unit / np.where(reach > 0, reach, 1)
+            change = (residual[active] - family.residual(eta[active] + h * move)) / h
+            product = self._project(change, self.basis) + costs[active] * direction
+            directional_curvature = _dot_by_fit(direction, product)
+            length = size / np.maximum(
+                directional_curvature,
+                _RELATIVE_ROUNDING * _dot_by_fit(direction, diagonal[active] * direction),
+            )
+            step[active] += length * direction
             left -= length * product
-            scaled = left / diagonal[live]
-            before, size = size, _dot(left, scaled)
-            if not (on := ((size > goal[live]) & (bend > 0)).ravel()).any():
+            scaled = left / diagonal[active]
+            before, size = size, _dot_by_fit(left, scaled)
+            if not (on := ((size > goal[active]) & (directional_curvature > 0)).ravel()).any():
                 break
             direction = (scaled + size / before * direction)[on]
-            live, left, size = live[on], left[on], size[on]
+            active, left, size = active[on], left[on], size[on]
         return step
 
-    def _shortened(self, step: Floats, coef: Floats, costs: Floats, eta: Floats) -> Floats:
-        """Each step, halved until it does not raise its objective."""
+    def _line_search(self, step: Floats, coef: Floats, costs: Floats, eta: Floats) -> Floats:
+        """Return each fit's step, halved until it does not raise that fit's objective."""
 
         def objective(coef: Floats, costs: Floats, eta: Floats) -> Floats:
-            return self.family.deviance(eta) + _dot(coef, costs * coef).ravel()
+            return self.family.deviance(eta) + _dot_by_fit(coef, costs * coef).ravel()
 
-        before, move, live = objective(coef, costs, eta), self._link(step), np.arange(len(step))
-        before += _LEVEL * (np.abs(before) + self.family.residual_unit * self.family.link_unit)
-        for _ in range(_HALVINGS):
-            after = objective(coef[live] + step[live], costs[live], eta[live] + move[live])
-            if not len(live := live[~(after <= before[live])]):
+        before, move, active = objective(coef, costs, eta), self._link(step), np.arange(len(step))
+        before += _RELATIVE_ROUNDING * (
+            np.abs(before) + self.family.residual_unit * self.family.link_unit
+        )
+        for _ in range(_MAX_HALVINGS):
+            after = objective(
+                coef[active] + step[active], costs[active], eta[active] + move[active]
+            )
+            if not len(active := active[~(after <= before[active])]):
                 break
-            step[live] /= 2
-            move[live] /= 2
-        step[live] = 0
+            step[active] /= 2
+            move[active] /= 2
+        step[active] = 0
         return step
 
 
-def _dot(first: Floats, second: Floats) -> Floats:
+def _dot_by_fit(first: Floats, second: Floats) -> Floats:
+    """Return the inner product of the two arrays for each fit, as fits x 1 x 1."""
     return np.einsum("ijk,ijk->i", first, second)[:, None, None]

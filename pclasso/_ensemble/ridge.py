@@ -7,7 +7,7 @@ With Z the penalised columns, each over the root of its penalty factor f, and Z'
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,22 +20,31 @@ from .newton import RidgeProblem
 
 POWERS = (-0.5, 0.0, 0.5, 1.0)
 # A grid runs from keeping this share of the first component to losing this share of the last.
-_END = 0.01
-N_LAMBDAS = 25  # for each power; scores change slowly along a ridge path
-_NULL = 1e12  # times e_1: a lambda that leaves only the unpenalised terms
+_GRID_MARGIN = 0.01
+_N_LAMBDAS = 25  # for each power; scores change slowly along a ridge path
+_NULL_LAMBDA = 1e12  # times e_1: a lambda that leaves only the unpenalised terms
 _BATCH = 4e6  # values in a stack of linear predictors or coefficients, which is 32 MB
 _COLLINEAR = 1e-10  # of the covariates' largest singular value
 
 
-class Settings(NamedTuple):
-    """One entry for each fit. The first is the null model."""
+class RidgeSettings(NamedTuple):
+    """The power and the lambda of each of some spectral ridge fits."""
 
     powers: Floats
     lambdas: Floats
 
+    def take(self, index: Any) -> "RidgeSettings":
+        """Return the settings at this slice, mask or list of positions."""
+        return RidgeSettings(self.powers[index], self.lambdas[index])
+
+
+def n_settings(count: int | None) -> int:
+    """Return the number of fits in ``SpectralRidge.settings(count)``."""
+    return 1 + len(POWERS) * (count or _N_LAMBDAS)
+
 
 class RidgeFits(NamedTuple):
-    """In the user's units."""
+    """The coefficients and intercepts of some ridge fits, in X's units, and their violations."""
 
     coef: Floats  # fits x responses x columns
     intercept: Floats  # fits x responses
@@ -43,12 +52,12 @@ class RidgeFits(NamedTuple):
 
 
 class SpectralRidge:
-    """Fits to one set of rows, which share its components."""
+    """Fits spectral ridge to one set of rows, whose principal components it finds once."""
 
     def __init__(self, problem: Problem, prepared: Prepared) -> None:
         self.problem, self.prepared = problem, prepared
         design, used = prepared.design, problem.used
-        movable = (problem.lower < problem.upper)[used] & (design.spread > 0)
+        movable = problem.movable[used] & (design.spread > 0)
         factors = problem.factors[used]
         self.components = find_components(design, reciprocal(np.sqrt(factors * movable)))
         # The covariates are made orthonormal, so that their units and collinearity cost nothing.
@@ -64,46 +73,52 @@ class SpectralRidge:
         basis = np.vstack([self.components.scores, design.times(self._covariates), constant])
         self._on_scores = RidgeProblem(prepared.family, prepared.offset, basis)
 
-    def settings(self, count: int) -> Settings:
+    def settings(self, count: int | None) -> RidgeSettings:
+        """Return the setting of the null model, followed by `count` lambdas for each power."""
+        count = count or _N_LAMBDAS
         values = self.components.values
         first, last = values[[0, -1]] if len(values) else (1.0, 1.0)
         grids = [
-            first * np.geomspace(1 / _END, _END * (last / first) ** (1 + power), count)
+            first
+            * np.geomspace(1 / _GRID_MARGIN, _GRID_MARGIN * (last / first) ** (1 + power), count)
             for power in POWERS
         ]
-        return Settings(np.append(0.0, np.repeat(POWERS, count)), np.r_[_NULL * first, *grids])
+        return RidgeSettings(
+            np.append(0.0, np.repeat(POWERS, count)), np.r_[_NULL_LAMBDA * first, *grids]
+        )
 
-    def batches(self, settings: Settings) -> list[Settings]:
-        """Parts that are small enough to solve at once."""
+    def batches(self, settings: RidgeSettings) -> list[RidgeSettings]:
+        """Return the settings in batches that are small enough to solve at once."""
         size = self.prepared.family.n_responses * max(
             self.prepared.design.n_rows, self.problem.groups.n_columns
         )
         step = max(int(_BATCH / size), 1)
         starts = range(0, len(settings.powers), step)
-        return [Settings(*(part[i : i + step] for part in settings)) for i in starts]
+        return [settings.take(slice(i, i + step)) for i in starts]
 
-    def solve(self, settings: Settings, check_in: Callable[[], None]) -> RidgeFits:
+    def solve(self, settings: RidgeSettings, check_in: Callable[[], None]) -> RidgeFits:
+        """Return the fit at each of these settings."""
         prepared, options, values = self.prepared, self.problem.options, self.components.values
         design, family, rank = prepared.design, prepared.family, len(values)
         shape = len(settings.powers), family.n_responses
         costs = np.zeros((shape[0], 1, len(self._on_scores.basis)))
         costs[:, 0, :rank] = (values[:1] / values) ** settings.powers[:, None]
         costs *= family.penalty_scale() * settings.lambdas[:, None, None]
-        along = self._on_scores.solve(costs, options.tol, options.max_iter, check_in)
+        basis_coef = self._on_scores.solve(costs, options.tol, options.max_iter, check_in)
         if family.by_class:  # a shift that all classes share changes no probability
-            along -= along.mean(axis=1, keepdims=True)
+            basis_coef -= basis_coef.mean(axis=1, keepdims=True)
         on_scores, on_covariates, constant = np.split(
-            np.concatenate(along), [rank, rank + len(self._covariates)], axis=1
+            np.concatenate(basis_coef), [rank, rank + len(self._covariates)], axis=1
         )
         coef = self.components.coef(on_scores) + on_covariates @ self._covariates
         intercept = constant.sum(axis=1)
         # The certificate is for the coefficients that are returned, so eta comes from X again.
         eta = (design.times(coef) + intercept[:, None]).reshape(shape[0], -1) + prepared.offset
-        violation = self._on_scores.violation(along, costs, eta)
+        violation = self._on_scores.violation(basis_coef, costs, eta)
         coef *= design.inverse_scale
         intercept = (intercept - coef @ design.origin).reshape(shape) + prepared.shift
         if family.by_class:
             intercept -= intercept.mean(axis=1, keepdims=True)
-        everyone = np.zeros((*shape, self.problem.groups.n_columns))
-        everyone[..., self.problem.used] = coef.reshape(*shape, -1)
-        return RidgeFits(everyone, intercept * (not family.shift_invariant), violation)
+        all_coef = np.zeros((*shape, self.problem.groups.n_columns))
+        all_coef[..., self.problem.used] = coef.reshape(*shape, -1)
+        return RidgeFits(all_coef, intercept * (not family.shift_invariant), violation)

@@ -13,21 +13,25 @@ from .._maths.measures import added_partial_deviance, event_weight, score_rows
 from .._maths.rows import Rows
 from .._runtime.types import Floats
 from .candidates import LASSO, NORM, RIDGE, Candidates
-from .ridge import Settings
+from .ridge import RidgeSettings
 
 # Half for single columns and half for dense fits, of which the groups get a quarter.
 _PRIOR = {LASSO: 1 / 2, NORM: 1 / 8, RIDGE: 3 / 8}
 _PRIOR_WITHOUT_GROUPS = {LASSO: 1 / 2, RIDGE: 1 / 2}
 _PRIOR_STRENGTH = 4  # in log likelihood, so that it takes clear evidence to move the weights far
 _LEAST_SHARE = 1 / 2  # of the lasso's own best lambda; further down it fits mostly noise
-_DIGITS = 2  # of a weight; more would be noise, and would carry the solver's tolerance
-_NUDGE = 1e-5  # of a weight's logarithm, for central differences
-_TIE = 1e-9  # deviances that differ by this share go to the larger penalty
+_WEIGHT_DIGITS = 2  # of a weight; more would be noise, and would carry the solver's tolerance
+_LOG_WEIGHT_STEP = 1e-5  # of a weight's logarithm, for central differences
+_TIED_DEVIANCE = 1e-9  # deviances that differ by this share go to the larger penalty
 _MOST_REPEATS = 100  # weights further apart than this are taken for importances, not counts
 
 
 def effective_rows(weights: Floats, trials_per_row: float) -> float:
-    """Whole multiples of the least weight are repeated rows. Others get Kish's effective size."""
+    """Return the effective number of rows, given their weights.
+
+    Weights that are whole multiples of the smallest count as repeated rows. Other weights get
+    Kish's effective sample size.
+    """
     weights = weights[weights > 0] / weights.max()
     size = weights.sum() ** 2 / (weights @ weights)
     if weights.min() * _MOST_REPEATS >= 1:
@@ -36,8 +40,8 @@ def effective_rows(weights: Floats, trials_per_row: float) -> float:
     return float(size if trials_per_row == 1 else max(size, len(weights) * trials_per_row))
 
 
-class HeldOut:
-    """The candidates' linear predictors in the folds that have held-out weight."""
+class HeldOutCandidates:
+    """Scores the candidates' linear predictors, and mixtures of them, on the held-out rows."""
 
     def __init__(
         self, rows: Rows, folds: Folds, family: type[Family], found: Sequence[Candidates]
@@ -54,7 +58,7 @@ class HeldOut:
         self.passes = len(tests) / len(self.scored)
 
     def by_fold(self, stacks: Sequence[Floats]) -> Floats:
-        """Folds x fits: the deviance of `cross_validate`, from each fold's linear predictors."""
+        """Return the held-out deviance as folds x fits, given each fold's linear predictors."""
         family, y, weights = self.family, self.rows.y, self.rows.weights
         return np.array(
             [
@@ -66,34 +70,42 @@ class HeldOut:
         )
 
     def deviance(self, stacks: Sequence[Floats]) -> Floats:
+        """Return each fit's held-out deviance, averaged over the folds."""
         return np.average(self.by_fold(stacks), axis=0, weights=self.fold_weights)
 
     def stacks(self, chosen: Sequence[tuple[str, int]]) -> list[Floats]:
-        """Each fold's linear predictors for these members' candidates."""
+        """Return each fold's linear predictors for these pairs of member and grid index."""
         return [np.array([eta[name][i] for name, i in chosen]) for eta in self.eta]
 
 
-class Choice(NamedTuple):
+class StackingResult(NamedTuple):
+    """Each member's chosen grid index and weight, and the held-out deviances."""
+
     candidates: dict[str, int]
     weights: dict[str, float]
     deviance: Floats  # folds x (the mean, the members, the lasso, ridge and the null model)
 
 
-def choose(held_out: HeldOut, lambdas: Floats, settings: Settings, n_rows: float) -> Choice:
-    """`lambdas` are the lasso's, and `n_rows` is the effective number of held-out rows."""
+def choose_and_weigh(
+    held_out: HeldOutCandidates, lambdas: Floats, settings: RidgeSettings, n_rows: float
+) -> StackingResult:
+    """Return each member's best penalty and its weight in the ensemble.
+
+    `lambdas` are the lasso's, and `n_rows` is the effective number of held-out rows.
+    """
     prior = _PRIOR if NORM in held_out.eta[0] else _PRIOR_WITHOUT_GROUPS
     curves = {name: held_out.deviance([eta[name] for eta in held_out.eta]) for name in prior}
     curves[RIDGE][0] = np.inf  # the null model
-    best = {name: _first_lowest(curve) for name, curve in curves.items()}
-    plain_ridge = _first_lowest(np.where(settings.powers == 0, curves[RIDGE], np.inf))
+    best = {name: _first_minimum(curve) for name, curve in curves.items()}
+    plain_ridge = _first_minimum(np.where(settings.powers == 0, curves[RIDGE], np.inf))
     rivals = [(LASSO, best[LASSO]), (RIDGE, plain_ridge), (RIDGE, 0)]
 
     def weigh() -> Floats:
-        return _weigh(
+        return _stacking_weights(
             held_out, held_out.stacks([*best.items()]), np.array([*prior.values()]), n_rows
         )
 
-    # The lasso's own best lambda pays in bias for variance that averaging removes.
+    # Averaging reduces the lasso's variance, so a smaller lambda than its own best one is better.
     target = lambdas[best[LASSO]] * max(weigh()[0], _LEAST_SHARE)
     best[LASSO] = int(np.abs(np.log(lambdas / target)).argmin())
     shares = weigh()
@@ -102,33 +114,36 @@ def choose(held_out: HeldOut, lambdas: Floats, settings: Settings, n_rows: float
         np.concatenate([np.tensordot(shares, stack[: len(shares)], 1)[None], stack])
         for stack in held_out.stacks([*best.items(), *rivals])
     ]
-    return Choice(best, weights, held_out.by_fold(stacks))
+    return StackingResult(best, weights, held_out.by_fold(stacks))
 
 
-def _first_lowest(curve: Floats) -> int:
+def _first_minimum(curve: Floats) -> int:
+    """Return the index of the first value that equals the minimum up to rounding."""
     lowest = np.nanmin(curve)
-    return int(np.argmax(curve <= lowest + _TIE * abs(lowest)))
+    return int(np.argmax(curve <= lowest + _TIED_DEVIANCE * abs(lowest)))
 
 
-def _weigh(held_out: HeldOut, stacks: list[Floats], prior: Floats, n_rows: float) -> Floats:
-    """Stacking with a Dirichlet prior: weak evidence leaves `prior` alone."""
+def _stacking_weights(
+    held_out: HeldOutCandidates, stacks: list[Floats], prior: Floats, n_rows: float
+) -> Floats:
+    """Return the weights that minimise the held-out deviance under a Dirichlet prior."""
     from scipy.optimize import minimize
 
     # Numbers and counts have a dispersion of their own, which is estimated from the deviance.
     dispersed = held_out.family.quadratic or held_out.family is Poisson
-    nudges = _NUDGE * np.vstack([0 * prior, np.eye(len(prior)), -np.eye(len(prior))])
+    shifts = _LOG_WEIGHT_STEP * np.vstack([0 * prior, np.eye(len(prior)), -np.eye(len(prior))])
 
     def objective(logs: Floats) -> tuple[float, Floats]:
-        weights = softmax(logs + nudges, axis=1)
+        weights = softmax(logs + shifts, axis=1)
         deviance = held_out.deviance([np.tensordot(weights, stack, 1) for stack in stacks])
         misfit = np.log(np.maximum(deviance, np.finfo(float).tiny)) if dispersed else deviance
         values = n_rows * misfit / 2 - _PRIOR_STRENGTH * np.log(weights) @ prior
         up, down = np.split(values[1:], 2)
-        return values[0], (up - down) / (2 * _NUDGE)
+        return values[0], (up - down) / (2 * _LOG_WEIGHT_STEP)
 
-    bounds = [(np.log(_NUDGE), -np.log(_NUDGE))] * len(prior)
+    bounds = [(np.log(_LOG_WEIGHT_STEP), -np.log(_LOG_WEIGHT_STEP))] * len(prior)
     options = {"ftol": 1e-13, "gtol": 1e-4}
     found = minimize(objective, np.log(prior), jac=True, bounds=bounds, options=options)
-    weights = softmax(found.x).round(_DIGITS)
+    weights = softmax(found.x).round(_WEIGHT_DIGITS)
     weights[weights.argmax()] += 1 - weights.sum()
-    return weights.round(_DIGITS)
+    return weights.round(_WEIGHT_DIGITS)

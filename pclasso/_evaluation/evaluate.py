@@ -1,7 +1,6 @@
 """`evaluate`: compare methods by nested cross-validation."""
 
 import numbers
-import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -11,14 +10,12 @@ from .._fitting.problem import Problem
 from .._fitting.warnings import warn_if_unbounded
 from .._inputs.containers import is_dask
 from .._inputs.values import read_number, read_random_state
-from .._resampling.pool import Pool, read_n_jobs
+from .._resampling.pool import open_pool, read_n_jobs
 from .._results.evaluation import Evaluation
 from .._results.held_out import HeldOutRows
 from .._runtime.notices import each_warning_once, listing, warn
-from .._runtime.progress import progress_bar
-from .._runtime.threads import Workers, single_threaded_blas
 from .methods import Methods, read_methods
-from .nested_fits import NestedJob, Outcome, Prediction, Task, separating_covariates
+from .nested_fits import NestedJob, NestedResult, NestedTask, Prediction, separating_covariates
 from .scores import score_methods
 from .splits import NestedSplits, read_splits
 
@@ -126,18 +123,15 @@ def evaluate(
         problem, source = chosen.problem, chosen.source
         splits = read_splits(X, y, chosen, folds, inner_folds, subjects, seed)
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
-    tasks = [Task(t, k) for t in range(len(chosen.tuners)) for k in range(len(splits.training))]
-    workers = Workers()
-    with (
-        single_threaded_blas(),
-        progress_bar(chosen.progress, len(tasks), "Evaluating", "model") as advance,
-        workers.running(min(n_jobs, os.cpu_count() or 1)),
-    ):
-        held = separating_covariates(problem, source.rows, splits.outer, workers)
+    tasks = [
+        NestedTask(t, k) for t in range(len(chosen.tuners)) for k in range(len(splits.training))
+    ]
+    with open_pool(n_jobs, problem.options.progress, len(tasks), "Evaluating", "model") as pool:
+        held = separating_covariates(problem, source.rows, splits.outer, pool.workers)
         job = NestedJob(chosen.tuners, source, splits, held)
-        outcomes = list(Pool(job, n_jobs, workers, advance).map(tasks, 1))
+        outcomes = list(pool.map(job, tasks, 1))
     _warn_once(problem, set().union(*held), outcomes)
-    return _gather(chosen, splits, outcomes, level, set().union(*held))
+    return _build_evaluation(chosen, splits, outcomes, level, set().union(*held))
 
 
 def _read_seed(random_state: Any) -> int:
@@ -148,7 +142,7 @@ def _read_seed(random_state: Any) -> int:
     return int.from_bytes(rng.bytes(4), "little")
 
 
-def _warn_once(problem: Problem, held: set[int], outcomes: Sequence[Outcome]) -> None:
+def _warn_once(problem: Problem, held: set[int], outcomes: Sequence[NestedResult]) -> None:
     """Repeat the final fits' warnings. Of the outer folds' own, only non-convergence matters."""
     with each_warning_once():
         warn_if_unbounded(problem, (), held)
@@ -162,9 +156,14 @@ def _warn_once(problem: Problem, held: set[int], outcomes: Sequence[Outcome]) ->
                 warn(message, category, cause)
 
 
-def _gather(
-    chosen: Methods, splits: NestedSplits, outcomes: Sequence[Outcome], level: float, held: set[int]
+def _build_evaluation(
+    chosen: Methods,
+    splits: NestedSplits,
+    outcomes: Sequence[NestedResult],
+    level: float,
+    held: set[int],
 ) -> Evaluation:
+    """Score the predictions of all tasks, and return them as an `Evaluation`."""
     rows, names, problem = chosen.source.rows, chosen.names, chosen.problem
     models = {name: model for outcome in outcomes for name, model in outcome.models.items()}
     by_method: dict[str, list[Prediction]] = {name: [] for name in names}
@@ -179,9 +178,8 @@ def _gather(
     baselines = [p.baseline for name in names for p in by_method[name] if p.baseline is not None]
     notes = list(chosen.notes)
     if held:
-        columns = problem.feature_names or range(problem.groups.n_columns)
         notes.append(
-            f"Some outer folds were fitted without {listing(columns[j] for j in sorted(held))}, "
+            f"Some outer folds were fitted without {listing(problem.names_of(sorted(held)))}, "
             "which had no finite optimum there, so the baseline may be understated."
         )
     scores = score_methods(
@@ -193,7 +191,7 @@ def _gather(
         level=level,
         _rows=HeldOutRows(rows.y, rows.weights, splits.units, fold_ids, links, tuple(baselines)),
         _scores=scores,
-        _has_covariates=bool(((problem.factors == 0) & (problem.lower < problem.upper)).any()),
+        _has_covariates=bool(((problem.factors == 0) & problem.movable).any()),
         _has_subjects=splits.subjects is not None,
         _n_inner_folds=len(splits.training[-1].folds),
         _converged=not any(w.cause == "convergence" for o in outcomes for w in o.warnings),

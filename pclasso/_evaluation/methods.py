@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._ensemble.problems import read_problems, without_groups
-from .._fitting.fit import arguments_of
+from .._fitting.fit import read_fit_keywords
 from .._fitting.problem import Problem, read_problem
 from .._inputs.options import Arguments
 from .._inputs.sources import RowsInMemory
@@ -35,7 +35,7 @@ _SHARED = (
     *("feature_names", "gene_symbols", "layer", "use_raw"),
     *("folds", "subjects", "n_jobs", "random_state", "progress"),
 )
-Options = dict[str, Any]
+Keywords = dict[str, Any]
 
 
 class Methods(NamedTuple):
@@ -46,7 +46,6 @@ class Methods(NamedTuple):
     problem: Problem  # with the options that apply to every method
     source: RowsInMemory
     arguments: Arguments
-    progress: bool | str
     notes: list[str]  # which methods use the options that do not apply to all
 
 
@@ -56,22 +55,22 @@ def read_methods(
     X: Any,
     y: Any,
     groups: Any,
-    options: Options,
+    options: Keywords,
     seed: int,
 ) -> Methods:
     """Check every method's options against the data, and return the tuners that fit them."""
     own = _read_names(methods)
     _refuse_fixed_strength(options, "evaluate")
-    arguments_of(caller, _fit_keywords(options))
+    read_fit_keywords(caller, _fit_keywords(options))
     notes = _check_use_of_options(own, options)
     groups = list(groups) if isinstance(groups, Iterator) else groups  # it is read several times
     common = {key: value for key, value in options.items() if key not in _USED_BY}
-    arguments = arguments_of(caller, common)
+    arguments = read_fit_keywords(caller, common)
     # Columns in no group are worth a warning only for the methods that use the groups.
     plain = replace(arguments, ungrouped=arguments.ungrouped or "lasso")
     problem, source = read_problem(X, y, groups, plain, guided=False)
     assert isinstance(source, RowsInMemory)
-    by_column = without_groups(_without_progress(problem))
+    by_column = without_groups(problem.with_options(progress=False))
     count = problem.options.n_lambdas if "n_lambdas" in options else None
     tuners: list[Tuner] = [*_path_tuners(own, X, y, options | {"groups": groups}, seed)]
     if "ensemble" in own:
@@ -80,10 +79,10 @@ def read_methods(
     if "ridge" in own:
         tuners.append(RidgeTuner(by_column, problem.groups, count))
     tuners.append(BaselineTuner(by_column, problem.groups))
-    return Methods(list(own), tuners, problem, source, arguments, problem.options.progress, notes)
+    return Methods(list(own), tuners, problem, source, arguments, notes)
 
 
-def _read_names(methods: Any) -> dict[str, Options | None]:
+def _read_names(methods: Any) -> dict[str, Keywords | None]:
     """Return each method's own options, which are None for a built-in one."""
     if methods is None:
         methods = _DEFAULT
@@ -96,9 +95,9 @@ def _read_names(methods: Any) -> dict[str, Options | None]:
             "methods must be a list of names, or a mapping from new names to keywords of "
             f"cross_validate, not {methods!r}."
         )
-    found: dict[str, Options | None] = {}
+    found: dict[str, Keywords | None] = {}
     for entry in methods:
-        named: Mapping[str, Options | None]
+        named: Mapping[str, Keywords | None]
         if isinstance(entry, Mapping):
             named = {name: _read_own_method(name, options) for name, options in entry.items()}
         else:
@@ -114,7 +113,8 @@ def _read_names(methods: Any) -> dict[str, Options | None]:
     return {"baseline": None} | found
 
 
-def _read_own_method(name: Any, options: Any) -> Options:
+def _read_own_method(name: Any, options: Any) -> Keywords:
+    """Check the name and the options of a method that the user defined."""
     if not (isinstance(name, str) and name and isinstance(options, Mapping)):
         raise TypeError(
             "A mapping in methods must lead from names to dicts of keywords of cross_validate, as "
@@ -130,11 +130,12 @@ def _read_own_method(name: Any, options: Any) -> Options:
             f"The method {name!r} sets {key}, which all methods must share. Pass it to evaluate."
         )
     _refuse_fixed_strength(options, f"The method {name!r}")
-    arguments_of(cross_validate, _fit_keywords(options))
+    read_fit_keywords(cross_validate, _fit_keywords(options))
     return dict(options)
 
 
 def _refuse_fixed_strength(options: Mapping[str, Any], subject: str) -> None:
+    """Raise if the options fix `ratio` or `theta`, which are always tuned."""
     for key in sorted(options.keys() & {"ratio", "theta"}):
         raise TypeError(
             f"{subject} chooses among ratios, so it takes no {key}. To try only one, pass for "
@@ -142,11 +143,12 @@ def _refuse_fixed_strength(options: Mapping[str, Any], subject: str) -> None:
         )
 
 
-def _fit_keywords(options: Mapping[str, Any]) -> Options:
+def _fit_keywords(options: Mapping[str, Any]) -> Keywords:
+    """Return the options that are keywords of `fit`, without those of tuning."""
     return {key: value for key, value in options.items() if key not in _OF_TUNING}
 
 
-def _check_use_of_options(own: Mapping[str, Options | None], options: Options) -> list[str]:
+def _check_use_of_options(own: Mapping[str, Keywords | None], options: Keywords) -> list[str]:
     """Refuse options that no method can use, and return sentences on who uses the others."""
     dense = [name for name in ("ridge", "ensemble") if name in own]
     if options.get("bounds") is not None and dense:
@@ -180,10 +182,10 @@ def _check_use_of_options(own: Mapping[str, Options | None], options: Options) -
 
 
 def _path_tuners(
-    own: Mapping[str, Options | None], X: Any, y: Any, options: Options, seed: int
+    own: Mapping[str, Keywords | None], X: Any, y: Any, options: Keywords, seed: int
 ) -> Iterator[PathTuner]:
     """Yield one tuner for each set of methods that differ only in their ratios."""
-    runs: dict[object, tuple[Options, dict[str, list[float]]]] = {}
+    runs: dict[object, tuple[Keywords, dict[str, list[float]]]] = {}
     for name, its in own.items():
         if its is None and name not in _ON_A_PATH:
             continue
@@ -191,16 +193,16 @@ def _path_tuners(
         if name in ("lasso", "elastic net"):
             given = _without_guidance(given, name)
         ratios = read_ratios(given.pop("ratios", DEFAULT_RATIOS), given.get("group_sparsity"))
-        key = name if name in ("shuffled", "elastic net") else _identity(given)
+        key = name if name in ("shuffled", "elastic net") else _options_key(given)
         runs.setdefault(key, (given, {}))[1][name] = ratios
     for given, ratios_of in runs.values():
         guided = min(map(min, ratios_of.values())) < 1
-        arguments = replace(arguments_of(cross_validate, _fit_keywords(given)), progress=False)
+        arguments = replace(read_fit_keywords(cross_validate, _fit_keywords(given)), progress=False)
         if not guided and arguments.group_sparsity is None:
             arguments = replace(arguments, ungrouped=arguments.ungrouped or "lasso")
         problem, _ = read_problem(X, y, given["groups"], arguments, guided=guided)
         yield PathTuner(
-            problem=_shuffled(problem, seed) if "shuffled" in ratios_of else problem,
+            problem=_with_shuffled_groups(problem, seed) if "shuffled" in ratios_of else problem,
             ratios=ratios_of,
             measure=given.get("measure", "deviance"),
             share_spectrum=read_flag(given.get("share_spectrum", False), "share_spectrum"),
@@ -208,7 +210,7 @@ def _path_tuners(
         )
 
 
-def _without_guidance(options: Options, name: str) -> Options:
+def _without_guidance(options: Keywords, name: str) -> Keywords:
     """Return the options at ratio 1. Those without effect there stay, to share pcLasso's run."""
     dropped = {"group_sparsity", *(["l1_ratio"] if name == "lasso" else [])}
     if options.get("group_sparsity") is not None:
@@ -217,7 +219,7 @@ def _without_guidance(options: Options, name: str) -> Options:
     return kept | {"ratios": 1}
 
 
-def _identity(options: Options) -> frozenset[tuple[str, object]]:
+def _options_key(options: Keywords) -> frozenset[tuple[str, object]]:
     """Return a key that is equal only for equal options. Arrays are compared by identity."""
     return frozenset(
         (key, value if isinstance(value, str | int | float) else ("object", id(value)))
@@ -226,16 +228,12 @@ def _identity(options: Options) -> frozenset[tuple[str, object]]:
     )
 
 
-def _without_progress(problem: Problem) -> Problem:
-    return replace(problem, options=replace(problem.options, progress=False))
-
-
-def _shuffled(problem: Problem, seed: int) -> Problem:
+def _with_shuffled_groups(problem: Problem, seed: int) -> Problem:
     """Return the problem with the penalised columns permuted among the groups."""
     groups, limits = problem.groups, np.array([problem.lower, problem.upper])
     # A column with a finite bound other than 0 cannot be in several groups, so it stays in place.
     only_signs = (np.isinf(limits) | (limits == 0)).all(axis=0)
-    movable = np.flatnonzero((problem.factors > 0) & (problem.lower < problem.upper) & only_signs)
+    movable = np.flatnonzero((problem.factors > 0) & problem.movable & only_signs)
     if all(np.isin(movable, members).all() for members in groups.members):
         raise ValueError(
             "The method 'shuffled' deals the columns into the groups at random, which changes "

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._ensemble.candidates import LASSO, STRENGTHS
 from .._ensemble.problems import without_groups
-from .._fitting.fitter import fitter_of_part
+from .._fitting.fitter import make_fold_fitter
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._inputs.sources import RowsInMemory
@@ -23,7 +23,9 @@ from .splits import NestedSplits
 from .tuners import TrainingSet, Tuner, only_covariates
 
 
-class Task(NamedTuple):
+class NestedTask(NamedTuple):
+    """The indices of one tuner and of the training set on which to run it."""
+
     tuner: int
     training_set: int  # an outer fold, or their number for all rows
 
@@ -37,7 +39,7 @@ class Prediction(NamedTuple):
     baseline: Baseline | None
 
 
-class Outcome(NamedTuple):
+class NestedResult(NamedTuple):
     """The result of a task. The final models have no `fold`, and predict the rows of every fold."""
 
     fold: int | None
@@ -48,7 +50,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NestedJob:
-    """Everything that any task needs."""
+    """The tuners, data and folds that all tasks of an evaluation share."""
 
     tuners: Sequence[Tuner]
     source: RowsInMemory
@@ -56,8 +58,10 @@ class NestedJob:
     held: Sequence[set[int]]  # see `separating_covariates`
 
     def run(
-        self, task: Task, check_in: Callable[[], None], advance: Callable[..., object]
-    ) -> Outcome:
+        self, task: NestedTask, check_in: Callable[[], None], advance: Callable[..., object]
+    ) -> NestedResult:
+        """Tune and fit one tuner's methods on one training set, and predict held-out rows."""
+
         def still_working() -> None:
             check_in()
             advance(0)  # so that the bar appears during a long first task
@@ -78,11 +82,12 @@ class NestedJob:
             rows = encoding.with_unseen_levels_averaged(rows, rows, train)
         predictions = {name: _predict(model, rows, splits) for name, model in models.items()}
         if train is None:
-            return Outcome(None, predictions, models, recorded)
-        return Outcome(k, predictions, {}, recorded)
+            return NestedResult(None, predictions, models, recorded)
+        return NestedResult(k, predictions, {}, recorded)
 
 
 def _predict(model: Model, rows: Rows, splits: Sequence[Split]) -> list[Prediction]:
+    """Return the model's linear predictors for the held-out rows of each split."""
     product, predictions = rows.X @ model.coef.T, []
     link = product + model.intercept + rows.offset
     for train, test in splits:
@@ -107,11 +112,11 @@ def separating_covariates(
     that depends on the held-out y.
     """
     problem = only_covariates(without_groups(problem))
-    if problem.options.family.quadratic or not (problem.lower < problem.upper).any():
+    if problem.options.family.quadratic or not problem.movable.any():
         return [set() for _ in folds]
 
     def held(split: Split) -> set[int]:
         training = rows.take(split[0])
-        return fitter_of_part(problem, training, [STRENGTHS[LASSO]], set(), workers.check_in)[1]
+        return make_fold_fitter(problem, training, [STRENGTHS[LASSO]], set(), workers.check_in)[1]
 
     return workers.map(held, folds)

@@ -15,7 +15,7 @@ from .._maths.families.cox import Cox
 from .._maths.measures import added_partial_deviance, pairs_of
 from .._maths.risk_sets import STRATUM
 from .._maths.rows import Rows
-from .._resampling.cross_validate import fault_of_curves
+from .._resampling.cross_validate import why_no_brier_score
 from .._results.intervals import PairedScores, ratio_influence
 from .._runtime.types import Floats, Indices
 from .nested_fits import Prediction
@@ -94,13 +94,14 @@ class _Scorer:
         self.weights[self.scored] = rows.take(self.scored).weighted().weights
 
     def scores(self, predictions: Sequence[Prediction]) -> dict[str, Score]:
+        """Return each measure's score, by name, for one method's predictions in all folds."""
         family, y = self.family, self.rows.y
         link = self._by_row([prediction.link for prediction in predictions])
         if issubclass(family, Cox):
             found = {"deviance": self._cox_deviance(predictions)}
             if pairs_of(family, y[self.scored], self.weights[self.scored]).total:
                 found["concordance"] = self._concordance(link, predictions)
-            if not fault_of_curves(self.rows, self.folds):
+            if not why_no_brier_score(self.rows, self.folds):
                 found["brier"] = self._mean(self._integrated_brier(link, predictions))
             return found
         deviances = _row_deviances(family, y, link)
@@ -113,6 +114,7 @@ class _Scorer:
         return {"deviance": self._mean(deviances), "r2": self._r2(deviances)}
 
     def _by_row(self, by_fold: Sequence[Floats]) -> Floats:
+        """Return the folds' held-out values in one array, in the order of the rows."""
         values = np.zeros(self.rows.offset.shape)
         for (_, test), part in zip(self.folds, by_fold, strict=True):
             values[test] = part
@@ -120,6 +122,7 @@ class _Scorer:
         return values
 
     def _mean(self, losses: Floats) -> Score:
+        """Return the weighted mean of the rows' losses, with each row's influence on it."""
         return Score(*ratio_influence(self.weights * losses, self.weights))
 
     def _r2(self, deviances: Floats) -> Score:
@@ -158,6 +161,7 @@ class _Scorer:
         return Score(float(np.mean(values)), np.mean(influences, axis=0))
 
     def _share_of_pairs(self, y: Floats, score: Floats, sets: Sequence[Indices]) -> Score:
+        """Return the share of comparable pairs, within `sets`, that `score` orders rightly."""
         right, total = np.zeros((2, len(y)))
         for rows in sets:
             right[rows], total[rows] = Pairs(y[rows], self.weights[rows]).by_row(score[rows])
@@ -181,6 +185,7 @@ class _Scorer:
         return Score(value, self._mean(losses).influence)
 
     def _integrated_brier(self, link: Floats, predictions: Sequence[Prediction]) -> Floats:
+        """Return each held-out row's Brier score, averaged over the follow-up times."""
         y, weights, losses = self.rows.y, self.rows.weights, np.zeros(len(link))
         times = brier_times(y[weights > 0], weights[weights > 0])
         for (train, _), test, prediction in zip(self.folds, self.tests, predictions, strict=True):
@@ -195,6 +200,7 @@ class _Scorer:
 
 
 def _row_deviances(family: type[Family], y: Floats, link: Floats) -> Floats:
+    """Return each row's deviance at the linear predictor `link`."""
     if family.quadratic:
         return ((y - link) ** 2).reshape(len(y), -1).sum(axis=1)
     if family.by_class:
@@ -204,6 +210,7 @@ def _row_deviances(family: type[Family], y: Floats, link: Floats) -> Floats:
 
 
 def _squared_errors_of_probabilities(family: type[Family], y: Floats, link: Floats) -> Floats:
+    """Return each row's Brier score: the squared error of its class probabilities."""
     probabilities = family.mean(link.T).T
     if family.by_class:
         return ((y - probabilities) ** 2).sum(axis=1)

@@ -12,7 +12,7 @@ from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count
 from .._maths.families.binomial import Binomial
 from .._maths.risk_sets import EVENT
-from .._resampling.cross_validate import aligned_folds, check_measure
+from .._resampling.cross_validate import check_measure, resolve_folds_and_subjects
 from .._runtime.notices import counted, warn
 from .._runtime.types import Flags, Indices
 from .methods import Methods
@@ -30,6 +30,8 @@ class Training(NamedTuple):
 
 
 class NestedSplits(NamedTuple):
+    """The outer folds, and each training set with its inner folds."""
+
     outer: Folds
     training: list[Training]  # for each outer fold, and then for the final models
     subjects: Indices | None
@@ -49,7 +51,7 @@ def read_splits(
                 f"scikit-learn splitter, not a {type(inner_folds).__name__}."
             )
         inner_folds = read_count(inner_folds, "inner_folds", 2)
-    folds, subjects = aligned_folds(X, y, methods.arguments, folds, subjects)
+    folds, subjects = resolve_folds_and_subjects(X, y, methods.arguments, folds, subjects)
     subjects = read_subjects(subjects, n)
     units, noun = (np.arange(n), "row") if subjects is None else (subjects, "subject")
     _count_informative(source, units, source.rows.weights > 0, noun, "The data have")
@@ -104,6 +106,7 @@ def _inner_split(
     subjects: Indices | None,
     seed: int,
 ) -> Training:
+    """Return training set k with its inner folds, or raise if it cannot be split."""
     source, chosen = methods.source, slice(None) if rows is None else rows
     # Folds do not depend on X, so it is not copied.
     part = replace(source.rows, X=np.empty((source.shape[0], 0))).take(chosen)

@@ -9,9 +9,9 @@ import numpy as np
 from .._ensemble.candidates import LASSO, RIDGE, STRENGTHS, CandidateJob
 from .._ensemble.ensemble import tune_ensemble
 from .._ensemble.models import lasso_model, ridge_model, with_importance
-from .._ensemble.problems import Problems
-from .._ensemble.ridge import N_LAMBDAS, Settings, SpectralRidge
-from .._ensemble.stacking import HeldOut
+from .._ensemble.problems import MemberProblems
+from .._ensemble.ridge import SpectralRidge
+from .._ensemble.stacking import HeldOutCandidates
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
@@ -37,6 +37,8 @@ class TrainingSet(NamedTuple):
 
 
 class Tuner(Protocol):
+    """Tunes and fits one or more methods on a training set."""
+
     def fit(self, data: TrainingSet) -> dict[str, Model]:
         """Return the tuned model of each of this tuner's methods."""
 
@@ -52,10 +54,10 @@ class PathTuner:
     balances_l1_and_l2: bool  # whether `l1_ratio` is to follow the units of the training rows
 
     def fit(self, data: TrainingSet) -> dict[str, Model]:
-        problem = self.problem.holding(data.held)
+        problem = self.problem.with_zero_coefficients(data.held)
         if self.balances_l1_and_l2:
             l1_ratio = _balanced_l1_ratio(problem, data.source.rows)
-            problem = replace(problem, options=replace(problem.options, l1_ratio=l1_ratio))
+            problem = problem.with_options(l1_ratio=l1_ratio)
         every = sorted({ratio for ratios in self.ratios.values() for ratio in ratios})
         scored = score_ratios(
             problem,
@@ -81,6 +83,7 @@ class PathTuner:
 
 
 def _with_ratios(scored: CrossValidation, chosen: list[int]) -> CrossValidation:
+    """Return the cross-validation restricted to the ratios with these indices."""
     return replace(
         scored,
         ratios=scored.ratios[chosen],
@@ -102,7 +105,7 @@ def _balanced_l1_ratio(problem: Problem, rows: Rows) -> float:
     if problem.options.family.quadratic:
         y = rows.y - rows.offset
         unit = float(np.sqrt(np.mean(rows.weights @ (y - rows.weights @ y) ** 2))) or 1.0
-    penalised = (problem.factors > 0) & (problem.lower < problem.upper)
+    penalised = (problem.factors > 0) & problem.movable
     if not problem.options.standardize and penalised.any():
         design = make_design(rows.X, rows.weights, centred=True, standardize=False)
         unit /= float(np.sqrt(np.mean(design.deviation[penalised] ** 2))) or 1.0
@@ -111,12 +114,18 @@ def _balanced_l1_ratio(problem: Problem, rows: Rows) -> float:
 
 @dataclass(frozen=True, eq=False)
 class EnsembleTuner:
-    problems: Problems
+    """Tunes and fits the ensemble on a training set."""
+
+    problems: MemberProblems
     n_lambdas: int | None
 
     def fit(self, data: TrainingSet) -> dict[str, Model]:
         groups, by_column, norm = self.problems
-        problems = Problems(groups, by_column.holding(data.held), norm and norm.holding(data.held))
+        problems = MemberProblems(
+            groups,
+            by_column.with_zero_coefficients(data.held),
+            norm and norm.with_zero_coefficients(data.held),
+        )
         tuned = tune_ensemble(
             problems, data.source, data.folds, self.n_lambdas, n_jobs=1, check_in=data.check_in
         )
@@ -132,11 +141,11 @@ class RidgeTuner:
     n_lambdas: int | None
 
     def fit(self, data: TrainingSet) -> dict[str, Model]:
-        problem, rows = self.problem.holding(data.held), data.source.rows
+        problem, rows = self.problem.with_zero_coefficients(data.held), data.source.rows
         fitter, empty = _fit_empty_lasso(problem, self.groups, data)
         ridge = SpectralRidge(problem, fitter.prepared)
-        settings = ridge.settings(self.n_lambdas or N_LAMBDAS)
-        settings = Settings(*(part[settings.powers == 0] for part in settings))
+        settings = ridge.settings(self.n_lambdas)
+        settings = settings.take(settings.powers == 0)
         job = CandidateJob(
             problems={LASSO: problem},
             lambdas={LASSO: np.array([empty.lam])},
@@ -147,9 +156,9 @@ class RidgeTuner:
             unbounded=set(fitter.unbounded),
         )
         found = [job.run(k, data.check_in, lambda count=1: None) for k in range(len(data.folds))]
-        held_out = HeldOut(rows, data.folds, problem.options.family, found)
+        held_out = HeldOutCandidates(rows, data.folds, problem.options.family, found)
         best = np.nanargmin(held_out.deviance([eta[RIDGE] for eta in held_out.eta]))
-        setting = Settings(*(part[[best]] for part in settings))
+        setting = settings.take([best])
         solved = ridge.solve(setting, data.check_in)
         checks = [
             (f" in fold {k}", settings.lambdas, fold.violations[RIDGE])
@@ -171,7 +180,7 @@ class BaselineTuner:
     groups: Groups
 
     def fit(self, data: TrainingSet) -> dict[str, Model]:
-        problem = only_covariates(self.problem).holding(data.held)
+        problem = only_covariates(self.problem).with_zero_coefficients(data.held)
         fitter, model = _fit_empty_lasso(problem, self.groups, data)
         method = "the baseline, with no penalised column"
         return {"baseline": replace(with_importance(model, fitter), _method=method)}
@@ -179,14 +188,14 @@ class BaselineTuner:
 
 def only_covariates(problem: Problem) -> Problem:
     """Return the problem with every penalised column held at 0."""
-    return problem.holding(np.flatnonzero(problem.factors > 0))
+    return problem.with_zero_coefficients(np.flatnonzero(problem.factors > 0))
 
 
 def _fit_empty_lasso(problem: Problem, groups: Groups, data: TrainingSet) -> tuple[Fitter, Model]:
     """Fit the lasso at the smallest lambda that selects no penalised column."""
-    at_top = replace(problem, options=replace(problem.options, n_lambdas=1))
+    at_top = problem.with_options(n_lambdas=1)
     fitter = Fitter(at_top, data.source.rows, guided=False)
-    path = fitter.solve(STRENGTHS[LASSO], None, None, data.check_in).path
+    path, _ = fitter.solve(STRENGTHS[LASSO], check_in=data.check_in)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     return fitter, lasso_model(path.at(path.lambdas[0]), groups)

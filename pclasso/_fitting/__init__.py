@@ -1,1 +1,1 @@
-"""The functions that users call, which join inputs, solver and results."""
+"""`fit` and its steps, which join the inputs, the solver and the results."""

@@ -84,7 +84,7 @@ def cluster_groups(
     require_memory(32 * p**2, f"Clustering {p:,} columns", "Keep the most variable ones.")
     labels: Indices = np.zeros(1, dtype=int)
     if p > 1:
-        distances = _distances(design.gram(columns, design.weights))
+        distances = _correlation_distances(design.gram(columns, design.weights))
         if min_correlation is None:  # the root is the distance between sign-aligned unit columns
             tree = hierarchy.ward(np.sqrt(distances, out=distances))
             tree[:, 2], height = np.arange(p - 1), p - count - 0.5  # ties then cost no group
@@ -97,7 +97,7 @@ def cluster_groups(
     return {f"cluster_{k}": group for k, group in enumerate(members.values(), 1)}
 
 
-def _distances(correlation: Floats) -> Floats:
-    """``1 - abs(correlation)`` for each pair, in SciPy's condensed form."""
+def _correlation_distances(correlation: Floats) -> Floats:
+    """Return ``1 - abs(correlation)`` for each pair of columns, in SciPy's condensed form."""
     pairs = np.concatenate([row[j + 1 :] for j, row in enumerate(correlation)])
     return np.maximum(1 - np.abs(pairs), 0)

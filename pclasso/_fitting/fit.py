@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from .._inputs.options import Arguments, without_meaning
+from .._inputs.options import Arguments, group_sparsity_conflict
 from .._inputs.values import read_number
 from .._maths.penalties import penalty_kind
 from .._maths.penalties.base import Strength, WeightFunction
@@ -14,11 +14,12 @@ from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.progress import progress_bar
 from .fitter import Fitter
-from .grids import fit_improves, next_leg
+from .grids import extension_lambdas, is_worth_extending
 from .problem import read_problem
 from .warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 
 MAX_ITER = 100_000
+_KEYWORDS = [field.name for field in dataclasses.fields(Arguments)]
 
 
 def fit(
@@ -212,49 +213,19 @@ def fit(
     >>> bool(path.converged.all()), list(path.at(1.0).selected_groups)
     (True, ['signal'])
     """
+    given = dict(locals())  # the arguments by name, since nothing else is defined yet
+    arguments = Arguments(**{name: given[name] for name in _KEYWORDS})
     strength = read_strength(ratio, theta, group_sparsity)
-    arguments = Arguments(
-        family=family,
-        ties=ties,
-        strata=strata,
-        trials=trials,
-        covariates=covariates,
-        ungrouped=ungrouped,
-        feature_names=feature_names,
-        gene_symbols=gene_symbols,
-        layer=layer,
-        use_raw=use_raw,
-        group_sparsity=group_sparsity,
-        l1_ratio=l1_ratio,
-        max_features=max_features,
-        relax=relax,
-        sample_weight=sample_weight,
-        offset=offset,
-        standardize=standardize,
-        fit_intercept=fit_intercept,
-        lambdas=lambdas,
-        n_lambdas=n_lambdas,
-        lambda_min_ratio=lambda_min_ratio,
-        penalty_factor=penalty_factor,
-        bounds=bounds,
-        null_space=null_space,
-        rank=rank,
-        group_weights=group_weights,
-        quadratic_penalty=quadratic_penalty,
-        spectrum=spectrum,
-        tol=tol,
-        max_iter=max_iter,
-        progress=progress,
-    )
     problem, source = read_problem(X, y, groups, arguments, guided=strength.is_guided)
     options = problem.options
     with progress_bar(progress, options.n_lambdas, "Fitting") as advance:
         fitter = Fitter(problem, source.whole(), strength.is_guided)
-        strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
-        leg = fitter.solve(strength, advance=advance)
-        while len(lower := next_leg(options, leg.path.lambdas)) and fit_improves(leg.path):
-            leg = fitter.extend(leg, strength, lower, advance=advance)
-        path = fitter.with_importance(leg.path)
+        strength = fitter.with_theta(strength)
+        path, warm_start = fitter.solve(strength, advance=advance)
+        # Only lambda_min_ratio="auto" has further lambdas.
+        while len(lower := extension_lambdas(options, path.lambdas)) and is_worth_extending(path):
+            path, warm_start = fitter.extend(path, warm_start, strength, lower, advance=advance)
+        path = fitter.with_importance(path)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     warn_if_ill_posed(fitter.ill_posed)
@@ -264,9 +235,12 @@ def fit(
 def read_strength(
     ratio: float | None, theta: float | None, group_sparsity: float | None
 ) -> Strength:
-    """A ratio's theta is not known yet, and is left at 0."""
+    """Check `ratio` and `theta`, and return them with the default ratio if neither is given.
+
+    The theta of a ratio depends on the data, so it stays 0 until `Fitter.with_theta` sets it.
+    """
     if theta is not None and group_sparsity is not None:
-        raise without_meaning("theta")
+        raise group_sparsity_conflict("theta")
     if ratio is not None and theta is not None:
         raise ValueError(f"Give ratio or theta, not both (ratio={ratio!r}, theta={theta!r}).")
     if theta is not None:
@@ -277,12 +251,13 @@ def read_strength(
     return Strength(ratio, theta or 0.0)
 
 
-def arguments_of(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:
-    """The keywords that `caller` passes on to `fit`, with `fit`'s defaults for the others."""
+def read_fit_keywords(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:
+    """Return the keywords that `caller` passes on to `fit`, completed with `fit`'s defaults.
+
+    An unknown keyword raises a TypeError that names `caller`.
+    """
     parameters = inspect.signature(fit).parameters
-    defaults = {
-        field.name: parameters[field.name].default for field in dataclasses.fields(Arguments)
-    }
+    defaults = {name: parameters[name].default for name in _KEYWORDS}
     for name in given:
         if name not in defaults:
             known = [*inspect.signature(caller).parameters, *defaults]

@@ -1,4 +1,4 @@
-"""Check everything that `fit` was told against the data."""
+"""Check the arguments of `fit` against the data, and collect them in a `Problem`."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -44,49 +44,65 @@ from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.types import Flags, Floats, Indices, Name
 
-_BLOCKS = 16  # of rows; the first rules out most columns, so that X is not copied
+# Strata are compared in this many blocks of rows. The first block rules out most columns, so X is
+# never copied whole.
+_STRATA_BLOCKS = 16
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """Everything that `fit` was told, checked, except the data and `ratio` or `theta`."""
+    """The checked arguments of `fit`, except the data, `ratio` and `theta`."""
 
     options: Options
     response: Response
-    reading: Reading
+    reading: Reading  # which matrix and gene names to take from an AnnData
     feature_names: tuple[Name, ...] | None
     groups: Groups
     has_offset: bool
     has_weights: bool
-    factors: Floats
-    lower: Floats
+    factors: Floats  # each column's penalty factor
+    lower: Floats  # each coefficient's bounds, which are both 0 if it is fixed at 0
     upper: Floats
     group_weights: GroupWeights | None  # None stands for "equal_ratio"
     spectrum: Spectrum | None
     encoding: Encoding = NO_COVARIATES
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
 
+    @property
+    def movable(self) -> Flags:
+        """The mask of the columns whose bounds allow a coefficient other than 0."""
+        return self.lower < self.upper
+
+    def names_of(self, columns: Iterable[int]) -> list[Name]:
+        """Return the names of these columns, or their indices if the columns have no names."""
+        names = self.feature_names or range(self.groups.n_columns)
+        return [names[j] for j in columns]
+
+    def with_options(self, **changes: Any) -> "Problem":
+        """Return a copy of the problem in which these options are changed."""
+        return dataclasses.replace(self, options=dataclasses.replace(self.options, **changes))
+
     @cached_property
     def used(self) -> Indices:
-        """The columns that a fit must read: all but those that are in no group and held at 0."""
-        used = self.lower < self.upper
+        """The indices of the columns that a fit reads: those in a group or not fixed at 0."""
+        used = self.movable
         used[self.groups.columns[: self.groups.starts[-1]]] = True
         return np.flatnonzero(used if used.any() else ~used)
 
     @property
     def may_be_unpenalised(self) -> Flags:
-        """The columns that some solution may fit with no penalty at all."""
+        """The mask of the columns that have no penalty at some lambda of the path."""
         options, groups = self.options, self.groups
         at_zero = options.lambdas is not None and options.lambdas[-1] == 0
         free = (self.factors == 0) | at_zero
         if self.group_weights is not None and options.group_sparsity == 1:
-            free[groups.columns[np.append(self.group_weights.given == 0, False)[groups.owners]]] = (
-                True
-            )
-        return free & (self.lower < self.upper)
+            has_no_weight = np.append(self.group_weights.given == 0, False)
+            free[groups.columns[has_no_weight[groups.owners]]] = True
+        return free & self.movable
 
     @cached_property
     def used_groups(self) -> Groups:
+        """The groups, with their columns numbered by position among the `used` columns."""
         return self.groups.among(self.used)
 
     def exceeds_max_features(self, coef_indices: Indices) -> bool:
@@ -97,13 +113,16 @@ class Problem:
         selected = self.used[columns[coef_indices % len(columns)]]
         return len(np.setdiff1d(selected, self.encoding.columns)) > most
 
-    def sharing(self, group_weights: Floats) -> "Problem":
-        """For a part of the rows, which keeps the weights that "equal_ratio" found on all rows."""
+    def with_group_weights(self, group_weights: Floats) -> "Problem":
+        """Return a copy that uses these group weights in place of "equal_ratio".
+
+        Folds and half-samples thereby keep the weights that were found on all rows.
+        """
         shared = self.group_weights or GroupWeights(group_weights)
         return dataclasses.replace(self, group_weights=shared)
 
-    def holding(self, columns: Iterable[int]) -> "Problem":
-        """With these columns held at 0."""
+    def with_zero_coefficients(self, columns: Iterable[int]) -> "Problem":
+        """Return a copy in which the coefficients of these columns are fixed at 0."""
         free = ~np.isin(np.arange(self.groups.n_columns), list(columns))
         lower, upper = (np.where(free, limit, 0) for limit in (self.lower, self.upper))
         return dataclasses.replace(self, lower=lower, upper=upper)
@@ -112,11 +131,16 @@ class Problem:
 def read_problem(
     X: Any, y: Any, groups: Any, given: Arguments, *, guided: bool = True
 ) -> tuple[Problem, Source]:
-    """Check the arguments of a call. `guided` is whether it will use a ratio below 1."""
+    """Check the arguments of a call, and return the problem and its data.
+
+    `guided` says whether the call will use a ratio below 1 or a positive theta.
+    """
     options = read_options(given)
     X, y, given, reading = resolve_arguments(X, y, given)
     X, located = locate_covariates(X, given.covariates, given.feature_names)
     require_apart_from_response(located, y)
+
+    # The rows. Covariates that were not numeric columns of X become its last columns.
     source: Source
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
@@ -131,48 +155,43 @@ def read_problem(
         encoding = read_encoding(located, inputs, rows.weights)
         rows = with_covariates(rows, encoding, located)
         source = RowsInMemory(rows, options.family, response.classes)
-    # The arguments refer to the columns of X, and the problem has the covariates' columns too.
-    p, names, spectrum = source.shape[1], encoding.feature_names(inputs.names), None
+
+    # The columns. The arguments refer to the `inputs`, which lack the added columns.
+    p, names = source.shape[1], encoding.feature_names(inputs.names)
     finder = ColumnFinder(p, names) if located else inputs
     if groups is None and given.spectrum is not None:
         listed = groups_in(given.spectrum, p, names)
     else:
         listed = read_groups(groups, inputs.n_columns, inputs.names)
         listed = dataclasses.replace(listed, n_columns=p) if encoding.n_added else listed
-    adjusted = np.bincount(encoding.columns, minlength=p) > 0
-    factors = encoding.extend(read_penalty_factor(given.penalty_factor, inputs), 0.0)
-    require_unpenalised(given.penalty_factor, adjusted, inputs)
-    factors[adjusted] = 0
-    excluded, (lower, upper) = np.isinf(factors), read_bounds(given.bounds, inputs)
-    lower, upper = encoding.extend(lower, -np.inf), encoding.extend(upper, np.inf)
+    is_covariate = np.bincount(encoding.columns, minlength=p) > 0
+    factors, lower, upper = _read_factors_and_bounds(given, inputs, encoding, is_covariate)
+    excluded = np.isinf(factors)
     found, factors, lower, upper = leave_out(
-        excluded, without_columns(adjusted, listed), factors, lower, upper
+        excluded, without_columns(is_covariate, listed), factors, lower, upper
     )
     require_only_signs_on_shared_columns(lower, upper, found, finder)
-    loose = loose_columns(found, factors, lower < upper)
+
+    # The columns that are in no group.
+    ungrouped = loose_columns(found, factors, lower < upper)
     if options.ungrouped == "drop":
         if not listed.names:
             raise ValueError("ungrouped='drop' would drop every column, since groups is empty.")
-        lower, upper = np.where(loose, 0.0, lower), np.where(loose, 0.0, upper)
-    elif options.ungrouped == "group" and loose.any():
-        found = with_group_of(loose, found)
-        _require_components(given.spectrum, found)
+        lower, upper = np.where(ungrouped, 0.0, lower), np.where(ungrouped, 0.0, upper)
+    elif options.ungrouped == "group" and ungrouped.any():
+        found = with_group_of(ungrouped, found)
+        _require_added_group_in_spectrum(given.spectrum, found)
     elif options.ungrouped is None and groups is not None:
-        warn_if_mostly_loose(loose, found)
-    _warn_of_idle_weights(given, options, found, factors)
+        warn_if_mostly_loose(ungrouped, found)
+
+    _warn_of_ineffective_weights(given, options, found, factors)
     sparsity = options.group_sparsity  # at 1, the warning above has been given
     if groups is None and (guided if sparsity is None else 0 < sparsity < 1):
         _warn_of_grouped_covariates(found, factors, lower < upper, finder)
+    spectrum = None
     if given.spectrum is not None:
-        spectrum = match_spectrum(given.spectrum, found, excluded | adjusted, names, options)
-    size = len(found.columns) * (
-        len(response.classes or response.names or ()) if options.family.several else 1
-    )
-    require_memory(
-        options.n_lambdas * (12 * size + 64),
-        f"A path of {options.n_lambdas:,} lambdas and {size:,} coefficients",
-        "Ask for fewer lambdas.",
-    )
+        spectrum = match_spectrum(given.spectrum, found, excluded | is_covariate, names, options)
+    _require_memory_for_path(options, response, found)
     problem = Problem(
         options=options,
         response=response,
@@ -191,7 +210,7 @@ def read_problem(
         encoding=encoding,
     )
     if response.strata is not None and source.rows is not None:
-        problem = _without_absorbed(problem, source.rows)
+        problem = _fix_absorbed_at_zero(problem, source.rows)
     if source.rows is not None:  # a Dask array is checked when it is read
         measured = problem.used
         for indicators in encoding.indicators:  # a rare level is no outlier
@@ -200,16 +219,38 @@ def read_problem(
     return problem, source
 
 
+def _read_factors_and_bounds(
+    given: Arguments, inputs: ColumnFinder, encoding: Encoding, is_covariate: Flags
+) -> tuple[Floats, Floats, Floats]:
+    """Return each column's penalty factor, lower bound and upper bound."""
+    factors = encoding.extend(read_penalty_factor(given.penalty_factor, inputs), 0.0)
+    require_unpenalised(given.penalty_factor, is_covariate, inputs)
+    factors[is_covariate] = 0
+    lower, upper = read_bounds(given.bounds, inputs)
+    return factors, encoding.extend(lower, -np.inf), encoding.extend(upper, np.inf)
+
+
+def _require_memory_for_path(options: Options, response: Response, groups: Groups) -> None:
+    """Raise if the coefficients of the whole path might not fit in memory."""
+    n_responses = len(response.classes or response.names or ()) if options.family.several else 1
+    size = len(groups.columns) * n_responses
+    require_memory(
+        options.n_lambdas * (12 * size + 64),
+        f"A path of {options.n_lambdas:,} lambdas and {size:,} coefficients",
+        "Ask for fewer lambdas.",
+    )
+
+
 def _warn_of_grouped_covariates(
     groups: Groups, factors: Floats, movable: Flags, finder: ColumnFinder
 ) -> None:
-    """Warn of columns with factor 0 in groups that the call did not list: they are still shrunk."""
+    """Warn if the default groups still shrink a column whose penalty factor is 0."""
     members = np.unique(groups.columns[: groups.starts[-1]])
     free = members[(factors[members] == 0) & movable[members]].tolist()
     if not free or not factors[members].any():  # with no l1 term, the groups' penalty is meant
         return
     warn(
-        f"penalty_factor is 0 for column{'s' * (len(free) > 1)} "
+        f"penalty_factor is 0 for {'columns' if len(free) > 1 else 'column'} "
         f"{listing(map(finder.name, free))}, which removes only the l1 penalty. The default "
         "groups hold that column too, so their penalty still shrinks it. To make it an unpenalised "
         f"covariate, pass covariates=[{listing(map(finder.name, free))}] instead. To keep this fit "
@@ -217,10 +258,10 @@ def _warn_of_grouped_covariates(
     )
 
 
-def _warn_of_idle_weights(
+def _warn_of_ineffective_weights(
     given: Arguments, options: Options, groups: Groups, factors: Floats
 ) -> None:
-    """At either end of `group_sparsity`, one of the two kinds of weight multiplies 0."""
+    """Warn if `group_sparsity` of 0 or 1 cancels `group_weights` or `penalty_factor`."""
     weighted = given.group_weights is not None
     if options.group_sparsity == 0 and weighted:
         warn(
@@ -237,16 +278,17 @@ def _warn_of_idle_weights(
         )
 
 
-def _without_absorbed(problem: Problem, rows: Rows) -> Problem:
-    """Hold at 0 the unpenalised columns that vary only between strata: any value fits as well.
+def _fix_absorbed_at_zero(problem: Problem, rows: Rows) -> Problem:
+    """Return the problem with unpenalised columns fixed at 0 if constant in each Cox stratum.
 
-    The others are held so at lambda = 0 alone, where they are unpenalised too.
+    Any coefficient fits such a column equally well. The penalised ones are recorded in `absorbed`,
+    and are fixed only at lambda = 0, where they are unpenalised too.
     """
     counted = np.flatnonzero(rows.weights)
     _, firsts, strata = np.unique(rows.y[counted, STRATUM], return_index=True, return_inverse=True)
-    absorbed = np.flatnonzero(problem.lower < problem.upper)
+    absorbed = np.flatnonzero(problem.movable)
     varied = np.zeros(len(problem.lower), dtype=bool)
-    for block in np.array_split(np.arange(len(counted)), min(len(counted), _BLOCKS)):
+    for block in np.array_split(np.arange(len(counted)), min(len(counted), _STRATA_BLOCKS)):
         own, first, origin = (
             rows.X[counted[chosen]][:, absorbed]
             for chosen in (block, firsts[strata[block]], 0 * block)
@@ -257,17 +299,18 @@ def _without_absorbed(problem: Problem, rows: Rows) -> Problem:
     absorbed, lambdas = absorbed[varied[absorbed]], problem.options.lambdas
     unpenalised = absorbed[problem.factors[absorbed] == 0]
     if len(named := absorbed if lambdas is not None and lambdas[-1] == 0 else unpenalised):
-        names = problem.feature_names or range(problem.groups.n_columns)
         warn(
-            f"The strata absorb {listing([names[j] for j in named])}: a column that is constant "
+            f"The strata absorb {listing(problem.names_of(named))}: a column that is constant "
             "within each stratum has no effect to estimate, so where it is unpenalised its "
             "coefficient is 0."
         )
-    return dataclasses.replace(problem.holding(unpenalised), absorbed=frozenset(absorbed.tolist()))
+    return dataclasses.replace(
+        problem.with_zero_coefficients(unpenalised), absorbed=frozenset(absorbed.tolist())
+    )
 
 
-def _require_components(spectrum: object, groups: Groups) -> None:
-    """Of the last group, which `ungrouped` has added."""
+def _require_added_group_in_spectrum(spectrum: object, groups: Groups) -> None:
+    """Raise if a given spectrum lacks the group that ``ungrouped="group"`` has added."""
     if isinstance(spectrum, Spectrum) and groups.names[-1] not in spectrum.group_names:
         raise ValueError(
             f"ungrouped='group' makes a group of {len(groups.members[-1]):,} columns, whose "

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
+from .._maths.families.gaussian import Gaussian
 from .._runtime.speed import SPEED
 from .._runtime.threads import Workers, thread_budget
 from .._runtime.types import EPSILON, Floats, Indices
 from .._solver.certificate import certify
+from .._solver.hessian import LocalModel
 from .._solver.objective import Objective
 from .._solver.path import Control
 from .._solver.separation import unbounded_columns
@@ -16,96 +18,121 @@ from .._solver.solutions import CertifiedBatch, Solution, SolutionBatch
 from .._solver.solver import Solver
 from .._solver.unpenalised import complete_certificate
 
-_CHAIN = 13  # solutions that each start from the one before; threads share out the chains
+_CHAIN_LENGTH = 13  # consecutive solutions, each warm-started from the last, form one thread's task
 
 
-def relaxed(
-    objective: Objective, plain: CertifiedBatch, lambdas: Floats, control: Control, shown: bool
+def solve_relaxed(
+    objective: Objective,
+    unrelaxed: CertifiedBatch,
+    lambdas: Floats,
+    control: Control,
+    user_facing: bool,
 ) -> CertifiedBatch:
-    """`lambdas` are the relaxed ones. A solution is certified only if its plain one was too."""
+    """Return each solution refitted on its non-zero coefficients, at the relaxed `lambdas`.
+
+    A refitted solution is certified only if the unrelaxed one was too.
+    """
     workers, tol = Workers(control.check_in), control.tol
 
-    def chain(first: int) -> CertifiedBatch:
+    def solve_chain(first: int) -> CertifiedBatch:
+        """Refit the `_CHAIN_LENGTH` solutions from index `first`, with warm starts."""
         parts, last, budget_share = [], None, 1.0
-        memberships = _chain_support(plain.solutions, first) % objective.penalty.shape[1]
+        memberships = _chain_support(unrelaxed.solutions, first) % objective.penalty.shape[1]
         columns = np.unique(objective.penalty.groups.columns[memberships])
         narrow = replace(objective, design=objective.design.only(columns))
-        for i in range(first, min(first + _CHAIN, len(lambdas))):
-            solution, lam = plain.solutions[i], lambdas[i : i + 1]
-            own = _on_support(narrow, solution)
+        for i in range(first, min(first + _CHAIN_LENGTH, len(lambdas))):
+            solution, lam = unrelaxed.solutions[i], lambdas[i : i + 1]
+            own = _restrict_to_support(narrow, solution)
             solver = Solver(own, tol, control.max_iter, workers.check_in)
             solver.state.budget_share = budget_share
-            start = own.evaluate(solution if last is None else _carried_over(last, solution))
+            start = own.evaluate(solution if last is None else _warm_start_from(last, solution))
             last = solver.minimise(start, lam[0], solution.n_iter)
             checked = certify(own, SolutionBatch.of([last]), lam, tol)
             if checked.kkt_violation[0] > tol and last.n_iter < control.max_iter:
                 last = solver.minimise(own.evaluate(last), lam[0], last.n_iter)  # as a path does
                 checked = certify(own, SolutionBatch.of([last]), lam, tol)
-            parts.append(complete_certificate(own, checked, lam, tol) if shown else checked)
+            parts.append(complete_certificate(own, checked, lam, tol) if user_facing else checked)
             budget_share = solver.state.budget_share
         return CertifiedBatch.concatenate(parts)
 
     large = objective.design.values.size >= SPEED.threads_from
     with workers.running(thread_budget() if large else 1):
-        found = CertifiedBatch.concatenate(workers.map(chain, range(0, len(lambdas), _CHAIN)))
-    failed = plain.kkt_violation * (plain.kkt_violation > tol)
+        found = CertifiedBatch.concatenate(
+            workers.map(solve_chain, range(0, len(lambdas), _CHAIN_LENGTH))
+        )
+    failed = unrelaxed.kkt_violation * (unrelaxed.kkt_violation > tol)
     return found._replace(kkt_violation=np.maximum(found.kkt_violation, failed))
 
 
 def _chain_support(solutions: SolutionBatch, first: int) -> Indices:
     """Return the coefficients that are not 0 in some solution of the chain from `first`."""
-    start, end = solutions.starts[[first, min(first + _CHAIN, len(solutions))]]
+    start, end = solutions.starts[[first, min(first + _CHAIN_LENGTH, len(solutions))]]
     return np.unique(solutions.indices[start:end])
 
 
-def _on_support(objective: Objective, solution: Solution) -> Objective:
+def _restrict_to_support(objective: Objective, solution: Solution) -> Objective:
+    """Return the objective with the solution's zero coefficients fixed at 0."""
     return objective.within(solution.dense(objective.penalty.shape) != 0)
 
 
-def _carried_over(last: Solution, plain: Solution) -> Solution:
-    """Return the plain solution, with the last relaxed one's values where both are not 0."""
-    _, ours, theirs = np.intersect1d(plain.indices, last.indices, True, return_indices=True)
-    values = plain.values.copy()
+def _warm_start_from(last: Solution, unrelaxed: Solution) -> Solution:
+    """Return the unrelaxed solution, with the values of `last` where both are not 0."""
+    _, ours, theirs = np.intersect1d(unrelaxed.indices, last.indices, True, return_indices=True)
+    values = unrelaxed.values.copy()
     values[ours] = last.values[theirs]
-    return Solution(plain.indices, values, last.intercept)
+    return Solution(unrelaxed.indices, values, last.intercept)
 
 
 def first_ill_posed(
-    objective: Objective, plain: CertifiedBatch, refitted: CertifiedBatch
+    objective: Objective, unrelaxed: CertifiedBatch, refitted: CertifiedBatch
 ) -> tuple[int, str] | None:
-    """With no l1 term left: the first solution that is not "unique", or not "finite"."""
+    """Return the index of the first ``relax=0`` refit that is not "unique" or not "finite".
+
+    The second value is that word. The result is None if every refit is well posed.
+    """
     seen: Indices = np.empty(0, dtype=np.intp)
-    for i, (solution, refit) in enumerate(zip(plain.solutions, refitted.solutions, strict=True)):
-        if not i % _CHAIN:  # if a chain's columns are independent, so are those of each solution
-            doubtful = _dependent(objective, _chain_support(plain.solutions, i))
+    for i, (solution, refit) in enumerate(
+        zip(unrelaxed.solutions, refitted.solutions, strict=True)
+    ):
+        if (
+            not i % _CHAIN_LENGTH
+        ):  # if a chain's columns are independent, so are those of each solution
+            may_be_collinear = _has_collinear_columns(
+                objective, _chain_support(unrelaxed.solutions, i)
+            )
         if not np.array_equal(support := solution.indices, seen):
-            if doubtful and _dependent(objective, support):
+            if may_be_collinear and _has_collinear_columns(objective, support):
                 return i, "unique"
-            if len(unbounded_columns(_on_support(objective, solution), refit)):
+            if len(unbounded_columns(_restrict_to_support(objective, solution), refit)):
                 return i, "finite"
         seen = support
     return None
 
 
-def _dependent(objective: Objective, support: Indices) -> bool:
-    """Whether a response's columns are collinear in a direction that no quadratic term holds.
+def _has_collinear_columns(objective: Objective, support: Indices) -> bool:
+    """Return whether the selected columns are collinear in a direction that has no penalty.
 
-    A column's copies in groups that do not hold it count as one.
+    A column's copies in groups with no quadratic penalty count as one column.
     """
     design, penalty = objective.design, objective.penalty
     responses, memberships = np.divmod(support, penalty.shape[1])
-    curvature, held = penalty.curvature(np.zeros(penalty.shape), 0.0), penalty.curved
+    # Collinearity is a property of the columns, so the test uses least squares for every family.
+    zero_y = np.zeros((design.n_rows, penalty.n_responses))
+    least_squares = replace(objective, family=Gaussian(zero_y, design.weights))
+    zero_coef, is_curved = np.zeros(objective.size), penalty.curved
     for c in np.unique(responses):
         own = memberships[responses == c]
-        loose, curved = own[~held[own]], own[held[own]]
-        loose = loose[np.unique(penalty.groups.columns[loose], return_index=True)[1]]
-        if len(loose) > design.n_rows:
+        flat, curved = own[~is_curved[own]], own[is_curved[own]]
+        flat = flat[np.unique(penalty.groups.columns[flat], return_index=True)[1]]
+        if len(flat) > design.n_rows:
             return True
-        chosen = np.union1d(loose, curved) if len(own) <= SPEED.most_unknowns else np.sort(loose)
-        hessian = design.gram(penalty.groups.columns[chosen], design.weights)
-        penalty.add_hessian(curvature, chosen, hessian)
-        unit = hessian.diagonal() ** -0.5
-        hessian *= np.outer(unit, unit)
-        if len(unit) and lapack.dpstrf(hessian, tol=100 * EPSILON * len(unit))[2] < len(unit):
+        chosen = np.union1d(flat, curved) if len(own) <= SPEED.most_unknowns else np.sort(flat)
+        if not len(chosen):
+            continue
+        hessian, _ = LocalModel(
+            least_squares, zero_coef, zero_y.ravel(), chosen, 0.0
+        ).unit_hessian()
+        rank = lapack.dpstrf(hessian, tol=100 * EPSILON * len(chosen))[2]
+        if rank < len(chosen):
             return True
     return False

@@ -12,6 +12,8 @@ from .._runtime.types import Floats, Indices
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
+    """The training data, test data and true coefficients that `simulate` drew."""
+
     X: Floats
     y: Floats
     groups: Indices

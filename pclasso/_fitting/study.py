@@ -1,4 +1,4 @@
-"""Check what `find_groups` was told against the data, and pose it as a problem for `fit`."""
+"""Check the arguments of `find_groups` against the data, and build the problem to fit."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ _MOST_CODES = 40  # a covariate with more distinct whole numbers is hardly a lis
 
 
 class Study(NamedTuple):
-    """Covariates that were not columns of X have become its last ones."""
+    """The checked data of `find_groups`. Covariates from outside X are its last columns."""
 
     problem: Problem
     source: RowsInMemory
@@ -48,7 +48,7 @@ class Study(NamedTuple):
     def covariates(self) -> Indices:
         """The columns of X that are adjusted for."""
         problem = self.problem
-        return np.flatnonzero((problem.factors == 0) & (problem.lower < problem.upper))
+        return np.flatnonzero((problem.factors == 0) & problem.movable)
 
 
 def read_study(
@@ -61,6 +61,7 @@ def read_study(
     covariates: Any,
     sizes: tuple[Any, Any],
 ) -> Study:
+    """Check the arguments of `find_groups`. `sizes` holds `min_size` and `max_size`."""
     family = read_options(given).family
     _require_supported(X, given)
     layers = [name for name in X.layers if name] if hasattr(X, "obs_names") else []
@@ -93,19 +94,20 @@ def read_study(
     assert isinstance(source, RowsInMemory)
     adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist())]
     adjusted += [covariate.name for covariate, _ in encoding.added()]
+    adjustment = f", adjusted for {listing(adjusted)}" if adjusted else ""
     notes = [
         f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
-        f"; {family.name}" + f", adjusted for {listing(adjusted)}" * bool(adjusted) + ".",
-        *_notes_on_codes(problem, source.rows),
-        _account_of(matched, *sizes),
+        f"; {family.name}{adjustment}.",
+        *_notes_on_numeric_codes(problem, source.rows),
+        _describe_matching(matched, *sizes),
     ]
     usable = np.append(usable, np.zeros(encoding.n_added, dtype=bool))
-    against = _against(y, response, given)
+    against = _direction_labels(y, response, given)
     return Study(problem, source, source.rows, subjects, usable, against, notes)
 
 
 def _require_supported(X: Any, given: Arguments) -> None:
-    """Refuse what only one of the two parts could honour."""
+    """Refuse the options that stability selection could honour but the permutation test cannot."""
     if is_dask(X):
         raise TypeError("X is lazy, but permutations need its rows in memory. Pass X.compute().")
     for option, is_set, reason in (
@@ -125,7 +127,7 @@ def _require_supported(X: Any, given: Arguments) -> None:
 def _warn_of_counts(
     X: Matrix, usable: Flags, means: Floats, deviations: Floats, layers: list[str]
 ) -> None:
-    """Raw counts are dominated by each sample's depth, and would give a plausible, wrong list.
+    """Warn if X looks like raw counts, which sequencing depth would dominate.
 
     Estimated counts have fractions. They are known by large values that vary about as much as
     Poisson counts do, or more, and by zeros or unequal totals, which normalised arrays lack.
@@ -144,16 +146,15 @@ def _warn_of_counts(
     if (is_raw and large.sum() >= _FEWEST_COUNTED and dispersion >= 0.5) or all(
         (block == np.rint(block)).all() for block in blocks
     ):
+        hint = f", or name a layer that has such values: {listing(layers)}" if layers else ""
         warn(
             f"X looks like raw counts: it has no negative values, and some up to "
-            f"{highest.max():,.0f}. Normalise them and take logs"
-            + f", or name a layer that has such values: {listing(layers)}" * bool(layers)
-            + "."
+            f"{highest.max():,.0f}. Normalise them and take logs{hint}."
         )
 
 
-def _notes_on_codes(problem: Problem, rows: Rows) -> list[str]:
-    """Say which covariates were taken as numbers, if their values could be codes for levels."""
+def _notes_on_numeric_codes(problem: Problem, rows: Rows) -> list[str]:
+    """Return a note on the numeric covariates whose values could be codes for levels."""
     finder, names = ColumnFinder(rows.X.shape[1], problem.feature_names), []
     for j in np.flatnonzero(problem.factors == 0).tolist():
         column = rows.X[:, [j]]
@@ -169,7 +170,8 @@ def _notes_on_codes(problem: Problem, rows: Rows) -> list[str]:
     ]
 
 
-def _account_of(matched: Matched, min_size: int, max_size: int | None) -> str:
+def _describe_matching(matched: Matched, min_size: int, max_size: int | None) -> str:
+    """Return a sentence that counts the sets that were kept, dropped and merged."""
     dropped = [
         f"{count:,} {what}"
         for count, what in (
@@ -180,12 +182,14 @@ def _account_of(matched: Matched, min_size: int, max_size: int | None) -> str:
         if count
     ]
     used = len(np.unique(np.concatenate([*matched.members.values()])))
-    unknown = f" X lacks {matched.n_unknown:,} of the members' names, and {used:,} are in use."
-    unknown *= bool(matched.n_unknown)
+    unknown = ""
+    if matched.n_unknown:
+        unknown = f" X lacks {matched.n_unknown:,} of the members' names, and {used:,} are in use."
     return f"Sets: {'; '.join([f'{len(matched.members):,} kept', *dropped])}.{unknown}"
 
 
-def _against(y: Any, response: Response, given: Arguments) -> list[str]:
+def _direction_labels(y: Any, response: Response, given: Arguments) -> list[str]:
+    """Return the phrase that follows "up" or "down" for each response, such as "with y"."""
     name = getattr(y, "name", None)
     name = label(name) if isinstance(name, str) and name else "y"
     if given.family == "cox":
@@ -196,5 +200,5 @@ def _against(y: Any, response: Response, given: Arguments) -> list[str]:
         ]
     if response.classes is None or given.trials is not None:
         return [f"with {name}"]
-    classes = response.classes[len(response.classes) == 2 :]
+    classes = response.classes[1:] if len(response.classes) == 2 else response.classes
     return [f"in {label(c)}" if isinstance(c, str) else f"in {name}={c}" for c in classes]

@@ -1,4 +1,4 @@
-"""What a fit must tell its user, once for a whole call."""
+"""The warnings about a fit's solutions, each given once for a whole call."""
 
 from collections.abc import Collection, Iterable
 
@@ -8,13 +8,13 @@ from .._runtime.notices import listing, warn
 from .._runtime.types import Floats
 from .problem import Problem
 
-# The parts on which a column had no finite optimum, and what became of them.
+# Words for `warn_if_unbounded`: the kind of subset of the rows, and what was done about it.
 IN_FOLDS = "training sets", "those sets were fitted without them"
 IN_HALVES = "half-samples", "the rows that they separate had no say in those halves' votes"
 
 
 def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: float) -> None:
-    """Warn once, given each path's description, lambdas and KKT violations."""
+    """Warn once if any solution exceeds `tol`, given each path's label, lambdas and violations."""
     failures = [
         (violations[i], lambdas[i], where)
         for where, lambdas, violations in paths
@@ -37,34 +37,34 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
 
 def warn_if_unbounded(
     problem: Problem,
-    everywhere: Collection[int],
-    in_parts: Collection[int] = (),
-    parts: tuple[str, str] = IN_FOLDS,
+    on_all_rows: Collection[int],
+    on_subsets: Collection[int] = (),
+    wording: tuple[str, str] = IN_FOLDS,
 ) -> None:
-    """Name the columns with no finite optimum on all rows, and those with none on some part."""
+    """Warn of the columns that have no finite optimum on all rows, or on a subset of them."""
 
     def named(columns: Collection[int]) -> str:
-        names = problem.feature_names or range(problem.groups.n_columns)
-        return f"column{'s' * (len(columns) > 1)} {listing(names[j] for j in sorted(columns))}"
+        noun = "columns" if len(columns) > 1 else "column"
+        return f"{noun} {listing(problem.names_of(sorted(columns)))}"
 
     remedy = "Give a small positive penalty_factor (and lambda), or leave them out."
-    if np.isin([*everywhere, *in_parts], problem.encoding.columns).any():
+    if np.isin([*on_all_rows, *on_subsets], problem.encoding.columns).any():
         remedy = "Merge a factor's rare levels, or take these columns out of covariates."
-    if everywhere:
+    if on_all_rows:
         warn(
-            f"There is no finite optimum for the unpenalised {named(everywhere)}: the fit improves "
-            "without limit as their coefficients grow, as when a covariate separates the "
+            f"There is no finite optimum for the unpenalised {named(on_all_rows)}: the fit "
+            "improves without limit as their coefficients grow, as when a covariate separates the "
             f"outcomes. The size of those coefficients means nothing. {remedy}"
         )
-    if in_parts:
+    if on_subsets:
         warn(
-            f"On some of the {parts[0]} there is no finite optimum for the unpenalised "
-            f"{named(in_parts)}, so {parts[1]}. {remedy}"
+            f"On some of the {wording[0]} there is no finite optimum for the unpenalised "
+            f"{named(on_subsets)}, so {wording[1]}. {remedy}"
         )
 
 
 def warn_if_ill_posed(found: Collection[tuple[float, str]]) -> None:
-    """Given lambdas at which ``relax=0`` has no "unique" or no "finite" solution."""
+    """Warn of the largest lambda at which ``relax=0`` has no "unique" or no "finite" solution."""
     if found:
         lam, lack = max(found)
         cause = (

@@ -17,75 +17,72 @@ _PROGRESS: tuple[bool | str, ...] = ("auto", True, False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Arguments:
-    """The keywords of `fit` but `ratio` and `theta`, unchecked."""
+class _CommonOptions:
+    """The keywords of `fit` that have the same type before and after they are checked."""
+
+    ungrouped: str | None
+    group_sparsity: float | None
+    l1_ratio: float
+    max_features: int | None
+    relax: float
+    standardize: bool
+    n_lambdas: int
+    null_space: str
+    rank: int | None
+    quadratic_penalty: WeightFunction | None
+    tol: float
+    max_iter: int
+    progress: bool | str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Arguments(_CommonOptions):
+    """The keywords of `fit` as the user gave them, except `ratio` and `theta`."""
 
     family: str
     ties: str
     strata: Any
     trials: Any
     covariates: Any
-    ungrouped: str | None
     feature_names: Any
     gene_symbols: str | None
     layer: str | None
     use_raw: bool
-    group_sparsity: float | None
-    l1_ratio: float
-    max_features: int | None
-    relax: float
     sample_weight: Any
     offset: Any
-    standardize: bool
     fit_intercept: bool
     lambdas: Any
-    n_lambdas: int
     lambda_min_ratio: float | str | None
     penalty_factor: Any
     bounds: Any
-    null_space: str
-    rank: int | None
     group_weights: Any
-    quadratic_penalty: WeightFunction | None
     spectrum: object
-    tol: float
-    max_iter: int
-    progress: bool | str
 
     @property
     def by_row(self) -> dict[str, Any]:
-        """Those that have a value for each row of X."""
+        """The arguments that have a value for each row of X, by name."""
         names = ("sample_weight", "offset", "strata", "trials")
         return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Options:
+class Options(_CommonOptions):
+    """The checked keywords of `fit` that do not refer to particular rows or columns."""
+
     family: type[Family]
-    ungrouped: str | None
-    group_sparsity: float | None
-    l1_ratio: float
-    max_features: int | None
-    relax: float
-    standardize: bool
-    centred: bool
+    centred: bool  # whether the columns are centred, as they are with an intercept and for Cox
     lambdas: Floats | None
-    n_lambdas: int
     lambda_min_ratio: float | None
-    open_ended: bool  # whether the lambdas go on below the default ones for as long as that helps
-    null_space: str
-    rank: int | None
-    quadratic_penalty: WeightFunction | None
-    tol: float
-    max_iter: int
-    progress: bool | str
+    open_ended: bool  # lambda_min_ratio="auto": the path is extended while the fit improves
 
     @property
     def penalty(self) -> type[Penalty]:
+        """The class of the penalty: quadratic, or a group norm if `group_sparsity` is set."""
         return penalty_kind(self.group_sparsity)
 
 
 def read_options(given: Arguments) -> Options:
+    """Check the keywords that can be checked without the data, and return them."""
     family = _read_family(given)
     lambdas = None if given.lambdas is None else read_lambdas(given.lambdas)
     n_lambdas = read_count(given.n_lambdas, "n_lambdas")
@@ -120,6 +117,7 @@ def read_options(given: Arguments) -> Options:
 
 
 def _read_family(given: Arguments) -> type[Family]:
+    """Return the family's class, and refuse the options that belong to another family."""
     name = read_choice(given.family, "family", tuple(FAMILIES))
     ties = read_choice(given.ties, "ties", tuple(TIES))
     for option, is_set, owner in (
@@ -133,7 +131,7 @@ def _read_family(given: Arguments) -> type[Family]:
 
 
 def read_lowest(value: Any, argument: str) -> float | Literal["auto"] | None:
-    """The share of the largest lambda at which a path ends."""
+    """Check `lambda_min_ratio`, or an estimator's `eps`, and return it."""
     if not isinstance(value, str):
         return None if value is None else read_number(value, argument, "(0, 1)")
     if value != "auto":
@@ -142,16 +140,18 @@ def read_lowest(value: Any, argument: str) -> float | Literal["auto"] | None:
 
 
 def _read_group_sparsity(given: Arguments) -> float | None:
+    """Check `group_sparsity`, and refuse the options that conflict with it."""
     if given.group_sparsity is None:
         return None
     if given.quadratic_penalty is not None:
-        raise without_meaning("quadratic_penalty")
+        raise group_sparsity_conflict("quadratic_penalty")
     if isinstance(given.group_weights, str) and given.group_weights == "equal_ratio":
-        raise without_meaning("group_weights='equal_ratio'")
+        raise group_sparsity_conflict("group_weights='equal_ratio'")
     return read_number(given.group_sparsity, "group_sparsity", "[0, 1]")
 
 
 def _read_l1_ratio(given: Arguments) -> float:
+    """Check `l1_ratio`, which must be positive, and 1 if `group_sparsity` is set."""
     if isinstance(given.l1_ratio, int | float) and given.l1_ratio == 0:
         raise ValueError(
             "l1_ratio must be in (0, 1], not 0: without an l1 term, no lambda selects nothing, so "
@@ -167,7 +167,8 @@ def _read_l1_ratio(given: Arguments) -> float:
     return l1_ratio
 
 
-def without_meaning(option: str) -> ValueError:
+def group_sparsity_conflict(option: str) -> ValueError:
+    """Return the error for an option that cannot be combined with `group_sparsity`."""
     return ValueError(
         f"{option} belongs to the quadratic penalty, and group_sparsity replaces that with a norm, "
         "in which ratio holds in every group. Leave one of the two out."

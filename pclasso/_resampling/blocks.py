@@ -18,11 +18,11 @@ from .samples import row_codes
 _MOST_BETWEEN = 0.25
 _SMALLEST_RANGE = 5  # units in a range of a numeric covariate; a level of a factor needs two
 _FEW_VALUES = 4  # a covariate with no more distinct values is cut as a factor is
-_DIGITS = 9  # standardised values that agree to this many differ only by rounding
+_COVARIATE_DIGITS = 9  # standardised values that agree to this many differ only by rounding
 
 
 class Units(NamedTuple):
-    """Subjects or samples that may change places within their blocks."""
+    """The subjects or samples that a test permutes, and the blocks within which it does so."""
 
     residuals: Floats  # units x responses
     outcomes: Indices  # units with the same y have the same number
@@ -31,7 +31,7 @@ class Units(NamedTuple):
 
 
 def log_arrangements(blocks: Indices, kinds: Indices) -> float:
-    """The log of the number of distinct orders of `kinds` within `blocks`."""
+    """Return the log of the number of distinct orders of `kinds` within `blocks`."""
     ties = np.unique(blocks * (kinds.max() + 1) + kinds, return_counts=True)[1]
     return float(special.gammaln(np.bincount(blocks) + 1).sum() - special.gammaln(ties + 1).sum())
 
@@ -49,33 +49,40 @@ def split_blocks(units: Units, log_fewest: float) -> Units:
     smallest = max(_SMALLEST_RANGE, math.isqrt(len(blocks)))
 
     def gain(split: Indices) -> float:
-        return round(_between_squares(split, squares) * len(split), _DIGITS)
+        return round(_between_block_squares(split, squares) * len(split), _COVARIATE_DIGITS)
 
     def is_allowed(split: Indices) -> bool:
         return (
             split.max() > blocks.max()
             and log_arrangements(split, units.outcomes) >= log_fewest
-            and _between_squares(split, units.residuals)
-            <= _between_squares(units.blocks, units.residuals) + _MOST_BETWEEN * total
+            and _between_block_squares(split, units.residuals)
+            <= _between_block_squares(units.blocks, units.residuals) + _MOST_BETWEEN * total
         )
 
-    columns = [np.unique(c, return_inverse=True)[1] for c in units.covariates.round(_DIGITS).T]
+    columns = [
+        np.unique(c, return_inverse=True)[1] for c in units.covariates.round(_COVARIATE_DIGITS).T
+    ]
     indicators = [ranks for ranks in columns if ranks.max() == 1]
-    for ranks in sorted(indicators, key=lambda ranks: -gain(_cut(blocks, ranks, smallest))):
-        if is_allowed(split := _cut(blocks, ranks, smallest)):
+    for ranks in sorted(
+        indicators, key=lambda ranks: -gain(_cut_at_median(blocks, ranks, smallest))
+    ):
+        if is_allowed(split := _cut_at_median(blocks, ranks, smallest)):
             blocks = split
     numeric = [ranks for ranks in columns if ranks.max() > 1]
-    while splits := [*filter(is_allowed, (_cut(blocks, ranks, smallest) for ranks in numeric))]:
+    while splits := [
+        *filter(is_allowed, (_cut_at_median(blocks, ranks, smallest) for ranks in numeric))
+    ]:
         blocks = max(splits, key=gain)
     return units._replace(blocks=blocks)
 
 
-def _between_squares(blocks: Indices, values: Floats) -> float:
+def _between_block_squares(blocks: Indices, values: Floats) -> float:
+    """Return the sum of squares of `values` that the blocks' means explain."""
     sizes = np.bincount(blocks)
     return float(sum((np.bincount(blocks, column) ** 2 / sizes).sum() for column in values.T))
 
 
-def _cut(blocks: Indices, ranks: Indices, smallest: int) -> Indices:
+def _cut_at_median(blocks: Indices, ranks: Indices, smallest: int) -> Indices:
     """Cut each block in two near its median rank, unless a side would be too small.
 
     A side needs `smallest` units, or two if the covariate has few values.

@@ -1,13 +1,12 @@
 """`cross_validate`: choose `ratio` and lambda from held-out rows."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from .._fitting.fit import arguments_of
+from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
@@ -27,13 +26,11 @@ from .._maths.risk_sets import START, STRATUM
 from .._maths.rows import Rows
 from .._results.cross_validation import CrossValidation
 from .._runtime.notices import listing
-from .._runtime.progress import progress_bar
-from .._runtime.threads import Workers, single_threaded_blas
 from .edges import Edges
 from .fold_fits import FoldJob, fold_moments
-from .pool import Pool, read_n_jobs
-from .search import Search
-from .tally import Scores, Tally
+from .pool import open_pool, read_n_jobs
+from .search import PathSearch
+from .tally import GridScores, Tally
 
 DEFAULT_RATIOS = (0.25, 0.5, 0.75, 0.9, 0.95, 1)
 Measure = Literal["deviance", "mse", "mae", "misclassification", "auc", "concordance", "brier"]
@@ -124,10 +121,10 @@ def cross_validate(
             f"cross_validate chooses among ratios, so it takes no {name}. To try only one, "
             "pass for instance ratios=[0.9]."
         )
-    arguments = arguments_of(cross_validate, fit_options)
+    arguments = read_fit_keywords(cross_validate, fit_options)
     ratios = read_ratios(ratios, arguments.group_sparsity)
     share_spectrum = read_flag(share_spectrum, "share_spectrum")
-    folds, subjects = aligned_folds(X, y, arguments, folds, subjects)
+    folds, subjects = resolve_folds_and_subjects(X, y, arguments, folds, subjects)
     problem, source = read_problem(X, y, groups, arguments, guided=min(ratios) < 1)
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     _require_known_measure(measure, problem.options.family, source.rows)
@@ -147,26 +144,20 @@ def score_ratios(
     n_jobs: int,
     check_in: Callable[[], None] = lambda: None,
 ) -> CrossValidation:
-    """Run the cross-validation of a checked problem. `check_in` raises to stop it."""
+    """Cross-validate a checked problem over `ratios`. `check_in` raises to cancel the work."""
     options = problem.options
     family, rows = options.family, source.rows
     pooled = check_measure(measure, family, rows, splits)
-    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))  # it checks the memory
-    workers, total = Workers(check_in), (len(splits) + 1) * len(ratios) * options.n_lambdas
-    with (
-        single_threaded_blas(),
-        progress_bar(options.progress, total, "Cross-validating") as advance,
-        workers.running(min(n_jobs, os.cpu_count() or 1)),
-    ):
-        moments = fold_moments(problem, source, splits, workers.map)
+    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))  # may refuse for memory
+    total = (len(splits) + 1) * len(ratios) * options.n_lambdas
+    with open_pool(n_jobs, options.progress, total, "Cross-validating", check_in=check_in) as pool:
+        moments = fold_moments(problem, source, splits, pool.workers.map)
         whole = source.whole() if rows or not moments else moments.whole()
         fitter = Fitter(problem, whole, guided=min(ratios) < 1)
-        search = Search(
-            fitter, [fitter.penalty.strength(ratio) for ratio in ratios], workers, advance
-        )
+        search = PathSearch(fitter, [fitter.penalty.strength(ratio) for ratio in ratios], pool)
         job = FoldJob(
             problem=dataclasses.replace(
-                problem.sharing(search.paths[0].group_weights),
+                problem.with_group_weights(search.paths[0].group_weights),
                 spectrum=fitter.spectrum if share_spectrum else problem.spectrum,
             ),
             rows=rows,
@@ -180,7 +171,7 @@ def score_ratios(
         del fitter, whole
         if (count := len(search.paths[0].lambdas)) < options.n_lambdas:
             tally = Tally(rows, splits, family, (len(ratios), count))
-        scores = search.score(job, Pool(job, n_jobs, workers, advance), tally)
+        scores = search.score(job, tally)
     warn_unless_converged(search.violations(), options.tol)
     warn_if_unbounded(problem, job.unbounded, search.held)
     warn_if_ill_posed(search.ill_posed)
@@ -199,16 +190,16 @@ def score_ratios(
 
 def warn_if_on_edge(result: CrossValidation, options: Options) -> None:
     """Warn if the best score lies on the edge of the grid, and is still improving there."""
-    scores = Scores(result.scores, result.standard_errors, result._deviance)
+    scores = GridScores(result.scores, result.standard_errors, result._deviance)
     Edges(result.paths, scores, result.measure).warn_if_still_improving(
         lambdas_are_default=options.lambdas is None and not options.open_ended
     )
 
 
-def aligned_folds(
+def resolve_folds_and_subjects(
     X: Any, y: Any, arguments: Arguments, folds: Any, subjects: Any
 ) -> tuple[Any, Any]:
-    """`folds` and `subjects`, looked up in an AnnData and checked against the rows' labels."""
+    """Return `folds` and `subjects`, looked up in an AnnData and checked against row labels."""
     folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
     for name, value in (("folds", folds), ("subjects", subjects)):
         require_aligned(name, X=X, y=y, **arguments.by_row, **{name: value})
@@ -216,6 +207,7 @@ def aligned_folds(
 
 
 def read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
+    """Check `ratios`, and return them as a list, with "auto" replaced by the penalty's grid."""
     if isinstance(ratios, str):
         if ratios != "auto":
             raise TypeError(f"ratios must be numbers in (0, 1] or 'auto', not {ratios!r}.")
@@ -231,7 +223,11 @@ def check_measure(measure: Any, family: type[Family], rows: Rows | None, folds: 
     _require_known_measure(measure, family, rows)
     if rows is None:
         return False
-    if measure == "brier" and issubclass(family, Cox) and (fault := fault_of_curves(rows, folds)):
+    if (
+        measure == "brier"
+        and issubclass(family, Cox)
+        and (fault := why_no_brier_score(rows, folds))
+    ):
         raise ValueError(
             "measure='brier' scores each row's survival curve from time 0, over a range of times, "
             f"but {fault}. Use 'deviance' or 'concordance'."
@@ -240,6 +236,7 @@ def check_measure(measure: Any, family: type[Family], rows: Rows | None, folds: 
 
 
 def _require_known_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
+    """Raise unless the family has this measure, and the data allow it to be computed."""
     read_choice(measure, f"With family={family.name!r}, measure", family.measures)
     if rows is None and measure not in (choices := ("deviance", "mse")):
         raise ValueError(
@@ -248,7 +245,7 @@ def _require_known_measure(measure: Any, family: type[Family], rows: Rows | None
         )
 
 
-def fault_of_curves(rows: Rows, folds: Folds) -> str:
+def why_no_brier_score(rows: Rows, folds: Folds) -> str:
     """Return why the held-out survival curves have no Brier score, or "" if they have one."""
     counted, strata = rows.weights > 0, np.where(rows.weights > 0, rows.y[:, STRATUM], -1)
     if (rows.y[counted, START] > 0).any():
@@ -265,7 +262,7 @@ def fault_of_curves(rows: Rows, folds: Folds) -> str:
 
 
 def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> bool:
-    """Whether some fold that counts has no pair of rows to compare."""
+    """Return whether an AUC or concordance must pool the folds, as one has no comparable pair."""
     tests = [test for _, test in folds if rows.weights[test].any()]
     everyone = np.concatenate(tests)
     if not pairs_of(family, rows.y[everyone], rows.weights[everyone]).total:

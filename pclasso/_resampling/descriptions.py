@@ -1,4 +1,4 @@
-"""Describe sets: which way they move, which members lead, and which other sets are like them."""
+"""Describe each set: the direction of its effect, its top features, and the similar sets."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._maths.design import reciprocal
 from .._runtime.types import Flags, Floats, Indices, Name
-from .scores import Scores
+from .scores import ColumnScores
 
 _TOP = 5  # features; they fit in a cell of a table
 _MAJORITY = 2  # a direction needs this many times the squared score of the other
@@ -15,12 +15,16 @@ _SHARED = 0.5  # of the smaller set, which is then mostly the same evidence
 _CORRELATED = 0.9  # two such sets leave under a fifth of each other's variance unexplained
 
 
-def directions_of(
-    scores: Scores, members: Sequence[Indices], against: Sequence[str], name: Callable[[int], Name]
+def directions_and_top_features(
+    scores: ColumnScores,
+    members: Sequence[Indices],
+    against: Sequence[str],
+    name: Callable[[int], Name],
 ) -> tuple[list[str], list[str]]:
-    """Each set's direction and top features, for the response in which it stands out the most.
+    """Return each set's direction and top features, for the response it is most related to.
 
-    `against` says what a sign refers to, for the last responses: of two classes, one is enough.
+    `against` has the phrase that follows "up" or "down" for each of the last responses. Of two
+    classes, only the second has one.
     """
     residuals = scores.residuals.T[-len(against) :]
     correlations = scores.of(residuals * reciprocal(np.linalg.norm(residuals, axis=1))[:, None])
@@ -36,8 +40,8 @@ def directions_of(
     return directions, features
 
 
-def neighbours_of(scores: Scores, members: sparse.csr_array, chosen: Flags) -> list[Indices]:
-    """For each `chosen` set, the others that share its members or its course, closest first."""
+def similar_sets(scores: ColumnScores, members: sparse.csr_array, chosen: Flags) -> list[Indices]:
+    """Return, for each `chosen` set, the sets that overlap or correlate with it, closest first."""
     neighbours: list[Indices] = [np.empty(0, dtype=np.intp)] * len(chosen)
     if not len(places := np.flatnonzero(chosen)):
         return neighbours

@@ -1,17 +1,17 @@
-"""Whether a better score may lie beyond the grid of a cross-validation."""
+"""Find out whether a better score may lie beyond the grid of a cross-validation."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._fitting.grids import gain_per_leg
+from .._fitting.grids import loss_drop_per_decade
 from .._maths.measures import RANKINGS
 from .._maths.penalties import penalty_kind
 from .._results.choice import choose
 from .._results.path import Path
 from .._runtime.notices import warn
 from .._runtime.types import Floats
-from .tally import Scores
+from .tally import GridScores
 
 # A gain counts if it is this share of the best score's standard error. One held-out set gives no
 # error, and this share of the score stands in for it.
@@ -21,7 +21,7 @@ _SHARE_OF_ERROR, _USUAL_ERROR = 0.25, 0.1
 _SHARE_OF_RANGE = 1e-4
 
 
-def improving_ratios(paths: Sequence[Path], scores: Scores, measure: str) -> list[bool]:
+def improving_ratios(paths: Sequence[Path], scores: GridScores, measure: str) -> list[bool]:
     """Return whether lower lambdas may improve each ratio's own best score.
 
     Each ratio is judged alone, so that its best score does not depend on the others.
@@ -34,9 +34,9 @@ def improving_ratios(paths: Sequence[Path], scores: Scores, measure: str) -> lis
 
 
 class Edges:
-    """The choice of the rule "min", and the trends around it."""
+    """Finds the best ratio and lambda, and whether the score still improves at the grid's edge."""
 
-    def __init__(self, paths: Sequence[Path], scores: Scores, measure: str) -> None:
+    def __init__(self, paths: Sequence[Path], scores: GridScores, measure: str) -> None:
         self.paths, self.measure = paths, measure
         self.winner, self.chosen = choose(*scores, measure, "min")
         self.losses: Floats = -scores.mean if measure in RANKINGS else scores.mean
@@ -44,43 +44,49 @@ class Edges:
         self.best, error = self.losses[place], scores.errors[place]
         error = error if np.isfinite(error) else _USUAL_ERROR * abs(self.best)
         worst = np.nanmax(self.losses[:, 0], initial=self.best)
-        self.least = max(
+        self.min_gain = max(
             _SHARE_OF_ERROR * error, _SHARE_OF_RANGE * (worst - self.best), 1e-12 * abs(self.best)
         )
 
     def lower_lambdas_may_win(self) -> bool:
-        """Whether the best ratio, at its present pace, would beat its score within one more leg."""
+        """Return whether the best ratio's trend would beat its score at a tenth of the lambda."""
         lambdas, losses = self.paths[self.winner].lambdas, self.losses[self.winner]
         with np.errstate(invalid="ignore"):  # an infinite loss has no trend
-            return bool(losses[-1] - gain_per_leg(lambdas, losses) < self.best - self.least)
+            return bool(
+                losses[-1] - loss_drop_per_decade(lambdas, losses) < self.best - self.min_gain
+            )
 
     def _lambda_edge(self) -> str:
-        path, losses, i = (
-            self.paths[self.winner],
-            self.losses[self.winner],
-            self.chosen[self.winner],
-        )
+        """Return "smallest" or "largest" if the score still improves at that lambda, else ""."""
+        path, losses = self.paths[self.winner], self.losses[self.winner]
+        i = self.chosen[self.winner]
         lambdas = path.lambdas
         is_last = i == len(lambdas) - 1 and not path._at_max_features
-        if is_last and gain_per_leg(lambdas, losses) > self.least:
+        if is_last and loss_drop_per_decade(lambdas, losses) > self.min_gain:
             return "smallest"
         positive = lambdas > 0
         upwards = 1 / lambdas[positive][::-1], losses[positive][::-1]
-        if i == 0 and lambdas[0] < path.lambda_max and gain_per_leg(*upwards) > self.least:
+        if (
+            i == 0
+            and lambdas[0] < path.lambda_max
+            and loss_drop_per_decade(*upwards) > self.min_gain
+        ):
             return "largest"
         return ""
 
     def _ratio_edge(self) -> str:
+        """Return "smallest" or "largest" if the score still improves at that ratio, else ""."""
         ratios = np.array([path.ratio for path in self.paths], dtype=float)
         ours, others = ratios[self.winner], ratios != ratios[self.winner]
         if not others.any() or ratios.min() < ours < ratios.max() or ours == 1:
             return ""
         neighbour = np.argmin(np.where(others, np.abs(ratios - ours), np.inf))
-        if not self.losses[neighbour, self.chosen[neighbour]] - self.best > self.least:
+        if not self.losses[neighbour, self.chosen[neighbour]] - self.best > self.min_gain:
             return ""
         return "smallest" if ours == ratios.min() else "largest"
 
     def warn_if_still_improving(self, lambdas_are_default: bool) -> None:
+        """Warn if the score still improves at an edge, and say how to widen the grid."""
         path, edges, remedies = self.paths[self.winner], [], []
         if edge := self._lambda_edge():
             edges.append(f"the {edge} lambda tried ({path.lambdas[self.chosen[self.winner]]:.3g})")
@@ -94,7 +100,7 @@ class Edges:
             remedy = f"ratios that go {'lower' if edge == 'smallest' else 'up to 1'}"
             auto = penalty_kind(path.group_sparsity).auto_ratios
             covered = edge == "largest" or min(auto) < (path.ratio or 0)
-            remedies.append(remedy + ", as ratios='auto' does" * covered)
+            remedies.append(f"{remedy}, as ratios='auto' does" if covered else remedy)
         if edges:
             warn(
                 f"The best {self.measure} is at {' and '.join(edges)}, and is still improving "

@@ -11,15 +11,17 @@ from .._solver.objective import Objective
 from .._solver.path import Control, Start, solve_path
 from .._solver.solutions import Solution
 
-_FINEST = 1e-9  # of lambda_max: entries that are closer are tied, whatever the tolerance
+_TIED_LAMBDAS = 1e-9  # of lambda_max: entries that are closer are tied, whatever the tolerance
 
 # Lambdas are cheaper together, but those past the last entry are wasted. So batches start with this
 # many, and double up to the second.
 _FIRST_BATCH, _LARGEST_BATCH = 4, 16
 
 
-class Entries(NamedTuple):
-    groups: Flags
+class EnteredGroups(NamedTuple):
+    """The first groups to enter a path, and the KKT violations of the solutions used."""
+
+    groups: Flags  # those that entered
     lambdas: Floats  # those whose solutions were used
     violations: Floats
 
@@ -29,11 +31,11 @@ def first_to_enter(
     objective: Objective,
     start: Start,
     lambdas: Floats,
-    most: int,
+    n_groups: int,
     control: Control,
     is_too_large: Callable[[Indices], bool] = lambda indices: False,
-) -> Entries:
-    """Go down `lambdas` until `most` groups have been in the model.
+) -> EnteredGroups:
+    """Return the first `n_groups` groups to enter the model as lambda decreases.
 
     A step that lets in too many is halved. Groups that enter within the tolerance of each other are
     tied. If there is no room for them all, none counts, so the order of the groups plays no part.
@@ -43,13 +45,17 @@ def first_to_enter(
     ahead, size = lambdas[lambdas < start.lambda_max], _FIRST_BATCH
     too_low: float | None = None
     solved, violations = [], []
-    while entered.sum() < most:
+    while entered.sum() < n_groups:
         control.check_in()
         if too_low is None:
             batch, ahead, size = ahead[:size], ahead[size:], min(2 * size, _LARGEST_BATCH)
         else:
-            apart = start.lam - too_low > max(control.tol * start.lam, _FINEST * start.lambda_max)
-            batch = np.array([(start.lam + too_low) / 2] * int(apart))
+            apart = start.lam - too_low > max(
+                control.tol * start.lam, _TIED_LAMBDAS * start.lambda_max
+            )
+            if not apart:
+                break
+            batch = np.array([(start.lam + too_low) / 2])
         if not len(batch):
             break
         parts, last = list(solve_path(objective, start, batch, control)), None
@@ -58,19 +64,21 @@ def first_to_enter(
             solved.append(lam)
             violations.append(violation)
             is_over_limit = is_too_large(solution.indices)
-            if (now := entered | _groups_in(objective, solution)).sum() > most or is_over_limit:
+            if (
+                now := entered | _selected_groups(objective, solution)
+            ).sum() > n_groups or is_over_limit:
                 too_low = lam
                 break
             entered, last = now, (solution, lam)
-            if entered.sum() == most:
+            if entered.sum() == n_groups:
                 break
-        if last is not None and entered.sum() < most:
+        if last is not None and entered.sum() < n_groups:
             start = start.moved_to(objective, *last)
-    return Entries(entered, np.array(solved), np.array(violations))
+    return EnteredGroups(entered, np.array(solved), np.array(violations))
 
 
-def _groups_in(objective: Objective, solution: Solution) -> Flags:
-    """A member that is never held at 0 does not bring its group in."""
+def _selected_groups(objective: Objective, solution: Solution) -> Flags:
+    """Return the mask of the groups in which some penalised coefficient is not 0."""
     penalty, count = objective.penalty, len(objective.penalty.groups.names)
     memberships = solution.indices % penalty.shape[1]
     owners = penalty.groups.owners[memberships[penalty.penalised[memberships]]]

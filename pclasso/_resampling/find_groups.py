@@ -15,17 +15,17 @@ from .._results.found_groups import FoundGroups, are_stable, frequencies_in
 from .._runtime.notices import counted, each_warning_once, warn
 from .._runtime.progress import progress_bar
 from .._runtime.threads import single_threaded_blas
-from .competitive import Outcome, competitive_test
-from .descriptions import directions_of, neighbours_of
+from .competitive import SetTestResult, competitive_test
+from .descriptions import directions_and_top_features, similar_sets
 from .halves import FEWEST_UNITS, Halves, NoHalvesError, draw_halves, leave_one_subject_out
 from .permutations import Resamples, permutations_of
 from .pool import read_n_jobs
 from .samples import Samples, balanced_size, draw_rows, row_codes, samples_of, standardised
-from .scores import NullModel, Scores, fit_null_model
+from .scores import ColumnScores, NullModel, fit_null_model
 from .sign_flips import has_intervals, sign_flips_of
 from .stability import count_votes, read_fit_options, read_n_subsamples, stability_selection
 
-_VOTING = stability_selection.__kwdefaults__ or {}
+_STABILITY_DEFAULTS = stability_selection.__kwdefaults__ or {}
 _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advise
 # With this many permutations, a p-value of 0.05 has a standard error of 0.005. A low level gets
 # more, so that the second number of them still lie beyond it.
@@ -132,8 +132,11 @@ def find_groups(
     >>> find_groups(X, y, sets, family="binomial", n_subsamples=20).selected_groups()
     {'set 3': 'up in ill'}
     """
-    voting = {key: fit_options.pop(key, _VOTING[key]) for key in ("group_sparsity", "ungrouped")}
-    count = read_n_subsamples(fit_options.pop("n_subsamples", _VOTING["n_subsamples"]))
+    voting = {
+        key: fit_options.pop(key, _STABILITY_DEFAULTS[key])
+        for key in ("group_sparsity", "ungrouped")
+    }
+    count = read_n_subsamples(fit_options.pop("n_subsamples", _STABILITY_DEFAULTS["n_subsamples"]))
     if (n_groups := fit_options.pop("n_groups", None)) is not None:
         n_groups = read_count(n_groups, "n_groups")
     strength, given = read_fit_options(find_groups, fit_options | voting | {"family": family})
@@ -153,21 +156,23 @@ def find_groups(
     )
     with single_threaded_blas():
         samples, null, sample_notes = _samples_and_null_model(study, rng)
-        halves, notes = _halves_of(study, samples, null, count, max_false, rng)
+        halves, notes = _halves_or_reason(study, samples, null, count, max_false, rng)
         scores, resamples = _scores_and_resamples(study, samples, null, level, rng)
         tested, note = _run_test(study, samples, scores, resamples, members, level)
         stability = None
         if halves is not None:
-            most = n_groups or _votes_among(size, max_false)
+            most = n_groups or _default_n_groups(size, max_false)
             # Unused votes only make the bound safer, so our own choice needs just one to be cast.
             stability = count_votes(problem, halves, strength, most, n_jobs, (n_groups or 1) / 2)
             if stability.threshold(max_false) > 1:
-                notes.append(_warned(stability._out_of_reach(max_false)))
+                notes.append(_warn_and_return(stability._out_of_reach(max_false)))
         stable = are_stable(stability, groups.names, max_false)
         passed = stable.astype(int) + (tested.p_values <= level)
         name = ColumnFinder(groups.n_columns, problem.feature_names).name
-        directions, features = directions_of(scores, groups.members, study.against, name)
-        neighbours = neighbours_of(scores, members, passed > 0)
+        directions, features = directions_and_top_features(
+            scores, groups.members, study.against, name
+        )
+        neighbours = similar_sets(scores, members, passed > 0)
     frequencies = frequencies_in(stability, groups.names)
     order = np.lexsort((-tested.statistics, -frequencies, tested.p_values, -passed))
     ranks = np.argsort(order)
@@ -185,23 +190,28 @@ def find_groups(
     )
 
 
-def _votes_among(n_sets: int, max_false: float) -> int:
-    """The most votes that keep the threshold low. More than the default would lengthen the list."""
+def _default_n_groups(n_sets: int, max_false: float) -> int:
+    """Return the most votes per half that keep the stability threshold at 0.75 or below.
+
+    It never exceeds `stability_selection`'s default, since more votes would lengthen the list.
+    """
     room = math.floor(math.sqrt((2 * _THRESHOLD - 1) * n_sets * max_false))
-    return max(min(room, _VOTING["n_groups"], n_sets - 1), 1)
+    return max(min(room, _STABILITY_DEFAULTS["n_groups"], n_sets - 1), 1)
 
 
-def _warned(message: str) -> str:
+def _warn_and_return(message: str) -> str:
+    """Give the message as a warning, and return it for use as a note in the printout."""
     warn(message)
     return message
 
 
 def _uses_sign_flips(study: Study, samples: Samples) -> bool:
+    """Return whether the test flips signs, as it does for Cox rows with different start times."""
     return study.problem.options.family.name == "cox" and has_intervals(samples.rows.y)
 
 
 def _samples_and_null_model(study: Study, rng: Random) -> tuple[Samples, NullModel, list[str]]:
-    """The samples, their fit to the covariates, and what the printout says of them."""
+    """Return the samples, their fit to the covariates, and notes for the printout."""
     samples = samples_of(study)
     null = fit_null_model(study.problem, samples.rows, study.covariates)
     if not samples.are_means:
@@ -222,10 +232,10 @@ def _samples_and_null_model(study: Study, rng: Random) -> tuple[Samples, NullMod
     return samples, null, [note]
 
 
-def _halves_of(
+def _halves_or_reason(
     study: Study, samples: Samples, null: NullModel, count: int, max_false: float, rng: Random
 ) -> tuple[Halves | None, list[str]]:
-    """The halves, or why there are none."""
+    """Return the half-samples, or None if there can be none, and notes for the printout."""
     size = len(study.problem.groups.names)
     if not null.residuals.any():
         reason = "y is constant, or the covariates explain all of it."
@@ -238,13 +248,13 @@ def _halves_of(
             return _split_subjects(study, samples, count, rng)
         except NoHalvesError as error:
             reason = str(error)
-    return None, [_warned(f"Stability selection is left out. {reason}")]
+    return None, [_warn_and_return(f"Stability selection is left out. {reason}")]
 
 
 def _split_subjects(
     study: Study, samples: Samples, count: int, rng: Random
 ) -> tuple[Halves, list[str]]:
-    """Halves of the samples, which keep each subject whole."""
+    """Return half-samples that keep each subject whole, and notes for the printout."""
     n_samples = np.bincount(samples.subjects)
     n_rows = np.bincount(samples.subjects, samples.sizes)
     if (
@@ -276,20 +286,20 @@ def _split_subjects(
 
 def _scores_and_resamples(
     study: Study, samples: Samples, null: NullModel, level: float, rng: Random
-) -> tuple[Scores, Resamples]:
-    """The columns' scores, and the residuals on which the test evaluates them."""
+) -> tuple[ColumnScores, Resamples]:
+    """Return the columns' scores, and the permuted or sign-flipped residuals for the test."""
     X, y = samples.rows.X, samples.rows.y
     covariates, most = standardised(X, study.covariates), max(_PERMUTATIONS, _BEYOND / level)
     is_survival = study.problem.options.family.name == "cox"
     strata = row_codes(y[:, STRATUM] if is_survival else np.zeros(len(y)))
     noun = "row" if study.subjects is None else "whole subject"
     if _uses_sign_flips(study, samples) and null.residuals.any():
-        scores = Scores(X, null.residuals, covariates, strata, None, study.usable)
+        scores = ColumnScores(X, null.residuals, covariates, strata, None, study.usable)
         return scores, sign_flips_of(
             samples, null.eta, covariates, noun=noun, most=math.ceil(most), rng=rng
         )
     nested = samples.subjects if samples.n_subjects < len(y) else None
-    scores = Scores(X, null.residuals, covariates, strata, nested, study.usable)
+    scores = ColumnScores(X, null.residuals, covariates, strata, nested, study.usable)
     return scores, permutations_of(
         samples,
         scores.residuals,
@@ -305,18 +315,18 @@ def _scores_and_resamples(
 def _run_test(
     study: Study,
     samples: Samples,
-    scores: Scores,
+    scores: ColumnScores,
     resamples: Resamples,
     members: sparse.csr_array,
     level: float,
-) -> tuple[Outcome, str]:
-    """The test's outcome, and what the printout says of it."""
+) -> tuple[SetTestResult, str]:
+    """Run the permutation test, and return its result and a note for the printout."""
     with progress_bar(
         study.problem.options.progress, resamples.total, "Permuting", "permutation"
     ) as advance:
         tested = competitive_test(scores, members, resamples, advance)
     if np.isnan(tested.p_values).all():
-        return tested, _warned(
+        return tested, _warn_and_return(
             f"The permutation test is left out. No {resamples.method} of {resamples.units} change "
             "how any set compares with the other columns: those are too few, or the covariates "
             "leave nothing of y or of X."
@@ -324,13 +334,13 @@ def _run_test(
     kind = "distinct" if resamples.is_complete else "random"
     used = f"{resamples.total:,} {kind} {resamples.method} of {resamples.units}"
     if tested.least <= level:
-        return tested, f"Test: {'all ' * resamples.is_complete}{used}."
+        return tested, f"Test: all {used}." if resamples.is_complete else f"Test: {used}."
     if study.subjects is not None and (n_subjects := samples.n_subjects) <= 2:
-        return tested._replace(p_values=np.full_like(tested.p_values, np.nan)), _warned(
+        return tested._replace(p_values=np.full_like(tested.p_values, np.nan)), _warn_and_return(
             f"The permutation test is left out. With only {counted(n_subjects, 'subject')} there "
             "is no p-value, however many rows each sample has. It takes more subjects."
         )
-    return tested, _warned(
+    return tested, _warn_and_return(
         f"No set can be significant at level={level:g}: with only {used}, no p-value is below "
         f"{tested.least:.3g}. It takes more {'rows' if study.subjects is None else 'subjects'}."
     )

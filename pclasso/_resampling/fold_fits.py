@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fitting.fitter import End, fitter_of_part
+from .._fitting.fitter import WarmStart, make_fold_fitter
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._inputs.sources import Mapper, Source
@@ -25,13 +25,15 @@ from .._runtime.types import Floats, Indices
 
 
 class FoldTask(NamedTuple):
+    """The index of one fold, and the lambdas at which to fit it."""
+
     fold: int
     lambdas: Floats  # ratios x lambdas
-    after: Sequence[End | None]  # where each ratio's path goes on from
+    warm_starts: Sequence[WarmStart | None]  # for each ratio; None starts at lambda_max
 
 
-class Outcome(NamedTuple):
-    """One fold's results. Arrays begin with the axes ratios x lambdas."""
+class FoldResult(NamedTuple):
+    """One fold's scores and predictions. Arrays begin with the axes ratios x lambdas."""
 
     violations: Floats
     weight: float  # of the held-out rows
@@ -39,14 +41,14 @@ class Outcome(NamedTuple):
     eta: Floats | None = None  # for the held-out rows
     centred_eta: Floats | None = None  # less the training rows' mean, when folds are pooled
     deviance: Floats | None = None  # for breaking ties
-    ends: Sequence[End | None] = ()
+    warm_starts: Sequence[WarmStart | None] = ()
     held: Collection[int] = ()  # the columns that had no finite optimum in this fold alone
     events: float = 0.0  # the weight of the held-out events, if the score is a Cox deviance
 
 
 @dataclass(frozen=True, eq=False)
 class FoldJob:
-    """Everything that any fold needs."""
+    """The data and options that all folds of a cross-validation share."""
 
     problem: Problem
     rows: Rows | None  # None if only the moments are in memory
@@ -62,58 +64,73 @@ class FoldJob:
 
     def run(
         self, task: FoldTask, check_in: Callable[[], None], advance: Callable[..., object]
-    ) -> Outcome:
+    ) -> FoldResult:
+        """Fit every ratio's path to one fold's training rows, and score it on the others."""
         data = training_data(self.rows, self.moments, self.folds, task.fold)
-        fitter, held = fitter_of_part(self.problem, data, self.strengths, self.unbounded, check_in)
+        fitter, held = make_fold_fitter(
+            self.problem, data, self.strengths, self.unbounded, check_in
+        )
         del data
-        legs = [
-            fitter.solve(strength, lambdas, after, check_in, advance)
-            for strength, lambdas, after in zip(self.strengths, *task[1:], strict=True)
+        solved = [
+            fitter.solve(strength, lambdas, start, check_in, advance)
+            for strength, lambdas, start in zip(
+                self.strengths, task.lambdas, task.warm_starts, strict=True
+            )
         ]
         del fitter
-        ends = [leg.end for leg in legs] if self.problem.options.open_ended else []
-        return self._score(task.fold, [leg.path for leg in legs])._replace(ends=ends, held=held)
+        result = self._score(task.fold, [path for path, _ in solved])._replace(held=held)
+        if self.problem.options.open_ended:
+            return result._replace(warm_starts=[start for _, start in solved])
+        return result
 
-    def _score(self, k: int, paths: list[Path]) -> Outcome:
+    def _score(self, k: int, paths: list[Path]) -> FoldResult:
+        """Score the paths on fold k's held-out rows, or on their moments for a Dask array."""
         violations = np.array([path.kkt_violation for path in paths])
         if self.rows is not None and self.folds is not None:
             return self._score_rows(paths, violations, self.rows, self.folds[k])
         assert self.moments is not None
         if not (held_out := self.moments.blocks[k]).n_rows:
-            return Outcome(violations, 0.0)
+            return FoldResult(violations, 0.0)
         errors = [held_out.squared_error(path.coef, path.intercept) for path in paths]
-        return Outcome(violations, held_out.weight, np.array(errors))
+        return FoldResult(violations, held_out.weight, np.array(errors))
 
     def _score_rows(
         self, paths: list[Path], violations: Floats, rows: Rows, split: Split
-    ) -> Outcome:
+    ) -> FoldResult:
+        """Predict the held-out rows of `split` with each path, and score the predictions."""
         (train, test), family = split, self.problem.options.family
-        averaged, weight = (
-            self.problem.encoding.with_unseen_levels_averaged,
-            rows.weights[test].sum(),
-        )
-        held_out, everyone = averaged(rows.take(test), rows, train), None
+        averaged = self.problem.encoding.with_unseen_levels_averaged
+        weight = rows.weights[test].sum()
+        held_out, eta_of_all_rows = averaged(rows.take(test), rows, train), None
         if issubclass(family, Cox) and weight:
-            everyone = link_of(paths, averaged(rows, rows, train))
-        eta = link_of(paths, held_out) if everyone is None else everyone[..., test]
+            eta_of_all_rows = linear_predictors(paths, averaged(rows, rows, train))
+        eta = (
+            linear_predictors(paths, held_out)
+            if eta_of_all_rows is None
+            else eta_of_all_rows[..., test]
+        )
 
         def scored(measure: str) -> Floats:
-            if everyone is not None and measure == "deviance":
-                return added_partial_deviance(family, rows.y, rows.weights, everyone, train, test)
-            if everyone is not None and measure == "brier":
+            if eta_of_all_rows is not None and measure == "deviance":
+                return added_partial_deviance(
+                    family, rows.y, rows.weights, eta_of_all_rows, train, test
+                )
+            if eta_of_all_rows is not None and measure == "brier":
                 return _brier_scores(paths, rows, split, eta)
             y, weights = held_out.y, held_out.weights
             return np.array([score_rows(measure, family, y, weights, e) for e in eta])
 
-        return Outcome(
+        events = event_weight(family, held_out.y, held_out.weights)
+        return FoldResult(
             violations,
             float(weight),
             scores=scored(self.measure) if weight and not self.pooled else None,
             eta=eta,
-            centred_eta=link_of(paths, held_out, _mean_row(rows, train)) if self.pooled else None,
+            centred_eta=linear_predictors(paths, held_out, _mean_row(rows, train))
+            if self.pooled
+            else None,
             deviance=scored("deviance") if weight and self.measure in COUNTING else None,
-            events=event_weight(family, held_out.y, held_out.weights)
-            * (self.measure == "deviance"),
+            events=events if self.measure == "deviance" else 0.0,
         )
 
 
@@ -131,6 +148,7 @@ def fold_moments(
 def training_data(
     rows: Rows | None, moments: MomentBlocks | None, folds: Folds | None, k: int
 ) -> Rows | Moments:
+    """Return fold k's training data: their moments if there are any, or else the rows."""
     if moments is not None:
         return moments.without(k)
     assert rows is not None and folds is not None
@@ -138,14 +156,12 @@ def training_data(
 
 
 def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> Floats:
-    """`eta` is the held-out rows'."""
+    """Return a Cox fold's integrated Brier scores, from the held-out rows' `eta`."""
     counted = rows.weights > 0
     (train, test), times = split, brier_times(rows.y[counted], rows.weights[counted])
     inverse, scores = inverse_censoring(rows.y[train], rows.weights[train]), np.empty(eta.shape[:2])
-    brier, strata = (
-        BrierScore(rows.y[test], rows.weights[test], times, inverse),
-        rows.y[test, STRATUM],
-    )
+    brier = BrierScore(rows.y[test], rows.weights[test], times, inverse)
+    strata = rows.y[test, STRATUM]
     for r, i in np.ndindex(scores.shape):
         baseline = paths[r]._baseline
         assert baseline is not None
@@ -154,12 +170,16 @@ def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> F
 
 
 def _mean_row(rows: Rows, chosen: Indices) -> Floats:
+    """Return the weighted mean of the `chosen` rows of X."""
     shares = np.bincount(chosen, rows.weights[chosen], len(rows.weights))
     return (shares / shares.sum()) @ rows.X
 
 
-def link_of(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
-    """Ratios x lambdas (x classes) x rows. An `origin` is the row whose link is 0."""
+def linear_predictors(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
+    """Return the paths' linear predictors, as ratios x lambdas (x classes) x rows.
+
+    If a row of X is given as `origin`, the intercepts are replaced so that it predicts 0.
+    """
     eta = np.empty((len(paths), len(paths[0].lambdas), *rows.offset.T.shape))
     for target, path in zip(eta, paths, strict=True):
         coef = column_coef(path)

@@ -1,4 +1,4 @@
-"""Split the rows into complementary halves, again and again."""
+"""Draw random splits of the rows into complementary halves."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from .._runtime.notices import counted
 from .._runtime.types import Indices
 
 # A Dask array is read once, into the moments of this many blocks. They halve in 92,378 ways.
-_BLOCKS = 20
+_DASK_BLOCKS = 20
 FEWEST_UNITS = 4  # rows or subjects; a half needs two for anything to vary
 
 
@@ -24,23 +24,25 @@ class NoHalvesError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Halves:
-    """Halves 2k and 2k + 1 are the two sides of split k."""
+    """The data and its splits into half-samples. Halves 2k and 2k + 1 make up split k."""
 
     data: Rows | MomentBlocks
     sides: Indices  # splits x rows or blocks, each 0 or 1
 
     def members(self, half: int) -> Indices:
+        """Return the indices of the rows, or blocks of rows, in this half."""
         return np.flatnonzero(self.sides[half // 2] == half % 2)
 
     def __getitem__(self, half: int) -> Rows | Moments:
         return self.data.take(self.members(half))
 
     def whole(self) -> Rows | Moments:
+        """Return the data of all rows."""
         return self.data.whole()
 
 
 def leave_one_subject_out(rows: Rows, source: Source, subjects: Indices) -> Halves:
-    """Every split of two or three subjects into one and the rest. `source` checks the `rows`."""
+    """Return every split of two or three subjects into one subject and the rest."""
     labels = np.unique(subjects[rows.weights > 0])
     alone = labels[:1] if len(labels) == 2 else labels
     halves = Halves(rows, (subjects == alone[:, None]).astype(np.intp))
@@ -49,11 +51,12 @@ def leave_one_subject_out(rows: Rows, source: Source, subjects: Indices) -> Halv
 
 
 def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Random) -> Halves:
+    """Return `count` random half-samples in complementary pairs, keeping subjects whole."""
     n, balance = source.shape[0], source.balance()
     usable, noun = count_units(n, balance, subjects), "rows" if subjects is None else "subjects"
     data: Rows | MomentBlocks | None = source.rows
     if data is None:
-        blocks = source.blocks(dealt(min(_BLOCKS, usable), n, None, rng, subjects))
+        blocks = source.blocks(dealt(min(_DASK_BLOCKS, usable), n, None, rng, subjects))
         assert blocks is not None
         data, subjects = MomentBlocks([block for block in blocks.blocks if block.n_rows]), None
         n = usable = len(data.blocks)
@@ -72,6 +75,7 @@ def draw_halves(count: int, source: Source, subjects: Indices | None, rng: Rando
 
 
 def _require_fittable(halves: Halves, count: int, source: Source, noun: str) -> None:
+    """Raise if one of the first `count` halves cannot be fitted, as when it lacks a class."""
     for half in range(count):
         if fault := source.fault_of(halves.members(half)):
             raise NoHalvesError(

@@ -14,7 +14,7 @@ from .blocks import Units, log_arrangements, split_blocks
 from .samples import Samples, averaging_matrix, row_codes, standardised
 
 _DRAWN_AT_ONCE = 32
-_DIGITS = 10  # residuals that agree to this many differ only by rounding
+_RESIDUAL_DIGITS = 10  # residuals that agree to this many differ only by rounding
 
 
 class Resamples(NamedTuple):
@@ -39,7 +39,7 @@ def permutations_of(
     most: int,
     rng: Random,
 ) -> Resamples:
-    """Every distinct permutation, or `most` random ones if there are more.
+    """Return every distinct permutation of the residuals, or `most` random ones if too many.
 
     The `covariates` narrow the permutations while `fewest` arrangements of y remain. `noun` is the
     word for a subject.
@@ -56,7 +56,7 @@ def permutations_of(
     if is_nested := n_subjects < len(subjects):
         values = np.vstack([values, within.residuals])
         blocks = np.append(blocks, within.blocks + blocks.max() + 1)
-    rounded = np.round(values / (np.abs(values).max() or 1), _DIGITS)
+    rounded = np.round(values / (np.abs(values).max() or 1), _RESIDUAL_DIGITS)
     table = np.column_stack([blocks, rounded + 0.0])  # adding 0 turns -0.0 into 0.0
     kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()  # in order of their blocks
     log_count = log_arrangements(blocks, kinds)
@@ -69,27 +69,33 @@ def permutations_of(
         return permuted[:, subjects] + (permuted[:, n_subjects:] if is_nested else 0)
 
     effective = _log_count_of_nested(between, within) if is_nested else _log_count(between)
-    moved = [counted(n_subjects, noun)] * (_log_count(between) > 0 or not is_nested)
-    moved += [f"samples within {counted(int((np.bincount(subjects) > 1).sum()), 'subject')}"] * (
-        is_nested
-    )
-    limits = ["strata"] * bool(strata.any())
-    limits += ["blocks of similar " + ("subjects" if noun != "row" else "rows")] * bool(
-        between.blocks.max() + within.blocks.max() > n_blocks and total > 1
-    )
-    units = " and of ".join(moved) + f", within {' and '.join(limits)}" * bool(limits)
+    moved, limits = [], []
+    if _log_count(between) > 0 or not is_nested:
+        moved.append(counted(n_subjects, noun))
+    if is_nested:
+        n_repeated = int((np.bincount(subjects) > 1).sum())
+        moved.append(f"samples within {counted(n_repeated, 'subject')}")
+    if strata.any():
+        limits.append("strata")
+    if between.blocks.max() + within.blocks.max() > n_blocks and total > 1:
+        limits.append("blocks of similar " + ("rows" if noun == "row" else "subjects"))
+    units = " and of ".join(moved)
+    if limits:
+        units += f", within {' and '.join(limits)}"
     return Resamples(draw, total, is_complete, effective, "permutations", units)
 
 
 def _units_of(
     samples: Samples, residuals: Floats, covariates: Floats, strata: Indices
 ) -> tuple[Units, Units]:
-    """The subjects with their mean residuals, and the samples with their deviations from those."""
+    """Return the subjects with their mean residuals, and the samples with their deviations."""
     rows, subjects = samples.rows, samples.subjects
     mean, outcomes = averaging_matrix(subjects), row_codes(rows.y)
     # These can change the spread of X and of the residuals too.
     others = np.column_stack([rows.weights, rows.offset, np.bincount(subjects)[subjects]])
-    others = others[:, np.ptp(others, axis=0) > 10.0**-_DIGITS * np.abs(others).max(axis=0)]
+    others = others[
+        :, np.ptp(others, axis=0) > 10.0**-_RESIDUAL_DIGITS * np.abs(others).max(axis=0)
+    ]
     covariates = np.column_stack([covariates, standardised(others, np.arange(others.shape[1]))])
     means = mean @ residuals
     between = Units(
@@ -109,11 +115,12 @@ def _set_codes(values: Indices, subjects: Indices) -> Indices:
 
 
 def _log_count(units: Units) -> float:
+    """Return the log of the number of distinct permutations of the units' outcomes."""
     return log_arrangements(units.blocks, units.outcomes)
 
 
 def _log_count_of_nested(between: Units, within: Units) -> float:
-    """The log of the number of arrangements that differ by much, if subjects repeat.
+    """Return the log of the number of clearly different permutations, if subjects repeat.
 
     Permutations that agree in either part resemble each other, so only the part with more patterns
     of signs counts. A part with less than half of the sum of squares counts in proportion.
@@ -130,7 +137,7 @@ def _log_count_of_nested(between: Units, within: Units) -> float:
 
 
 def _random_orders(blocks: Indices, rng: Random) -> Iterator[Indices]:
-    """The observed order, and then random orders within the blocks, without end."""
+    """Yield the observed order, and then random orders within the blocks, without end."""
     places, observed = np.argsort(np.argsort(blocks, kind="stable")), np.arange(len(blocks))
     blocks = blocks.astype(np.min_scalar_type(blocks.max()))  # small integers sort faster
     yield observed
@@ -141,7 +148,7 @@ def _random_orders(blocks: Indices, rng: Random) -> Iterator[Indices]:
 
 
 def _distinct_orders(blocks: Indices, kinds: Indices) -> Iterator[Indices]:
-    """Units of one kind are in one block and have one residual, so their order is immaterial."""
+    """Yield every order within the blocks, counting units of one kind as identical."""
     by_kind = np.argsort(kinds, kind="stable")
     choices = [
         _partitions(units.tolist(), np.unique(kinds[units], return_counts=True)[1].tolist())
@@ -152,7 +159,7 @@ def _distinct_orders(blocks: Indices, kinds: Indices) -> Iterator[Indices]:
 
 
 def _partitions(places: list[int], sizes: list[int]) -> Iterator[list[int]]:
-    """Every way to divide `places` into subsets of these sizes, the given order first."""
+    """Yield every way to divide `places` into subsets of these sizes, the given order first."""
     if len(sizes) == 1:
         yield places
         return

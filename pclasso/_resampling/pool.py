@@ -1,30 +1,37 @@
 """Run the tasks of a resampling on threads, processes or a Dask cluster."""
 
 import numbers
+import os
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
 
+from .._runtime.progress import progress_bar
 from .._runtime.speed import SPEED
 from .._runtime.threads import Workers, single_threaded_blas, thread_budget
 
 Task = TypeVar("Task", contravariant=True)
 Result = TypeVar("Result", covariant=True)
 
-_FIXED_ROWS = 200  # an update costs as much besides its column as this many rows do
+_FIXED_ROWS = 200  # the fixed cost of one coordinate update, as a number of rows
 
 
 class Job(Protocol[Task, Result]):
-    """Everything that any task needs. It can be pickled, and no task changes it."""
+    """The data that all tasks share, with a method that runs one task.
+
+    A job can be pickled and hashed, and no task changes it.
+    """
 
     def run(
         self, task: Task, check_in: Callable[[], None], advance: Callable[..., object]
-    ) -> Result: ...
+    ) -> Result:
+        """Run one task. `check_in` raises to cancel it, and `advance` moves the progress bar."""
 
 
 def read_n_jobs(n_jobs: Any, n_rows: int, n_coefficients: int) -> int:
+    """Check `n_jobs`, and return the number of workers. A small problem gets 1 by default."""
     import joblib
 
     backend, configured = joblib.parallel.get_active_backend()
@@ -37,52 +44,77 @@ def read_n_jobs(n_jobs: Any, n_rows: int, n_coefficients: int) -> int:
     return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(int(n_jobs))
 
 
-class Pool(Generic[Task, Result]):
-    """Runs one job's tasks on `workers`, unless joblib is set to use processes."""
+class Pool:
+    """Runs tasks on the threads of `workers`, unless joblib is set to use processes or Dask."""
 
-    def __init__(
-        self, job: Job[Task, Result], n_jobs: int, workers: Workers, advance: Callable[..., object]
-    ) -> None:
+    def __init__(self, n_jobs: int, workers: Workers, advance: Callable[..., object]) -> None:
         import joblib
 
-        self.job, self.n_jobs, self.workers, self.advance = job, n_jobs, workers, advance
+        self.n_jobs, self.workers, self.advance = n_jobs, workers, advance
         self.backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+        self._sent: dict[Job[Any, Any], Any] = {}  # the future of each job that is on the cluster
 
-    def map(self, tasks: Sequence[Task], steps: int) -> Iterator[Result]:
-        """The results, in order. Each task is worth `steps` of progress."""
+    def map(self, job: Job[Task, Result], tasks: Sequence[Task], steps: int) -> Iterator[Result]:
+        """Yield the result of each task, in order. Each task is worth `steps` of progress."""
         import joblib
 
-        job, workers, backend = self.job, self.workers, self.backend
+        workers, backend = self.workers, self.backend
         if self.n_jobs == 1:
             yield from (job.run(task, workers.check_in, self.advance) for task in tasks)
         elif getattr(backend, "supports_sharedmem", False):
-            begun = [
+            pending = [
                 workers.submit(job.run, task, workers.check_in, self.advance) for task in tasks
             ]
-            yield from map(workers.wait, begun)
+            yield from map(workers.wait, pending)
         else:
-            lazily = "generator" if getattr(backend, "supports_return_generator", False) else "list"
-            parallel = joblib.Parallel(self.n_jobs, batch_size=1, return_as=lazily)
-            handle = self._handle
-            for result in parallel(joblib.delayed(_run_elsewhere)(handle, task) for task in tasks):
+            return_as = (
+                "generator" if getattr(backend, "supports_return_generator", False) else "list"
+            )
+            parallel = joblib.Parallel(self.n_jobs, batch_size=1, return_as=return_as)
+            handle = self._send(job)
+            for result in parallel(
+                joblib.delayed(_run_in_other_process)(handle, task) for task in tasks
+            ):
                 self.advance(steps)
                 yield result
 
-    @cached_property
-    def _handle(self) -> Any:
-        """On a cluster, the job as a task's result, which can be remade if its workers die."""
+    def _send(self, job: Job[Task, Result]) -> Any:
+        """Send the job to a Dask cluster once, and return its future. Else return the job."""
         if not hasattr(self.backend, "client"):
-            return self.job
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            key = f"pclasso-data-{uuid.uuid4().hex}"
-            return self.backend.client.submit(_unchanged, self.job, key=key)
+            return job
+        if job not in self._sent:
+            # As the result of a task, the job can be made again if the workers that hold it die.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                key = f"pclasso-data-{uuid.uuid4().hex}"
+                self._sent[job] = self.backend.client.submit(_identity, job, key=key)
+        return self._sent[job]
 
 
-def _run_elsewhere(job: Job[Task, Result], task: Task) -> Result:
+@contextmanager
+def open_pool(
+    n_jobs: int,
+    progress: bool | str,
+    total: int,
+    label: str,
+    unit: str = "lambda",
+    check_in: Callable[[], None] = lambda: None,
+) -> Iterator[Pool]:
+    """Yield a pool of `n_jobs` workers, with BLAS on one thread and a bar of `total` steps."""
+    workers = Workers(check_in)
+    with (
+        single_threaded_blas(),
+        progress_bar(progress, total, label, unit) as advance,
+        workers.running(min(n_jobs, os.cpu_count() or 1)),
+    ):
+        yield Pool(n_jobs, workers, advance)
+
+
+def _run_in_other_process(job: Job[Task, Result], task: Task) -> Result:
+    """Run one task in a worker process, with BLAS on one thread and no progress bar."""
     with single_threaded_blas():
         return job.run(task, lambda: None, lambda count=1: None)
 
 
-def _unchanged(job: Job[Task, Result]) -> Job[Task, Result]:
+def _identity(job: Job[Task, Result]) -> Job[Task, Result]:
     return job

@@ -26,7 +26,7 @@ _CHANCE_Z, _NOISE_SHARE = 2.5, 0.1
 
 
 class Samples(NamedTuple):
-    """One row for each sample. Without subjects, each row is a sample and a subject."""
+    """The data with one row for each sample. Without subjects, each row is its own sample."""
 
     rows: Rows  # the weights are positive and sum to 1
     subjects: Indices  # of each sample, as 0, 1, 2, ...
@@ -38,10 +38,12 @@ class Samples(NamedTuple):
 
     @property
     def sizes(self) -> Indices:
+        """The number of the study's rows in each sample."""
         return np.bincount(self.of_rows)
 
     @property
     def are_means(self) -> bool:
+        """Whether some sample is the mean of several rows."""
         return len(self.subjects) < len(self.of_rows)
 
 
@@ -53,14 +55,14 @@ def row_codes(values: Floats | Indices) -> Indices:
 
 
 def averaging_matrix(labels: Indices, weights: Floats | None = None) -> sparse.csr_array:
-    """The labels x rows matrix that takes the weighted mean of the rows with each label."""
+    """Return the labels x rows matrix that takes the weighted mean of each label's rows."""
     weights = np.ones(len(labels)) if weights is None else weights
     shares = weights / np.bincount(labels, weights)[labels]
     return sparse.csr_array((shares, (labels, np.arange(len(labels)))))
 
 
 def standardised(X: Matrix, columns: Indices, weights: Floats | None = None) -> Floats:
-    """These columns of X as a dense array, with mean 0 and variance 1 unless they are constant."""
+    """Return these columns of X as a dense array, with mean 0 and, unless constant, variance 1."""
     n = X.shape[0]
     if not len(columns):
         return np.empty((n, 0))
@@ -70,13 +72,13 @@ def standardised(X: Matrix, columns: Indices, weights: Floats | None = None) -> 
 
 
 def orthonormal_basis(columns: Floats) -> Floats:
-    """A basis of what is more than rounding in these columns, whose scale is that of 1."""
+    """Return an orthonormal basis of these standardised columns, ignoring rounding error."""
     basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return basis[:, sizes > NEGLIGIBLE * np.sqrt(len(columns))]
 
 
 def samples_of(study: Study, included: Floats | float = 1.0) -> Samples:
-    """Average the rows of each sample. Those for which `included` is 0 stay out of the means."""
+    """Return the mean of each sample's rows, leaving out the rows where `included` is 0."""
     rows = study.rows.weighted()
     n = len(rows.y)
     if study.subjects is None:
@@ -96,7 +98,7 @@ def samples_of(study: Study, included: Floats | float = 1.0) -> Samples:
 def _adjusted_means(
     rows: Rows, of_rows: Indices, mean: sparse.csr_array, covariates: Indices
 ) -> Matrix:
-    """The samples' means of X, adjusted for the covariates that vary mainly within samples.
+    """Return the samples' means of X, adjusted for covariates that vary mainly within samples.
 
     The columns of such covariates become 0, so that they cost no degrees of freedom afterwards.
     """
@@ -131,7 +133,7 @@ def _adjusted_means(
 def _split_covariates(
     rows: Rows, of_rows: Indices, centring: sparse.csr_array, covariates: Indices
 ) -> tuple[Floats, Floats, Indices]:
-    """Split the span of the covariates that are not constant in every sample.
+    """Split the covariates into combinations that vary within samples and between samples.
 
     Returns the combinations that vary mainly within samples, those that vary mainly between them,
     and the columns of X that they replace. An offset that varies within samples counts as such a
@@ -159,7 +161,7 @@ def _split_covariates(
 
 
 def balanced_size(samples: Samples, residuals: Floats) -> int:
-    """The most rows that a sample may average, if the noise of its mean is to be unrelated to y.
+    """Return the most rows that a sample may average if its noise is to be unrelated to y.
 
     Means of few rows are noisy. If they gather at some values of y, the samples are not
     exchangeable. Swapping the two samples of a pair is exact whatever their sizes.
@@ -171,15 +173,15 @@ def balanced_size(samples: Samples, residuals: Floats) -> int:
     for size in np.unique(samples.sizes)[::-1]:
         noise = 1 / np.minimum(samples.sizes, size)
         if not (
-            _goes_with(by_subject @ noise, means, floor)
-            or _goes_with(noise[has_three], deviations[has_three], floor)
+            _depends_on_residuals(by_subject @ noise, means, floor)
+            or _depends_on_residuals(noise[has_three], deviations[has_three], floor)
         ):
             break
     return int(size)
 
 
-def _goes_with(noise: Floats, residuals: Floats, floor: float) -> bool:
-    """Whether `noise` changes with the residuals or their size, beyond chance and by enough."""
+def _depends_on_residuals(noise: Floats, residuals: Floats, floor: float) -> bool:
+    """Return whether `noise` correlates clearly with the residuals or with their size."""
     if len(noise) < 3 or np.ptp(noise) <= NEGLIGIBLE * noise.max():
         return False
     table = np.column_stack([residuals, np.linalg.norm(residuals - residuals.mean(axis=0), axis=1)])
@@ -190,7 +192,7 @@ def _goes_with(noise: Floats, residuals: Floats, floor: float) -> bool:
 
 
 def draw_rows(of_rows: Indices, size: int, rng: Random) -> Floats:
-    """1 for a random `size` rows of each sample, or for all that it has, and 0 for the others."""
+    """Return 1 for up to `size` random rows of each sample, and 0 for the other rows."""
     order = np.lexsort((rng.random(len(of_rows)), of_rows))
     ranks = np.argsort(order) - np.searchsorted(of_rows[order], of_rows)
     return 1.0 * (ranks < size)

@@ -1,4 +1,4 @@
-"""Each column's score against the null model, from which sets are tested and described."""
+"""Compute each column's score statistic against the null model, to test and describe sets."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ _BATCH, _MOST_WORK = 64, 500_000_000
 
 
 class NullModel(NamedTuple):
-    """The fit to the covariates alone."""
+    """The residuals and linear predictor of the fit to the covariates alone."""
 
     residuals: Floats  # rows x responses, times the weights; all 0 if the fit is perfect
     eta: Floats  # the linear predictor, with the offset
@@ -31,7 +31,7 @@ class NullModel(NamedTuple):
 
 @interruptible()
 def fit_null_model(problem: Problem, rows: Rows, covariates: Indices) -> NullModel:
-    """Fit y to these columns. The `rows` have positive weights that sum to 1."""
+    """Fit y to the `covariates` alone. The `rows` have positive weights that sum to 1."""
     if problem.options.family.quadratic:  # a Fitter may keep only the moments of the rows
         root, y = np.sqrt(rows.weights)[:, None], (rows.y - rows.offset).reshape(len(rows.y), -1)
         y = y - y[0]
@@ -41,20 +41,20 @@ def fit_null_model(problem: Problem, rows: Rows, covariates: Indices) -> NullMod
         residuals = root * left * (linalg.norm(left) > NEGLIGIBLE * linalg.norm(y))
         return NullModel(residuals, rows.y - (left / root).reshape(rows.y.shape))
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
-    fitter = Fitter(problem.holding(others), rows, guided=False, shown=False)
+    fitter = Fitter(problem.with_zero_coefficients(others), rows, guided=False, user_facing=False)
     objective = fitter.objective(Strength(1.0, 0.0))
     point = find_start(objective, problem.options.max_iter, lambda: None).point
-    residuals = point.residual.reshape(-1, len(rows.weights)).T * leaves_anything(objective, point)
+    residuals = point.residual.reshape(-1, len(rows.weights)).T * has_residuals(objective, point)
     return NullModel(residuals, point.eta)
 
 
-def leaves_anything(objective: Objective, point: Point) -> bool:
-    """Whether a fit falls short of being perfect, as one that separates all outcomes is."""
+def has_residuals(objective: Objective, point: Point) -> bool:
+    """Return whether the fit is not perfect. One that separates all outcomes is perfect."""
     return bool(np.abs(point.residual).sum() > NEGLIGIBLE * objective.family.residual_unit)
 
 
-class Scores:
-    """Products of residuals with the columns of X, after strata and covariates are regressed out.
+class ColumnScores:
+    """Computes products of residuals with X's columns, adjusted for strata and covariates.
 
     The columns are standardised but never weighted: a weight moves with its response, and a test is
     exact only if nothing that stays in place depends on what moves.
@@ -102,21 +102,22 @@ class Scores:
         self._scale = reciprocal(np.sqrt(n * np.where(self.tested, variance, 0)))
 
     def batches(self, vectors: Any) -> Iterator[Any]:
+        """Yield the rows of `vectors` in batches that are small enough for one product with X."""
         return (vectors[i : i + self._batch] for i in range(0, vectors.shape[0], self._batch))
 
     def of(self, vectors: Floats) -> Floats:
-        """Vectors x columns, from a row of values over the samples for each vector."""
+        """Return the product of each row of `vectors` with each adjusted, standardised column."""
         products = self._design.combine_rows(self._adjusted(vectors))
         products *= self._scale
         return products
 
     def sums(self, members: sparse.csr_array) -> Floats:
-        """Sets x samples: the sum of each set's columns, at unit length."""
+        """Return the sum of each set's columns, scaled to unit length, as sets x samples."""
         sums = self._adjusted(self._design.times(members.toarray() * self._scale))
         return sums * reciprocal(np.linalg.norm(sums, axis=1, keepdims=True))
 
     def _adjusted(self, vectors: Floats) -> Floats:
-        """Each row of `vectors`, less its fit to the strata and covariates."""
+        """Return each row of `vectors` with the strata and covariates regressed out."""
         if self._strata.shape[0] == 1:  # sparse products would only be slower
             left = vectors - vectors.mean(axis=1, keepdims=True)
         else:
@@ -126,7 +127,7 @@ class Scores:
         return left * (after > NEGLIGIBLE * before)
 
     def _permutation_variance(self, variance: Floats, subjects: Indices) -> Floats:
-        """Each column's variances between and within subjects, weighted by the residuals'."""
+        """Return each column's variances between and within subjects, weighted as y's are."""
         n, count = len(subjects), subjects.max() + 1
         nuisance = sparse.vstack([self._strata, sparse.csr_array(self._basis)], "csr")
         fitted, between = self._design.combine_rows(nuisance), np.zeros_like(variance)
@@ -141,6 +142,6 @@ class Scores:
 
 
 def _unit_indicators(labels: Indices) -> sparse.csr_array:
-    """Labels x rows: the indicator of each label, at unit length."""
+    """Return the indicator vector of each label, scaled to unit length, as labels x rows."""
     lengths = np.sqrt(np.bincount(labels))[labels]
     return sparse.csr_array((1 / lengths, (labels, np.arange(len(labels)))))

@@ -1,105 +1,105 @@
-"""Take the paths of all rows and of every fold down the lambdas together."""
+"""Fit the paths of all rows and of every fold on the same lambdas."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._fitting.fitter import End, Fitter, Leg
-from .._fitting.grids import next_legs
+from .._fitting.fitter import Fitter, WarmStart
+from .._fitting.grids import extension_lambdas_by_ratio
+from .._fitting.paths import pad_path
 from .._maths.penalties.base import Strength
 from .._results.path import Path
-from .._runtime.threads import Workers
 from .._runtime.types import Flags, Floats
 from .edges import improving_ratios
-from .fold_fits import FoldJob, FoldTask, Outcome
+from .fold_fits import FoldJob, FoldTask
 from .pool import Pool
-from .tally import Scores, Tally, joined
+from .tally import GridScores, Tally, join_along_lambdas
 
 
-class Search:
-    """It begins by fitting each strength to all rows. A fixed grid has just one leg."""
+class PathSearch:
+    """Fits each ratio's path to all rows, scores it on the folds, and extends it if that helps.
 
-    def __init__(
-        self,
-        fitter: Fitter,
-        strengths: list[Strength],
-        workers: Workers,
-        advance: Callable[..., object],
-    ) -> None:
-        self.strengths, self._options = strengths, fitter.options
-        self._workers, self._advance = workers, advance
+    Paths are extended only with ``lambda_min_ratio="auto"``.
+    """
+
+    def __init__(self, fitter: Fitter, strengths: list[Strength], pool: Pool) -> None:
+        self.strengths, self._options, self._pool = strengths, fitter.options, pool
         self.ill_posed = fitter.ill_posed
-        legs = workers.map(
-            lambda strength: fitter.solve(strength, None, None, workers.check_in, advance),
-            strengths,
-        )
-        self._legs = self._aligned(fitter, legs)
-        # Its float32 copy of X is kept while the folds run only if the paths may go on.
+        self._tallies: list[Tally] = []  # one for the first lambdas, and one for each extension
+        # The fitter holds a float32 copy of X, so it is kept only if the paths may be extended.
         self._fitter = fitter if fitter.options.open_ended else None
-        self._tallies: list[Tally] = []
 
-    @property
-    def paths(self) -> list[Path]:
-        return [leg.path for leg in self._legs]
+        def solve(strength: Strength) -> tuple[Path, WarmStart]:
+            return fitter.solve(strength, check_in=pool.workers.check_in, advance=pool.advance)
 
-    def score(self, job: FoldJob, pool: Pool[FoldTask, Outcome], tally: Tally) -> Scores:
-        """Run the folds, and go on with all paths while some ratio's score improves."""
-        lambdas, parts = np.array([path.lambdas for path in self.paths]), []
-        ends: list[Sequence[End | None]] = [[None] * len(lambdas)] * len(job)
+        self._store(fitter, pool.workers.map(solve, strengths))
+
+    def score(self, job: FoldJob, tally: Tally) -> GridScores:
+        """Return the folds' scores, after extending the paths while some ratio's score improves."""
+        lambdas = np.array([path.lambdas for path in self.paths])
+        warm_starts: list[Sequence[WarmStart | None]] = [[None] * len(lambdas)] * len(job)
+        parts = []
         while True:
-            tasks = [FoldTask(k, lambdas, after) for k, after in enumerate(ends)]
-            for k, outcome in enumerate(pool.map(tasks, lambdas.size)):
-                tally.add(k, outcome._replace(ends=()))
-                ends[k] = outcome.ends
+            tasks = [FoldTask(k, lambdas, starts) for k, starts in enumerate(warm_starts)]
+            for k, outcome in enumerate(self._pool.map(job, tasks, lambdas.size)):
+                tally.add(k, outcome._replace(warm_starts=()))
+                warm_starts[k] = outcome.warm_starts
             self._tallies.append(tally)
             parts.append(tally.scores(job.pooled))
-            scores = Scores(*map(joined, zip(*parts, strict=True)))
+            scores = GridScores(*map(join_along_lambdas, zip(*parts, strict=True)))
             if not self._options.open_ended:
                 return scores
-            paths = self.paths
-            improving = improving_ratios(paths, scores, job.measure)
-            lambdas = next_legs(self._options, [path.lambdas for path in paths], improving)
+            grids = [path.lambdas for path in self.paths]
+            improving = improving_ratios(self.paths, scores, job.measure)
+            lambdas = extension_lambdas_by_ratio(self._options, grids, improving)
             if lambdas.size:
-                self._go_on(lambdas)
-                lambdas = np.array([path.lambdas[len(paths[0].lambdas) :] for path in self.paths])
+                self._extend_paths(lambdas)
+                # `max_features` may have ended the paths before some of those lambdas.
+                lambdas = np.array([path.lambdas[len(grids[0]) :] for path in self.paths])
             if not lambdas.size:
                 return scores
             tally = Tally(tally.rows, tally.folds, tally.family, lambdas.shape)
 
-    def _go_on(self, lambdas: Floats) -> None:
-        fitter, check_in = self._fitter, self._workers.check_in
+    def _extend_paths(self, lambdas: Floats) -> None:
+        """Continue each ratio's path on all rows over its row of `lambdas`."""
+        fitter, workers, advance = self._fitter, self._pool.workers, self._pool.advance
         assert fitter is not None
 
-        def longer(r: int) -> Leg:
-            leg, strength = self._legs[r], self.strengths[r]
-            return fitter.extend(leg, strength, lambdas[r], check_in, self._advance)
+        def extend(r: int) -> tuple[Path, WarmStart]:
+            path, start, strength = self.paths[r], self._warm_starts[r], self.strengths[r]
+            return fitter.extend(path, start, strength, lambdas[r], workers.check_in, advance)
 
-        self._legs = self._aligned(fitter, self._workers.map(longer, range(len(lambdas))))
+        self._store(fitter, workers.map(extend, range(len(lambdas))))
 
-    def _aligned(self, fitter: Fitter, legs: Sequence[Leg]) -> list[Leg]:
-        """Give the legs their importance, and one length, which `max_features` can make differ."""
-        length = max(len(leg.path.lambdas) for leg in legs)
-        return self._workers.map(
-            lambda leg: leg._replace(path=fitter.with_importance(leg.padded(length).path)), legs
-        )
+    def _store(self, fitter: Fitter, solved: Sequence[tuple[Path, WarmStart]]) -> None:
+        """Keep the warm starts, and the paths padded to one length and given their importance."""
+        length = max(len(path.lambdas) for path, _ in solved)
+        padded = [pad_path(path, length) for path, _ in solved]
+        self.paths: list[Path] = self._pool.workers.map(fitter.with_importance, padded)
+        self._warm_starts = [warm_start for _, warm_start in solved]
 
     @property
     def held(self) -> set[int]:
-        """The columns that some fold was fitted without."""
+        """The columns that some fold fixed at 0, because they had no finite optimum there."""
         return {j for outcome in self._tallies[0].outcomes for j in outcome.held}
 
     def predictions(self) -> Floats | None:
-        return joined([tally.predictions() for tally in self._tallies])
+        """Return the held-out predictions at all lambdas, or None for a Dask array."""
+        return join_along_lambdas([tally.predictions() for tally in self._tallies])
 
     def _fold_violations(self) -> Floats:
-        """Folds x ratios x lambdas."""
-        return joined([np.array([o.violations for o in tally.outcomes]) for tally in self._tallies])
+        """Return the KKT violations as folds x ratios x lambdas."""
+        return join_along_lambdas(
+            [np.array([o.violations for o in tally.outcomes]) for tally in self._tallies]
+        )
 
     def converged(self, tol: float) -> Flags:
+        """Return, as ratios x lambdas, whether the fits to all rows and all folds converged."""
         in_folds = (self._fold_violations() <= tol).all(axis=0)
         return in_folds & np.array([path.converged for path in self.paths])
 
     def violations(self) -> Iterator[tuple[str, Floats, Floats]]:
+        """Yield a label, the lambdas and the KKT violations of every path that was fitted."""
         in_folds = self._fold_violations()
         for r, path in enumerate(self.paths):
             where = f" and ratio={path.ratio:g}"

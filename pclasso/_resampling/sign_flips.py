@@ -22,7 +22,7 @@ from .samples import NEGLIGIBLE, Samples
 
 
 def has_intervals(y: Floats) -> bool:
-    """Whether the rows of a survival y start at different times."""
+    """Return whether the rows of a survival y start at different times."""
     return bool((y[:, START] != y[0, START]).any())
 
 
@@ -53,6 +53,7 @@ def sign_flips_of(
 
 
 def _random_signs(count: int, rng: Random) -> Iterator[Floats]:
+    """Yield `count` ones, and then vectors of `count` random signs, without end."""
     yield np.ones(count)
     while True:
         yield np.sign(rng.random(count) - 0.5)
@@ -80,7 +81,7 @@ class _CoxScore:
         self._has_recurrences = np.bincount(samples.subjects, y[:, EVENT]).max() > 1
 
     def flipped(self, signs: Floats) -> Floats:
-        """The martingale residuals times `signs`, less each time's total shared out by risk.
+        """Return the martingale residuals times `signs`, recentred within each risk set.
 
         If no subject has two events, the events alone are flipped (Schoenfeld's residuals). They
         are then uncorrelated, and they hold the level better when few are at risk.
@@ -93,13 +94,15 @@ class _CoxScore:
         return signs * (self._events - self._expected) - centring
 
     def hessian_times(self, values: Floats) -> Floats:
+        """Return the product of the Cox loss's Hessian in eta with each column of `values`."""
         means = self._sum_at_risk(values * self._risk) * self._inverse_risk
         return self._expected * values - self._accumulated(self._hazard * means)
 
     def _sum_at_risk(self, values: Floats) -> Floats:
+        """Return, for each time, the sum of `values` over the samples that are at risk."""
         return (self._entries @ values - self._exits @ values).cumsum(axis=0)[:-1]
 
     def _accumulated(self, increments: Floats) -> Floats:
-        """Each sample's risk, times the sum of `increments` over the times when it is at risk."""
+        """Return each sample's risk times the sum of `increments` over its times at risk."""
         totals = np.vstack([np.zeros(increments.shape[1]), increments.cumsum(axis=0)])
         return self._risk * (totals[self._last] - totals[self._first])

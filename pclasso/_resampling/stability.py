@@ -1,15 +1,14 @@
 """`stability_selection`: how often each group is among the first to enter."""
 
-import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._fitting.fit import arguments_of, read_strength
+from .._fitting.fit import read_fit_keywords, read_strength
 from .._fitting.fitter import Fitter
-from .._fitting.grids import next_leg
+from .._fitting.grids import extension_lambdas
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import IN_HALVES, warn_if_unbounded, warn_unless_converged
 from .._inputs.annotated import from_obs
@@ -20,18 +19,19 @@ from .._inputs.values import read_count, read_random_state
 from .._maths.penalties.base import Penalty, Strength
 from .._results.stability import Stability
 from .._runtime.notices import counted, listing, warn
-from .._runtime.progress import progress_bar
-from .._runtime.threads import Workers, single_threaded_blas
 from .._runtime.types import Flags, Floats
 from .._solver.path import Control, find_start
-from .entry import Entries, first_to_enter
+from .entry import EnteredGroups, first_to_enter
 from .halves import Halves, draw_halves
-from .pool import Pool, read_n_jobs
-from .scores import leaves_anything
+from .pool import open_pool, read_n_jobs
+from .scores import has_residuals
 
-# It needs no decomposition, and guidance does not cut false groups; see docs/evidence.md.
+# The default ratio with `group_sparsity`. A ratio of 1 needs no decomposition, and a lower one does
+# not reduce the number of false groups; see docs/evidence.md.
 _NORM_RATIO = 1.0
-_UNEQUAL = 1.5  # a group this many times as variable as the usual ones wins most votes on noise
+_UNEQUAL_SCALE = (
+    1.5  # a group this many times as variable as the usual ones wins most votes on noise
+)
 
 
 def stability_selection(
@@ -99,17 +99,17 @@ def stability_selection(
     subjects = from_obs(X, subjects, "subjects")
     require_aligned("subjects", X=X, y=y, **arguments.by_row, subjects=subjects)
     problem, source = read_problem(X, y, groups, arguments, guided=strength.is_guided)
-    _require_a_choice(n_groups, len(problem.groups.names))
+    _require_more_groups_than_votes(n_groups, len(problem.groups.names))
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     subjects = read_subjects(subjects, source.shape[0])
     halves = draw_halves(count, source, subjects, read_random_state(random_state))
-    return count_votes(problem, halves, strength, n_groups, n_jobs, least=n_groups / 2)
+    return count_votes(problem, halves, strength, n_groups, n_jobs, min_votes=n_groups / 2)
 
 
 def read_fit_options(
     caller: Callable[..., object], fit_options: dict[str, Any]
 ) -> tuple[Strength, Arguments]:
-    """The keywords of `fit`, with the defaults that suit voting."""
+    """Return the ratio or theta and `fit`'s other keywords, with stability selection's defaults."""
     given = dict(fit_options)
     ratio, theta = given.pop("ratio", None), given.pop("theta", None)
     if ratio is None and theta is None and given["group_sparsity"] is not None:
@@ -120,47 +120,56 @@ def read_fit_options(
             "their coefficients. Leave it out."
         )
     given.setdefault("standardize", getattr(given.get("spectrum"), "standardize", True))
-    return read_strength(ratio, theta, given["group_sparsity"]), arguments_of(caller, given)
+    return read_strength(ratio, theta, given["group_sparsity"]), read_fit_keywords(caller, given)
 
 
 def read_n_subsamples(n_subsamples: Any) -> int:
+    """Check that `n_subsamples` is a positive even number, and return it."""
     if (count := read_count(n_subsamples, "n_subsamples", 2)) % 2:
         raise ValueError(f"n_subsamples must be even, since halves come in pairs, not {count}.")
     return count
 
 
 def count_votes(
-    problem: Problem, halves: Halves, strength: Strength, n_groups: int, n_jobs: int, least: float
+    problem: Problem,
+    halves: Halves,
+    strength: Strength,
+    n_groups: int,
+    n_jobs: int,
+    min_votes: float,
 ) -> Stability:
-    """It warns if the halves cast fewer than `least` votes on average."""
+    """Fit every half-sample, and return which groups were among the first to enter in each.
+
+    It warns if the halves cast fewer than `min_votes` votes on average.
+    """
     options, names = problem.options, problem.groups.names
-    count, workers = 2 * len(halves.sides), Workers()
-    with (
-        single_threaded_blas(),
-        progress_bar(options.progress, count * options.n_lambdas, "Subsampling") as advance,
-        workers.running(min(n_jobs, os.cpu_count() or 1)),
-    ):
-        job = _job_for(problem, halves, strength, n_groups, workers.check_in)
-        ballots = list(Pool(job, n_jobs, workers, advance).map(range(count), options.n_lambdas))
+    count = 2 * len(halves.sides)
+    with open_pool(n_jobs, options.progress, count * options.n_lambdas, "Subsampling") as pool:
+        job = _make_half_job(problem, halves, strength, n_groups, pool.workers.check_in)
+        results = list(pool.map(job, range(count), options.n_lambdas))
     warn_unless_converged(
-        [(f" in half-sample {k}", *ballot.entries[1:]) for k, ballot in enumerate(ballots)],
+        [(f" in half-sample {k}", *result.entries[1:]) for k, result in enumerate(results)],
         options.tol,
     )
-    separating = {j for ballot in ballots for j in ballot.unbounded} - job.unbounded
+    separating = {j for result in results for j in result.unbounded} - job.unbounded
     warn_if_unbounded(problem, job.unbounded, separating, IN_HALVES)
-    votes = np.array([ballot.entries.groups for ballot in ballots])
+    votes = np.array([result.entries.groups for result in results])
     idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
-    _warn_if_few(votes, n_groups, least, options.max_features)
+    _warn_if_few_votes(votes, n_groups, min_votes, options.max_features)
     return Stability(group_names=names, votes=votes, n_groups=n_groups, _n_idle=idle)
 
 
-class _Ballot(NamedTuple):
-    entries: Entries
+class _HalfResult(NamedTuple):
+    """The groups that one half-sample voted for, and its columns with no finite optimum."""
+
+    entries: EnteredGroups
     unbounded: Collection[int]  # the columns that had no finite optimum in this half
 
 
 @dataclass(frozen=True, eq=False)
 class _HalfJob:
+    """The data and options that all half-samples of a stability selection share."""
+
     problem: Problem
     halves: Halves
     strength: Strength
@@ -170,55 +179,65 @@ class _HalfJob:
 
     def run(
         self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
-    ) -> _Ballot:
-        """A half keeps a separating covariate, or the groups that it confounds would get votes."""
+    ) -> _HalfResult:
+        """Fit the half-sample with index `task`, and return the first groups to enter.
+
+        A covariate that separates the outcomes stays in the fit. Otherwise the groups that it
+        confounds would get votes.
+        """
         options = self.problem.options
-        fitter = Fitter(self.problem, self.halves[task], self.strength.is_guided, shown=False)
+        fitter = Fitter(self.problem, self.halves[task], self.strength.is_guided, user_facing=False)
         unbounded = fitter.unbounded_at_start([self.strength], check_in)
         objective = fitter.objective(self.strength)
         start = find_start(objective, options.max_iter, check_in)
-        lambdas = self._continued(fitter.first_lambdas(start.lambda_max))
-        is_left = not unbounded or leaves_anything(objective, start.point)
+        lambdas = self._with_extensions(fitter.initial_lambdas(start.lambda_max))
+        is_perfect_fit = bool(unbounded) and not has_residuals(objective, start.point)
+        n_votes = 0 if is_perfect_fit else self.n_groups
         control = Control(options.tol, options.max_iter, check_in)
-        most, is_too_large = self.n_groups * is_left, self.problem.exceeds_max_features
-        entries = first_to_enter(objective, start, lambdas, most, control, is_too_large)
+        is_too_large = self.problem.exceeds_max_features
+        entries = first_to_enter(objective, start, lambdas, n_votes, control, is_too_large)
         advance(options.n_lambdas)
-        return _Ballot(entries, unbounded)
+        return _HalfResult(entries, unbounded)
 
-    def _continued(self, lambdas: Floats) -> Floats:
-        while len(leg := next_leg(self.problem.options, lambdas)):
-            lambdas = np.concatenate([lambdas, leg])
+    def _with_extensions(self, lambdas: Floats) -> Floats:
+        """Return the lambdas with every extension that ``lambda_min_ratio="auto"`` allows."""
+        while len(lower := extension_lambdas(self.problem.options, lambdas)):
+            lambdas = np.concatenate([lambdas, lower])
         return lambdas
 
 
-def _job_for(
+def _make_half_job(
     problem: Problem,
     halves: Halves,
     strength: Strength,
     n_groups: int,
     check_in: Callable[[], None],
 ) -> _HalfJob:
-    """Settle on all rows what the halves share. Only a quadratic penalty needs their spectrum."""
+    """Return the halves' job, with the theta and group weights that all rows give.
+
+    Only the quadratic penalty needs the principal components of all rows for that.
+    """
     whole = halves.whole()
     fitter = Fitter(problem, whole, strength.is_guided and problem.options.group_sparsity is None)
-    eligible = _eligible(problem, fitter.penalty)
-    _require_a_choice(n_groups, int(eligible.sum()))
+    eligible = _eligible_groups(problem, fitter.penalty)
+    _require_more_groups_than_votes(n_groups, int(eligible.sum()))
     _require_penalised(fitter.penalty, eligible)
     _warn_of_unequal_scales(problem, fitter.penalty, eligible)
-    strength = strength if strength.ratio is None else fitter.penalty.strength(strength.ratio)
-    shared = problem.sharing(fitter.penalty.group_weights)
+    strength = fitter.with_theta(strength)
+    shared = problem.with_group_weights(fitter.penalty.group_weights)
     unbounded = fitter.unbounded_at_start([strength], check_in)
     return _HalfJob(shared, halves, strength, n_groups, unbounded, eligible)
 
 
-def _eligible(problem: Problem, penalty: Penalty) -> Flags:
-    """The groups with a member that can move. The others would only lower the threshold."""
+def _eligible_groups(problem: Problem, penalty: Penalty) -> Flags:
+    """Return the mask of the groups in which some coefficient can be other than 0."""
     groups = penalty.groups
     movable = penalty.movable & ~np.isin(problem.used[groups.columns], list(problem.absorbed))
     return np.bincount(groups.owners, movable)[: len(groups.names)] > 0
 
 
-def _require_a_choice(n_groups: int, count: int) -> None:
+def _require_more_groups_than_votes(n_groups: int, count: int) -> None:
+    """Raise unless there are more than `n_groups` groups among which to choose."""
     if n_groups >= count:
         raise ValueError(
             f"n_groups={n_groups} leaves nothing to choose among {counted(count, 'group')}. "
@@ -227,6 +246,7 @@ def _require_a_choice(n_groups: int, count: int) -> None:
 
 
 def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags) -> None:
+    """Warn if, without `standardize`, some groups' columns vary far more than others'."""
     if problem.options.standardize:
         return
     squares, counts = (
@@ -234,7 +254,7 @@ def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags)
         for values in (penalty.spread**2, penalty.spread > 0)
     )
     scales = np.sqrt(squares / counts)
-    if (factor := scales.max() / np.quantile(scales, 0.25)) > _UNEQUAL:
+    if (factor := scales.max() / np.quantile(scales, 0.25)) > _UNEQUAL_SCALE:
         warn(
             f"Without standardize, the columns of some groups vary {factor:,.1f} times as much as "
             "those of others. Such groups enter first whatever y is, so the bound on false groups "
@@ -243,6 +263,7 @@ def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags)
 
 
 def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
+    """Raise if an eligible group has no penalised member, and so is always in the model."""
     names = penalty.groups.names
     counts = np.bincount(penalty.groups.owners, penalty.penalised)[: len(names)]
     if free := [names[k] for k in np.flatnonzero(eligible & (counts == 0))]:
@@ -253,12 +274,16 @@ def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
         )
 
 
-def _warn_if_few(votes: Flags, n_groups: int, least: float, max_features: int | None) -> None:
-    if (mean := votes.sum(axis=1).mean()) < least:
+def _warn_if_few_votes(
+    votes: Flags, n_groups: int, min_votes: float, max_features: int | None
+) -> None:
+    """Warn if the half-samples voted for fewer than `min_votes` groups on average."""
+    if (mean := votes.sum(axis=1).mean()) < min_votes:
+        hint = (
+            "" if max_features is None else f" max_features={max_features} may be too few for them."
+        )
         warn(
             f"The half-samples voted for {mean:.1f} groups on average, out of n_groups={n_groups}: "
             "their paths ended first, or more groups entered at once than there were votes. Lower "
-            "n_groups or lambda_min_ratio, or, if groups overlap, pass group_sparsity=1."
-            + f" max_features={max_features} may be too few for them."
-            * (max_features is not None)
+            f"n_groups or lambda_min_ratio, or, if groups overlap, pass group_sparsity=1.{hint}"
         )

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pclasso._fitting.grids import next_legs
+from pclasso._fitting.grids import extension_lambdas_by_ratio
 from pclasso._resampling.edges import improving_ratios
-from pclasso._resampling.tally import Scores
+from pclasso._resampling.tally import GridScores
 
 
 @pytest.mark.parametrize("measure", ["mae", "auc"])
@@ -18,13 +18,13 @@ def test_a_ratio_that_still_improves_extends_the_grid(measure, rival, goes_on):
         np.array([[0.5, 0.2, 0.3], rival]),
         SimpleNamespace(_at_max_features=False, lambdas=0.1 ** np.arange(3)),
     )
-    scores = Scores(1 - losses if measure == "auc" else losses, np.full((2, 3), 0.01), None)
+    scores = GridScores(1 - losses if measure == "auc" else losses, np.full((2, 3), 0.01), None)
     assert improving_ratios([path, path], scores, measure) == [False, goes_on]
 
 
 def test_only_improving_ratios_go_far_down():
     options, grids = SimpleNamespace(open_ended=True, n_lambdas=50), [[2, 1], [5, 3], [1, 1e-6]]
-    legs = next_legs(options, grids, [False, True, True])
-    assert legs.shape == (3, 3) and (np.diff(np.hstack([grids, legs])) < 0).all()
-    np.testing.assert_allclose(legs[:, -1], [1 / 1.05, 0.3, 1e-6 / 1.05])
-    assert not next_legs(options, grids, [False, False, True]).size
+    lower = extension_lambdas_by_ratio(options, grids, [False, True, True])
+    assert lower.shape == (3, 3) and (np.diff(np.hstack([grids, lower])) < 0).all()
+    np.testing.assert_allclose(lower[:, -1], [1 / 1.05, 0.3, 1e-6 / 1.05])
+    assert not extension_lambdas_by_ratio(options, grids, [False, False, True]).size
