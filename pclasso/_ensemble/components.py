@@ -15,9 +15,8 @@ _LARGEST_GRAM = 2500  # rows of a Gram matrix, whose eigenvectors then take seco
 _LEADING = 250  # the components that are kept when not all can be
 _MOST_FILLED = 2e7  # values (160 MB) of dense scores or eigenvectors, when X itself is sparse
 _SUBSPACE_PASSES = 4  # of subspace iteration; more only reorder components of nearly equal variance
-_ZERO_EIGENVALUE = (
-    1e-12  # of e_1; a Gram matrix leaves a smaller eigenvalue with under three digits
-)
+# An eigenvalue below this share of the largest counts as 0: a Gram matrix gives it under 3 digits.
+_ZERO_EIGENVALUE = 1e-12
 
 
 class RidgeComponents(NamedTuple):

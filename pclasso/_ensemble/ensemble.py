@@ -32,9 +32,8 @@ from .problems import MemberProblems, read_problems, refuse_options
 from .ridge import SpectralRidge, n_settings
 from .stacking import HeldOutCandidates, choose_and_weigh, effective_rows
 
-Violations = tuple[
-    str, Floats, Floats
-]  # a label for some fits, their lambdas and their KKT violations
+# A label for some fits, their lambdas and their KKT violations.
+Violations = tuple[str, Floats, Floats]
 
 
 def ensemble(

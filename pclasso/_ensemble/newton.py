@@ -16,9 +16,7 @@ from .._runtime.types import MOST_ROUNDING, Floats
 _MOST_STEPS = 100  # even a coefficient with no finite optimum loses its gradient in about 30
 _MOST_PRODUCTS = 200  # for one step; one that is cut short still leads downhill
 _FORCING = 0.1  # conjugate gradients stop when this share of the gradient is left
-_DIFFERENCE_STEP = (
-    1e-6  # of eta's usual size, for a difference of gradients: about the root of rounding
-)
+_DIFFERENCE_STEP = 1e-6  # the step of a finite difference, as a share of eta's usual size
 _MAX_HALVINGS = 40
 _RELATIVE_ROUNDING = 1e-12  # objectives that differ by this share differ only by rounding
 # A fit that meets `tol` only with the usual allowance for rounding takes a few more steps, to try
@@ -112,9 +110,8 @@ class RidgeProblem:
         family, residual = self.family, self.family.residual(eta)
         curvature = np.broadcast_to(family.curvature(eta), eta.shape)
         diagonal = self._project(curvature, self._squares) + costs
-        diagonal += (
-            _RELATIVE_ROUNDING * family.penalty_scale() * self._spread**2
-        )  # curvature can underflow
+        # The curvature can underflow to 0, so the preconditioner gets a floor.
+        diagonal += _RELATIVE_ROUNDING * family.penalty_scale() * self._spread**2
         left = self._project(residual, self.basis) - costs * coef
         step, direction, active = np.zeros_like(coef), left / diagonal, np.arange(len(coef))
         size = _dot_by_fit(left, direction)

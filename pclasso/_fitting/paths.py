@@ -29,7 +29,7 @@ _PER_LAMBDA = (
     "converged",
     "n_iter",
 )
-_NO_DEVIANCE = 1e-14  # in the family's units; less is the rounding of a constant y
+_NO_DEVIANCE = 1e-14  # a smaller null deviance, in the family's units, means that y is constant
 
 
 class PathBuilder:

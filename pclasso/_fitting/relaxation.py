@@ -94,9 +94,8 @@ def first_ill_posed(
     for i, (solution, refit) in enumerate(
         zip(unrelaxed.solutions, refitted.solutions, strict=True)
     ):
-        if (
-            not i % _CHAIN_LENGTH
-        ):  # if a chain's columns are independent, so are those of each solution
+        # If a chain's columns are independent, so are those of each of its solutions.
+        if i % _CHAIN_LENGTH == 0:
             may_be_collinear = _has_collinear_columns(
                 objective, _chain_support(unrelaxed.solutions, i)
             )

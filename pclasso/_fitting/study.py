@@ -27,8 +27,8 @@ from .._runtime.speed import SPEED
 from .._runtime.types import Flags, Floats, Indices, Matrix
 from .problem import Problem, read_problem
 
-_LEAST_COUNT = 100  # no value on a log scale is as large, and no genotype or grade
-_FEWEST_COUNTED = 3  # columns must be that large, before values with fractions are taken for counts
+_LEAST_COUNT = 100  # a value this large may be a count, but no logarithm, genotype or grade
+_FEWEST_COUNTED = 3  # so many columns must reach that value before non-integers pass as counts
 _UNEQUAL_DEPTH = 0.1  # the sd of the rows' totals over their mean; normalised data have less
 _MOST_CODES = 40  # a covariate with more distinct whole numbers is hardly a list of batches
 

@@ -148,7 +148,8 @@ def score_ratios(
     options = problem.options
     family, rows = options.family, source.rows
     pooled = check_measure(measure, family, rows, splits)
-    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))  # may refuse for memory
+    # This comes first, so that a lack of memory is reported before any fit.
+    tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     total = (len(splits) + 1) * len(ratios) * options.n_lambdas
     with open_pool(n_jobs, options.progress, total, "Cross-validating", check_in=check_in) as pool:
         moments = fold_moments(problem, source, splits, pool.workers.map)

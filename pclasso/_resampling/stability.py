@@ -29,9 +29,8 @@ from .scores import has_residuals
 # The default ratio with `group_sparsity`. A ratio of 1 needs no decomposition, and a lower one does
 # not reduce the number of false groups; see docs/evidence.md.
 _NORM_RATIO = 1.0
-_UNEQUAL_SCALE = (
-    1.5  # a group this many times as variable as the usual ones wins most votes on noise
-)
+# A group that is this many times as variable as the usual ones wins most votes even if y is noise.
+_UNEQUAL_SCALE = 1.5
 
 
 def stability_selection(
