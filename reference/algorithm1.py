@@ -17,7 +17,7 @@ def solve_path(
     """Return (b0, b) for each lambda, starting each from the solution of the one before."""
     if problem.norms:
         raise ValueError("Coordinate descent cannot solve the group norm. Use `proximal`.")
-    b0, b = problem.zero()
+    b0, b = problem.zero_solution()
     path = []
     for lam in lambdas:
         for _ in range(max_steps):
@@ -25,7 +25,7 @@ def solve_path(
                 break
             for k in np.ndindex(np.shape(b0)):  # each class in turn, or the one response
                 b0, b = _irls_step(problem, b0, b, k, lam)
-        if problem.ends_path(b):
+        if problem.exceeds_max_features(b):
             break
         path.append((b0, b))
     return path

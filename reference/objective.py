@@ -56,12 +56,12 @@ class Problem:
             self, lower=np.where(b != 0, self.lower, 0), upper=np.where(b != 0, self.upper, 0)
         )
 
-    def zero(self) -> tuple[Intercept, ndarray]:
+    def zero_solution(self) -> tuple[Intercept, ndarray]:
         """Return an intercept and coefficients that have the right shapes and are all 0."""
         b = np.zeros((*self.offset.shape[1:], self.Z.shape[1]))
         return b.sum(axis=-1), b
 
-    def pull(self, b: ndarray) -> ndarray:
+    def quadratic_gradient(self, b: ndarray) -> ndarray:
         """Return Q b, the gradient of the quadratic penalty, without forming Q."""
         parts = np.split(b.T, np.cumsum([len(block) for block in self.blocks])[:-1])
         return np.concatenate([A @ part for A, part in zip(self.blocks, parts, strict=True)]).T
@@ -75,9 +75,9 @@ class Problem:
         loss = losses.loss(self.family, self.y, self.w, self.eta(b0, b), self.ties, self.strata)
         norms = sum(norm.value(b[..., norm.members]) for norm in self.norms)
         elastic_net = np.sum(self.factors * np.abs(b) + self.ridge * b**2 / 2)
-        return loss + lam * (elastic_net + norms) + np.vdot(b, self.pull(b)) / 2
+        return loss + lam * (elastic_net + norms) + np.vdot(b, self.quadratic_gradient(b)) / 2
 
-    def ends_path(self, b: ndarray) -> bool:
+    def exceeds_max_features(self, b: ndarray) -> bool:
         """Return whether b selects more columns of X than `max_features`."""
         selected = self.columns[np.atleast_2d(b).any(axis=0)]
         return len(set(selected)) > self.max_features
@@ -91,9 +91,9 @@ class Problem:
     def gradient(self, b0: Intercept, b: ndarray) -> tuple[Intercept, ndarray]:
         """Return the gradient of the loss plus the quadratic penalty, in b0 and in b."""
         in_eta, _ = self.loss_derivatives(b0, b)
-        return in_eta.sum(axis=0), in_eta.T @ self.Z + self.pull(b)
+        return in_eta.sum(axis=0), in_eta.T @ self.Z + self.quadratic_gradient(b)
 
-    def residuals(self, b0: Intercept, b: ndarray, lam: float) -> tuple[float, ndarray]:
+    def kkt_residuals(self, b0: Intercept, b: ndarray, lam: float) -> tuple[float, ndarray]:
         """Return the error in the KKT condition of the intercept, and of each coefficient.
 
         The objective's subgradients in one coefficient fill an interval from `low` to `high`, and
@@ -119,10 +119,10 @@ class Problem:
 
     def kkt_violation(self, b0: Intercept, b: ndarray, lam: float) -> float:
         """Return the largest error in any KKT condition."""
-        intercept_error, errors = self.residuals(b0, b, lam)
+        intercept_error, errors = self.kkt_residuals(b0, b, lam)
         return max(intercept_error, errors.max())
 
-    def scales(self) -> tuple[float, ndarray]:
+    def certificate_scales(self) -> tuple[float, ndarray]:
         """Return the penalty at lam = 1 by which `certificate` divides each KKT error.
 
         These are the u_j of docs/method.md, first for the intercept and then for the coefficients.
@@ -143,8 +143,8 @@ class Problem:
 
         `noise` is an allowance for rounding, which is first subtracted from each error.
         """
-        intercept_error, errors = self.residuals(b0, b, lam)
-        intercept_scale, scales = self.scales()
+        intercept_error, errors = self.kkt_residuals(b0, b, lam)
+        intercept_scale, scales = self.certificate_scales()
         relative = (errors - noise) / np.maximum(lam * scales, 1e-200)
         largest = relative[..., self.lower < self.upper].max(initial=0)
         if self.has_intercept:

@@ -13,7 +13,7 @@ from . import losses
 from .norm import group_norms
 from .objective import Problem
 from .quadratic import ComponentPenalty, eigenvalue_gaps, quadratic_blocks
-from .spectrum import GroupSpectrum, _spectrum
+from .spectrum import GroupSpectrum, principal_components
 
 
 def make_problem(
@@ -75,7 +75,9 @@ def make_problem(
     factors = (np.ones(p) * penalty_factor)[columns]
 
     # Build either the quadratic penalty or the group norms from each group's components.
-    spectra = [GroupSpectrum(*_spectrum(weighted[:, m], rank), varying[m]) for m in members]
+    spectra = [
+        GroupSpectrum(*principal_components(weighted[:, m], rank), varying[m]) for m in members
+    ]
     if group_sparsity is None:
         theta, blocks = quadratic_blocks(
             spectra, ratio, theta, group_weights, null_space, quadratic_penalty or eigenvalue_gaps

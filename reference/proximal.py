@@ -16,11 +16,11 @@ def solve_path(
     problem: Problem, lambdas: ndarray, tol: float = 1e-8, max_steps: int = 5000
 ) -> list[tuple[Intercept, ndarray]]:
     """Return (b0, b) for each lambda, starting each from the solution of the one before."""
-    x = _join(*problem.zero())
+    x = _join(*problem.zero_solution())
     path = []
     for lam in lambdas:
         x = _solve_one_lambda(problem, x, lam, tol, max_steps)
-        if problem.ends_path(_split(x)[1]):
+        if problem.exceeds_max_features(_split(x)[1]):
             break
         path.append(_split(x))
     return path

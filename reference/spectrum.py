@@ -19,7 +19,7 @@ class GroupSpectrum(NamedTuple):
         return max(int(self.varying.sum()), 1)
 
 
-def _spectrum(matrix: ndarray, rank: int | None) -> tuple[ndarray, ndarray]:
+def principal_components(matrix: ndarray, rank: int | None) -> tuple[ndarray, ndarray]:
     """Return the positive eigenvalues of matrix.T @ matrix, and the first `rank` eigenvectors.
 
     Positive eigenvalues are counted with the columns scaled to length 1, so that units do not

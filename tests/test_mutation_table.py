@@ -14,5 +14,7 @@ def test_every_mutant_still_applies_in_exactly_one_place():
 
 
 def test_a_mutant_in_a_helper_reaches_the_kernels_that_use_it():
-    names = reached(Mutant("", "", "_maths/penalties/norm_entry.py", "_STALLED = ", "_STALLED = -"))
+    names = reached(
+        Mutant("", "", "_maths/penalties/zero_groups.py", "_STALLED = ", "_STALLED = -")
+    )
     assert {"solve_lambdas", "check_batch", "lambda_max"} <= names and "_add_products" not in names

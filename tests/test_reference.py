@@ -132,7 +132,7 @@ def test_ratio_0_is_refused_where_it_is_undefined():
 
 def least_subgradient(problem, b, lam):
     """By CVXPY, where all groups are zero: the least largest entry of a subgradient."""
-    gradient = np.atleast_2d(problem.gradient(problem.zero()[0], b)[1]).T
+    gradient = np.atleast_2d(problem.gradient(problem.zero_solution()[0], b)[1]).T
     signs, walls = cp.Variable(gradient.shape), cp.Variable(gradient.shape)
     constraints = [cp.abs(signs) <= 1, walls[problem.lower < 0] >= 0, walls[problem.upper > 0] <= 0]
     total = gradient + lam * np.diag(problem.factors) @ signs + walls
@@ -156,7 +156,7 @@ def least_subgradient(problem, b, lam):
 def test_a_zero_groups_violation_is_the_true_distance(family, share, ratio, extras):
     options = {"family": family, "group_sparsity": share, "ratio": ratio, "fit_intercept": False}
     problem = make_problem(X, Y[family], [[0, 1, 2, 6, 8], [4, 2, 3, 5, 7]], **options, **extras)
-    b0, b = problem.zero()
+    b0, b = problem.zero_solution()
     found = [problem.kkt_violation(b0, b, lam) for lam in (0.02, 0.1, 50)]
     assert found[0] > 0
     expected = [least_subgradient(problem, b, lam) for lam in (0.02, 0.1, 50)]

@@ -29,7 +29,7 @@ ORIGINALS = (
     "the features."
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
-OUTER, REPEATS, SEEDS, MOST_COMPONENTS = 5, 3, 5, 20
+OUTER, REPEATS, SEEDS, MAX_COMPONENTS = 5, 3, 5, 20
 LASSO: dict[str, Any] = {"ratios": 1, "n_lambdas": 40, "lambda_min_ratio": "auto"}
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
@@ -94,7 +94,7 @@ def other_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
 
 def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
     """Predictions with 1, 2, ... components."""
-    model = PLSRegression(MOST_COMPONENTS, scale=False).fit(X, y)
+    model = PLSRegression(MAX_COMPONENTS, scale=False).fit(X, y)
     return y.mean() + (model.transform(new) * model.y_loadings_).cumsum(axis=1)
 
 

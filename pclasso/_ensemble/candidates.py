@@ -10,16 +10,16 @@ from .._fitting.fitter import make_fold_fitter
 from .._fitting.grids import log_spaced_lambdas
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds
+from .._maths.dataset import Dataset
 from .._maths.moments import MomentBlocks
-from .._maths.penalties.base import Strength
-from .._maths.rows import Rows
+from .._maths.penalties.base import PenaltyParameters
 from .._resampling.fold_fits import linear_predictors, training_data
 from .._runtime.types import Floats
 from .ridge import RidgeSettings, SpectralRidge
 
 LASSO, NORM, RIDGE = "lasso", "guided norm", "spectral ridge"
 # The norm's ratio is strong, since the other members cover a signal that the groups do not guide.
-STRENGTHS = {LASSO: Strength(1.0, 0.0), NORM: Strength(0.25, 0.0)}
+STRENGTHS = {LASSO: PenaltyParameters(1.0, 0.0), NORM: PenaltyParameters(0.25, 0.0)}
 # The number of lambdas, and the last one's share of the first with few rows and with many. The
 # lasso often does best below the usual 0.01 on spectra. The norm's small lambdas are slow, and
 # give fits like those of spectral ridge.
@@ -52,13 +52,13 @@ class CandidateJob:
     problems: dict[str, Problem]  # of the sparse members
     lambdas: dict[str, Floats]
     settings: RidgeSettings
-    rows: Rows
+    rows: Dataset
     moments: MomentBlocks | None
     folds: Folds
     unbounded: set[int]  # the columns that have no finite optimum on all rows
 
     def run(
-        self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
+        self, task: int, check_interrupt: Callable[[], None], advance: Callable[..., object]
     ) -> Candidates:
         """Fit every member at all its penalties on fold `task`, and predict its held-out rows."""
         data = training_data(self.rows, self.moments, self.folds, task)
@@ -70,8 +70,10 @@ class CandidateJob:
         found = Candidates({}, {}, set())
         for name, problem in self.problems.items():
             strength = STRENGTHS[name]
-            fitter, held = make_fold_fitter(problem, data, [strength], self.unbounded, check_in)
-            path, _ = fitter.solve(strength, self.lambdas[name], None, check_in, advance)
+            fitter, held = make_fold_fitter(
+                problem, data, [strength], self.unbounded, check_interrupt
+            )
+            path, _ = fitter.solve(strength, self.lambdas[name], None, check_interrupt, advance)
             found.eta[name], found.violations[name] = (
                 linear_predictors([path], scored)[0],
                 path.kkt_violation,
@@ -80,7 +82,7 @@ class CandidateJob:
             if name == LASSO:
                 ridge = SpectralRidge(fitter.problem, fitter.prepared)
                 found.eta[RIDGE], found.violations[RIDGE] = self._predict_ridge(
-                    ridge, scored, check_in
+                    ridge, scored, check_interrupt
                 )
                 advance(len(self.settings.lambdas))
                 del ridge
@@ -88,12 +90,12 @@ class CandidateJob:
         return found
 
     def _predict_ridge(
-        self, ridge: SpectralRidge, scored: Rows, check_in: Callable[[], None]
+        self, ridge: SpectralRidge, scored: Dataset, check_interrupt: Callable[[], None]
     ) -> tuple[Floats, Floats]:
         """Return spectral ridge's linear predictors and KKT violations at every setting."""
         links, violations, offset = [], [], scored.offset.T
         for settings in ridge.batches(self.settings):
-            fits = ridge.solve(settings, check_in)
+            fits = ridge.solve(settings, check_interrupt)
             eta = scored.X @ np.concatenate(fits.coef).T + fits.intercept.ravel()
             links.append(eta.T.reshape(-1, *offset.shape) + offset)
             violations.append(fits.violation)

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._maths.design import Design
-from .._maths.eigen import _eigh
+from .._maths.eigen import eigh
 from .._runtime.memory import require_memory
 from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats
 
 _LARGEST_GRAM = 2500  # rows of a Gram matrix, whose eigenvectors then take seconds in each fold
 _LEADING = 250  # the components that are kept when not all can be
-_MOST_FILLED = 2e7  # values (160 MB) of dense scores or eigenvectors, when X itself is sparse
+_MAX_FILLED = 2e7  # values (160 MB) of dense scores or eigenvectors, when X itself is sparse
 _SUBSPACE_PASSES = 4  # of subspace iteration; more only reorder components of nearly equal variance
 # An eigenvalue below this share of the largest counts as 0: a Gram matrix gives it under 3 digits.
 _ZERO_EIGENVALUE = 1e-12
@@ -33,7 +33,9 @@ class RidgeComponents(NamedTuple):
     def coef(self, along: Floats) -> Floats:
         """Return the columns' coefficients, given each fit's coefficients on the components."""
         mixed = along @ self.vectors
-        return (self.design.combine_rows(mixed) * self.scale if self.by_row else mixed) * self.scale
+        return (
+            self.design.left_multiply(mixed) * self.scale if self.by_row else mixed
+        ) * self.scale
 
 
 def find_components(design: Design, scale: Floats) -> RidgeComponents:
@@ -47,7 +49,7 @@ def _find_components(design: Design, scale: Floats) -> RidgeComponents:
     columns, n = np.flatnonzero(scale * design.spread), design.n_rows
     side, root = min(n, len(columns)), np.sqrt(design.weights)
     is_sparse = sparse.issparse(design.values)
-    complete = side <= (_LEADING if is_sparse and n * side > _MOST_FILLED else _LARGEST_GRAM)
+    complete = side <= (_LEADING if is_sparse and n * side > _MAX_FILLED else _LARGEST_GRAM)
     require_memory(
         32 * (n * side if complete else (n + design.n_columns) * _LEADING),
         f"Finding the principal scores of {n:,} rows and {len(columns):,} columns",
@@ -57,11 +59,11 @@ def _find_components(design: Design, scale: Floats) -> RidgeComponents:
         gram = design.row_gram(columns, (scale * design.inverse_scale)[columns])
         values, left = _positive_eigenpairs(gram)
         left /= np.sqrt(values)[:, None]
-        if is_sparse and side * design.n_columns > _MOST_FILLED:
+        if is_sparse and side * design.n_columns > _MAX_FILLED:
             return RidgeComponents(
                 design, scale, values, left @ gram / root, left * root, True, True
             )
-        vectors: Floats = design.combine_rows(left * root) * scale
+        vectors: Floats = design.left_multiply(left * root) * scale
     elif not complete:
         values, vectors = _leading_components(design, scale)
     elif side:
@@ -79,7 +81,7 @@ def _find_components(design: Design, scale: Floats) -> RidgeComponents:
 
 def _positive_eigenpairs(gram: Floats) -> tuple[Floats, Floats]:
     """Return the positive eigenvalues, largest first, and their eigenvectors as rows."""
-    values, vectors = _eigh(gram)
+    values, vectors = eigh(gram)
     kept = np.flatnonzero(values > _ZERO_EIGENVALUE * values[-1])[::-1]
     return values[kept], vectors.T[kept]
 
@@ -91,7 +93,7 @@ def _leading_components(design: Design, scale: Floats) -> tuple[Floats, Floats]:
     """
     scores: Floats = np.random.default_rng(0).standard_normal((_LEADING, design.n_rows))
     for _ in range(_SUBSPACE_PASSES):
-        spanning = design.combine_rows(scores * design.weights) * scale
+        spanning = design.left_multiply(scores * design.weights) * scale
         basis = linalg.qr(spanning.T, mode="economic", overwrite_a=True)[0].T
         scores = design.times(basis * scale)
     values, rotation = _positive_eigenpairs((scores * design.weights) @ scores.T)

@@ -7,10 +7,10 @@ from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds, read_folds
-from .._inputs.sources import Source
+from .._inputs.sources import DataSource
 from .._inputs.subjects import read_subjects
-from .._maths.measures import weighted_by_events
-from .._maths.rows import Rows
+from .._maths.dataset import Dataset
+from .._measures.held_out import weighted_by_events
 from .._resampling.cross_validate import resolve_folds_and_subjects
 from .._resampling.fold_fits import fold_moments
 from .._resampling.pool import open_pool, read_n_jobs
@@ -137,24 +137,26 @@ def fit_ensemble(
 
 def tune_ensemble(
     problems: MemberProblems,
-    source: Source,
+    source: DataSource,
     splits: Folds,
     count: int | None,
     n_jobs: int,
     final_tol: float | None = None,
-    check_in: Callable[[], None] = lambda: None,
+    check_interrupt: Callable[[], None] = lambda: None,
 ) -> Ensemble:
-    """Fit the ensemble of checked problems, with `count` lambdas. `check_in` raises to cancel."""
+    """Fit the ensemble of checked problems, with `count` lambdas. `check_interrupt` may raise."""
     problem, rows = problems.by_column, source.rows
     assert rows is not None
     options, trials = problem.options, problem.response.trials_per_row
     size = sum(n_lambdas_of(name, count) for name in problems.by_member) + n_settings(count)
     _require_memory_for_predictions(rows, splits, size, options.family.shift_invariant)
     total = len(splits) * size
-    with open_pool(n_jobs, options.progress, total, "Tuning", check_in=check_in) as pool:
+    with open_pool(
+        n_jobs, options.progress, total, "Tuning", check_interrupt=check_interrupt
+    ) as pool:
         wide = effective_rows(rows.weights, trials) < len(problem.used)
         whole = _AllRowsFitter(
-            problems, rows, final_tol or options.tol, count, wide, pool.workers.check_in
+            problems, rows, final_tol or options.tol, count, wide, pool.workers.check_interrupt
         )
         job = CandidateJob(
             problems=problems.by_member,
@@ -197,20 +199,20 @@ class _AllRowsFitter:
     def __init__(
         self,
         problems: MemberProblems,
-        rows: Rows,
+        rows: Dataset,
         tol: float,
         count: int | None,
         wide: bool,
-        check_in: Callable[[], None],
+        check_interrupt: Callable[[], None],
     ) -> None:
-        self._groups, self._rows, self._check_in = problems.groups, rows, check_in
+        self._groups, self._rows, self._check_in = problems.groups, rows, check_interrupt
         self.fitters: dict[str, Fitter] = {}
         self.lambdas: dict[str, Floats] = {}
         for name, problem in problems.by_member.items():
             strength = STRENGTHS[name]
             at_lambda_max = problem.with_options(n_lambdas=1, tol=tol)
             fitter = Fitter(at_lambda_max, rows, strength.is_guided, user_facing=False)
-            path, _ = fitter.solve(strength, check_in=check_in)
+            path, _ = fitter.solve(strength, check_interrupt=check_interrupt)
             self.fitters[name] = fitter
             self.lambdas[name] = member_lambdas(name, path.lambda_max, count, wide)
         self._ridge = SpectralRidge(self.fitters[LASSO].problem, self.fitters[LASSO].prepared)
@@ -222,7 +224,7 @@ class _AllRowsFitter:
         checks = []
         for name, fitter in self.fitters.items():
             lambdas = self.lambdas[name][[chosen[name]]]
-            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_in=self._check_in)
+            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_interrupt=self._check_in)
             model = path.at(lambdas[0])
             members[name] = (
                 lasso_model(model, self._groups)
@@ -236,7 +238,9 @@ class _AllRowsFitter:
         return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
 
 
-def _require_memory_for_predictions(rows: Rows, folds: Folds, n_candidates: int, cox: bool) -> None:
+def _require_memory_for_predictions(
+    rows: Dataset, folds: Folds, n_candidates: int, cox: bool
+) -> None:
     """Raise if every candidate's predictions in every fold might not fit in memory."""
     scored = sum(len(rows.y) if cox else len(test) for _, test in folds)
     require_memory(

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
+from .._maths.dataset import Dataset
 from .._maths.families.base import Baseline
 from .._maths.groups import Groups
-from .._maths.rows import Rows
 from .._results.model import Model
 from .._results.solutions import schema_of
 from .._runtime.types import Floats
@@ -24,7 +24,7 @@ def _split_among_groups(coef: Floats, groups: Groups) -> sparse.csr_array:
     return sparse.csr_array(shares[..., groups.columns].reshape(1, -1))
 
 
-def _baseline_hazard(problem: Problem, rows: Rows, coef: Floats) -> Baseline | None:
+def _baseline_hazard(problem: Problem, rows: Dataset, coef: Floats) -> Baseline | None:
     """Return the Cox baseline hazard at these coefficients, or None for another family."""
     if not problem.options.family.shift_invariant:
         return None
@@ -61,7 +61,7 @@ def norm_model(model: Model, lasso: Model) -> Model:
 
 
 def ridge_model(
-    ridge: SpectralRidge, setting: RidgeSettings, fit: RidgeFits, lasso: Model, rows: Rows
+    ridge: SpectralRidge, setting: RidgeSettings, fit: RidgeFits, lasso: Model, rows: Dataset
 ) -> Model:
     """Return one spectral ridge fit as a `Model`, with the lasso's description of the columns."""
     ((power,), (lam,)), problem, components = setting, ridge.problem, ridge.components
@@ -81,7 +81,7 @@ def ridge_model(
 
 
 def mean_model(
-    members: Mapping[str, Model], weights: Mapping[str, float], problem: Problem, rows: Rows
+    members: Mapping[str, Model], weights: Mapping[str, float], problem: Problem, rows: Dataset
 ) -> Model:
     """Return the weighted mean of the members, which were fitted to `rows`, as one `Model`."""
     first, parts = next(iter(members.values())), [(weights[k], members[k]) for k in members]

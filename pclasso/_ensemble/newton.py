@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from .._maths.families.base import Family
-from .._runtime.types import MOST_ROUNDING, Floats
+from .._runtime.types import MAX_ROUNDING, Floats
 
-_MOST_STEPS = 100  # even a coefficient with no finite optimum loses its gradient in about 30
-_MOST_PRODUCTS = 200  # for one step; one that is cut short still leads downhill
+_MAX_STEPS = 100  # even a coefficient with no finite optimum loses its gradient in about 30
+_MAX_PRODUCTS = 200  # for one step; one that is cut short still leads downhill
 _FORCING = 0.1  # conjugate gradients stop when this share of the gradient is left
 _DIFFERENCE_STEP = 1e-6  # the step of a finite difference, as a share of eta's usual size
 _MAX_HALVINGS = 40
@@ -56,7 +56,7 @@ class RidgeProblem:
         return sums.reshape(len(by_row), self.family.n_responses, len(basis))
 
     def violation(
-        self, coef: Floats, costs: Floats, eta: Floats, rounding: float = MOST_ROUNDING
+        self, coef: Floats, costs: Floats, eta: Floats, rounding: float = MAX_ROUNDING
     ) -> Floats:
         """Return the size of each fit's gradient, relative to the gradient of its own penalty.
 
@@ -82,12 +82,12 @@ class RidgeProblem:
         return np.where(np.isnan(worst), np.inf, worst)
 
     def solve(
-        self, costs: Floats, tol: float, max_iter: int, check_in: Callable[[], None]
+        self, costs: Floats, tol: float, max_iter: int, check_interrupt: Callable[[], None]
     ) -> Floats:
         """Return the coefficients that minimise the objective for each row of `costs`."""
         coef = np.zeros((len(costs), self.family.n_responses, len(self.basis)))
         active, spare = np.arange(len(costs)), np.full(len(costs), _SPARE_STEPS)
-        for _ in range(min(max_iter, _MOST_STEPS)):
+        for _ in range(min(max_iter, _MAX_STEPS)):
             eta = self.offset + self._link(coef[active])
             point = coef[active], costs[active], eta
             spare[active] -= self.violation(*point) <= _MARGIN * tol
@@ -97,11 +97,11 @@ class RidgeProblem:
             if not len(active := active[unmet]):
                 break
             point = coef[active], costs[active], eta[unmet]
-            coef[active] += self._line_search(self._newton_step(*point, check_in), *point)
+            coef[active] += self._line_search(self._newton_step(*point, check_interrupt), *point)
         return coef
 
     def _newton_step(
-        self, coef: Floats, costs: Floats, eta: Floats, check_in: Callable[[], None]
+        self, coef: Floats, costs: Floats, eta: Floats, check_interrupt: Callable[[], None]
     ) -> Floats:
         """Return each fit's Newton step, found by preconditioned conjugate gradients.
 
@@ -116,8 +116,8 @@ class RidgeProblem:
         step, direction, active = np.zeros_like(coef), left / diagonal, np.arange(len(coef))
         size = _dot_by_fit(left, direction)
         goal = _FORCING**2 * size
-        for _ in range(_MOST_PRODUCTS):
-            check_in()
+        for _ in range(_MAX_PRODUCTS):
+            check_interrupt()
             move = self._link(direction)
             reach = np.abs(move).max(axis=1, keepdims=True)
             h = _DIFFERENCE_STEP * family.link_unit / np.where(reach > 0, reach, 1)

@@ -9,8 +9,8 @@ import numpy as np
 from .._fitting.problem import Problem, read_problem
 from .._inputs.containers import is_dask
 from .._inputs.options import Arguments
-from .._inputs.sources import Source
-from .._inputs.ungrouped import loose_columns
+from .._inputs.sources import DataSource
+from .._inputs.ungrouped import ungrouped_columns
 from .._maths.groups import Groups
 from .._maths.penalties.base import GroupWeights
 from .candidates import LASSO, NORM
@@ -53,7 +53,9 @@ def refuse_options(options: Mapping[str, Any]) -> None:
         )
 
 
-def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[MemberProblems, Source]:
+def read_problems(
+    X: Any, y: Any, groups: Any, given: Arguments
+) -> tuple[MemberProblems, DataSource]:
     """Check the arguments against the data, and return the members' problems and the data."""
     if is_dask(X):
         raise TypeError(
@@ -77,7 +79,7 @@ def read_problems(X: Any, y: Any, groups: Any, given: Arguments) -> tuple[Member
     _require_equal_factors_in_groups(problem)
     norm = problem.with_options(group_sparsity=1.0)
     if given.ungrouped is None:  # the other members have those columns
-        loose = loose_columns(norm.groups, norm.factors, norm.movable)
+        loose = ungrouped_columns(norm.groups, norm.factors, norm.movable)
         norm = norm.with_zero_coefficients(np.flatnonzero(loose))
     return MemberProblems(problem.groups, by_column, norm), source
 

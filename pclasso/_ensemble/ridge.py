@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._fitting.problem import Problem
+from .._maths.dataset import SolverData
 from .._maths.design import reciprocal
-from .._maths.rows import Prepared
 from .._runtime.types import Floats
 from .components import find_components
 from .newton import RidgeProblem
@@ -54,7 +54,7 @@ class RidgeFits(NamedTuple):
 class SpectralRidge:
     """Fits spectral ridge to one set of rows, whose principal components it finds once."""
 
-    def __init__(self, problem: Problem, prepared: Prepared) -> None:
+    def __init__(self, problem: Problem, prepared: SolverData) -> None:
         self.problem, self.prepared = problem, prepared
         design, used = prepared.design, problem.used
         movable = problem.movable[used] & (design.spread > 0)
@@ -96,7 +96,7 @@ class SpectralRidge:
         starts = range(0, len(settings.powers), step)
         return [settings.take(slice(i, i + step)) for i in starts]
 
-    def solve(self, settings: RidgeSettings, check_in: Callable[[], None]) -> RidgeFits:
+    def solve(self, settings: RidgeSettings, check_interrupt: Callable[[], None]) -> RidgeFits:
         """Return the fit at each of these settings."""
         prepared, options, values = self.prepared, self.problem.options, self.components.values
         design, family, rank = prepared.design, prepared.family, len(values)
@@ -104,7 +104,7 @@ class SpectralRidge:
         costs = np.zeros((shape[0], 1, len(self._on_scores.basis)))
         costs[:, 0, :rank] = (values[:1] / values) ** settings.powers[:, None]
         costs *= family.penalty_scale() * settings.lambdas[:, None, None]
-        basis_coef = self._on_scores.solve(costs, options.tol, options.max_iter, check_in)
+        basis_coef = self._on_scores.solve(costs, options.tol, options.max_iter, check_interrupt)
         if family.by_class:  # a shift that all classes share changes no probability
             basis_coef -= basis_coef.mean(axis=1, keepdims=True)
         on_scores, on_covariates, constant = np.split(

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import softmax
 
 from .._inputs.folds import Folds
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.poisson import Poisson
-from .._maths.measures import added_partial_deviance, event_weight, score_rows
-from .._maths.rows import Rows
+from .._measures.held_out import added_partial_deviance, event_weight, score_rows
 from .._runtime.types import Floats
 from .candidates import LASSO, NORM, RIDGE, Candidates
 from .ridge import RidgeSettings
@@ -19,11 +19,11 @@ from .ridge import RidgeSettings
 _PRIOR = {LASSO: 1 / 2, NORM: 1 / 8, RIDGE: 3 / 8}
 _PRIOR_WITHOUT_GROUPS = {LASSO: 1 / 2, RIDGE: 1 / 2}
 _PRIOR_STRENGTH = 4  # in log likelihood, so that it takes clear evidence to move the weights far
-_LEAST_SHARE = 1 / 2  # of the lasso's own best lambda; further down it fits mostly noise
+_MIN_SHARE = 1 / 2  # of the lasso's own best lambda; further down it fits mostly noise
 _WEIGHT_DIGITS = 2  # of a weight; more would be noise, and would carry the solver's tolerance
 _LOG_WEIGHT_STEP = 1e-5  # of a weight's logarithm, for central differences
 _TIED_DEVIANCE = 1e-9  # deviances that differ by this share go to the larger penalty
-_MOST_REPEATS = 100  # weights further apart than this are taken for importances, not counts
+_MAX_REPEATS = 100  # weights further apart than this are taken for importances, not counts
 
 
 def effective_rows(weights: Floats, trials_per_row: float) -> float:
@@ -34,7 +34,7 @@ def effective_rows(weights: Floats, trials_per_row: float) -> float:
     """
     weights = weights[weights > 0] / weights.max()
     size = weights.sum() ** 2 / (weights @ weights)
-    if weights.min() * _MOST_REPEATS >= 1:
+    if weights.min() * _MAX_REPEATS >= 1:
         counts = weights / weights.min()
         size = counts.round().sum() if np.allclose(counts, counts.round(), rtol=1e-9) else size
     return float(size if trials_per_row == 1 else max(size, len(weights) * trials_per_row))
@@ -44,7 +44,7 @@ class HeldOutCandidates:
     """Scores the candidates' linear predictors, and mixtures of them, on the held-out rows."""
 
     def __init__(
-        self, rows: Rows, folds: Folds, family: type[Family], found: Sequence[Candidates]
+        self, rows: Dataset, folds: Folds, family: type[Family], found: Sequence[Candidates]
     ) -> None:
         self.rows, self.family = rows, family
         counted = [k for k, (_, test) in enumerate(folds) if rows.weights[test].any()]
@@ -106,7 +106,7 @@ def choose_and_weigh(
         )
 
     # Averaging reduces the lasso's variance, so a smaller lambda than its own best one is better.
-    target = lambdas[best[LASSO]] * max(weigh()[0], _LEAST_SHARE)
+    target = lambdas[best[LASSO]] * max(weigh()[0], _MIN_SHARE)
     best[LASSO] = int(np.abs(np.log(lambdas / target)).argmin())
     shares = weigh()
     weights = dict(zip(prior, shares.tolist(), strict=True))

@@ -12,8 +12,8 @@ from .._fitting.fitter import make_fold_fitter
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._inputs.sources import RowsInMemory
+from .._maths.dataset import Dataset
 from .._maths.families.base import Baseline
-from .._maths.rows import Rows
 from .._results.model import Model
 from .._results.solutions import schema_of
 from .._runtime.notices import Notice, recorded_warnings
@@ -58,12 +58,12 @@ class NestedJob:
     held: Sequence[set[int]]  # see `separating_covariates`
 
     def run(
-        self, task: NestedTask, check_in: Callable[[], None], advance: Callable[..., object]
+        self, task: NestedTask, check_interrupt: Callable[[], None], advance: Callable[..., object]
     ) -> NestedResult:
         """Tune and fit one tuner's methods on one training set, and predict held-out rows."""
 
         def still_working() -> None:
-            check_in()
+            check_interrupt()
             advance(0)  # so that the bar appears during a long first task
 
         k, rows = task.training_set, self.source.rows
@@ -86,7 +86,7 @@ class NestedJob:
         return NestedResult(k, predictions, {}, recorded)
 
 
-def _predict(model: Model, rows: Rows, splits: Sequence[Split]) -> list[Prediction]:
+def _predict(model: Model, rows: Dataset, splits: Sequence[Split]) -> list[Prediction]:
     """Return the model's linear predictors for the held-out rows of each split."""
     product, predictions = rows.X @ model.coef.T, []
     link = product + model.intercept + rows.offset
@@ -103,7 +103,7 @@ def _predict(model: Model, rows: Rows, splits: Sequence[Split]) -> list[Predicti
 
 
 def separating_covariates(
-    problem: Problem, rows: Rows, folds: Folds, workers: Workers
+    problem: Problem, rows: Dataset, folds: Folds, workers: Workers
 ) -> list[set[int]]:
     """Return, for each outer fold, the covariates with no finite optimum on its training rows.
 
@@ -117,6 +117,8 @@ def separating_covariates(
 
     def held(split: Split) -> set[int]:
         training = rows.take(split[0])
-        return make_fold_fitter(problem, training, [STRENGTHS[LASSO]], set(), workers.check_in)[1]
+        return make_fold_fitter(
+            problem, training, [STRENGTHS[LASSO]], set(), workers.check_interrupt
+        )[1]
 
     return workers.map(held, folds)

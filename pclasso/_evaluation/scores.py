@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import exprel, log_softmax
 
 from .._inputs.folds import Folds, Split
-from .._maths.brier import BrierScore, brier_times, inverse_censoring
-from .._maths.concordance import Pairs
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.binomial import Binomial
 from .._maths.families.cox import Cox
-from .._maths.measures import added_partial_deviance, pairs_of
 from .._maths.risk_sets import STRATUM
-from .._maths.rows import Rows
+from .._measures.brier import BrierScore, brier_times, inverse_censoring
+from .._measures.concordance import Pairs
+from .._measures.held_out import added_partial_deviance, pairs_of
 from .._resampling.cross_validate import why_no_brier_score
 from .._results.intervals import PairedScores, ratio_influence
 from .._runtime.types import Floats, Indices
@@ -33,7 +33,7 @@ class Score(NamedTuple):
 
 def score_methods(
     family: type[Family],
-    rows: Rows,
+    rows: Dataset,
     splits: NestedSplits,
     held_out: Sequence[Sequence[Prediction]],
     final: Sequence[Sequence[Prediction]],
@@ -90,7 +90,7 @@ def _standard_error(influence: Floats, clusters: Indices) -> Floats:
 class _Scorer:
     """The measures of one family on one set of outer folds."""
 
-    def __init__(self, family: type[Family], rows: Rows, folds: Folds) -> None:
+    def __init__(self, family: type[Family], rows: Dataset, folds: Folds) -> None:
         self.family, self.rows, self.folds = family, rows, folds
         self.tests = [test[rows.weights[test] > 0] for _, test in folds]
         self.scored = np.concatenate(self.tests)
@@ -221,7 +221,7 @@ def _squared_errors_of_probabilities(family: type[Family], y: Floats, link: Floa
     return y * (1 - probabilities) ** 2 + (1 - y) * probabilities**2  # y is a share of the trials
 
 
-def _added_deviances(family: type[Family], rows: Rows, eta: Floats, split: Split) -> Floats:
+def _added_deviances(family: type[Family], rows: Dataset, eta: Floats, split: Split) -> Floats:
     """Return what each held-out row adds to the training rows' Cox deviance, per unit of weight.
 
     A row adds the term of its own event. The held-out rows also enlarge the risk sets of the
@@ -235,13 +235,13 @@ def _added_deviances(family: type[Family], rows: Rows, eta: Floats, split: Split
     terms, log_risks, dies = cox.terms, eta + cox.log_weights, cox.events > 0
     when, n_times = cox.timeline.last[dies] - 1, len(cox.timeline.times)
     deaths = np.bincount(when, cox.events[dies], n_times)
-    log_sums = terms.network.log_sums(log_risks)
+    log_sums = terms.graph.log_sums(log_risks)
     own = np.zeros(len(both))
     excess = np.bincount(terms.times, (log_sums - np.log(terms.least)) * terms.weights, n_times)
     own[dies] = (excess / deaths)[when] - eta[dies]
     training_only = np.where(held_out, log_risks.min() - _NEGLIGIBLE_LOG_RISK, log_risks)
-    growth = log_sums - terms.network.log_sums(training_only)
+    growth = log_sums - terms.graph.log_sums(training_only)
     of_training = np.bincount(when, (cox.events * ~held_out)[dies], n_times) / deaths
     # The held-out rows have the share 1 - exp(-growth) of each risk set.
     costs = terms.weights * of_training[terms.times] / exprel(-growth)
-    return 2 * (own + terms.network.shares(log_risks, costs) / cox.weights)[held_out]
+    return 2 * (own + terms.graph.shares(log_risks, costs) / cox.weights)[held_out]

@@ -14,12 +14,12 @@ from .._maths.families.binomial import Binomial
 from .._maths.risk_sets import EVENT
 from .._resampling.cross_validate import check_measure, resolve_folds_and_subjects
 from .._runtime.notices import counted, warn
-from .._runtime.types import Flags, Indices
+from .._runtime.types import Indices, Mask
 from .methods import Methods
 from .tuners import PathTuner
 
 # Fewer rows or subjects, or fewer with the rare outcome, give no usable standard error.
-_FEWEST_UNITS, _FEWEST_INFORMATIVE = 5, 4
+_MIN_UNITS, _MIN_INFORMATIVE = 5, 4
 
 
 class Training(NamedTuple):
@@ -72,11 +72,11 @@ def read_splits(
 
 
 def _count_informative(
-    source: RowsInMemory, units: Indices, chosen: Flags, noun: str, opening: str
+    source: RowsInMemory, units: Indices, chosen: Mask, noun: str, opening: str
 ) -> int:
     """Return how many units have the rarest kind of outcome, or raise if they are too few."""
     family, y = source.family, source.rows.y
-    kinds: dict[str, Flags] = {}
+    kinds: dict[str, Mask] = {}
     if family.shift_invariant:
         kinds = {"with an event": y[:, EVENT] > 0}
     elif family is Binomial:
@@ -89,7 +89,7 @@ def _count_informative(
     counts = []
     for kind, rows in {"with a positive weight": chosen, **kinds}.items():
         counts.append(len(np.unique(units[chosen & rows])))
-        if counts[-1] < (needed := _FEWEST_INFORMATIVE if kind in kinds else _FEWEST_UNITS):
+        if counts[-1] < (needed := _MIN_INFORMATIVE if kind in kinds else _MIN_UNITS):
             raise ValueError(
                 f"{opening} only {counted(counts[-1], noun)} {kind}, but evaluate needs at least "
                 f"{needed} to tune, test and estimate an error. Use more data, or fit without "

@@ -17,9 +17,9 @@ from .._fitting.problem import Problem
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds
 from .._inputs.sources import RowsInMemory
+from .._maths.dataset import Dataset
 from .._maths.design import make_design
 from .._maths.groups import Groups
-from .._maths.rows import Rows
 from .._resampling.cross_validate import score_ratios, warn_if_on_edge
 from .._resampling.fold_fits import fold_moments
 from .._results.cross_validation import CrossValidation
@@ -33,7 +33,7 @@ class TrainingSet(NamedTuple):
     source: RowsInMemory
     folds: Folds
     held: Collection[int]  # the covariates to leave out, since they have no finite optimum here
-    check_in: Callable[[], None]
+    check_interrupt: Callable[[], None]
 
 
 class Tuner(Protocol):
@@ -67,7 +67,7 @@ class PathTuner:
             self.measure,
             self.share_spectrum,
             n_jobs=1,
-            check_in=data.check_in,
+            check_interrupt=data.check_interrupt,
         )
         models = {}
         for name, ratios in self.ratios.items():
@@ -96,7 +96,7 @@ def _with_ratios(scored: CrossValidation, chosen: list[int]) -> CrossValidation:
     )
 
 
-def _balanced_l1_ratio(problem: Problem, rows: Rows) -> float:
+def _balanced_l1_ratio(problem: Problem, rows: Dataset) -> float:
     """Return the `l1_ratio` that acts as 0.5 does when the columns and a numeric y have sd 1.
 
     The l1 and l2 terms scale differently, so a fixed value would make the fit depend on units.
@@ -127,7 +127,12 @@ class EnsembleTuner:
             norm and norm.with_zero_coefficients(data.held),
         )
         tuned = tune_ensemble(
-            problems, data.source, data.folds, self.n_lambdas, n_jobs=1, check_in=data.check_in
+            problems,
+            data.source,
+            data.folds,
+            self.n_lambdas,
+            n_jobs=1,
+            check_interrupt=data.check_interrupt,
         )
         return {"ensemble": tuned.model}
 
@@ -155,11 +160,13 @@ class RidgeTuner:
             folds=data.folds,
             unbounded=set(fitter.unbounded),
         )
-        found = [job.run(k, data.check_in, lambda count=1: None) for k in range(len(data.folds))]
+        found = [
+            job.run(k, data.check_interrupt, lambda count=1: None) for k in range(len(data.folds))
+        ]
         held_out = HeldOutCandidates(rows, data.folds, problem.options.family, found)
         best = np.nanargmin(held_out.deviance([eta[RIDGE] for eta in held_out.eta]))
         setting = settings.take([best])
-        solved = ridge.solve(setting, data.check_in)
+        solved = ridge.solve(setting, data.check_interrupt)
         checks = [
             (f" in fold {k}", settings.lambdas, fold.violations[RIDGE])
             for k, fold in enumerate(found)
@@ -195,7 +202,7 @@ def _fit_empty_lasso(problem: Problem, groups: Groups, data: TrainingSet) -> tup
     """Fit the lasso at the smallest lambda that selects no penalised column."""
     at_top = problem.with_options(n_lambdas=1)
     fitter = Fitter(at_top, data.source.rows, guided=False)
-    path, _ = fitter.solve(STRENGTHS[LASSO], check_in=data.check_in)
+    path, _ = fitter.solve(STRENGTHS[LASSO], check_interrupt=data.check_interrupt)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     return fitter, lasso_model(path.at(path.lambdas[0]), groups)

@@ -10,7 +10,7 @@ from .._inputs.values import read_count, read_number
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices, Name
 
-_MOST_COLUMNS = 30_000
+_MAX_COLUMNS = 30_000
 
 
 def cluster_groups(
@@ -76,9 +76,9 @@ def cluster_groups(
     count = round(np.sqrt(p)) if n_groups is None else read_count(n_groups, "n_groups")
     if not 0 < count <= p:
         raise ValueError(f"X has {p:,} columns that vary, too few for {max(count, 1):,} groups.")
-    if p > _MOST_COLUMNS:
+    if p > _MAX_COLUMNS:
         raise ValueError(
-            f"X has {p:,} columns that vary, and cluster_groups takes up to {_MOST_COLUMNS:,}. "
+            f"X has {p:,} columns that vary, and cluster_groups takes up to {_MAX_COLUMNS:,}. "
             "Keep the most variable ones, or cluster parts of X."
         )
     require_memory(32 * p**2, f"Clustering {p:,} columns", "Keep the most variable ones.")

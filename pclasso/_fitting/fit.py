@@ -9,7 +9,7 @@ from typing import Any, Literal
 from .._inputs.options import Arguments, group_sparsity_conflict
 from .._inputs.values import read_number
 from .._maths.penalties import penalty_kind
-from .._maths.penalties.base import Strength, WeightFunction
+from .._maths.penalties.base import PenaltyParameters, WeightFunction
 from .._results.path import Path
 from .._results.spectrum import Spectrum
 from .._runtime.progress import progress_bar
@@ -234,7 +234,7 @@ def fit(
 
 def read_strength(
     ratio: float | None, theta: float | None, group_sparsity: float | None
-) -> Strength:
+) -> PenaltyParameters:
     """Check `ratio` and `theta`, and return them with the default ratio if neither is given.
 
     The theta of a ratio depends on the data, so it stays 0 until `Fitter.with_theta` sets it.
@@ -248,7 +248,7 @@ def read_strength(
     else:
         default = penalty_kind(group_sparsity).default_ratio
         ratio = default if ratio is None else read_number(ratio, "ratio", "(0, 1]")
-    return Strength(ratio, theta or 0.0)
+    return PenaltyParameters(ratio, theta or 0.0)
 
 
 def read_fit_keywords(caller: Callable[..., object], given: Mapping[str, Any]) -> Arguments:

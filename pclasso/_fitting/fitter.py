@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from .._maths.dataset import Dataset, exceeds_cross_products, prepare
 from .._maths.decomposition import decompose_design
 from .._maths.groups import Groups
-from .._maths.importance import Covariances, covariances
 from .._maths.moments import Moments
 from .._maths.penalties import make_penalty
-from .._maths.penalties.base import Form, Layout, Penalty, Strength
-from .._maths.penalties.gaps import custom_weights
-from .._maths.penalties.lasso import Limits, scaled_limits
-from .._maths.rows import Rows, exceeds_cross_products, prepare
+from .._maths.penalties.base import CoefficientLayout, Penalty, PenaltyOptions, PenaltyParameters
+from .._maths.penalties.group_matrix import custom_weights
+from .._maths.penalties.lasso import FactorsAndBounds, scaled_limits
+from .._measures.importance import Covariances, covariances
 from .._results.path import Path
-from .._results.spectrum import Spectrum, parts_of
+from .._results.spectrum import Spectrum, group_spectra_of
 from .._runtime.jit import interruptible
 from .._runtime.types import Floats
 from .._solver.collinearity import ChangeOfBasis
 from .._solver.objective import Objective
-from .._solver.path import Control, Start, find_start, solve_path
+from .._solver.path import SolverControl, Start, find_start, solve_path
 from .._solver.separation import unbounded_columns
 from .._solver.solutions import CertifiedBatch, Solution
 from .._solver.unpenalised import complete_certificate
@@ -50,7 +50,7 @@ class Fitter:
     """
 
     def __init__(
-        self, problem: Problem, data: Rows | Moments, guided: bool, user_facing: bool = True
+        self, problem: Problem, data: Dataset | Moments, guided: bool, user_facing: bool = True
     ) -> None:
         """Scale the data, and build the penalty.
 
@@ -72,15 +72,15 @@ class Fitter:
         form, self.penalty = self._make_penalty()
         self._builder = PathBuilder(problem, data, self.prepared, self.spectrum, form)
 
-    def _make_penalty(self) -> tuple[Form, Penalty]:
+    def _make_penalty(self) -> tuple[PenaltyOptions, Penalty]:
         """Return the penalty's options, and the penalty on the scaled columns."""
         problem, options, design = self.problem, self.options, self.prepared.design
         groups, used = problem.used_groups, problem.used
-        given = Limits(problem.factors[used], problem.lower[used], problem.upper[used])
+        given = FactorsAndBounds(problem.factors[used], problem.lower[used], problem.upper[used])
         limits = scaled_limits(design, groups.columns, given)
         spread = design.spread[groups.columns]
-        layout = Layout(groups, limits, spread, self.prepared.family.n_responses)
-        parts, custom = parts_of(self.spectrum), None
+        layout = CoefficientLayout(groups, limits, spread, self.prepared.family.n_responses)
+        parts, custom = group_spectra_of(self.spectrum), None
         if parts and (function := options.quadratic_penalty):
             parts = components = tuple(part.components() for part in parts)
             # A column that is constant here may have varied where a given spectrum was found.
@@ -89,11 +89,11 @@ class Fitter:
                 custom_weights(function, part, options.null_space, name, int(size))
                 for part, name, size in zip(components, groups.names, sizes, strict=True)
             )
-        form = Form(options.group_sparsity, options.null_space, custom, options.l1_ratio)
+        form = PenaltyOptions(options.group_sparsity, options.null_space, custom, options.l1_ratio)
         weights = None if problem.group_weights is None else problem.group_weights.of(layout)
         return form, make_penalty(form, layout, parts, weights)
 
-    def with_theta(self, strength: Strength) -> Strength:
+    def with_theta(self, strength: PenaltyParameters) -> PenaltyParameters:
         """Return `strength` with the theta that its ratio, if it has one, gives on these data."""
         return strength if strength.ratio is None else self.penalty.strength(strength.ratio)
 
@@ -110,7 +110,7 @@ class Fitter:
             _parts=parts,
         )
 
-    def _objective_in_original_basis(self, strength: Strength) -> Objective:
+    def _objective_in_original_basis(self, strength: PenaltyParameters) -> Objective:
         """Return the objective at this ratio and theta, before any change of basis."""
         prepared, family = self.prepared, self.prepared.family
         penalty = self.penalty.at(strength, family.penalty_scale())
@@ -118,18 +118,18 @@ class Fitter:
             prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
         )
 
-    def objective(self, strength: Strength) -> Objective:
+    def objective(self, strength: PenaltyParameters) -> Objective:
         """Return the objective for positive lambdas, with collinear covariates orthogonalised."""
         return ChangeOfBasis(self._objective_in_original_basis(strength)).objective
 
     @interruptible()
     def unbounded_at_start(
-        self, strengths: Sequence[Strength], check_in: Callable[[], None]
+        self, strengths: Sequence[PenaltyParameters], check_interrupt: Callable[[], None]
     ) -> set[int]:
         """Return the columns that have no finite optimum at any lambda."""
         if not (self.penalty.penalised.all() or self.prepared.family.quadratic):
             objective = self.objective(min(strengths, key=lambda strength: strength.theta))
-            start = find_start(objective, self.options.max_iter, check_in)
+            start = find_start(objective, self.options.max_iter, check_interrupt)
             self._record_unbounded(objective, start.point.solution())
         return self.unbounded
 
@@ -140,10 +140,10 @@ class Fitter:
     @interruptible()
     def solve(
         self,
-        strength: Strength,
+        strength: PenaltyParameters,
         lambdas: Floats | None = None,
         warm_start: WarmStart | None = None,
-        check_in: Callable[[], None] = lambda: None,
+        check_interrupt: Callable[[], None] = lambda: None,
         advance: Callable[[int], object] = lambda count: None,
     ) -> tuple[Path, WarmStart]:
         """Return the path at `lambdas`, and the warm start from which it can be extended.
@@ -152,14 +152,16 @@ class Fitter:
         """
         options = self.options
         may_stop_early = options.max_features is not None
-        control = Control(options.tol, options.max_iter, check_in, advance, may_stop_early)
+        control = SolverControl(
+            options.tol, options.max_iter, check_interrupt, advance, may_stop_early
+        )
         basis = ChangeOfBasis(self._objective_in_original_basis(strength))
-        start = find_start(basis.objective, options.max_iter, check_in)
+        start = find_start(basis.objective, options.max_iter, check_interrupt)
         lambdas = self.initial_lambdas(start.lambda_max) if lambdas is None else lambdas
         if lambdas[-1] > 0:
             self._record_unbounded(basis.objective, start.point.solution())
         first = start if warm_start is None else start.moved_to(basis.objective, *warm_start)
-        parts = self._split_at_zero(basis, first, lambdas, check_in)
+        parts = self._split_at_zero(basis, first, lambdas, check_interrupt)
         batches, count = [], 0
         for part_basis, part_start, part_lambdas in parts:
             unrelaxed = self._solve_until_max_features(
@@ -191,9 +193,9 @@ class Fitter:
         self,
         path: Path,
         warm_start: WarmStart,
-        strength: Strength,
+        strength: PenaltyParameters,
         lambdas: Floats,
-        check_in: Callable[[], None] = lambda: None,
+        check_interrupt: Callable[[], None] = lambda: None,
         advance: Callable[[int], object] = lambda count: None,
     ) -> tuple[Path, WarmStart]:
         """Return the path continued over these lower `lambdas`, and its new warm start.
@@ -203,13 +205,19 @@ class Fitter:
         if path._at_max_features:
             return path, warm_start
         try:
-            extension, warm_start = self.solve(strength, lambdas, warm_start, check_in, advance)
+            extension, warm_start = self.solve(
+                strength, lambdas, warm_start, check_interrupt, advance
+            )
         except TooManyFeaturesError:
             return replace(path, _at_max_features=True), warm_start
         return concatenate_paths(path, extension), warm_start
 
     def _split_at_zero(
-        self, basis: ChangeOfBasis, start: Start, lambdas: Floats, check_in: Callable[[], None]
+        self,
+        basis: ChangeOfBasis,
+        start: Start,
+        lambdas: Floats,
+        check_interrupt: Callable[[], None],
     ) -> list[tuple[ChangeOfBasis, Start, Floats]]:
         """Return the basis, start and lambdas of each run of the solver that the path needs.
 
@@ -223,14 +231,14 @@ class Fitter:
         last = ChangeOfBasis(objective.within(~held), at_zero=True)
         if last.basis is None and not absorbed:
             return [(basis, start, lambdas)]
-        zero_start = find_start(last.objective, self.options.max_iter, check_in)
+        zero_start = find_start(last.objective, self.options.max_iter, check_interrupt)
         zero_part = last, zero_start, lambdas[lambdas == 0]
         if lambdas[0] == 0:
             return [zero_part]
         return [(basis, start, lambdas[lambdas > 0]), zero_part]
 
     def _solve_until_max_features(
-        self, basis: ChangeOfBasis, start: Start, lambdas: Floats, control: Control
+        self, basis: ChangeOfBasis, start: Start, lambdas: Floats, control: SolverControl
     ) -> CertifiedBatch | None:
         """Return the solutions before the first that exceeds `max_features`, or None if none."""
         kept, exceeds = [], self.problem.exceeds_max_features
@@ -247,7 +255,11 @@ class Fitter:
         return CertifiedBatch.concatenate(kept) if kept else None
 
     def _relax_and_certify(
-        self, basis: ChangeOfBasis, unrelaxed: CertifiedBatch, lambdas: Floats, control: Control
+        self,
+        basis: ChangeOfBasis,
+        unrelaxed: CertifiedBatch,
+        lambdas: Floats,
+        control: SolverControl,
     ) -> CertifiedBatch:
         """Relax the solutions, complete their certificates, and return to the original basis."""
         objective, relax, tol = basis.objective, self.options.relax, self.options.tol
@@ -294,10 +306,10 @@ class Fitter:
 
 def make_fold_fitter(
     problem: Problem,
-    data: Rows | Moments,
-    strengths: Sequence[Strength],
+    data: Dataset | Moments,
+    strengths: Sequence[PenaltyParameters],
     unbounded: set[int],
-    check_in: Callable[[], None],
+    check_interrupt: Callable[[], None],
 ) -> tuple[Fitter, set[int]]:
     """Return a fitter for a fold's training rows, and the columns that it fixes at 0.
 
@@ -310,7 +322,7 @@ def make_fold_fitter(
     held: set[int] = set()
     while True:
         fitter = Fitter(problem, data, guided, user_facing=False)
-        if not (new := fitter.unbounded_at_start(strengths, check_in) - unbounded):
+        if not (new := fitter.unbounded_at_start(strengths, check_interrupt) - unbounded):
             return fitter, held
         problem = problem.with_zero_coefficients(new)
         held |= new

@@ -18,7 +18,7 @@ _EXTENSION_SHARE = 0.06
 _PADDING_FACTOR = 1.05  # the factor for a path that has passed its best, so that it is cheap
 _SMALLEST_LAMBDA_RATIO = 1e-6  # no extension goes below this share of the first lambda
 _TREND_SPAN = 1.5  # a trend is read over at least this factor in lambda, as one step can be noise
-_LEAST_GAIN = 1e-3  # the share of the null deviance that an extension must be able to explain
+_MIN_GAIN = 1e-3  # the share of the null deviance that an extension must be able to explain
 
 
 def log_spaced_lambdas(lambda_max: float, lambda_min_ratio: float, count: int) -> Floats:
@@ -76,4 +76,4 @@ def is_worth_extending(path: Path) -> bool:
     unexplained = 1 - path.deviance_ratio
     gain = loss_drop_per_decade(path.lambdas, unexplained) if len(unexplained) > 1 else np.inf
     can_go_on = path.lambda_max > 0 and not path._at_max_features
-    return bool(can_go_on and min(gain, unexplained[-1]) > _LEAST_GAIN)
+    return bool(can_go_on and min(gain, unexplained[-1]) > _MIN_GAIN)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._maths.dataset import Dataset, SolverData
 from .._maths.families.base import Baseline
 from .._maths.moments import Moments
-from .._maths.penalties.base import Form, Penalty, Strength
-from .._maths.rows import Prepared, Rows
+from .._maths.penalties.base import Penalty, PenaltyOptions, PenaltyParameters
 from .._results.path import Path
 from .._results.schema import Schema
 from .._results.setup import Setup
@@ -38,17 +38,17 @@ class PathBuilder:
     def __init__(
         self,
         problem: Problem,
-        data: Rows | Moments,
-        prepared: Prepared,
+        data: Dataset | Moments,
+        prepared: SolverData,
         spectrum: Spectrum | None,
-        form: Form,
+        form: PenaltyOptions,
     ) -> None:
         self._problem, self._options, self._data = problem, problem.options, data
         self._prepared, self._spectrum, self._form = prepared, spectrum, form
 
     def build(
         self,
-        strength: Strength,
+        strength: PenaltyParameters,
         objective: Objective,
         lambda_max: float,
         lambdas: Floats,
@@ -158,7 +158,9 @@ class PathBuilder:
             null_deviance=float(family.deviance(self._prepared.offset))
             if family.quadratic
             else None,
-            sample_weight=data.weights.copy() if keeps_weights and isinstance(data, Rows) else None,
+            sample_weight=data.weights.copy()
+            if keeps_weights and isinstance(data, Dataset)
+            else None,
         )
 
 

@@ -31,18 +31,18 @@ from .._inputs.groups import read_groups
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
 from .._inputs.outliers import warn_of_outliers
-from .._inputs.responses import with_responses
+from .._inputs.responses import family_for_response
 from .._inputs.rows import Response, read_rows
-from .._inputs.sources import RowsInMemory, Source
-from .._inputs.ungrouped import loose_columns, warn_if_mostly_loose, with_group_of
+from .._inputs.sources import DataSource, RowsInMemory
+from .._inputs.ungrouped import ungrouped_columns, warn_if_mostly_ungrouped, with_group_of_ungrouped
+from .._maths.dataset import Dataset
 from .._maths.groups import Groups
 from .._maths.penalties.base import GroupWeights
 from .._maths.risk_sets import STRATUM
-from .._maths.rows import Rows
-from .._results.spectrum import Spectrum, groups_in, match_spectrum
+from .._results.spectrum import Spectrum, groups_of_spectrum, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 
 # Strata are compared in this many blocks of rows. The first block rules out most columns, so X is
 # never copied whole.
@@ -69,7 +69,7 @@ class Problem:
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
 
     @property
-    def movable(self) -> Flags:
+    def movable(self) -> Mask:
         """The mask of the columns whose bounds allow a coefficient other than 0."""
         return self.lower < self.upper
 
@@ -90,7 +90,7 @@ class Problem:
         return np.flatnonzero(used if used.any() else ~used)
 
     @property
-    def may_be_unpenalised(self) -> Flags:
+    def may_be_unpenalised(self) -> Mask:
         """The mask of the columns that have no penalty at some lambda of the path."""
         options, groups = self.options, self.groups
         at_zero = options.lambdas is not None and options.lambdas[-1] == 0
@@ -130,7 +130,7 @@ class Problem:
 
 def read_problem(
     X: Any, y: Any, groups: Any, given: Arguments, *, guided: bool = True
-) -> tuple[Problem, Source]:
+) -> tuple[Problem, DataSource]:
     """Check the arguments of a call, and return the problem and its data.
 
     `guided` says whether the call will use a ratio below 1 or a positive theta.
@@ -141,7 +141,7 @@ def read_problem(
     require_apart_from_response(located, y)
 
     # The rows. Covariates that were not numeric columns of X become its last columns.
-    source: Source
+    source: DataSource
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
 
@@ -149,7 +149,7 @@ def read_problem(
         inputs = ColumnFinder(source.shape[1], names_for(X, given.feature_names))
         response, encoding = Response(), read_encoding(located, inputs, np.empty(0))
     else:
-        options = dataclasses.replace(options, family=with_responses(options.family, y))
+        options = dataclasses.replace(options, family=family_for_response(options.family, y))
         rows, names, response = read_rows(X, y, given, options.family)
         inputs = ColumnFinder(rows.X.shape[1], names)
         encoding = read_encoding(located, inputs, rows.weights)
@@ -160,7 +160,7 @@ def read_problem(
     p, names = source.shape[1], encoding.feature_names(inputs.names)
     finder = ColumnFinder(p, names) if located else inputs
     if groups is None and given.spectrum is not None:
-        listed = groups_in(given.spectrum, p, names)
+        listed = groups_of_spectrum(given.spectrum, p, names)
     else:
         listed = read_groups(groups, inputs.n_columns, inputs.names)
         listed = dataclasses.replace(listed, n_columns=p) if encoding.n_added else listed
@@ -173,16 +173,16 @@ def read_problem(
     require_only_signs_on_shared_columns(lower, upper, found, finder)
 
     # The columns that are in no group.
-    ungrouped = loose_columns(found, factors, lower < upper)
+    ungrouped = ungrouped_columns(found, factors, lower < upper)
     if options.ungrouped == "drop":
         if not listed.names:
             raise ValueError("ungrouped='drop' would drop every column, since groups is empty.")
         lower, upper = np.where(ungrouped, 0.0, lower), np.where(ungrouped, 0.0, upper)
     elif options.ungrouped == "group" and ungrouped.any():
-        found = with_group_of(ungrouped, found)
+        found = with_group_of_ungrouped(ungrouped, found)
         _require_added_group_in_spectrum(given.spectrum, found)
     elif options.ungrouped is None and groups is not None:
-        warn_if_mostly_loose(ungrouped, found)
+        warn_if_mostly_ungrouped(ungrouped, found)
 
     _warn_of_ineffective_weights(given, options, found, factors)
     sparsity = options.group_sparsity  # at 1, the warning above has been given
@@ -220,7 +220,7 @@ def read_problem(
 
 
 def _read_factors_and_bounds(
-    given: Arguments, inputs: ColumnFinder, encoding: Encoding, is_covariate: Flags
+    given: Arguments, inputs: ColumnFinder, encoding: Encoding, is_covariate: Mask
 ) -> tuple[Floats, Floats, Floats]:
     """Return each column's penalty factor, lower bound and upper bound."""
     factors = encoding.extend(read_penalty_factor(given.penalty_factor, inputs), 0.0)
@@ -242,7 +242,7 @@ def _require_memory_for_path(options: Options, response: Response, groups: Group
 
 
 def _warn_of_grouped_covariates(
-    groups: Groups, factors: Floats, movable: Flags, finder: ColumnFinder
+    groups: Groups, factors: Floats, movable: Mask, finder: ColumnFinder
 ) -> None:
     """Warn if the default groups still shrink a column whose penalty factor is 0."""
     members = np.unique(groups.columns[: groups.starts[-1]])
@@ -278,7 +278,7 @@ def _warn_of_ineffective_weights(
         )
 
 
-def _fix_absorbed_at_zero(problem: Problem, rows: Rows) -> Problem:
+def _fix_absorbed_at_zero(problem: Problem, rows: Dataset) -> Problem:
     """Return the problem with unpenalised columns fixed at 0 if constant in each Cox stratum.
 
     Any coefficient fits such a column equally well. The penalised ones are recorded in `absorbed`,

@@ -12,7 +12,7 @@ from .._runtime.types import EPSILON, Floats, Indices
 from .._solver.certificate import certify
 from .._solver.hessian import LocalModel
 from .._solver.objective import Objective
-from .._solver.path import Control
+from .._solver.path import SolverControl
 from .._solver.separation import unbounded_columns
 from .._solver.solutions import CertifiedBatch, Solution, SolutionBatch
 from .._solver.solver import Solver
@@ -25,14 +25,14 @@ def solve_relaxed(
     objective: Objective,
     unrelaxed: CertifiedBatch,
     lambdas: Floats,
-    control: Control,
+    control: SolverControl,
     user_facing: bool,
 ) -> CertifiedBatch:
     """Return each solution refitted on its non-zero coefficients, at the relaxed `lambdas`.
 
     A refitted solution is certified only if the unrelaxed one was too.
     """
-    workers, tol = Workers(control.check_in), control.tol
+    workers, tol = Workers(control.check_interrupt), control.tol
 
     def solve_chain(first: int) -> CertifiedBatch:
         """Refit the `_CHAIN_LENGTH` solutions from index `first`, with warm starts."""
@@ -43,7 +43,7 @@ def solve_relaxed(
         for i in range(first, min(first + _CHAIN_LENGTH, len(lambdas))):
             solution, lam = unrelaxed.solutions[i], lambdas[i : i + 1]
             own = _restrict_to_support(narrow, solution)
-            solver = Solver(own, tol, control.max_iter, workers.check_in)
+            solver = Solver(own, tol, control.max_iter, workers.check_interrupt)
             solver.state.budget_share = budget_share
             start = own.evaluate(solution if last is None else _warm_start_from(last, solution))
             last = solver.minimise(start, lam[0], solution.n_iter)

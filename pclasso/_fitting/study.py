@@ -6,31 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._inputs.annotated import AS_IT_IS, from_obs, resolve_arguments
+from .._inputs.annotated import DEFAULT_READING, from_obs, resolve_arguments
 from .._inputs.arrays import require_aligned
 from .._inputs.columns import read_penalty_factor
 from .._inputs.containers import is_dask
 from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
 from .._inputs.finder import ColumnFinder
-from .._inputs.matching import Matched, match_sets
+from .._inputs.matching import MatchedSets, match_sets
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, read_options
-from .._inputs.responses import with_responses
+from .._inputs.responses import family_for_response
 from .._inputs.rows import Response, read_rows
 from .._inputs.sources import RowsInMemory
 from .._inputs.subjects import read_subjects
+from .._maths.dataset import Dataset
 from .._maths.design import make_design
-from .._maths.rows import Rows
 from .._output.wording import label
 from .._runtime.notices import counted, listing, warn
 from .._runtime.speed import SPEED
-from .._runtime.types import Flags, Floats, Indices, Matrix
+from .._runtime.types import Floats, Indices, Mask, Matrix
 from .problem import Problem, read_problem
 
-_LEAST_COUNT = 100  # a value this large may be a count, but no logarithm, genotype or grade
-_FEWEST_COUNTED = 3  # so many columns must reach that value before non-integers pass as counts
+_MIN_COUNT = 100  # a value this large may be a count, but no logarithm, genotype or grade
+_MIN_COUNTED = 3  # so many columns must reach that value before non-integers pass as counts
 _UNEQUAL_DEPTH = 0.1  # the sd of the rows' totals over their mean; normalised data have less
-_MOST_CODES = 40  # a covariate with more distinct whole numbers is hardly a list of batches
+_MAX_CODES = 40  # a covariate with more distinct whole numbers is hardly a list of batches
 
 
 class Study(NamedTuple):
@@ -38,9 +38,9 @@ class Study(NamedTuple):
 
     problem: Problem
     source: RowsInMemory
-    rows: Rows
+    rows: Dataset
     subjects: Indices | None
-    usable: Flags  # the columns that vary and are no covariates, whether in a set or not
+    usable: Mask  # the columns that vary and are no covariates, whether in a set or not
     against: list[str]  # what "up" refers to, for each class or response that needs saying
     notes: list[str]  # what was kept and dropped, in words
 
@@ -70,7 +70,7 @@ def read_study(
     X, located = locate_covariates(X, covariates, given.feature_names, allow_table=True)
     for name, value in [("subjects", subjects), *(("covariates", c.values) for c in located)]:
         require_aligned(name, X=X, y=y, **given.by_row, **{name: value})
-    family = with_responses(family, y)
+    family = family_for_response(family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
     finder, subjects = ColumnFinder(p, names), read_subjects(subjects, n)
@@ -86,7 +86,7 @@ def read_study(
         given,
         feature_names=encoding.feature_names(names),
         penalty_factor=np.append(factors, np.zeros(encoding.n_added)),
-        **AS_IT_IS._asdict(),
+        **DEFAULT_READING._asdict(),
     )
     values = with_covariates(rows, encoding, located).X
     problem, source = read_problem(values, y, matched.by_name(finder), given)
@@ -125,7 +125,7 @@ def _require_supported(X: Any, given: Arguments) -> None:
 
 
 def _warn_of_counts(
-    X: Matrix, usable: Flags, means: Floats, deviations: Floats, layers: list[str]
+    X: Matrix, usable: Mask, means: Floats, deviations: Floats, layers: list[str]
 ) -> None:
     """Warn if X looks like raw counts, which sequencing depth would dominate.
 
@@ -136,14 +136,14 @@ def _warn_of_counts(
         (ends.toarray().ravel() if sparse.issparse(ends) else ends)[usable]
         for ends in (X.min(axis=0), X.max(axis=0))
     )
-    if not (large := highest >= _LEAST_COUNT).any() or lowest.min() < 0:
+    if not (large := highest >= _MIN_COUNT).any() or lowest.min() < 0:
         return
     dispersion = np.median(deviations[usable] ** 2 / means[usable])
     totals = X @ (1.0 * usable)
     is_raw = lowest.min() == 0 or totals.std() > _UNEQUAL_DEPTH * totals.mean()
     values = X.data if sparse.issparse(X) else X
     blocks = np.array_split(values, values.size // SPEED.cached_values + 1)
-    if (is_raw and large.sum() >= _FEWEST_COUNTED and dispersion >= 0.5) or all(
+    if (is_raw and large.sum() >= _MIN_COUNTED and dispersion >= 0.5) or all(
         (block == np.rint(block)).all() for block in blocks
     ):
         hint = f", or name a layer that has such values: {listing(layers)}" if layers else ""
@@ -153,13 +153,13 @@ def _warn_of_counts(
         )
 
 
-def _notes_on_numeric_codes(problem: Problem, rows: Rows) -> list[str]:
+def _notes_on_numeric_codes(problem: Problem, rows: Dataset) -> list[str]:
     """Return a note on the numeric covariates whose values could be codes for levels."""
     finder, names = ColumnFinder(rows.X.shape[1], problem.feature_names), []
     for j in np.flatnonzero(problem.factors == 0).tolist():
         column = rows.X[:, [j]]
         values = np.unique(column.toarray() if sparse.issparse(column) else column)
-        if 2 < len(values) <= min(_MOST_CODES, len(rows.y) / 2) and not (values % 1).any():
+        if 2 < len(values) <= min(_MAX_CODES, len(rows.y) / 2) and not (values % 1).any():
             names.append(finder.name(j))
     if not names:
         return []
@@ -170,7 +170,7 @@ def _notes_on_numeric_codes(problem: Problem, rows: Rows) -> list[str]:
     ]
 
 
-def _describe_matching(matched: Matched, min_size: int, max_size: int | None) -> str:
+def _describe_matching(matched: MatchedSets, min_size: int, max_size: int | None) -> str:
     """Return a sentence that counts the sets that were kept, dropped and merged."""
     dropped = [
         f"{count:,} {what}"

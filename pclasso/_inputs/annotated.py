@@ -20,7 +20,7 @@ class Reading(NamedTuple):
     use_raw: bool = False
 
 
-AS_IT_IS = Reading()
+DEFAULT_READING = Reading()
 
 
 def read_reading(gene_symbols: Any = None, layer: Any = None, use_raw: Any = False) -> Reading:
@@ -101,7 +101,7 @@ def choose_matrix(X: Any, reading: Reading, fitted: Collection[Name] | None = No
     Every function that accepts an AnnData accepts the result. For prediction, pass the training
     columns' names as `fitted`. X may then be any table.
     """
-    if reading == AS_IT_IS or (fitted is not None and not is_anndata(X)):
+    if reading == DEFAULT_READING or (fitted is not None and not is_anndata(X)):
         return X
     if not is_anndata(X):
         option = next(

@@ -8,7 +8,7 @@ import numpy as np
 from .._maths.groups import Groups
 from .._maths.penalties.base import GroupWeights
 from .._runtime.notices import listing
-from .._runtime.types import Flags, Floats
+from .._runtime.types import Floats, Mask
 from .containers import as_name, as_series, is_pandas
 from .finder import ColumnFinder
 from .groups import is_labelled
@@ -60,7 +60,7 @@ def read_penalty_factor(value: Any, finder: ColumnFinder) -> Floats:
     return factors
 
 
-def require_unpenalised(penalty_factor: Any, is_covariate: Flags, finder: ColumnFinder) -> None:
+def require_unpenalised(penalty_factor: Any, is_covariate: Mask, finder: ColumnFinder) -> None:
     """Refuse a mapping that penalises a covariate. An array's entries for covariates are unused."""
     if not isinstance(penalty_factor, Mapping):
         return
@@ -72,7 +72,7 @@ def require_unpenalised(penalty_factor: Any, is_covariate: Flags, finder: Column
         )
 
 
-def without_columns(removed: Flags, groups: Groups) -> Groups:
+def without_columns(removed: Mask, groups: Groups) -> Groups:
     """Take columns out of their groups, and drop the groups that become empty."""
     if not removed.any():
         return groups
@@ -86,7 +86,7 @@ def without_columns(removed: Flags, groups: Groups) -> Groups:
 
 
 def leave_out(
-    excluded: Flags, groups: Groups, factors: Floats, lower: Floats, upper: Floats
+    excluded: Mask, groups: Groups, factors: Floats, lower: Floats, upper: Floats
 ) -> tuple[Groups, Floats, Floats, Floats]:
     """Return groups, penalty factors and bounds that ungroup the `excluded` and hold them at 0."""
     return (

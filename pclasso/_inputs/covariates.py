@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._maths.rows import Rows
+from .._maths.dataset import Dataset
 from .._runtime.notices import listing
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .annotated import from_obs, obs_columns
 from .arrays import require_width
 from .containers import (
@@ -110,7 +110,9 @@ def read_encoding(
     return Encoding(covariates, finder.n_columns, finder.names is not None)
 
 
-def with_covariates(rows: Rows, encoding: Encoding, located: Sequence[LocatedCovariate]) -> Rows:
+def with_covariates(
+    rows: Dataset, encoding: Encoding, located: Sequence[LocatedCovariate]
+) -> Dataset:
     """Return the training rows with the columns that the covariates add."""
     blocks = [
         covariate.encode(found.values, len(rows.weights), rows.weights > 0)
@@ -121,7 +123,7 @@ def with_covariates(rows: Rows, encoding: Encoding, located: Sequence[LocatedCov
 
 
 def encode_new_data(
-    X: Any, encoding: Encoding, needed: Indices, counted: Flags | None
+    X: Any, encoding: Encoding, needed: Indices, counted: Mask | None
 ) -> tuple[Any, list[Floats], Indices]:
     """Return X with zeros in place of its factors, the added columns, and their positions.
 
@@ -273,7 +275,7 @@ def _is_factor(column: Any) -> bool:
     return values.dtype.kind in "OUST" and any(isinstance(v, str | bytes) for v in values.flat)
 
 
-def _read_levels(name: Name, values: Any, counted: Flags) -> tuple[Name, ...]:
+def _read_levels(name: Name, values: Any, counted: Mask) -> tuple[Name, ...]:
     """Return a factor's levels in the `counted` rows, or () for a numeric covariate.
 
     The levels follow the order of any declared categories, and are otherwise sorted.

@@ -7,10 +7,10 @@ import dask
 import dask.array
 import numpy as np
 
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.moments import MomentBlocks, Moments, gather_moments
-from .._maths.rows import Rows
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
 from .arrays import (
@@ -22,8 +22,8 @@ from .arrays import (
 )
 from .containers import as_array, is_dask, is_xarray
 from .outliers import extreme_rows, find_outliers, report_outliers
-from .responses import with_responses
-from .sources import Mapper, Source
+from .responses import family_for_response
+from .sources import DataSource, Mapper
 
 _FAN_IN = 4  # blocks merged by one task: more would hold more cross-products at once
 
@@ -43,7 +43,7 @@ class _BlockSummary(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DaskRows(Source):
+class DaskRows(DataSource):
     """Holds X as a Dask array in blocks of rows, with y, weights and offset in matching blocks."""
 
     X: Any
@@ -96,7 +96,7 @@ class DaskRows(Source):
         moments, positions, values, y = parts[0].compute()
         if not any(part.n_rows for part in moments):
             raise ValueError("sample_weight is zero in every row. At least one must be positive.")
-        extremes = Rows(values, y, np.ones(len(y)), np.zeros(len(y)))
+        extremes = Dataset(values, y, np.ones(len(y)), np.zeros(len(y)))
         if found := find_outliers(extremes, Gaussian, np.arange(p)):
             report_outliers([each._replace(rows=positions[each.rows]) for each in found], None)
         return moments
@@ -111,7 +111,7 @@ def read_dask_rows(
             f"Only family='gaussian' can be fitted from a Dask array, not {family.name!r}, whose "
             "fit reads the rows many times. Pass X.compute(), or a sample of the rows."
         )
-    if with_responses(family, y) is not Gaussian:
+    if family_for_response(family, y) is not Gaussian:
         raise ValueError(
             "A Dask array can be fitted to only one response. Fit each column of y alone, or pass "
             "X.compute()."

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._maths.rows import Rows
+from .._maths.dataset import Dataset
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
-from .._runtime.types import Flags, Floats, Indices, Matrix, Name
+from .._runtime.types import Floats, Indices, Mask, Matrix, Name
 from .arrays import one_per_row, read_vector, require_present
 from .containers import as_array
 from .labels import read_labels
@@ -36,7 +36,7 @@ class Covariate(NamedTuple):
             return [f"{self.name}={level}" for level in self.levels[1:]]
         return [str(self.name)] if self.column is None else []
 
-    def encode(self, values: Any, n_rows: int, counted: Flags | None = None) -> Floats:
+    def encode(self, values: Any, n_rows: int, counted: Mask | None = None) -> Floats:
         """Return the added columns. A row that is not `counted` may have an unknown level."""
         argument = f"covariates[{self.name!r}]"
         require_values(values, argument, n_rows)
@@ -125,7 +125,9 @@ class Encoding:
         ]
         return np.concatenate([values, *added])
 
-    def with_unseen_levels_averaged(self, rows: Rows, all_rows: Rows, training: Indices) -> Rows:
+    def with_unseen_levels_averaged(
+        self, rows: Dataset, all_rows: Dataset, training: Indices
+    ) -> Dataset:
         """Return `rows` with factor levels unseen in `training` replaced by the training means.
 
         A fold has no estimate for such a level. The mean effect of the others, unlike that of the

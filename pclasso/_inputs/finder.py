@@ -57,7 +57,7 @@ class ColumnFinder:
         }
 
     @cached_property
-    def misleading(self) -> dict[int, str]:
+    def ambiguous_numbers(self) -> dict[int, str]:
         """Return each integer that, as text, names a column at another position, with the name."""
         return {
             int(match[1]): name
@@ -88,10 +88,11 @@ class ColumnFinder:
                 "numbers too, and it could be a name or a position (indices start at 0). Make "
                 "names and members text, as with X.rename(columns=str), or pass X as an array."
             )
-        if key in self.misleading:
+        if key in self.ambiguous_numbers:
             raise ValueError(
                 f"{where} has the number {key!r}, which is ambiguous: it could be a position "
-                f"(indices start at 0) or the column {self.misleading[int(key)]!r}, from which it "
+                f"(indices start at 0) or the column {self.ambiguous_numbers[int(key)]!r}, "
+                "from which it "
                 "differs only by integer against text. Give names as text, or positions as "
                 "X.columns[positions]."
             )
@@ -111,7 +112,7 @@ class ColumnFinder:
         """Return whether all keys are valid column indices that cannot be mistaken for names."""
         whole = not self.numeric_names and set(map(type, keys)) == {int}
         in_range = whole and min(keys) >= 0 and max(keys) < self.n_columns
-        return in_range and self.misleading.keys().isdisjoint(keys)
+        return in_range and self.ambiguous_numbers.keys().isdisjoint(keys)
 
     def near_misses(self, keys: Iterable[Name]) -> list[tuple[Name, Name]]:
         """Return the (key, column name) pairs that match apart from case, spaces or type."""

@@ -13,8 +13,8 @@ from .._runtime.notices import warn
 from .._runtime.types import Floats, Indices
 from .arrays import one_per_row, require_present, require_rows
 from .containers import as_array, as_series, is_dask, is_pandas
-from .sources import Source
-from .subjects import count_units, dealt
+from .sources import DataSource
+from .subjects import assign_folds, count_rows_or_subjects
 from .values import Random, read_count, read_random_state
 
 Split = tuple[Indices, Indices]
@@ -52,7 +52,9 @@ class Folds(Frozen, Sequence[Split]):
         )
 
 
-def read_folds(folds: Any, source: Source, subjects: Indices | None, random_state: Any) -> Folds:
+def read_folds(
+    folds: Any, source: DataSource, subjects: Indices | None, random_state: Any
+) -> Folds:
     """Return checked folds from a count, an id for each row, a splitter or a list of splits.
 
     With `subjects`, no fold both trains on and holds out the same subject.
@@ -82,10 +84,10 @@ def read_folds(folds: Any, source: Source, subjects: Indices | None, random_stat
     return found
 
 
-def _random_folds(count: int, source: Source, subjects: Indices | None, rng: Random) -> Folds:
+def _random_folds(count: int, source: DataSource, subjects: Indices | None, rng: Random) -> Folds:
     """Return `count` random folds, which are stratified and keep each subject's rows together."""
-    n, balance = source.shape[0], source.balance()
-    usable = count_units(n, balance, subjects)
+    n, fold_strata = source.shape[0], source.fold_strata()
+    usable = count_rows_or_subjects(n, fold_strata, subjects)
     if subjects is not None and count > usable:
         if usable < 2:
             raise ValueError("subjects has only one subject, so none can be held out.")
@@ -96,7 +98,7 @@ def _random_folds(count: int, source: Source, subjects: Indices | None, rng: Ran
             f"folds={count}, but there are only {usable:,} rows with positive weight "
             f"(n_samples={usable}). Use fewer folds."
         )
-    return Folds(dealt(count, n, balance, rng, subjects))
+    return Folds(assign_folds(count, n, fold_strata, rng, subjects))
 
 
 def is_splitter(folds: Any) -> bool:
@@ -124,7 +126,7 @@ class GroupedSplitter:
         return self.splitter.split(X, y, self.labels)
 
 
-def _run_splitter(splitter: Any, source: Source, subjects: Indices | None) -> list[Any]:
+def _run_splitter(splitter: Any, source: DataSource, subjects: Indices | None) -> list[Any]:
     """Return the splits that a scikit-learn splitter makes, with any subjects as its groups."""
     if subjects is not None:
         splitter = GroupedSplitter(splitter, subjects)
@@ -196,10 +198,10 @@ def _require_whole_subjects(folds: Folds, subjects: Indices) -> None:
             )
 
 
-def _require_fittable(folds: Folds, source: Source, weights: Floats) -> None:
+def _require_fittable(folds: Folds, source: DataSource, weights: Floats) -> None:
     """Refuse folds whose training rows cannot be fitted, or that hold out no positive weight."""
     for k, (train, _) in enumerate(folds):
-        if fault := source.fault_of(train):
+        if fault := source.why_unfittable(train):
             raise ValueError(
                 f"The training rows of fold {k} cannot be fitted: {fault} Choose other folds. A "
                 "rare class or event needs at least two rows, in different folds."

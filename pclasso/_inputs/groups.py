@@ -18,7 +18,7 @@ _MATRIX_HINT = (
     "Pass a membership matrix as a data frame, with a row for each column of X and a column for "
     "each group."
 )
-_MOST_INDICES = 6  # a longer list of only zeros and ones is taken for a mask, not for indices
+_MAX_INDICES = 6  # a longer list of only zeros and ones is taken for a mask, not for indices
 
 _NAMING_HINT = (
     " Name the columns as the groups do. For an AnnData, gene_symbols= takes the names from a "
@@ -119,7 +119,7 @@ def _refuse_indicator_matrix(lines: list[Any], n_columns: int) -> None:
             return
         sizes.add(len(line))
     is_matrix = len(lines) > 1 and len(sizes) == 1 and min(sizes) > 1 and n_columns > 2
-    if is_matrix and (len(lines) == n_columns or len(lines) * min(sizes) > _MOST_INDICES):
+    if is_matrix and (len(lines) == n_columns or len(lines) * min(sizes) > _MAX_INDICES):
         raise ValueError(f"groups holds only flags, 0 and 1, which are not indices. {_MATRIX_HINT}")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._maths.groups import Groups
 from .._runtime.notices import listing, warn
-from .._runtime.types import Flags, Indices, Name
+from .._runtime.types import Indices, Mask, Name
 from .annotated import choose_matrix, read_reading
 from .containers import as_array, is_frame
 from .finder import ColumnFinder
@@ -65,7 +65,7 @@ def match_groups(
     return match_sets(sets, finder, min_size, max_size).by_name(finder)
 
 
-class Matched(NamedTuple):
+class MatchedSets(NamedTuple):
     """Holds the column indices of the gene sets that were kept, and counts of what was dropped."""
 
     members: dict[Name, Indices]
@@ -80,8 +80,8 @@ class Matched(NamedTuple):
 
 
 def match_sets(
-    sets: Any, finder: ColumnFinder, min_size: Any, max_size: Any, usable: Flags | None = None
-) -> Matched:
+    sets: Any, finder: ColumnFinder, min_size: Any, max_size: Any, usable: Mask | None = None
+) -> MatchedSets:
     """Restrict gene sets to the columns of X, filter them by size, and merge identical ones.
 
     Only the `usable` columns, by default all, count as members.
@@ -111,7 +111,7 @@ def match_sets(
         matched[name] = columns
     small, large = int((sizes < lower).sum()), int((sizes > upper).sum())
     merged = len(sizes) - small - large - len(matched)
-    return Matched(matched, small + len(groups.dropped), large, merged, len(unknown))
+    return MatchedSets(matched, small + len(groups.dropped), large, merged, len(unknown))
 
 
 def _warn_if_few_match(groups: Groups, unknown: set[Name], finder: ColumnFinder) -> None:

@@ -46,7 +46,7 @@ def _unique_names(labels: Iterable[Any], complaint: str, remedy: str) -> tuple[N
     return names
 
 
-def places_among(names: Sequence[Name], wanted: Sequence[Name]) -> Indices:
+def positions_among(names: Sequence[Name], wanted: Sequence[Name]) -> Indices:
     """Return the position in `names` of each of the `wanted` names, or -1 if it is absent."""
     place = {name: j for j, name in enumerate(names)}
     if any(isinstance(name, str) and name.startswith(("b'", 'b"')) for name in wanted):

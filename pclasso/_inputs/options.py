@@ -11,7 +11,7 @@ from .._maths.penalties.base import Penalty, WeightFunction
 from .._runtime.types import Floats
 from .values import read_choice, read_count, read_flag, read_lambdas, read_number
 
-_MOST_ITERATIONS = 2**62  # the kernels count in 64 bits
+_MAX_ITERATIONS = 2**62  # the kernels count in 64 bits
 _UNGROUPED = ("lasso", "drop", "group")
 _PROGRESS: tuple[bool | str, ...] = ("auto", True, False)
 
@@ -111,7 +111,7 @@ def read_options(given: Arguments) -> Options:
         rank=None if given.rank is None else read_count(given.rank, "rank"),
         quadratic_penalty=function,
         tol=read_number(given.tol, "tol", "(0, 1)"),
-        max_iter=min(read_count(given.max_iter, "max_iter"), _MOST_ITERATIONS),
+        max_iter=min(read_count(given.max_iter, "max_iter"), _MAX_ITERATIONS),
         progress=read_choice(given.progress, "progress", _PROGRESS),
     )
 

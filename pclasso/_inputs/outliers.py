@@ -6,26 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.families.poisson import Poisson
-from .._maths.rows import Rows
 from .._runtime.notices import warn
 from .._runtime.speed import SPEED
 from .._runtime.threads import without_waking_blas
 from .._runtime.types import Floats, Indices, Matrix
 from .containers import as_array, as_name, row_labels
 
-_FEWEST_ROWS = 8  # among fewer, large gaps arise by chance
+_MIN_ROWS = 8  # among fewer, large gaps arise by chance
 # An outlier is this many times as far from the mean of the other rows as any of them is. In 26
 # real data sets, the largest such ratio was 1.9 for X and 2.9 for y.
-_LEAST_RATIO = 5.0
+_MIN_RATIO = 5.0
 # Heavy tails have large ratios by nature, so the ratio's logarithm must also be this multiple of
 # Hill's estimate of the tail index, which is taken from the next few rows.
 _TAIL_MULTIPLE, _TAIL_ROWS = 5.0, 10
 _CERTAIN_RATIO = 15.0  # a ratio above this marks an outlier however heavy the tail is
 _SCREENING_RATIO = 2.0  # lower, because outliers still distort the first means and deviations
-_LEAST_MEDIAN_Z = 10.0  # on standardised columns, a row must be this far out in half of them
+_MIN_MEDIAN_Z = 10.0  # on standardised columns, a row must be this far out in half of them
 _SAMPLE_VALUES, _SAMPLE_ROWS = 16_000, 32  # the size of the sample that gives means and deviations
 _KEPT_ROWS = 64  # of each kind, in `extreme_rows`
 _NAMED_ROWS = 5  # the warning lists at most this many
@@ -38,7 +38,7 @@ class Outliers(NamedTuple):
     rows: Indices
 
 
-def warn_of_outliers(rows: Rows, family: type[Family], columns: Indices, *given: Any) -> None:
+def warn_of_outliers(rows: Dataset, family: type[Family], columns: Indices, *given: Any) -> None:
     """Warn once of outlying rows in these columns of X, or in y.
 
     The rows are named by the labels of the first of the `given` arguments that has any.
@@ -48,10 +48,10 @@ def warn_of_outliers(rows: Rows, family: type[Family], columns: Indices, *given:
         report_outliers(found, next(labels, None))
 
 
-def find_outliers(rows: Rows, family: type[Family], columns: Indices) -> list[Outliers]:
+def find_outliers(rows: Dataset, family: type[Family], columns: Indices) -> list[Outliers]:
     """Return the outlying rows of X and of y. Rows of zero weight are ignored."""
     counted = np.flatnonzero(rows.weights)
-    if len(counted) < _FEWEST_ROWS:
+    if len(counted) < _MIN_ROWS:
         return []
     found = [Outliers("X", _outlying_rows(rows.X, counted, columns))]
     in_y = [
@@ -77,7 +77,7 @@ def report_outliers(found: Sequence[Outliers], labels: Any) -> None:
         return f"{argument} has an extreme outlier in {'rows' if len(rows) > 1 else 'row'} {names}"
 
     warn(
-        f"{', and '.join(describe(*outliers) for outliers in found)}: over {_LEAST_RATIO:g} times "
+        f"{', and '.join(describe(*outliers) for outliers in found)}: over {_MIN_RATIO:g} times "
         "as far from the mean as any other row. One such row can decide the whole fit. Look for a "
         "missing-value code or a wrong unit. Correct the row, drop it, or give it a sample_weight "
         "of 0. If the values are right, consider a transformation such as the logarithm.",
@@ -97,7 +97,7 @@ def extreme_rows(X: Floats, y: Floats) -> Indices:
     return np.unique(np.concatenate([*farthest, all_rows[:: len(y) // _KEPT_ROWS]]))
 
 
-def _numeric_responses(rows: Rows, family: type[Family], counted: Indices) -> Floats:
+def _numeric_responses(rows: Dataset, family: type[Family], counted: Indices) -> Floats:
     """Return y adjusted for the offset, as responses x counted rows, for the outlier check.
 
     The result is empty for classes, and for Cox times, of which only the order matters.
@@ -119,7 +119,7 @@ def _trimmed_mean(values: Floats) -> float:
 
 def _max_outlier_count(n_rows: int) -> int:
     """Return the most rows that can count as outliers. More would be a subpopulation."""
-    return max(min(n_rows // _FEWEST_ROWS, 3), n_rows // 20)
+    return max(min(n_rows // _MIN_ROWS, 3), n_rows // 20)
 
 
 def _largest_positions(values: Floats, count: int) -> Indices:
@@ -134,7 +134,7 @@ def _positions_beyond_gap(distances: Floats, screening: bool = False) -> Indices
     top = _largest_positions(distances, most + tail + 1)
     ordered = distances[top]
     # With few rows the tail index is uncertain, so the least ratio is up to about twice as large.
-    least = _SCREENING_RATIO if screening else _LEAST_RATIO * (_TAIL_ROWS / tail) ** 0.5
+    least = _SCREENING_RATIO if screening else _MIN_RATIO * (_TAIL_ROWS / tail) ** 0.5
     for k in np.flatnonzero(ordered[:most] > least * ordered[1 : most + 1])[::-1]:
         logs = np.log(ordered[ordered > 0][k : k + tail + 2])
         if len(logs) > 2:  # otherwise the other rows have no spread to compare with
@@ -164,7 +164,7 @@ def _outlying_rows(X: Matrix, counted: Indices, columns: Indices) -> Indices:
     unflagged = standardised[~np.isin(standardised, raw)]
     block = X[unflagged][:, varying]
     far = np.abs(as_array(block, "X") - mean[varying])
-    counts = (far * scale[varying] > _LEAST_MEDIAN_Z).sum(axis=1)
+    counts = (far * scale[varying] > _MIN_MEDIAN_Z).sum(axis=1)
     return np.concatenate([raw, unflagged[counts >= max(len(varying) / 2, 2)]])
 
 

@@ -35,7 +35,7 @@ def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Cl
     return values, None
 
 
-def with_responses(family: type[Family], y: Any) -> type[Family]:
+def family_for_response(family: type[Family], y: Any) -> type[Family]:
     """Return the multi-response family for a Gaussian y of several columns, or else `family`."""
     if family is not Gaussian:
         return family

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._maths.dataset import Dataset, is_tall
 from .._maths.design import Design, make_design
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.risk_sets import STRATUM
-from .._maths.rows import Rows, is_tall
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
-from .annotated import AS_IT_IS, Reading, choose_matrix, from_obs
+from .annotated import DEFAULT_READING, Reading, choose_matrix, from_obs
 from .arrays import read_features, read_weights, require_aligned
 from .containers import (
     as_array,
@@ -41,7 +41,7 @@ class Response(NamedTuple):
 
 def read_rows(
     X: Any, y: Any, given: Arguments, family: type[Family]
-) -> tuple[Rows, tuple[Name, ...] | None, Response]:
+) -> tuple[Dataset, tuple[Name, ...] | None, Response]:
     """Return the checked X, y, weights and offset, X's column names, and a description of y."""
     require_aligned(X=X, y=y, **given.by_row)
     names = names_for(X, given.feature_names)
@@ -70,7 +70,7 @@ def read_rows(
         response = response._replace(strata=strata)
     shift = read_offset(given.offset, family, response.classes or response.names, n)
     family.require_fittable(numbers[weights > 0], response.classes)
-    return Rows(values, numbers, weights, shift), names, response
+    return Dataset(values, numbers, weights, shift), names, response
 
 
 def require_memory_for_X(X: Any, family: type[Family] | None = None) -> None:
@@ -111,7 +111,7 @@ def read_design(
     centred: bool,
     standardize: bool,
     feature_names: Any = None,
-    reading: Reading = AS_IT_IS,
+    reading: Reading = DEFAULT_READING,
 ) -> tuple[Design, tuple[Name, ...] | None]:
     """Return the design and the column names of X, for calls that have no response."""
     X = choose_matrix(X, reading)
@@ -121,5 +121,5 @@ def read_design(
         require_memory_for_X(X)
     values, names = read_features(X, names=names_for(X, feature_names))
     n = values.shape[0]
-    rows = Rows(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()
+    rows = Dataset(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()
     return make_design(rows.X, rows.weights, centred=centred, standardize=standardize), names

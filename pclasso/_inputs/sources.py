@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.moments import MomentBlocks, Moments
-from .._maths.rows import Rows
 from .._runtime.types import Classes, Floats, Indices
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_MOST_BLOCKS = 100  # each training set adds up the moments of all other blocks
+_MAX_BLOCKS = 100  # each training set adds up the moments of all other blocks
 
 
-class Source(ABC):
+class DataSource(ABC):
     """Gives access to a call's data, in memory or in Dask. For Dask, `rows` is None."""
 
-    rows: Rows | None
+    rows: Dataset | None
 
     @property
     @abstractmethod
@@ -28,7 +28,7 @@ class Source(ABC):
         """Return the shape of X."""
 
     @abstractmethod
-    def whole(self) -> Rows | Moments:
+    def whole(self) -> Dataset | Moments:
         """Return all the data in a form that can be fitted: the rows, or their moments."""
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Source(ABC):
         rows.
         """
 
-    def balance(self) -> Floats | None:
+    def fold_strata(self) -> Floats | None:
         """Return the values by which to stratify random subsets, with inf for zero-weight rows."""
         return None
 
@@ -47,16 +47,16 @@ class Source(ABC):
         """Return the y to pass to a scikit-learn splitter."""
         return None
 
-    def fault_of(self, chosen: Indices) -> str:
+    def why_unfittable(self, chosen: Indices) -> str:
         """Return the reason why the `chosen` rows cannot be fitted, or "" if none is known."""
         return ""
 
 
 @dataclass(frozen=True, eq=False)
-class RowsInMemory(Source):
+class RowsInMemory(DataSource):
     """Gives access to data whose rows are all in memory."""
 
-    rows: Rows
+    rows: Dataset
     family: type[Family]
     classes: Classes
 
@@ -64,25 +64,25 @@ class RowsInMemory(Source):
     def shape(self) -> tuple[int, int]:
         return self.rows.X.shape
 
-    def whole(self) -> Rows:
+    def whole(self) -> Dataset:
         return self.rows
 
     def blocks(self, ids: Indices | None, mapper: Mapper = map) -> MomentBlocks | None:
         if ids is None or not self.rows.reducible(self.family):
             return None
-        if (count := int(ids.max()) + 1) > min(self.rows.n_rows / self.shape[1], _MOST_BLOCKS):
+        if (count := int(ids.max()) + 1) > min(self.rows.n_rows / self.shape[1], _MAX_BLOCKS):
             return None  # the blocks' moments would take more memory than the rows
         return MomentBlocks([*mapper(lambda k: self.rows.take(ids == k).moments(), range(count))])
 
-    def balance(self) -> Floats:
-        strata = self.family.balance(self.rows.y)
+    def fold_strata(self) -> Floats:
+        strata = self.family.fold_strata(self.rows.y)
         return np.where(self.rows.weights > 0, 0.0 if strata is None else strata, np.inf)
 
     def labels(self) -> Floats | None:
         y = self.rows.y
-        return self.family.balance(y) if y.ndim > 1 or self.classes else y
+        return self.family.fold_strata(y) if y.ndim > 1 or self.classes else y
 
-    def fault_of(self, chosen: Indices) -> str:
+    def why_unfittable(self, chosen: Indices) -> str:
         y = self.rows.y[chosen[self.rows.weights[chosen] > 0]]
         if not len(y):
             return "none has a positive weight."

@@ -23,7 +23,7 @@ from .containers import (
     table_columns,
 )
 from .labels import read_labels
-from .names import places_among
+from .names import positions_among
 
 _DAY = np.timedelta64(1, "D")
 _TIME_RTOL = 1e-13  # times closer than this, relatively, are equal; timestamps 1 ms apart are not
@@ -123,7 +123,7 @@ def known_strata(strata: Any, known: tuple[Name, ...] | None, n_rows: int) -> In
             "strata, with a label for each row."
         )
     codes, labels = read_labels(strata, "strata", n_rows)
-    places, index = places_among(labels, known), np.full(len(labels), -1, dtype=np.intp)
+    places, index = positions_among(labels, known), np.full(len(labels), -1, dtype=np.intp)
     index[places[places >= 0]] = np.flatnonzero(places >= 0)
     found = index[codes]
     for row in np.flatnonzero(found < 0)[:1]:

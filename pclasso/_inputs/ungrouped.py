@@ -8,10 +8,10 @@ import numpy as np
 
 from .._maths.groups import Groups
 from .._runtime.notices import warn
-from .._runtime.types import Flags, Floats, Name
+from .._runtime.types import Floats, Mask, Name
 
 
-def loose_columns(groups: Groups, factors: Floats, movable: Flags) -> Flags:
+def ungrouped_columns(groups: Groups, factors: Floats, movable: Mask) -> Mask:
     """Return a mask of the penalised columns that are in no group and are not held at 0.
 
     `factors` are the penalty factors, and `movable` marks the columns whose bounds are not both 0.
@@ -27,7 +27,7 @@ def unused_name(name: str, taken: Container[Name]) -> str:
     return next(choice for choice in itertools.chain([name], numbered) if choice not in taken)
 
 
-def with_group_of(ungrouped: Flags, groups: Groups) -> Groups:
+def with_group_of_ungrouped(ungrouped: Mask, groups: Groups) -> Groups:
     """Return the groups with one more, "(other columns)", that holds the ungrouped columns."""
     name = unused_name("(other columns)", {*groups.names, *groups.dropped})
     return dataclasses.replace(
@@ -35,7 +35,7 @@ def with_group_of(ungrouped: Flags, groups: Groups) -> Groups:
     )
 
 
-def warn_if_mostly_loose(ungrouped: Flags, groups: Groups) -> None:
+def warn_if_mostly_ungrouped(ungrouped: Mask, groups: Groups) -> None:
     """Warn if most columns are in no group. Having no groups at all is a deliberate lasso."""
     count = int(ungrouped.sum())
     grouped = groups.n_columns - (len(groups.columns) - groups.starts[-1])

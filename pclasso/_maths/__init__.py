@@ -1,1 +1,1 @@
-"""The objective's parts, on arrays: the design, the families, the penalties and the scores."""
+"""The objective's parts, on arrays: the design matrix, the families and the penalties."""

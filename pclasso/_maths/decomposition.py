@@ -7,7 +7,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.speed import SPEED
 from .._runtime.threads import in_parallel, without_waking_blas
-from .._runtime.types import Flags, Indices
+from .._runtime.types import Indices, Mask
 from .design import Design, make_design
 from .eigen import (
     Components,
@@ -19,7 +19,7 @@ from .eigen import (
 )
 from .groups import Groups
 
-_FEWEST_BATCHES = 4  # for threads to share
+_MIN_BATCHES = 4  # for threads to share
 
 
 def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
@@ -59,7 +59,7 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
 
     values = design.n_rows * int(groups.starts[-1])
     large, most = values >= SPEED.threads_from, 8 * SPEED.cached_values
-    most = min(most, values // _FEWEST_BATCHES) if large else most
+    most = min(most, values // _MIN_BATCHES) if large else most
     batches = _batches(np.diff(groups.starts), small, most / design.n_rows)
     with without_waking_blas(0 if large or not small.all() else values):
         found = in_parallel(decompose_some, batches, large)
@@ -67,7 +67,7 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
     return tuple(parts[k] for k in range(len(parts)))
 
 
-def _batches(sizes: Indices, small: Flags, columns: float) -> list[list[int]]:
+def _batches(sizes: Indices, small: Mask, columns: float) -> list[list[int]]:
     """Split the groups into batches, largest first. Only small groups of similar size share one."""
     batches: list[list[int]] = []
     room = least = 0.0

@@ -114,7 +114,7 @@ class Design:
             product = raw @ self.values.T
         return product - (raw @ self.centre)[:, None]
 
-    def combine_rows(self, mix: Any, columns: Indices | None = None) -> Floats:
+    def left_multiply(self, mix: Any, columns: Indices | None = None) -> Floats:
         """Return `mix @ X`, for all the columns or only for `columns`."""
         chosen = slice(None) if columns is None else columns
         if self._subset and columns is None:
@@ -176,7 +176,7 @@ class Design:
         return np.hypot(self.spread, self.centre * self.inverse_scale)
 
     @cached_property
-    def widest(self) -> float:
+    def max_spread(self) -> float:
         """The largest `spread` of any column, or 1 if all are constant."""
         return float(self.spread.max()) or 1.0
 
@@ -186,7 +186,7 @@ class Design:
         return np.where(self.inverse_scale > 0, reciprocal(self.inverse_scale), 1)
 
     @cached_property
-    def to_unit(self) -> Floats:
+    def unit_spread_factors(self) -> Floats:
         """The factors that scale each column of `values` to a `spread` of 1."""
         return self.inverse_scale * reciprocal(self.spread)
 
@@ -252,12 +252,12 @@ class DenseDesign(Design):
     def sweep_columns(self) -> Columns:
         height = padded(self.n_rows)
         packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
-        to_unit = self.to_unit
+        unit_spread_factors = self.unit_spread_factors
 
         def pack(place: tuple[slice, slice]) -> None:
             rows, columns = place
             tile = self.values[place] - self.centre[columns]
-            tile *= to_unit[columns]
+            tile *= unit_spread_factors[columns]
             packed[:, : self.n_rows][columns, rows] = tile.T
 
         in_parallel(pack, _tiles(self.values), large=packed.size >= 8 * SPEED.threads_from)
@@ -288,7 +288,7 @@ class SparseDesign(Design):
     @cached_property
     def sweep_columns(self) -> Columns:
         X = self.values
-        values = X.data * np.repeat(self.to_unit, np.diff(X.indptr))
+        values = X.data * np.repeat(self.unit_spread_factors, np.diff(X.indptr))
         return Columns(
             values.astype(np.float32), X.indices.astype(np.uint32), X.indptr.astype(np.int64)
         )

@@ -15,7 +15,7 @@ from .design import Design, reciprocal
 
 _WELL_CONDITIONED = 1e-5  # eigenvalues down to this share of the first survive squaring a factor
 _SIMILAR_SPREADS = 4  # columns this alike seldom need rescaling to show their rank
-_MOST_RESTARTS = 300
+_MAX_RESTARTS = 300
 # Lanczos's residuals. An eigenvalue's error is their square, and a vector's is like them.
 _FIRST_TOL, _SECOND_TOL, _VECTOR_TOL = 1e-8, 1e-7, 1e-12
 
@@ -93,16 +93,16 @@ def _components_from_rows(design: Design, columns: Indices) -> Components:
     least = spread[spread > 0].min(initial=np.inf)
     if spread.max() <= _SIMILAR_SPREADS * least:
         # With a clear gap between rounding and the rest, units cannot change the rank.
-        values, vectors = _eigh(design.row_gram(columns, design.inverse_scale[columns]))
+        values, vectors = eigh(design.row_gram(columns, design.inverse_scale[columns]))
         kept = np.flatnonzero(values > _rank_threshold(len(columns)) * least**2)[::-1]
         if len(kept) and values[kept[-1]] > _WELL_CONDITIONED * values[-1]:
             mix = vectors[:, kept].T * root / np.sqrt(values[kept, None])
             return Components(
-                _first_two(values[kept]), values[kept], design.combine_rows(mix, columns).T
+                _first_two(values[kept]), values[kept], design.left_multiply(mix, columns).T
             )
-    values, vectors = _eigh(design.row_gram(columns, design.to_unit[columns]))
+    values, vectors = eigh(design.row_gram(columns, design.unit_spread_factors[columns]))
     kept = np.flatnonzero(values > _rank_threshold(len(columns)))
-    return _components_from_factor(design.combine_rows(vectors[:, kept].T * root, columns).T)
+    return _components_from_factor(design.left_multiply(vectors[:, kept].T * root, columns).T)
 
 
 def is_small(n_rows: int, size: int, rank: int | None) -> bool:
@@ -157,7 +157,7 @@ def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
     if _is_positive_definite(shifted):
         found = FullRank(_top_two(covariance), covariance)
     else:
-        values, vectors = _eigh(shifted)
+        values, vectors = eigh(shifted)
         kept = values > 0
         roots = np.sqrt(values[kept] + _rank_threshold(size))
         found = _components_from_factor(deviation[:, None] * vectors[:, kept] * roots)
@@ -181,7 +181,7 @@ def _components_from_factor(factor: Floats) -> Components:
     """Return the components of B B', for a B of full column rank."""
     if factor.shape[1] == 0:
         return Components((0.0, 0.0), np.empty(0), factor)
-    values, rotation = _eigh(factor.T @ factor)
+    values, rotation = eigh(factor.T @ factor)
     if values[0] > _WELL_CONDITIONED * values[-1]:
         values = values[::-1].copy()
         vectors = factor @ (rotation[:, ::-1] / np.sqrt(values))
@@ -253,12 +253,12 @@ def _lanczos(
     operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
     start = np.random.default_rng(seed).standard_normal(size)
     try:
-        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=_MOST_RESTARTS)
+        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=_MAX_RESTARTS)
     except ArpackError as error:
         raise np.linalg.LinAlgError(str(error)) from error
 
 
-def _eigh(matrix: Floats) -> tuple[Floats, Floats]:
+def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     """Return a symmetric matrix's eigenvalues and vectors, trying a second driver if needed."""
     return _first_to_converge(
         lambda: np.linalg.eigh(matrix), lambda: scipy.linalg.eigh(matrix, driver="ev")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.types import Flags, Floats, Indices
-from .networks import Edges, Network
+from .._runtime.types import Floats, Indices, Mask
+from .sum_graph import Edges, SumGraph
 
 START, STOP, EVENT, STRATUM = range(4)
 
@@ -30,7 +30,7 @@ class Timeline(NamedTuple):
     last: Indices
 
     @classmethod
-    def of(cls, y: Floats, dies: Flags) -> "Timeline":
+    def of(cls, y: Floats, dies: Mask) -> "Timeline":
         """Build the timeline of a survival y, in which the rows `dies` have events."""
         starts, stops = time_ranks(y)
         moments, examples = np.unique(stops[dies], return_index=True)
@@ -39,7 +39,7 @@ class Timeline(NamedTuple):
         return cls(events[:, STOP], events[:, STRATUM].astype(np.int64), first, last)
 
     @property
-    def opens(self) -> Flags:
+    def opens(self) -> Mask:
         """Whether each time is the first of its stratum."""
         return np.diff(self.strata, prepend=-1) != 0
 
@@ -78,7 +78,7 @@ def sums_at_risk(timeline: Timeline) -> tuple[list[Edges], int]:
 class Terms(NamedTuple):
     """The denominators of a partial likelihood, each of which sums over a risk set."""
 
-    network: Network  # from the rows' risks to the denominators
+    graph: SumGraph  # from the rows' risks to the denominators
     times: Indices  # of each, in the timeline
     weights: Floats
     least: Floats  # each one in a perfect fit, where the dying rows have all the risk
@@ -89,7 +89,7 @@ def breslow_terms(timeline: Timeline, events: Floats) -> Terms:
     count, dying = len(timeline.times), np.flatnonzero(events)
     layers, sums = sums_at_risk(timeline)
     deaths = np.bincount(timeline.last[dying] - 1, events[dying], count).astype(float)
-    return Terms(Network.of(layers, sums + count, count), np.arange(count), deaths, deaths)
+    return Terms(SumGraph.of(layers, sums + count, count), np.arange(count), deaths, deaths)
 
 
 def efron_terms(timeline: Timeline, events: Floats) -> Terms:
@@ -109,15 +109,15 @@ def efron_terms(timeline: Timeline, events: Floats) -> Terms:
         (survivors + times, terms + order, 1.0),
         (leavers + times, terms + order, left),
     ]
-    network = Network.of(layers, terms + len(dying), len(dying))
-    return Terms(network, times, (deaths / tied)[times], left * deaths[times])
+    graph = SumGraph.of(layers, terms + len(dying), len(dying))
+    return Terms(graph, times, (deaths / tied)[times], left * deaths[times])
 
 
-def running_sums(timeline: Timeline, terms: Terms) -> Network:
+def running_sums(timeline: Timeline, terms: Terms) -> SumGraph:
     """Return the graph that accumulates a value for each denominator over a stratum's times."""
     count, later = len(terms.times), np.flatnonzero(~timeline.opens)
     layers: list[Edges] = [
         (np.arange(count), count + terms.times, 1.0),
         (count + later - 1, count + later, 1.0),
     ]
-    return Network.of(layers, count + len(timeline.times), len(timeline.times))
+    return SumGraph.of(layers, count + len(timeline.times), len(timeline.times))

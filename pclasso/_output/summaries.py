@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.types import Flags
+from .._runtime.types import Mask
 from .wording import wrapped
 
 SHOWN_ROWS = 10  # a summary then fits on one screen
@@ -96,7 +96,7 @@ def _cell_lines(cell: str, width: int) -> list[str]:
     return [first, *(_INDENT + line for line in rest)]
 
 
-def convergence_phrase(converged: Flags, old_certificate: bool) -> str:
+def convergence_phrase(converged: Mask, old_certificate: bool) -> str:
     """Return the phrase that says whether all the solutions converged."""
     if failed := np.count_nonzero(~converged):
         return f"{failed:,} solutions did NOT converge"

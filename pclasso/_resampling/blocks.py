@@ -15,7 +15,7 @@ from .samples import row_codes
 
 # No permutation changes what lies between blocks, so it is lost to the test. At most this share of
 # the residuals' sum of squares may lie there.
-_MOST_BETWEEN = 0.25
+_MAX_BETWEEN = 0.25
 _SMALLEST_RANGE = 5  # units in a range of a numeric covariate; a level of a factor needs two
 _FEW_VALUES = 4  # a covariate with no more distinct values is cut as a factor is
 _COVARIATE_DIGITS = 9  # standardised values that agree to this many differ only by rounding
@@ -56,7 +56,7 @@ def split_blocks(units: Units, log_fewest: float) -> Units:
             split.max() > blocks.max()
             and log_arrangements(split, units.outcomes) >= log_fewest
             and _between_block_squares(split, units.residuals)
-            <= _between_block_squares(units.blocks, units.residuals) + _MOST_BETWEEN * total
+            <= _between_block_squares(units.blocks, units.residuals) + _MAX_BETWEEN * total
         )
 
     columns = [

@@ -16,7 +16,7 @@ from .scores import ColumnScores
 
 # With fewer arrangements, many resemble the observed one. A true set's signal then inflates its own
 # mean and spread, and standardising by those would hide it.
-_FEWEST_TO_STANDARDISE = 1000
+_MIN_TO_STANDARDISE = 1000
 
 
 class SetTestResult(NamedTuple):
@@ -52,7 +52,7 @@ def competitive_test(
     spread = np.sqrt(np.einsum("ij,ij->j", table, table) / total)
     if not (varies := spread > NEGLIGIBLE).any():
         return SetTestResult(np.full(count, np.nan), np.zeros(count), 1.0)
-    if resamples.log_arrangements >= math.log(_FEWEST_TO_STANDARDISE):
+    if resamples.log_arrangements >= math.log(_MIN_TO_STANDARDISE):
         table *= reciprocal(spread * varies)
     else:
         table += mean

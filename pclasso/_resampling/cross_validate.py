@@ -14,16 +14,16 @@ from .._inputs.annotated import from_obs
 from .._inputs.arrays import require_aligned
 from .._inputs.folds import Folds, read_folds
 from .._inputs.options import Arguments, Options
-from .._inputs.sources import Source
+from .._inputs.sources import DataSource
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_choice, read_flag, read_number
-from .._maths.brier import brier_times
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.cox import Cox
-from .._maths.measures import RANKINGS, pairs_of
 from .._maths.penalties import penalty_kind
 from .._maths.risk_sets import START, STRATUM
-from .._maths.rows import Rows
+from .._measures.brier import brier_times
+from .._measures.held_out import RANKINGS, pairs_of
 from .._results.cross_validation import CrossValidation
 from .._runtime.notices import listing
 from .edges import Edges
@@ -136,22 +136,24 @@ def cross_validate(
 
 def score_ratios(
     problem: Problem,
-    source: Source,
+    source: DataSource,
     splits: Folds,
     ratios: Sequence[float],
     measure: str,
     share_spectrum: bool,
     n_jobs: int,
-    check_in: Callable[[], None] = lambda: None,
+    check_interrupt: Callable[[], None] = lambda: None,
 ) -> CrossValidation:
-    """Cross-validate a checked problem over `ratios`. `check_in` raises to cancel the work."""
+    """Cross-validate a checked problem over `ratios`. `check_interrupt` raises to cancel it."""
     options = problem.options
     family, rows = options.family, source.rows
     pooled = check_measure(measure, family, rows, splits)
     # This comes first, so that a lack of memory is reported before any fit.
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     total = (len(splits) + 1) * len(ratios) * options.n_lambdas
-    with open_pool(n_jobs, options.progress, total, "Cross-validating", check_in=check_in) as pool:
+    with open_pool(
+        n_jobs, options.progress, total, "Cross-validating", check_interrupt=check_interrupt
+    ) as pool:
         moments = fold_moments(problem, source, splits, pool.workers.map)
         whole = source.whole() if rows or not moments else moments.whole()
         fitter = Fitter(problem, whole, guided=min(ratios) < 1)
@@ -219,7 +221,7 @@ def read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
     return [read_number(value, "Each of ratios", "(0, 1]") for value in values]
 
 
-def check_measure(measure: Any, family: type[Family], rows: Rows | None, folds: Folds) -> bool:
+def check_measure(measure: Any, family: type[Family], rows: Dataset | None, folds: Folds) -> bool:
     """Refuse a measure that these folds cannot score, and return whether it must pool them."""
     _require_known_measure(measure, family, rows)
     if rows is None:
@@ -236,7 +238,7 @@ def check_measure(measure: Any, family: type[Family], rows: Rows | None, folds: 
     return measure in RANKINGS and _must_pool(rows, folds, family, measure)
 
 
-def _require_known_measure(measure: Any, family: type[Family], rows: Rows | None) -> None:
+def _require_known_measure(measure: Any, family: type[Family], rows: Dataset | None) -> None:
     """Raise unless the family has this measure, and the data allow it to be computed."""
     read_choice(measure, f"With family={family.name!r}, measure", family.measures)
     if rows is None and measure not in (choices := ("deviance", "mse")):
@@ -246,7 +248,7 @@ def _require_known_measure(measure: Any, family: type[Family], rows: Rows | None
         )
 
 
-def why_no_brier_score(rows: Rows, folds: Folds) -> str:
+def why_no_brier_score(rows: Dataset, folds: Folds) -> str:
     """Return why the held-out survival curves have no Brier score, or "" if they have one."""
     counted, strata = rows.weights > 0, np.where(rows.weights > 0, rows.y[:, STRATUM], -1)
     if (rows.y[counted, START] > 0).any():
@@ -262,7 +264,7 @@ def why_no_brier_score(rows: Rows, folds: Folds) -> str:
     return fault
 
 
-def _must_pool(rows: Rows, folds: Folds, family: type[Family], measure: str) -> bool:
+def _must_pool(rows: Dataset, folds: Folds, family: type[Family], measure: str) -> bool:
     """Return whether an AUC or concordance must pool the folds, as one has no comparable pair."""
     tests = [test for _, test in folds if rows.weights[test].any()]
     everyone = np.concatenate(tests)

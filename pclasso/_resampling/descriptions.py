@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._maths.design import reciprocal
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .scores import ColumnScores
 
 _TOP = 5  # features; they fit in a cell of a table
@@ -40,7 +40,7 @@ def directions_and_top_features(
     return directions, features
 
 
-def similar_sets(scores: ColumnScores, members: sparse.csr_array, chosen: Flags) -> list[Indices]:
+def similar_sets(scores: ColumnScores, members: sparse.csr_array, chosen: Mask) -> list[Indices]:
     """Return, for each `chosen` set, the sets that overlap or correlate with it, closest first."""
     neighbours: list[Indices] = [np.empty(0, dtype=np.intp)] * len(chosen)
     if not len(places := np.flatnonzero(chosen)):

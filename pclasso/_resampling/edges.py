@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._fitting.grids import loss_drop_per_decade
-from .._maths.measures import RANKINGS
 from .._maths.penalties import penalty_kind
+from .._measures.held_out import RANKINGS
 from .._results.choice import choose
 from .._results.path import Path
 from .._runtime.notices import warn

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.jit import interruptible
-from .._runtime.types import Flags, Floats, Indices
+from .._runtime.types import Floats, Indices, Mask
 from .._solver.objective import Objective
-from .._solver.path import Control, Start, solve_path
+from .._solver.path import SolverControl, Start, solve_path
 from .._solver.solutions import Solution
 
 _TIED_LAMBDAS = 1e-9  # of lambda_max: entries that are closer are tied, whatever the tolerance
@@ -21,7 +21,7 @@ _FIRST_BATCH, _LARGEST_BATCH = 4, 16
 class EnteredGroups(NamedTuple):
     """The first groups to enter a path, and the KKT violations of the solutions used."""
 
-    groups: Flags  # those that entered
+    groups: Mask  # those that entered
     lambdas: Floats  # those whose solutions were used
     violations: Floats
 
@@ -32,7 +32,7 @@ def first_to_enter(
     start: Start,
     lambdas: Floats,
     n_groups: int,
-    control: Control,
+    control: SolverControl,
     is_too_large: Callable[[Indices], bool] = lambda indices: False,
 ) -> EnteredGroups:
     """Return the first `n_groups` groups to enter the model as lambda decreases.
@@ -46,7 +46,7 @@ def first_to_enter(
     too_low: float | None = None
     solved, violations = [], []
     while entered.sum() < n_groups:
-        control.check_in()
+        control.check_interrupt()
         if too_low is None:
             batch, ahead, size = ahead[:size], ahead[size:], min(2 * size, _LARGEST_BATCH)
         else:
@@ -77,7 +77,7 @@ def first_to_enter(
     return EnteredGroups(entered, np.array(solved), np.array(violations))
 
 
-def _selected_groups(objective: Objective, solution: Solution) -> Flags:
+def _selected_groups(objective: Objective, solution: Solution) -> Mask:
     """Return the mask of the groups in which some penalised coefficient is not 0."""
     penalty, count = objective.penalty, len(objective.penalty.groups.names)
     memberships = solution.indices % penalty.shape[1]

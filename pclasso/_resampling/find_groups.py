@@ -17,7 +17,7 @@ from .._runtime.progress import progress_bar
 from .._runtime.threads import single_threaded_blas
 from .competitive import SetTestResult, competitive_test
 from .descriptions import directions_and_top_features, similar_sets
-from .halves import FEWEST_UNITS, Halves, NoHalvesError, draw_halves, leave_one_subject_out
+from .halves import MIN_UNITS, Halves, NoHalvesError, draw_halves, leave_one_subject_out
 from .permutations import Resamples, permutations_of
 from .pool import read_n_jobs
 from .samples import Samples, balanced_size, draw_rows, row_codes, samples_of, standardised
@@ -30,8 +30,8 @@ _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advis
 # With this many permutations, a p-value of 0.05 has a standard error of 0.005. A low level gets
 # more, so that the second number of them still lie beyond it.
 _PERMUTATIONS, _BEYOND = 2000, 20
-_FEWEST_BEYOND = 10  # covariates narrow the permutations while this many can lie beyond the level
-_FEWEST_IN_HALF = 3  # on two rows, all standardised columns are alike
+_MIN_BEYOND = 10  # covariates narrow the permutations while this many can lie beyond the level
+_MIN_IN_HALF = 3  # on two rows, all standardised columns are alike
 
 
 def find_groups(
@@ -165,7 +165,7 @@ def find_groups(
             # Unused votes only make the bound safer, so our own choice needs just one to be cast.
             stability = count_votes(problem, halves, strength, most, n_jobs, (n_groups or 1) / 2)
             if stability.threshold(max_false) > 1:
-                notes.append(_warn_and_return(stability._out_of_reach(max_false)))
+                notes.append(_warn_and_return(stability._unreachable_threshold_message(max_false)))
         stable = are_stable(stability, groups.names, max_false)
         passed = stable.astype(int) + (tested.p_values <= level)
         name = ColumnFinder(groups.n_columns, problem.feature_names).name
@@ -257,11 +257,7 @@ def _split_subjects(
     """Return half-samples that keep each subject whole, and notes for the printout."""
     n_samples = np.bincount(samples.subjects)
     n_rows = np.bincount(samples.subjects, samples.sizes)
-    if (
-        1 < len(n_samples) < FEWEST_UNITS
-        and n_samples.min() > 1
-        and n_rows.min() >= _FEWEST_IN_HALF
-    ):
+    if 1 < len(n_samples) < MIN_UNITS and n_samples.min() > 1 and n_rows.min() >= _MIN_IN_HALF:
         # One subject's samples are too few to rank the sets, so its rows are fitted, with the
         # weight of each sample shared among them. The sides of a split are still independent.
         assert study.subjects is not None
@@ -273,11 +269,9 @@ def _split_subjects(
             "and those of the rest, whatever n_subsamples is."
         )
         return leave_one_subject_out(rows, study.source, study.subjects), [note]
-    if len(samples.subjects) < 2 * _FEWEST_IN_HALF:
+    if len(samples.subjects) < 2 * _MIN_IN_HALF:
         noun = "rows" if study.subjects is None else "subjects, or samples of them that differ in y"
-        raise NoHalvesError(
-            f"It needs {2 * _FEWEST_IN_HALF} {noun}, and has {len(samples.subjects)}."
-        )
+        raise NoHalvesError(f"It needs {2 * _MIN_IN_HALF} {noun}, and has {len(samples.subjects)}.")
     if not samples.are_means:
         return draw_halves(count, study.source, study.subjects, rng), []
     source = dataclasses.replace(study.source, rows=samples.rows)
@@ -306,7 +300,7 @@ def _scores_and_resamples(
         covariates,
         strata,
         noun=noun,
-        fewest=_FEWEST_BEYOND / level,
+        fewest=_MIN_BEYOND / level,
         most=math.ceil(most),
         rng=rng,
     )

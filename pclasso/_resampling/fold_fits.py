@@ -9,15 +9,15 @@ import numpy as np
 from .._fitting.fitter import WarmStart, make_fold_fitter
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
-from .._inputs.sources import Mapper, Source
-from .._maths.brier import BrierScore, brier_times, inverse_censoring
+from .._inputs.sources import DataSource, Mapper
+from .._maths.dataset import Dataset, exceeds_cross_products
 from .._maths.families.cox import Cox
-from .._maths.measures import added_partial_deviance, event_weight, score_rows
 from .._maths.moments import MomentBlocks, Moments
-from .._maths.penalties.base import Strength
+from .._maths.penalties.base import PenaltyParameters
 from .._maths.risk_sets import STRATUM
-from .._maths.rows import Rows, exceeds_cross_products
-from .._results.choice import COUNTING
+from .._measures.brier import BrierScore, brier_times, inverse_censoring
+from .._measures.held_out import added_partial_deviance, event_weight, score_rows
+from .._results.choice import COUNTING_MEASURES
 from .._results.path import Path
 from .._results.schema import linear_predictor
 from .._results.solutions import column_coef
@@ -51,10 +51,10 @@ class FoldJob:
     """The data and options that all folds of a cross-validation share."""
 
     problem: Problem
-    rows: Rows | None  # None if only the moments are in memory
+    rows: Dataset | None  # None if only the moments are in memory
     moments: MomentBlocks | None  # of each fold's held-out rows
     folds: Folds | None
-    strengths: list[Strength]
+    strengths: list[PenaltyParameters]
     measure: str
     pooled: bool
     unbounded: set[int]  # the columns that have no finite optimum on all rows
@@ -63,16 +63,16 @@ class FoldJob:
         return len(self.moments.blocks if self.moments else self.folds or ())
 
     def run(
-        self, task: FoldTask, check_in: Callable[[], None], advance: Callable[..., object]
+        self, task: FoldTask, check_interrupt: Callable[[], None], advance: Callable[..., object]
     ) -> FoldResult:
         """Fit every ratio's path to one fold's training rows, and score it on the others."""
         data = training_data(self.rows, self.moments, self.folds, task.fold)
         fitter, held = make_fold_fitter(
-            self.problem, data, self.strengths, self.unbounded, check_in
+            self.problem, data, self.strengths, self.unbounded, check_interrupt
         )
         del data
         solved = [
-            fitter.solve(strength, lambdas, start, check_in, advance)
+            fitter.solve(strength, lambdas, start, check_interrupt, advance)
             for strength, lambdas, start in zip(
                 self.strengths, task.lambdas, task.warm_starts, strict=True
             )
@@ -95,7 +95,7 @@ class FoldJob:
         return FoldResult(violations, held_out.weight, np.array(errors))
 
     def _score_rows(
-        self, paths: list[Path], violations: Floats, rows: Rows, split: Split
+        self, paths: list[Path], violations: Floats, rows: Dataset, split: Split
     ) -> FoldResult:
         """Predict the held-out rows of `split` with each path, and score the predictions."""
         (train, test), family = split, self.problem.options.family
@@ -129,13 +129,13 @@ class FoldJob:
             centred_eta=linear_predictors(paths, held_out, _mean_row(rows, train))
             if self.pooled
             else None,
-            deviance=scored("deviance") if weight and self.measure in COUNTING else None,
+            deviance=scored("deviance") if weight and self.measure in COUNTING_MEASURES else None,
             events=events if self.measure == "deviance" else 0.0,
         )
 
 
 def fold_moments(
-    problem: Problem, source: Source, folds: Folds, mapper: Mapper
+    problem: Problem, source: DataSource, folds: Folds, mapper: Mapper
 ) -> MomentBlocks | None:
     """Return the moments of each fold's held-out rows, or None if the rows serve better."""
     moments, unpenalised = source.blocks(folds.ids, mapper), problem.may_be_unpenalised
@@ -146,8 +146,8 @@ def fold_moments(
 
 
 def training_data(
-    rows: Rows | None, moments: MomentBlocks | None, folds: Folds | None, k: int
-) -> Rows | Moments:
+    rows: Dataset | None, moments: MomentBlocks | None, folds: Folds | None, k: int
+) -> Dataset | Moments:
     """Return fold k's training data: their moments if there are any, or else the rows."""
     if moments is not None:
         return moments.without(k)
@@ -155,7 +155,7 @@ def training_data(
     return rows.take(folds[k][0])
 
 
-def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> Floats:
+def _brier_scores(paths: list[Path], rows: Dataset, split: Split, eta: Floats) -> Floats:
     """Return a Cox fold's integrated Brier scores, from the held-out rows' `eta`."""
     counted = rows.weights > 0
     (train, test), times = split, brier_times(rows.y[counted], rows.weights[counted])
@@ -169,13 +169,13 @@ def _brier_scores(paths: list[Path], rows: Rows, split: Split, eta: Floats) -> F
     return scores
 
 
-def _mean_row(rows: Rows, chosen: Indices) -> Floats:
+def _mean_row(rows: Dataset, chosen: Indices) -> Floats:
     """Return the weighted mean of the `chosen` rows of X."""
     shares = np.bincount(chosen, rows.weights[chosen], len(rows.weights))
     return (shares / shares.sum()) @ rows.X
 
 
-def linear_predictors(paths: list[Path], rows: Rows, origin: Floats | None = None) -> Floats:
+def linear_predictors(paths: list[Path], rows: Dataset, origin: Floats | None = None) -> Floats:
     """Return the paths' linear predictors, as ratios x lambdas (x classes) x rows.
 
     If a row of X is given as `origin`, the intercepts are replaced so that it predicts 0.

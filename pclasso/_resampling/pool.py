@@ -25,9 +25,9 @@ class Job(Protocol[Task, Result]):
     """
 
     def run(
-        self, task: Task, check_in: Callable[[], None], advance: Callable[..., object]
+        self, task: Task, check_interrupt: Callable[[], None], advance: Callable[..., object]
     ) -> Result:
-        """Run one task. `check_in` raises to cancel it, and `advance` moves the progress bar."""
+        """Run one task. `check_interrupt` raises to cancel it, and `advance` reports progress."""
 
 
 def read_n_jobs(n_jobs: Any, n_rows: int, n_coefficients: int) -> int:
@@ -60,10 +60,11 @@ class Pool:
 
         workers, backend = self.workers, self.backend
         if self.n_jobs == 1:
-            yield from (job.run(task, workers.check_in, self.advance) for task in tasks)
+            yield from (job.run(task, workers.check_interrupt, self.advance) for task in tasks)
         elif getattr(backend, "supports_sharedmem", False):
             pending = [
-                workers.submit(job.run, task, workers.check_in, self.advance) for task in tasks
+                workers.submit(job.run, task, workers.check_interrupt, self.advance)
+                for task in tasks
             ]
             yield from map(workers.wait, pending)
         else:
@@ -98,10 +99,10 @@ def open_pool(
     total: int,
     label: str,
     unit: str = "lambda",
-    check_in: Callable[[], None] = lambda: None,
+    check_interrupt: Callable[[], None] = lambda: None,
 ) -> Iterator[Pool]:
     """Yield a pool of `n_jobs` workers, with BLAS on one thread and a bar of `total` steps."""
-    workers = Workers(check_in)
+    workers = Workers(check_interrupt)
     with (
         single_threaded_blas(),
         progress_bar(progress, total, label, unit) as advance,

@@ -11,8 +11,8 @@ from scipy import linalg, sparse
 
 from .._fitting.study import Study
 from .._inputs.values import Random
+from .._maths.dataset import Dataset
 from .._maths.design import make_design, reciprocal
-from .._maths.rows import Rows
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices, Matrix
 
@@ -28,7 +28,7 @@ _CHANCE_Z, _NOISE_SHARE = 2.5, 0.1
 class Samples(NamedTuple):
     """The data with one row for each sample. Without subjects, each row is its own sample."""
 
-    rows: Rows  # the weights are positive and sum to 1
+    rows: Dataset  # the weights are positive and sum to 1
     subjects: Indices  # of each sample, as 0, 1, 2, ...
     of_rows: Indices  # the sample of each of the study's rows that has a positive weight
 
@@ -91,12 +91,12 @@ def samples_of(study: Study, included: Floats | float = 1.0) -> Samples:
     mean = averaging_matrix(of_rows, rows.weights * included)
     X = _adjusted_means(rows, of_rows, mean, study.covariates)
     weights = averaging_matrix(of_rows) @ rows.weights
-    means = Rows(X, rows.y[firsts], weights / weights.sum(), mean @ rows.offset)
+    means = Dataset(X, rows.y[firsts], weights / weights.sum(), mean @ rows.offset)
     return Samples(means, subjects[firsts], of_rows)
 
 
 def _adjusted_means(
-    rows: Rows, of_rows: Indices, mean: sparse.csr_array, covariates: Indices
+    rows: Dataset, of_rows: Indices, mean: sparse.csr_array, covariates: Indices
 ) -> Matrix:
     """Return the samples' means of X, adjusted for covariates that vary mainly within samples.
 
@@ -113,7 +113,9 @@ def _adjusted_means(
         root = np.sqrt(rows.weights)[:, None]
         if within.size:
             deviations = within - (centring @ within)[of_rows]
-            slopes = design.combine_rows(linalg.pinv(root * deviations) * root.T) * design.deviation
+            slopes = (
+                design.left_multiply(linalg.pinv(root * deviations) * root.T) * design.deviation
+            )
             slopes[:, covariates] = 0
             means -= (mean @ within) @ slopes
         means[:, varying] = 0
@@ -131,7 +133,7 @@ def _adjusted_means(
 
 
 def _split_covariates(
-    rows: Rows, of_rows: Indices, centring: sparse.csr_array, covariates: Indices
+    rows: Dataset, of_rows: Indices, centring: sparse.csr_array, covariates: Indices
 ) -> tuple[Floats, Floats, Indices]:
     """Split the covariates into combinations that vary within samples and between samples.
 

@@ -8,18 +8,18 @@ from scipy import linalg, sparse
 
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
+from .._maths.dataset import Dataset
 from .._maths.design import make_design, reciprocal
-from .._maths.penalties.base import Strength
-from .._maths.rows import Rows
+from .._maths.penalties.base import PenaltyParameters
 from .._runtime.jit import interruptible
-from .._runtime.types import Flags, Floats, Indices, Matrix
+from .._runtime.types import Floats, Indices, Mask, Matrix
 from .._solver.objective import Objective, Point
 from .._solver.path import find_start
 from .samples import NEGLIGIBLE, averaging_matrix, orthonormal_basis, standardised
 
 # A product with X takes this many vectors, which is enough for BLAS's full speed. It takes fewer
 # if it would exceed so many multiplications, since Ctrl-C must wait for it.
-_BATCH, _MOST_WORK = 64, 500_000_000
+_BATCH, _MAX_WORK = 64, 500_000_000
 
 
 class NullModel(NamedTuple):
@@ -30,7 +30,7 @@ class NullModel(NamedTuple):
 
 
 @interruptible()
-def fit_null_model(problem: Problem, rows: Rows, covariates: Indices) -> NullModel:
+def fit_null_model(problem: Problem, rows: Dataset, covariates: Indices) -> NullModel:
     """Fit y to the `covariates` alone. The `rows` have positive weights that sum to 1."""
     if problem.options.family.quadratic:  # a Fitter may keep only the moments of the rows
         root, y = np.sqrt(rows.weights)[:, None], (rows.y - rows.offset).reshape(len(rows.y), -1)
@@ -42,7 +42,7 @@ def fit_null_model(problem: Problem, rows: Rows, covariates: Indices) -> NullMod
         return NullModel(residuals, rows.y - (left / root).reshape(rows.y.shape))
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
     fitter = Fitter(problem.with_zero_coefficients(others), rows, guided=False, user_facing=False)
-    objective = fitter.objective(Strength(1.0, 0.0))
+    objective = fitter.objective(PenaltyParameters(1.0, 0.0))
     point = find_start(objective, problem.options.max_iter, lambda: None).point
     residuals = point.residual.reshape(-1, len(rows.weights)).T * has_residuals(objective, point)
     return NullModel(residuals, point.eta)
@@ -75,11 +75,11 @@ class ColumnScores:
         covariates: Floats,
         strata: Indices,
         subjects: Indices | None,
-        usable: Flags,
+        usable: Mask,
     ) -> None:
         n = X.shape[0]
         self._design = make_design(X, np.full(n, 1 / n), centred=True, standardize=True)
-        self._batch = int(np.clip(_MOST_WORK // max(self._design.values.size, 1), 1, _BATCH))
+        self._batch = int(np.clip(_MAX_WORK // max(self._design.values.size, 1), 1, _BATCH))
         self._strata, self._basis = _unit_indicators(strata), np.empty((0, n))
         if subjects is not None:
             # With one slope for both, a covariate would move residuals from within subjects to
@@ -91,7 +91,7 @@ class ColumnScores:
         variance = np.ones(X.shape[1])
         for directions in (self._strata, self._basis):
             for part in self.batches(directions):
-                variance -= (self._design.combine_rows(part) ** 2).sum(axis=0) / n
+                variance -= (self._design.left_multiply(part) ** 2).sum(axis=0) / n
         if subjects is not None:
             # In a paired design, the total variance would hide a column that differs between
             # subjects, and the variance within them has so few degrees of freedom that noise often
@@ -107,7 +107,7 @@ class ColumnScores:
 
     def of(self, vectors: Floats) -> Floats:
         """Return the product of each row of `vectors` with each adjusted, standardised column."""
-        products = self._design.combine_rows(self._adjusted(vectors))
+        products = self._design.left_multiply(self._adjusted(vectors))
         products *= self._scale
         return products
 
@@ -130,9 +130,9 @@ class ColumnScores:
         """Return each column's variances between and within subjects, weighted as y's are."""
         n, count = len(subjects), subjects.max() + 1
         nuisance = sparse.vstack([self._strata, sparse.csr_array(self._basis)], "csr")
-        fitted, between = self._design.combine_rows(nuisance), np.zeros_like(variance)
+        fitted, between = self._design.left_multiply(nuisance), np.zeros_like(variance)
         for part in self.batches(_unit_indicators(subjects)):
-            means = self._design.combine_rows(part) - (part @ nuisance.T) @ fitted
+            means = self._design.left_multiply(part) - (part @ nuisance.T) @ fitted
             between += (means**2).sum(axis=0) / n
         means = averaging_matrix(subjects) @ self.residuals
         of_means = means.var(axis=0).sum() * n / max(count - 1, 1)

@@ -7,9 +7,9 @@ import numpy as np
 from .._fitting.fitter import Fitter, WarmStart
 from .._fitting.grids import extension_lambdas_by_ratio
 from .._fitting.paths import pad_path
-from .._maths.penalties.base import Strength
+from .._maths.penalties.base import PenaltyParameters
 from .._results.path import Path
-from .._runtime.types import Flags, Floats
+from .._runtime.types import Floats, Mask
 from .edges import improving_ratios
 from .fold_fits import FoldJob, FoldTask
 from .pool import Pool
@@ -22,15 +22,17 @@ class PathSearch:
     Paths are extended only with ``lambda_min_ratio="auto"``.
     """
 
-    def __init__(self, fitter: Fitter, strengths: list[Strength], pool: Pool) -> None:
+    def __init__(self, fitter: Fitter, strengths: list[PenaltyParameters], pool: Pool) -> None:
         self.strengths, self._options, self._pool = strengths, fitter.options, pool
         self.ill_posed = fitter.ill_posed
         self._tallies: list[Tally] = []  # one for the first lambdas, and one for each extension
         # The fitter holds a float32 copy of X, so it is kept only if the paths may be extended.
         self._fitter = fitter if fitter.options.open_ended else None
 
-        def solve(strength: Strength) -> tuple[Path, WarmStart]:
-            return fitter.solve(strength, check_in=pool.workers.check_in, advance=pool.advance)
+        def solve(strength: PenaltyParameters) -> tuple[Path, WarmStart]:
+            return fitter.solve(
+                strength, check_interrupt=pool.workers.check_interrupt, advance=pool.advance
+            )
 
         self._store(fitter, pool.workers.map(solve, strengths))
 
@@ -67,7 +69,9 @@ class PathSearch:
 
         def extend(r: int) -> tuple[Path, WarmStart]:
             path, start, strength = self.paths[r], self._warm_starts[r], self.strengths[r]
-            return fitter.extend(path, start, strength, lambdas[r], workers.check_in, advance)
+            return fitter.extend(
+                path, start, strength, lambdas[r], workers.check_interrupt, advance
+            )
 
         self._store(fitter, workers.map(extend, range(len(lambdas))))
 
@@ -93,7 +97,7 @@ class PathSearch:
             [np.array([o.violations for o in tally.outcomes]) for tally in self._tallies]
         )
 
-    def converged(self, tol: float) -> Flags:
+    def converged(self, tol: float) -> Mask:
         """Return, as ratios x lambdas, whether the fits to all rows and all folds converged."""
         in_folds = (self._fold_violations() <= tol).all(axis=0)
         return in_folds & np.array([path.converged for path in self.paths])

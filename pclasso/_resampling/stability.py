@@ -16,11 +16,11 @@ from .._inputs.arrays import require_aligned
 from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count, read_random_state
-from .._maths.penalties.base import Penalty, Strength
+from .._maths.penalties.base import Penalty, PenaltyParameters
 from .._results.stability import Stability
 from .._runtime.notices import counted, listing, warn
-from .._runtime.types import Flags, Floats
-from .._solver.path import Control, find_start
+from .._runtime.types import Floats, Mask
+from .._solver.path import SolverControl, find_start
 from .entry import EnteredGroups, first_to_enter
 from .halves import Halves, draw_halves
 from .pool import open_pool, read_n_jobs
@@ -107,7 +107,7 @@ def stability_selection(
 
 def read_fit_options(
     caller: Callable[..., object], fit_options: dict[str, Any]
-) -> tuple[Strength, Arguments]:
+) -> tuple[PenaltyParameters, Arguments]:
     """Return the ratio or theta and `fit`'s other keywords, with stability selection's defaults."""
     given = dict(fit_options)
     ratio, theta = given.pop("ratio", None), given.pop("theta", None)
@@ -132,7 +132,7 @@ def read_n_subsamples(n_subsamples: Any) -> int:
 def count_votes(
     problem: Problem,
     halves: Halves,
-    strength: Strength,
+    strength: PenaltyParameters,
     n_groups: int,
     n_jobs: int,
     min_votes: float,
@@ -144,7 +144,7 @@ def count_votes(
     options, names = problem.options, problem.groups.names
     count = 2 * len(halves.sides)
     with open_pool(n_jobs, options.progress, count * options.n_lambdas, "Subsampling") as pool:
-        job = _make_half_job(problem, halves, strength, n_groups, pool.workers.check_in)
+        job = _make_half_job(problem, halves, strength, n_groups, pool.workers.check_interrupt)
         results = list(pool.map(job, range(count), options.n_lambdas))
     warn_unless_converged(
         [(f" in half-sample {k}", *result.entries[1:]) for k, result in enumerate(results)],
@@ -171,13 +171,13 @@ class _HalfJob:
 
     problem: Problem
     halves: Halves
-    strength: Strength
+    strength: PenaltyParameters
     n_groups: int
     unbounded: set[int]  # the columns that have no finite optimum on all rows
-    eligible: Flags  # the groups that can be chosen
+    eligible: Mask  # the groups that can be chosen
 
     def run(
-        self, task: int, check_in: Callable[[], None], advance: Callable[..., object]
+        self, task: int, check_interrupt: Callable[[], None], advance: Callable[..., object]
     ) -> _HalfResult:
         """Fit the half-sample with index `task`, and return the first groups to enter.
 
@@ -186,13 +186,13 @@ class _HalfJob:
         """
         options = self.problem.options
         fitter = Fitter(self.problem, self.halves[task], self.strength.is_guided, user_facing=False)
-        unbounded = fitter.unbounded_at_start([self.strength], check_in)
+        unbounded = fitter.unbounded_at_start([self.strength], check_interrupt)
         objective = fitter.objective(self.strength)
-        start = find_start(objective, options.max_iter, check_in)
+        start = find_start(objective, options.max_iter, check_interrupt)
         lambdas = self._with_extensions(fitter.initial_lambdas(start.lambda_max))
         is_perfect_fit = bool(unbounded) and not has_residuals(objective, start.point)
         n_votes = 0 if is_perfect_fit else self.n_groups
-        control = Control(options.tol, options.max_iter, check_in)
+        control = SolverControl(options.tol, options.max_iter, check_interrupt)
         is_too_large = self.problem.exceeds_max_features
         entries = first_to_enter(objective, start, lambdas, n_votes, control, is_too_large)
         advance(options.n_lambdas)
@@ -208,9 +208,9 @@ class _HalfJob:
 def _make_half_job(
     problem: Problem,
     halves: Halves,
-    strength: Strength,
+    strength: PenaltyParameters,
     n_groups: int,
-    check_in: Callable[[], None],
+    check_interrupt: Callable[[], None],
 ) -> _HalfJob:
     """Return the halves' job, with the theta and group weights that all rows give.
 
@@ -224,11 +224,11 @@ def _make_half_job(
     _warn_of_unequal_scales(problem, fitter.penalty, eligible)
     strength = fitter.with_theta(strength)
     shared = problem.with_group_weights(fitter.penalty.group_weights)
-    unbounded = fitter.unbounded_at_start([strength], check_in)
+    unbounded = fitter.unbounded_at_start([strength], check_interrupt)
     return _HalfJob(shared, halves, strength, n_groups, unbounded, eligible)
 
 
-def _eligible_groups(problem: Problem, penalty: Penalty) -> Flags:
+def _eligible_groups(problem: Problem, penalty: Penalty) -> Mask:
     """Return the mask of the groups in which some coefficient can be other than 0."""
     groups = penalty.groups
     movable = penalty.movable & ~np.isin(problem.used[groups.columns], list(problem.absorbed))
@@ -244,7 +244,7 @@ def _require_more_groups_than_votes(n_groups: int, count: int) -> None:
         )
 
 
-def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags) -> None:
+def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Mask) -> None:
     """Warn if, without `standardize`, some groups' columns vary far more than others'."""
     if problem.options.standardize:
         return
@@ -261,7 +261,7 @@ def _warn_of_unequal_scales(problem: Problem, penalty: Penalty, eligible: Flags)
         )
 
 
-def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
+def _require_penalised(penalty: Penalty, eligible: Mask) -> None:
     """Raise if an eligible group has no penalised member, and so is always in the model."""
     names = penalty.groups.names
     counts = np.bincount(penalty.groups.owners, penalty.penalised)[: len(names)]
@@ -274,7 +274,7 @@ def _require_penalised(penalty: Penalty, eligible: Flags) -> None:
 
 
 def _warn_if_few_votes(
-    votes: Flags, n_groups: int, min_votes: float, max_features: int | None
+    votes: Mask, n_groups: int, min_votes: float, max_features: int | None
 ) -> None:
     """Warn if the half-samples voted for fewer than `min_votes` groups on average."""
     if (mean := votes.sum(axis=1).mean()) < min_votes:

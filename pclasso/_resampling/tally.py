@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.folds import Folds
-from .._maths.concordance import jackknife_error
+from .._maths.dataset import Dataset
 from .._maths.families.base import Family
-from .._maths.measures import mean_and_error, pairs_of, weighted_by_events
-from .._maths.rows import Rows
+from .._measures.concordance import jackknife_error
+from .._measures.held_out import mean_and_error, pairs_of, weighted_by_events
 from .._results.means import held_out_means
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats
@@ -40,7 +40,7 @@ class Tally:
     """Accumulates the folds' results on one grid of ratios x lambdas, as they arrive."""
 
     def __init__(
-        self, rows: Rows | None, folds: Folds, family: type[Family], grid: tuple[int, int]
+        self, rows: Dataset | None, folds: Folds, family: type[Family], grid: tuple[int, int]
     ) -> None:
         self.rows, self.folds, self.family = rows, folds, family
         self.outcomes: list[FoldResult] = []

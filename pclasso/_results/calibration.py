@@ -11,7 +11,7 @@ from .held_out import HeldOutRows
 from .intervals import ratio_influence, t_quantile, wilson_interval
 from .schema import Schema
 
-_ROWS_PER_BIN, _MIN_BINS, _MOST_BINS = 30, 3, 10
+_ROWS_PER_BIN, _MIN_BINS, _MAX_BINS = 30, 3, 10
 Estimator = Callable[[Indices], tuple[float, Floats]]  # from rows to a value and their influence
 
 
@@ -97,7 +97,7 @@ def _binned_curve(
     The rows are binned by their prediction. Bins have about equal numbers of rows, and rows with
     equal predictions share a bin. With `is_share`, the intervals are Wilson's for a proportion.
     """
-    n_bins = n_bins or int(np.clip(rows.n_units // _ROWS_PER_BIN, _MIN_BINS, _MOST_BINS))
+    n_bins = n_bins or int(np.clip(rows.n_units // _ROWS_PER_BIN, _MIN_BINS, _MAX_BINS))
     ranks = np.searchsorted(np.sort(predicted[chosen]), predicted[chosen])
     bins, points = ranks * min(n_bins, len(chosen)) // len(chosen), []
     for members in (chosen[bins == b] for b in np.unique(bins)):

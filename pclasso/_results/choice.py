@@ -5,13 +5,13 @@ from typing import Literal
 import numpy as np
 
 from .._inputs.values import read_choice
-from .._maths.measures import RANKINGS
-from .._runtime.types import Flags, Floats, Indices
+from .._measures.held_out import RANKINGS
+from .._runtime.types import Floats, Indices, Mask
 
 Rule = Literal["min", "1se"]
 RULES: tuple[Rule, ...] = ("min", "1se")
 # These measures count rows or pairs, so models with different predictions often tie exactly.
-COUNTING = (*RANKINGS, "misclassification")
+COUNTING_MEASURES = (*RANKINGS, "misclassification")
 _SCORE_RTOL = 1e-12  # scores that differ by this share differ only by rounding
 
 
@@ -28,7 +28,7 @@ def choose(
     read_choice(rule, "rule", RULES)
     loss = _worst_if_nan(-scores if measure in RANKINGS else scores)
     each = np.arange(len(scores))
-    breaks_ties = deviance is not None and measure in COUNTING
+    breaks_ties = deviance is not None and measure in COUNTING_MEASURES
     tie_breaker = (
         _worst_if_nan(deviance) if deviance is not None and breaks_ties else np.zeros_like(loss)
     )
@@ -54,12 +54,12 @@ def _worst_if_nan(loss: Floats) -> Floats:
     return np.where(np.isnan(loss), np.inf, loss)
 
 
-def _is_lowest(loss: Floats) -> Flags:
+def _is_lowest(loss: Floats) -> Mask:
     """Return a mask of the losses that equal the minimum of the last axis, up to rounding."""
     lowest = loss.min(axis=-1, keepdims=True)
     return loss <= lowest + _SCORE_RTOL * np.abs(lowest)
 
 
-def _first_lowest(loss: Floats, among: Flags) -> Indices:
+def _first_lowest(loss: Floats, among: Mask) -> Indices:
     """Return the index of the first smallest loss on the last axis, within the mask `among`."""
     return np.argmax(among & _is_lowest(np.where(among, loss, np.inf)), axis=-1)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._inputs.values import read_choice, read_number
-from .._maths.measures import RANKINGS
+from .._measures.held_out import RANKINGS
 from .._output.frames import Backend, make_frame
 from .._output.summaries import PrintedTable, Summary, convergence_phrase
 from .._runtime.notices import counted, listing, warn
-from .._runtime.types import Flags, Floats, Indices
+from .._runtime.types import Floats, Indices, Mask
 from .base import Result
 from .choice import RULES, Rule, choose
 from .model import Model
@@ -53,7 +53,7 @@ class CrossValidation(Result):
     measure: str
     scores: Floats
     standard_errors: Floats
-    converged: Flags
+    converged: Mask
     folds: Sequence[tuple[Indices, Indices]]
     held_out_predictions: Floats | None
     _deviance: Floats | None = None  # held out, ratios x lambdas; format 1 has none

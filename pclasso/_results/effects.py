@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._output.wording import COVARIATES, NO_GROUP, percent
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .schema import Schema
 
 
@@ -126,7 +126,7 @@ class Effects:
         return " ".join(notes)
 
 
-def ranked(sizes: Floats, among: Flags) -> Indices:
+def ranked(sizes: Floats, among: Mask) -> Indices:
     """Return the indices at which the mask `among` is True, in decreasing order of `sizes`."""
     chosen = np.flatnonzero(among)
     return chosen[np.argsort(-sizes[chosen], kind="stable")]

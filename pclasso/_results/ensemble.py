@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from .._maths.measures import mean_and_error
+from .._measures.held_out import mean_and_error
 from .._output.frames import Backend, make_frame
 from .._output.summaries import PrintedTable, Summary
 from .._output.wording import label

@@ -11,7 +11,7 @@ from .._output.frames import Backend, Column, make_frame
 from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, more_rows_footer
 from .._output.wording import label, wrapped
 from .._runtime.notices import counted
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .base import Result
 from .stability import Stability
 
@@ -29,7 +29,7 @@ def frequencies_in(stability: Stability | None, names: Sequence[Name]) -> Floats
     return np.array([frequencies.get(name, 0.0) for name in names])
 
 
-def are_stable(stability: Stability | None, names: Sequence[Name], max_false: float) -> Flags:
+def are_stable(stability: Stability | None, names: Sequence[Name], max_false: float) -> Mask:
     """Return whether each named group reaches the stability threshold for `max_false`."""
     stable = {} if stability is None else stability._stable_frequencies(max_false)
     return np.array([name in stable for name in names])
@@ -132,12 +132,12 @@ class FoundGroups(Result):
         )
 
     @property
-    def _stable(self) -> Flags:
+    def _stable(self) -> Mask:
         """A mask of the sets whose selection frequency reaches the stability threshold."""
         return are_stable(self.stability, self._names, self.max_false)
 
     @property
-    def _significant(self) -> Flags:
+    def _significant(self) -> Mask:
         """A mask of the sets whose family-wise p-value is at most `level`."""
         return self._p_values <= self.level
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .._maths.measures import RANKINGS
+from .._measures.held_out import RANKINGS
 from .._runtime.types import Floats
 
 LARGER_IS_BETTER = ("r2", *RANKINGS)

@@ -17,7 +17,7 @@ _N_TOP_COLUMNS, _TOP_COLUMNS_WIDTH = (
     4,
     44,
 )  # the columns named beside a bar, and the characters they take
-_MOST_EDGES = 100  # more lines would hide the coefficients
+_MAX_EDGES = 100  # more lines would hide the coefficients
 _QUANTITIES = {
     "importance": "importance: share of the linear predictor's variance",
     "share": "share of the absolute standardised coefficients",
@@ -95,7 +95,7 @@ def _band_edges(members: list[Indices], n_columns: int) -> Indices:
         return np.empty(0, dtype=np.intp)
     edges = np.unique([(columns.min(), columns.max() + 1) for columns in members])
     edges = edges[(edges > 0) & (edges < n_columns)]
-    return edges if len(edges) <= _MOST_EDGES else edges[:0]
+    return edges if len(edges) <= _MAX_EDGES else edges[:0]
 
 
 def draw_members(

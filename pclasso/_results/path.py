@@ -10,16 +10,16 @@ from scipy import sparse
 
 from .._inputs.values import read_choice, read_count, read_number
 from .._maths.families.base import Baseline
-from .._maths.importance import Covariances
 from .._maths.penalties import make_penalty
-from .._maths.penalties.base import Form, Layout, Penalty, Strength
-from .._maths.penalties.lasso import Limits, scaled_limits
+from .._maths.penalties.base import CoefficientLayout, Penalty, PenaltyOptions, PenaltyParameters
+from .._maths.penalties.lasso import FactorsAndBounds, scaled_limits
+from .._measures.importance import Covariances
 from .._output.frames import Backend, make_frame
 from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, convergence_phrase
 from .._output.wording import percent
 from .._runtime.frozen import read_only
 from .._runtime.notices import counted, warn
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .._solver.degrees_of_freedom import degrees_of_freedom
 from .._solver.objective import Objective
 from .criteria import CRITERIA, Criterion, best_by_criterion
@@ -28,7 +28,7 @@ from .path_figures import draw_paths, ranked_groups, ungrouped_note
 from .schema import Kind, Schema
 from .setup import Setup
 from .solutions import Solutions, column_coef
-from .spectrum import Spectrum, parts_of
+from .spectrum import Spectrum, group_spectra_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +82,7 @@ class Path(Solutions):
     deviance_ratio: Floats
     kkt_violation: Floats
     duality_gap: Floats
-    converged: Flags
+    converged: Mask
     n_iter: Indices
     spectrum: Spectrum | None
     _coef: sparse.csr_array  # lambdas x memberships
@@ -235,7 +235,7 @@ class Path(Solutions):
                 f"{caller} is defined for family='gaussian' only, not {self.family!r}. "
                 "Use cross_validate to choose among these models."
             )
-        if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
+        if self.spectrum is None and PenaltyParameters(self.ratio, self.theta).is_guided:
             raise ValueError(f"{caller} {_NO_SPECTRUM_MESSAGE}")
         setup, schema, columns = self._setup, self._schema, self._schema.groups.columns
         design = setup.training_design(X, schema)
@@ -248,16 +248,18 @@ class Path(Solutions):
         df = degrees_of_freedom(objective, coef, self.lambdas, self.relax)
         return df + setup.centred * penalty.n_responses, zeros.size
 
-    def _penalty(self, limits: Limits, spread: Floats) -> Penalty:
+    def _penalty(self, limits: FactorsAndBounds, spread: Floats) -> Penalty:
         """Rebuild the penalty that the path was fitted with, from the stored options."""
-        groups, parts = self._schema.groups, parts_of(self.spectrum)
-        layout = Layout(
+        groups, parts = self._schema.groups, group_spectra_of(self.spectrum)
+        layout = CoefficientLayout(
             groups, limits, spread[groups.columns], math.prod(self._schema.response_axis)
         )
         setup = self._setup
-        form = Form(self.group_sparsity, setup.null_space, setup.custom_weights, self.l1_ratio)
+        form = PenaltyOptions(
+            self.group_sparsity, setup.null_space, setup.custom_weights, self.l1_ratio
+        )
         penalty = make_penalty(form, layout, parts, self.group_weights)
-        return penalty.at(Strength(self.ratio, self.theta), 1.0)
+        return penalty.at(PenaltyParameters(self.ratio, self.theta), 1.0)
 
     def to_frame(self, *, backend: Backend = "pandas") -> Any:
         """A data frame with a row for each `lambda`. See `Model.to_frame` for `backend`.
@@ -293,7 +295,7 @@ class Path(Solutions):
         """
         from .._output.plots.spectrum import plot_spectrum
 
-        if self.spectrum is None and Strength(self.ratio, self.theta).is_guided:
+        if self.spectrum is None and PenaltyParameters(self.ratio, self.theta).is_guided:
             raise ValueError(f"plot_spectrum {_NO_SPECTRUM_MESSAGE}")
         if self.spectrum is None or not self.group_names:
             raise ValueError("This path has no spectrum. Fit with groups and a ratio below 1.")
@@ -303,8 +305,8 @@ class Path(Solutions):
             if group is None
             else schema.groups.index(group)
         )
-        found, columns = parts_of(self.spectrum)[k].components(), schema.groups.columns
-        limits = Limits(*(values[columns] for values in self._setup.limits))
+        found, columns = group_spectra_of(self.spectrum)[k].components(), schema.groups.columns
+        limits = FactorsAndBounds(*(values[columns] for values in self._setup.limits))
         effect, factors = self._penalty(limits, schema.deviation).profile(k, found)
         shares = found.values / (found.top[0] or 1)
         note = f"{self._strength}. {ungrouped_note(schema, self._coef)}"

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from .._output.wording import COVARIATES, NO_GROUP, percent
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .effects import ranked
 from .schema import Schema
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES = 1000  # of one colour; more only fill in a solid band, and are slow to draw
+_MAX_CURVES = 1000  # of one colour; more only fill in a solid band, and are slow to draw
 
 
 def ranked_groups(schema: Schema, coef: sparse.csr_array) -> Indices:
@@ -60,9 +60,9 @@ def draw_paths(
     scale = schema.deviation[columns] if standardised else np.ones(len(used))
     heights = np.maximum.reduceat(np.abs(by_membership.data), by_membership.indptr[used]) * scale
 
-    def bundle(name: Name, among: Flags) -> tuple[str, Curves]:
+    def bundle(name: Name, among: Mask) -> tuple[str, Curves]:
         """Return the legend label and the curves of the coefficients in the mask `among`."""
-        kept, count = ranked(heights, among)[:_MOST_CURVES], np.count_nonzero(among)
+        kept, count = ranked(heights, among)[:_MAX_CURVES], np.count_nonzero(among)
         part = f" ({len(kept):,} of {count:,} lines)" if len(kept) < count else ""
         values = by_membership[used[kept]].toarray() * scale[kept, None]
         return f"{name}{part}", Curves(values, classes[kept])

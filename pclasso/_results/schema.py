@@ -7,21 +7,21 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .._inputs.annotated import AS_IT_IS, Reading, choose_matrix, from_obs
+from .._inputs.annotated import DEFAULT_READING, Reading, choose_matrix, from_obs
 from .._inputs.arrays import read_features, require_aligned, require_width
 from .._inputs.covariates import encode_new_data
 from .._inputs.encoding import NO_COVARIATES, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
-from .._inputs.names import column_names, places_among
+from .._inputs.names import column_names, positions_among
 from .._inputs.responses import read_offset
 from .._inputs.values import read_choice
 from .._maths.families import FAMILIES
 from .._maths.families.base import Family
 from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
-from .._maths.importance import cell_owners
+from .._measures.importance import cell_owners
 from .._runtime.notices import counted, listing
-from .._runtime.types import Classes, Flags, Floats, Indices, Matrix, Name
+from .._runtime.types import Classes, Floats, Indices, Mask, Matrix, Name
 from .means import predicted_means
 
 Kind = Literal["response", "link", "class"]
@@ -44,7 +44,7 @@ class Schema:
     deviation: Floats  # each column's standard deviation, or 0 if it was left out
     group_sparsity: float | None = None
     strata: tuple[Name, ...] | None = None
-    reading: Reading = AS_IT_IS
+    reading: Reading = DEFAULT_READING
     responses: Classes = None  # the names of several Gaussian responses
     relax: float = 1.0
     l1_ratio: float = 1.0
@@ -134,7 +134,7 @@ class Schema:
         return summed
 
     def features(
-        self, X: Any, needed: Indices | None = None, counted: Flags | None = None
+        self, X: Any, needed: Indices | None = None, counted: Mask | None = None
     ) -> tuple[Matrix, Indices]:
         """Return new data as a matrix of the fit's columns, and the indices of those present.
 
@@ -155,7 +155,7 @@ class Schema:
             values, _ = read_features(X)
             require_width(values.shape[1], count)
             return values, np.arange(count)
-        places = places_among(names, self.input_names)
+        places = positions_among(names, self.input_names)
         if missing := [self.input_names[j] for j in needed[places[needed] < 0]]:
             raise ValueError(
                 f"X is missing {len(missing):,} of the columns that the model needs: "
@@ -191,7 +191,9 @@ class Schema:
             eta += read_offset(offset, family, self.response_names, values.shape[0]).T
         if self.classes is not None and kind == "class":
             mixed = len(set(map(type, self.classes))) > 1
-            return np.array(self.classes, dtype=object if mixed else None)[family.likeliest(eta).T]
+            return np.array(self.classes, dtype=object if mixed else None)[
+                family.predicted_class(eta).T
+            ]
         return (eta if kind == "link" else predicted_means(family, eta)).T
 
     def contributions(self, coef: sparse.csr_array) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.rows import read_design
 from .._maths.design import Design
-from .._maths.penalties.lasso import Limits
+from .._maths.penalties.lasso import FactorsAndBounds
 from .._runtime.types import Floats
 from .schema import Schema
 
@@ -30,9 +30,9 @@ class Setup:
     max_features: int | None = None
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> FactorsAndBounds:
         """The penalty factor and the lower and upper bound of each column."""
-        return Limits(self.factors, self.lower, self.upper)
+        return FactorsAndBounds(self.factors, self.lower, self.upper)
 
     def training_design(self, X: Any, schema: Schema) -> Design:
         """Return the design matrix of the fit, rebuilt from X, which must be the training data."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inputs.covariances import read_covariances
 from .._inputs.groups import ColumnFinder
-from .._inputs.names import places_among
+from .._inputs.names import positions_among
 from .._inputs.options import Options
 from .._inputs.values import read_flag
 from .._maths.decomposition import restricted
@@ -18,7 +18,7 @@ from .._maths.eigen import (
 from .._maths.groups import Groups
 from .._output.frames import Backend, Column, make_frame
 from .._runtime.notices import listing
-from .._runtime.types import Flags, Floats, Indices, Name
+from .._runtime.types import Floats, Indices, Mask, Name
 from .base import Stored
 
 
@@ -107,7 +107,7 @@ class Spectrum(Stored):
         return cls(names, standardize, True, None, found, parts, False)
 
 
-def groups_in(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
+def groups_of_spectrum(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Groups:
     """Return the groups of a user's spectrum, with their members as column indices of X."""
     located = _column_positions(spectrum, n_columns, names)
     sources = tuple(located[members] for members in spectrum._groups.members)
@@ -124,7 +124,7 @@ def groups_in(spectrum: Any, n_columns: int, names: Sequence[Name] | None) -> Gr
 def match_spectrum(
     spectrum: Any,
     groups: Groups,
-    excluded: Flags,
+    excluded: Mask,
     names: Sequence[Name] | None,
     options: Options,
 ) -> Spectrum:
@@ -184,14 +184,17 @@ def _column_positions(spectrum: Any, n_columns: int, names: Sequence[Name] | Non
         raise TypeError(f"spectrum must come from decompose, not be a {type(spectrum).__name__}.")
     width = spectrum._groups.n_columns
     if spectrum.feature_names is not None and names is not None:
-        return places_among(names, spectrum.feature_names)
+        return positions_among(names, spectrum.feature_names)
     if spectrum.feature_names is not None and not spectrum._from_table:
         raise ValueError("spectrum names its columns, but X has no names. Pass a data frame.")
     if names is not None and not spectrum._from_table:  # its members were typed as numbers
         finder = ColumnFinder(n_columns, names)
         for members in spectrum._groups.members:
             for member in members.tolist():
-                if member in finder.misleading or finder.position.get(member, member) != member:
+                if (
+                    member in finder.ambiguous_numbers
+                    or finder.position.get(member, member) != member
+                ):
                     finder.find(member, "spectrum")
     if width > n_columns or (width < n_columns and spectrum._from_table):
         raise ValueError(
@@ -201,6 +204,6 @@ def _column_positions(spectrum: Any, n_columns: int, names: Sequence[Name] | Non
     return np.arange(width)
 
 
-def parts_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:
+def group_spectra_of(spectrum: Spectrum | None) -> tuple[GroupSpectrum, ...]:
     """Return each group's principal components, or () for a fit that has no spectrum."""
     return () if spectrum is None else spectrum._parts

@@ -11,7 +11,7 @@ from .._output.frames import Backend, Column, make_frame
 from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary, more_rows_footer
 from .._output.wording import label
 from .._runtime.notices import counted, warn
-from .._runtime.types import EPSILON, Flags, Name
+from .._runtime.types import EPSILON, Mask, Name
 from .base import Result
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Stability(Result):
     """
 
     group_names: tuple[Name, ...]
-    votes: Flags
+    votes: Mask
     n_groups: int
     _n_idle: int = 0  # the groups that can never be chosen
 
@@ -65,7 +65,7 @@ class Stability(Result):
         It warns if the threshold is above 1, since then no group can.
         """
         if self.threshold(max_false) > 1:
-            warn(self._out_of_reach(max_false))
+            warn(self._unreachable_threshold_message(max_false))
         return self._stable_frequencies(max_false)
 
     def to_frame(self, *, max_false: float = 1, backend: Backend = "pandas") -> Any:
@@ -94,7 +94,7 @@ class Stability(Result):
             stable=np.array([name in stable for name in shown]),
             threshold=threshold,
             title=f"{counted(len(stable), 'stable group')} of {self._n_eligible:,}",
-            note=self._out_of_reach(max_false)
+            note=self._unreachable_threshold_message(max_false)
             if threshold > 1
             else f"{counted(len(self.votes), 'subsample')}. The line is the threshold of "
             f"{threshold:.3g}, for max_false={max_false:g}.",
@@ -110,7 +110,7 @@ class Stability(Result):
         least = self.threshold(max_false) - 2 * EPSILON  # equal fractions can round apart
         return {name: share for name, share in self.frequencies.items() if share >= least}
 
-    def _out_of_reach(self, max_false: float) -> str:
+    def _unreachable_threshold_message(self, max_false: float) -> str:
         """Return the message that says why the threshold is above 1, and how to lower it."""
         count = self._n_eligible
         room = count * (2 * _ADVISED_THRESHOLD - 1)
@@ -129,7 +129,7 @@ class Stability(Result):
         lines = [
             f"Stability: {counted(len(self.votes), 'subsample')}, each voting for up to "
             f"{self.n_groups:,} of {counted(self._n_eligible, 'group')}",
-            self._out_of_reach(1)
+            self._unreachable_threshold_message(1)
             if threshold > 1
             else f"Stable (*): {counted(len(stable), 'group')} at a frequency of {threshold:.3g} "
             "or more, for max_false=1.",

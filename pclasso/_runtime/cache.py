@@ -23,7 +23,7 @@ import numba
 from numba.core import caching, serialize
 
 # Kernels live in these folders, which import from no others.
-_KERNEL_FOLDERS = ("_runtime", "_maths", "_solver")
+_KERNEL_FOLDERS = ("_runtime", "_maths", "_solver", "_measures")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 

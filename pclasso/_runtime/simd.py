@@ -35,7 +35,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, target:
     return builder.bitcast(builder.gep(data, [arguments[1]]), target.as_pointer())
 
 
-def _picked(builder: Any, vector: Any, places: Any) -> Any:
+def _shuffle_lanes(builder: Any, vector: Any, places: Any) -> Any:
     """Emit a vector that holds these lanes of another."""
     mask = ir.Constant(ir.VectorType(_INT, len(places)), list(places))
     return builder.shuffle_vector(vector, vector, mask)
@@ -84,7 +84,7 @@ def repeated(_: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], _INT(0))
-        return _picked(builder, first, [0] * PADDING)
+        return _shuffle_lanes(builder, first, [0] * PADDING)
 
     return _TYPE(types.float32), generate
 
@@ -97,7 +97,9 @@ def summed(_: Any, vector: Any) -> Any:
         vector = arguments[0]
         while (half := vector.type.count // 2) > 0:
             low, high = range(half), range(half, 2 * half)
-            vector = builder.fadd(_picked(builder, vector, low), _picked(builder, vector, high))
+            vector = builder.fadd(
+                _shuffle_lanes(builder, vector, low), _shuffle_lanes(builder, vector, high)
+            )
         return builder.extract_element(vector, _INT(0))
 
     return types.float32(vector), generate

@@ -20,7 +20,9 @@ _SPINNING_MATTERS_FROM = 1e5  # values in X
 _LONG_CALL_FROM = 1e9  # multiplications, at which a decomposition takes some tenths of a second
 _POLL_SECONDS = 0.1
 _LONG_CALL_THREAD = "pclasso long call"
-_current = threading.local()  # on a worker's thread, `check_in` raises once the work is cancelled
+_current = (
+    threading.local()
+)  # on a worker's thread, `check_interrupt` raises once the work is cancelled
 
 
 @functools.cache
@@ -126,13 +128,13 @@ class Workers:
     can leave one taken and hang the program. A `SimpleQueue` has no such gap.
     """
 
-    def __init__(self, check_in: Callable[[], None] = lambda: None) -> None:
-        self._check_in, self._stopped = check_in, False
+    def __init__(self, check_interrupt: Callable[[], None] = lambda: None) -> None:
+        self._check_in, self._stopped = check_interrupt, False
         self._tasks: SimpleQueue[tuple[Callable[[], Any], Pending[Any]] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._most_threads = 0
 
-    def check_in(self) -> None:
+    def check_interrupt(self) -> None:
         """Raise if the work has been cancelled. Long tasks call this often."""
         if self._stopped:
             raise CancelledError
@@ -182,7 +184,7 @@ class Workers:
 
     def _serve(self) -> None:
         """Run tasks on this thread until the pool stops."""
-        _current.check_in = self.check_in
+        _current.check_interrupt = self.check_interrupt
         while self._run_next():
             pass
         self._tasks.put(None)  # for the next thread
@@ -193,7 +195,7 @@ class Workers:
             return False
         task, pending = entry
         try:
-            self.check_in()
+            self.check_interrupt()
             with single_threaded_blas():
                 outcome = task()
         except BaseException as error:
@@ -241,7 +243,7 @@ def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
             result = outcome.get(timeout=_POLL_SECONDS)
             break
         except Empty:
-            getattr(_current, "check_in", lambda: None)()
+            getattr(_current, "check_interrupt", lambda: None)()
     if isinstance(result, BaseException):
         raise result
     return result

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
-Flags: TypeAlias = NDArray[np.bool_]
+Mask: TypeAlias = NDArray[np.bool_]
 # A float64 ndarray, a SciPy CSC array or a Dask array. They share no base class.
 Matrix: TypeAlias = Any
 # What a column or a group can be called. All of these survive a trip through a saved file.
@@ -30,4 +30,4 @@ LARGEST_VALUE = 1e60
 # A computed gradient is trusted to this share of the terms that it sums.
 ROUNDING = 16 * EPSILON
 # Rounding never excuses more than this share of a gradient's natural size.
-MOST_ROUNDING = 1e-9
+MAX_ROUNDING = 1e-9

@@ -19,14 +19,14 @@ from .._inputs.arrays import read_vector, read_weights, require_aligned, require
 from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
 from .._inputs.labels import warn_if_reordered
 from .._inputs.names import column_names
-from .._inputs.responses import read_columns, read_offset, with_responses
+from .._inputs.responses import family_for_response, read_columns, read_offset
 from .._inputs.rows import require_memory_for_X
 from .._inputs.survival import read_strata, read_survival
 from .._inputs.values import read_choice, read_number
-from .._maths.concordance import Pairs
 from .._maths.families import FAMILIES
 from .._maths.families.gaussian import Gaussian
 from .._maths.risk_sets import STRATUM
+from .._measures.concordance import Pairs
 from .._results.model import Model
 from .._results.schema import Kind
 from .._runtime.notices import each_warning_once, listing
@@ -222,7 +222,7 @@ class Regressor(RegressorMixin, Estimator):
 
     def _checked_y(self, y: Any) -> Any:
         read_choice(self.family, "family", ("gaussian", "poisson", "cox"))
-        if self.family == "gaussian" and y is not None and with_responses(Gaussian, y).several:
+        if self.family == "gaussian" and y is not None and family_for_response(Gaussian, y).several:
             return y  # pclasso's own reader keeps the responses' names
         return y if self.family == "cox" else super()._checked_y(y)
 
@@ -316,7 +316,7 @@ class Classifier(ClassifierMixin, Estimator):
     def predict(self, X: Any, offset: Any = None) -> Any:
         """Return the most likely class of each row."""
         link = self.decision_function(X, offset)
-        return self.classes_[FAMILIES[self.family].likeliest(link.T)]
+        return self.classes_[FAMILIES[self.family].predicted_class(link.T)]
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
         """Return the logarithm of `predict_proba`."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._runtime.types import MOST_ROUNDING, Floats
+from .._runtime.types import MAX_ROUNDING, Floats
 from .kernels.batch import ROUNDING_MARGIN
 from .objective import Objective
 from .solutions import CertifiedBatch, Solution, SolutionBatch
@@ -23,7 +23,7 @@ def certify(
         slopes = np.abs(
             residuals.residual.reshape(len(lambdas), family.n_responses, -1).sum(axis=2)
         )
-        atol = np.minimum(ROUNDING_MARGIN * residuals.atol, MOST_ROUNDING * family.residual_units)
+        atol = np.minimum(ROUNDING_MARGIN * residuals.atol, MAX_ROUNDING * family.residual_units)
         units = np.maximum(lambdas[:, None] * objective.penalty.intercept_scale, atol / tol)
         violation = np.maximum(violation, (slopes / units).max(axis=1))
         gap[~(slopes <= atol).all(axis=1)] = np.inf

@@ -12,18 +12,18 @@ import numpy as np
 from scipy import linalg
 
 from .._maths.design import Design, reciprocal
-from .._runtime.types import EPSILON, Flags, Floats, Indices
+from .._runtime.types import EPSILON, Floats, Indices, Mask
 from .objective import Objective
 from .solutions import CertifiedBatch, Solution, SolutionBatch
 
 _NEARLY_COLLINEAR = 0.1  # a column is replaced if the others leave less than this of its spread
 _MOSTLY_ROUNDING = 0.05  # a direction is an exact dependence if more than this of it is rounding
 _BARELY_RESOLVED = 1e-7  # of a direction, that is rounding
-_MOST_COLUMNS, _MOST_VALUES = 2000, 5e7  # of the QR decomposition
+_MAX_COLUMNS, _MAX_VALUES = 2000, 5e7  # of the QR decomposition
 # A solution is not certified if rounding its coefficients in the user's basis moves the linear
 # predictor by this share of the residuals' size.
-_MOST_PREDICTION_ERROR = 0.01
-_LEAST_DEVIANCE = 1e-6  # of the null deviance; an exact fit is judged as one with this much left
+_MAX_PREDICTION_ERROR = 0.01
+_MIN_DEVIANCE = 1e-6  # of the null deviance; an exact fit is judged as one with this much left
 
 
 class Basis(NamedTuple):
@@ -37,7 +37,7 @@ class Basis(NamedTuple):
 
 def is_too_large(design: Design, n_columns: int) -> bool:
     """Return whether orthogonalising this many columns would take too long."""
-    return min(n_columns, design.n_rows) > _MOST_COLUMNS or n_columns * design.n_rows > _MOST_VALUES
+    return min(n_columns, design.n_rows) > _MAX_COLUMNS or n_columns * design.n_rows > _MAX_VALUES
 
 
 def orthonormal_basis(values: Floats, errors: Floats, weights: Floats) -> Basis:
@@ -68,7 +68,7 @@ def orthonormal_basis(values: Floats, errors: Floats, weights: Floats) -> Basis:
 def unpenalised_columns(objective: Objective, at_zero: bool) -> Indices:
     """Return the columns that have no penalty and no bounds: at lambda 0, or at the others."""
     penalty, (_, lower, upper) = objective.penalty, objective.penalty.limits
-    held: Flags = penalty.penalised & (not at_zero)
+    held: Mask = penalty.penalised & (not at_zero)
     if not held.all():
         held |= penalty.curved | (np.isfinite(lower) | np.isfinite(upper)).any(axis=0)
     return np.flatnonzero(np.bincount(penalty.groups.columns, held) == 0)
@@ -109,9 +109,9 @@ class ChangeOfBasis:
         solutions, errors = zip(*map(self._in_original_basis, batch.solutions), strict=True)
         # Moving eta by `error` changes the loss by at most its slope and curvature times that.
         error, curvature = np.array(errors), family.penalty_scale()
-        deviance = np.maximum(batch.deviance, _LEAST_DEVIANCE * objective.null_deviance)
+        deviance = np.maximum(batch.deviance, _MIN_DEVIANCE * objective.null_deviance)
         slope = np.sqrt(curvature * deviance) if family.quadratic else 2 * family.residual_unit
-        allowed = _MOST_PREDICTION_ERROR * (np.sqrt(deviance) if family.quadratic else 1)
+        allowed = _MAX_PREDICTION_ERROR * (np.sqrt(deviance) if family.quadratic else 1)
         violation = np.where(error > allowed, tol * error / np.maximum(allowed, 1e-300), 0)
         return batch._replace(
             solutions=SolutionBatch.of(solutions),

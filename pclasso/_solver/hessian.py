@@ -22,7 +22,7 @@ BlockCache = dict[tuple[int, bytes], tuple[Inverse, Floats]]
 _BLOCK_SHARE = 1e-3  # a block's diagonal can cancel, so this share of its size stands under it
 # A ridge on the step leaves the solution as it is. It keeps a step along a flat direction to about
 # this many times the size of the coefficients. Inverting a singular block needs the second.
-_MAX_FLAT_STEP, _LEAST_RIDGE_ON_ROWS = 30, 1e-9
+_MAX_FLAT_STEP, _MIN_RIDGE_ON_ROWS = 30, 1e-9
 # That ridge can make the steps on the rows crawl. So at one lambda they may cost as much as this
 # many steps on the coefficients, which then take over.
 _ROW_STEP_BUDGET = 10
@@ -130,7 +130,7 @@ def on_rows(local: LocalModel, ridges: Floats, cache: BlockCache) -> Inverse:
     """
     objective, n = local.objective, local.objective.design.n_rows
     count, n_norms = objective.family.n_responses, len(local.roots)
-    ridges = np.maximum(ridges, _LEAST_RIDGE_ON_ROWS * (local.typical_curvature + local.sizes))
+    ridges = np.maximum(ridges, _MIN_RIDGE_ON_ROWS * (local.typical_curvature + local.sizes))
     divide, Z, Y = _block_inverse(local, ridges, cache)  # Y is D^-1 Z'
     rays = divide(local.radial[:, None])[:, 0]
     normed = np.flatnonzero(local.radial)

@@ -25,8 +25,8 @@ from .kernels.arrays import newton_costs
 from .objective import Objective, Point
 from .solutions import Solution
 
-_FIRST_CONSTRAINTS, _MOST_CONSTRAINTS = 16, 512  # a round takes on as many again as it has
-_LEAST_LENGTH = 1e-12  # a shorter step changes nothing
+_FIRST_CONSTRAINTS, _MAX_CONSTRAINTS = 16, 512  # a round takes on as many again as it has
+_MIN_LENGTH = 1e-12  # a shorter step changes nothing
 
 
 class Newton:
@@ -68,7 +68,7 @@ class Newton:
                     return moved
         return (
             objective.evaluate(point.towards(moved, length).solution())
-            if length > _LEAST_LENGTH
+            if length > _MIN_LENGTH
             else point
         )
 
@@ -84,8 +84,8 @@ class Newton:
         limit = objective.value(start, lam)
         limit += ROUNDING * abs(limit) + float(np.abs(start.coef) @ start.gradient_atol)
         while (
-            length > _LEAST_LENGTH
-            and not objective.value(point, lam) <= limit + objective.least_change
+            length > _MIN_LENGTH
+            and not objective.value(point, lam) <= limit + objective.rounding_floor
         ):
             length /= 2
             point = start.towards(end, length)
@@ -129,7 +129,7 @@ class _Constraints:
             met = met[np.argsort(self.room[met] / falls[met])]
             if not len(met):
                 return step, taken[multipliers > 0]
-            if len(taken) >= _MOST_CONSTRAINTS:
+            if len(taken) >= _MAX_CONSTRAINTS:
                 return step * self.room[met[0]] / falls[met[0]], met[:1]
             met = met[: max(len(taken), _FIRST_CONSTRAINTS)]
             taken = np.append(taken, met)

@@ -17,9 +17,9 @@ from .._maths.families.base import Family
 from .._maths.penalties.base import Penalty
 from .._runtime.jit import constant
 from .._runtime.speed import SPEED
-from .._runtime.types import ROUNDING, Flags, Floats, Indices
+from .._runtime.types import ROUNDING, Floats, Indices, Mask
 from .kernels.arrays import Dimensions, Points, empty_points
-from .kernels.batch import BatchArrays, Entries, check_batch, sum_by_column
+from .kernels.batch import BatchArrays, NonZeros, check_batch, sum_by_column
 from .solutions import Solution, SolutionBatch
 
 
@@ -71,7 +71,7 @@ class Objective:
     fit_intercept: bool
     penalty: Penalty
 
-    def within(self, movable: Flags) -> "Objective":
+    def within(self, movable: Mask) -> "Objective":
         """Return the objective in which only these coefficients, or memberships, may leave 0."""
         bounds = (np.where(movable, limit, 0) for limit in self.penalty.limits[1:])
         return replace(self, penalty=self.penalty.within(*bounds))
@@ -106,7 +106,7 @@ class Objective:
         return np.sqrt(self.offset.reshape(self.family.n_responses, -1) ** 2 @ self.family.weights)
 
     @property
-    def least_change(self) -> float:
+    def rounding_floor(self) -> float:
         """The rounding error that even an objective of 0 has."""
         return ROUNDING * self.family.residual_unit * self.family.link_unit
 
@@ -195,7 +195,7 @@ class Objective:
     def _batch_arrays(self, solutions: SolutionBatch, residuals: Residuals) -> BatchArrays:
         """Compute X' residual for a batch, and return the arguments of `check_batch`."""
         design, (penalty, norms) = self.design, self.penalty.arrays()
-        gradients = design.combine_rows(residuals.residual.reshape(-1, design.n_rows))
+        gradients = design.left_multiply(residuals.residual.reshape(-1, design.n_rows))
         records, count = penalty.quadratic.records, len(solutions)
         is_large = records["count"] * records["width"] * (count - 1) >= SPEED.blas_block_from
         members, products = self._large_products(solutions, np.flatnonzero(is_large))
@@ -234,7 +234,7 @@ class Objective:
         return members, table.reshape(len(solutions), n_responses, -1)
 
 
-def _entries(solutions: SolutionBatch) -> Entries:
+def _entries(solutions: SolutionBatch) -> NonZeros:
     """Return a batch's non-zero coefficients as the kernels read them."""
     starts, indices = constant(solutions.starts, np.int64), constant(solutions.indices, np.int64)
-    return Entries(starts, indices, constant(solutions.values))
+    return NonZeros(starts, indices, constant(solutions.values))

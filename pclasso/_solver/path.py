@@ -22,8 +22,8 @@ from .solutions import CertifiedBatch, Solution, SolutionBatch
 from .solver import Solver
 
 _BATCHES_BEHIND = 2  # how far the path may run ahead of the certificate, which bounds the memory
-_LEAST_BATCH = 9  # lambdas: one step of the default path's coarse grid
-_MOST_REPAIRS = 3  # one is enough, but for rounding
+_MIN_BATCH = 9  # lambdas: one step of the default path's coarse grid
+_MAX_REPAIRS = 3  # one is enough, but for rounding
 _START_TOL = 0.5  # at lambda = 0 every tolerance means the rounding error; this aims well inside
 # Unpenalised columns that fit y exactly leave up to this many times the rounding error in the
 # other columns' gradients.
@@ -34,12 +34,12 @@ _ROUGH_TOL, _ROUGH_END = 1e-2, 1e-5
 _Found = list[tuple[Indices, SolutionBatch]]  # solutions, with their places among the lambdas
 
 
-class Control(NamedTuple):
+class SolverControl(NamedTuple):
     """How far to solve, and what to call meanwhile."""
 
     tol: float
     max_iter: int
-    check_in: Callable[[], None]  # it may raise, to stop the work
+    check_interrupt: Callable[[], None]  # it may raise, to stop the work
     advance: Callable[[int], object] = lambda count: None  # with each number of solved lambdas
     may_stop_early: bool = False  # if so, batches are small, so that little work is wasted
 
@@ -56,14 +56,14 @@ class Start(NamedTuple):
         return Start(objective.evaluate(solution), min(lam, self.lambda_max), self.lambda_max)
 
 
-def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]) -> Start:
+def find_start(objective: Objective, max_iter: int, check_interrupt: Callable[[], None]) -> Start:
     """Fit the intercept and the unpenalised coefficients, and find lambda_max."""
     penalty = objective.penalty
     zero = Solution(np.empty(0, dtype=np.int64), np.empty(0), np.zeros(penalty.n_responses))
     with without_waking_blas(objective.design.values.size):
         point = objective.evaluate(zero)
     if not (penalised := penalty.penalised).all():
-        solver = Solver(objective.within(~penalised), _START_TOL, max_iter, check_in)
+        solver = Solver(objective.within(~penalised), _START_TOL, max_iter, check_interrupt)
         point = objective.evaluate(solver.minimise(point, 0.0))
         if (np.abs(point.neg_gradient) <= _EXACT_FIT_ATOL * point.gradient_atol).all():
             return Start(point, 0.0, 0.0)
@@ -73,14 +73,14 @@ def find_start(objective: Objective, max_iter: int, check_in: Callable[[], None]
 
 
 def solve_path(
-    objective: Objective, start: Start, lambdas: Floats, control: Control
+    objective: Objective, start: Start, lambdas: Floats, control: SolverControl
 ) -> Generator[CertifiedBatch, None, None]:
     """Yield the certified solutions for decreasing `lambdas`, in batches."""
-    workers, design = Workers(control.check_in), objective.design
-    control = control._replace(check_in=workers.check_in)
+    workers, design = Workers(control.check_interrupt), objective.design
+    control = control._replace(check_interrupt=workers.check_interrupt)
     is_large = objective.dimensions.update_cost * objective.size >= SPEED.threads_from / 8
     per_solution = max(design.n_columns, design.n_rows) * objective.family.n_responses
-    batch_size = max(int(SPEED.batch_values / per_solution), _LEAST_BATCH)
+    batch_size = max(int(SPEED.batch_values / per_solution), _MIN_BATCH)
     steps = _coarse_grid(lambdas.tolist(), start, batch_size, control.tol)
     in_segments = is_large or control.may_stop_early or batch_size < len(lambdas)
     enough = 1 if control.may_stop_early else min(batch_size, len(lambdas)) / (1 + is_large)
@@ -128,13 +128,13 @@ def _segments(
     lambdas: Floats,
     steps: Records,
     in_segments: bool,
-    control: Control,
+    control: SolverControl,
 ) -> Iterator[tuple[Callable[[], _Found], int]]:
     """Take the coarse steps. Yield tasks that finish the path in order, and where each one ends.
 
     Unless the path is solved `in_segments`, the compiled loop does it all, and one task remains.
     """
-    arguments = objective, control.tol, control.max_iter, control.check_in, lambdas, steps
+    arguments = objective, control.tol, control.max_iter, control.check_interrupt, lambdas, steps
     coarse, spare, found = Solver(*arguments, in_segments), list[Solver](), _Found()
 
     def collect(solver: Solver, found: _Found) -> None:
@@ -161,19 +161,19 @@ def _segments(
 
 
 def _certify_and_repair(
-    objective: Objective, solutions: SolutionBatch, lambdas: Floats, control: Control
+    objective: Objective, solutions: SolutionBatch, lambdas: Floats, control: SolverControl
 ) -> CertifiedBatch:
     """Check the solutions, and solve those that fail again from their exact gradients."""
     tol, solver = control.tol, None
     checked = certify(objective, solutions, lambdas, tol)
-    for _ in range(_MOST_REPAIRS):
+    for _ in range(_MAX_REPAIRS):
         solutions = checked.solutions
         failed = np.flatnonzero(
             (checked.kkt_violation > tol) & (solutions.n_iter < control.max_iter)
         )
         if not len(failed):
             break
-        solver = solver or Solver(objective, tol, control.max_iter, control.check_in)
+        solver = solver or Solver(objective, tol, control.max_iter, control.check_interrupt)
         points = objective.points(solutions.take(failed))
         repaired = map(solver.minimise, points, lambdas[failed], solutions.n_iter[failed])
         again = certify(objective, SolutionBatch.of(repaired), lambdas[failed], tol)

@@ -14,7 +14,7 @@ from .solutions import Solution, SolutionBatch
 _VANISHED = 1e-8  # of the empty model's curvature
 _FLAT = 1e-6  # a direction with less than this of a column's curvature is a dependence among them
 _INVOLVED = 0.1  # of the largest entry of such a direction
-_MOST_COEFFICIENTS = 2000  # the test takes two eigendecompositions of this size
+_MAX_COEFFICIENTS = 2000  # the test takes two eigendecompositions of this size
 
 
 def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
@@ -26,7 +26,7 @@ def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
         return np.empty(0, dtype=np.intp)
     penalty, coef = objective.penalty, solution.dense(objective.penalty.shape).ravel()
     chosen = np.flatnonzero(penalty.free(objective.table(coef), 0.0) & (objective.table(coef) != 0))
-    if not 0 < len(chosen) <= _MOST_COEFFICIENTS:
+    if not 0 < len(chosen) <= _MAX_COEFFICIENTS:
         return chosen[:0]
     empty, scale = LocalModel(objective, coef, objective.null_eta, chosen, 0.0).unit_hessian()
     values, vectors = np.linalg.eigh(empty)

@@ -11,7 +11,7 @@ from .._runtime.jit import constant
 from .._runtime.speed import SPEED
 from .._runtime.types import Floats, Indices, Records
 from .kernels import arrays
-from .kernels.arrays import DesignArrays, Output, Settings, SolverArrays, WorkingSet
+from .kernels.arrays import DesignArrays, LoopSettings, Output, SolverArrays, WorkingSet
 from .kernels.loop import solve_lambdas
 from .kernels.loss_model import empty_model
 from .kernels.losses import loss_arrays
@@ -31,7 +31,7 @@ _NO_STEPS = np.zeros(0, dtype=arrays.COARSE_STEP)
 class Solver:
     """The compiled loop for one objective, with its arrays. One thread may use it at a time.
 
-    `check_in` is called at least every few tenths of a second, and may raise to stop the work.
+    `check_interrupt` is called at least every few tenths of a second, and may raise to cancel.
     """
 
     def __init__(
@@ -39,12 +39,12 @@ class Solver:
         objective: Objective,
         tol: float,
         max_iter: int,
-        check_in: Callable[[], None],
+        check_interrupt: Callable[[], None],
         lambdas: Any = (),
         steps: Records = _NO_STEPS,
         hand_over_segments: bool = False,
     ) -> None:
-        self.objective, self._check_in, self._newton = objective, check_in, Newton(objective)
+        self.objective, self._check_in, self._newton = objective, check_interrupt, Newton(objective)
         longest = int((steps["end"] - steps["first"]).max(initial=0))
         self._n_working_points = arrays.LEFT_END + longest.bit_length() + 2
         penalty, norms = objective.penalty.arrays()
@@ -187,16 +187,16 @@ def _design_arrays(design: Design, n_responses: int) -> DesignArrays:
     )
 
 
-def _settings(objective: Objective, tol: float, max_iter: int, hand_over: bool) -> Settings:
+def _settings(objective: Objective, tol: float, max_iter: int, hand_over: bool) -> LoopSettings:
     """Collect the scalar settings of the compiled loop."""
     spread: Floats = objective.penalty.spread
-    choices = Settings._fields[Settings._fields.index("strong_rule_slope") :]
-    return Settings(
+    choices = LoopSettings._fields[LoopSettings._fields.index("strong_rule_slope") :]
+    return LoopSettings(
         tol=float(tol),
         max_iter=int(max_iter),
         fit_intercept=bool(objective.fit_intercept),
         hand_over_segments=hand_over,
-        least_change=objective.least_change,
+        rounding_floor=objective.rounding_floor,
         sensitivity=float((spread / np.maximum(objective.penalty.scales, 1e-200)).max()),
         **{name: float(getattr(SPEED, name)) for name in choices},
     )

@@ -10,15 +10,15 @@ gradient is checked again in an orthonormal basis of the directions that no pena
 import numpy as np
 from scipy.linalg import pinvh
 
-from .._runtime.types import MOST_ROUNDING, Flags, Floats, Indices
+from .._runtime.types import MAX_ROUNDING, Floats, Indices, Mask
 from .certificate import certify
 from .collinearity import is_too_large, orthonormal_basis
 from .hessian import LocalModel
 from .objective import Objective, Point
 from .solutions import CertifiedBatch, Solution, SolutionBatch
 
-_MOST_STEPS = 8  # each gains about as many digits as the solution had
-_MOST_COEFFICIENTS = 500  # each solution takes an eigendecomposition of this size
+_MAX_STEPS = 8  # each gains about as many digits as the solution had
+_MAX_COEFFICIENTS = 500  # each solution takes an eigendecomposition of this size
 _FLAT = 1e-10  # of a block's largest eigenvalue; a direction that costs less is unpenalised
 # Eigenvectors of a block are inexact, which moves X b by up to this share in a flat direction.
 _EIGENVECTOR_ERROR = 1e-11
@@ -36,7 +36,7 @@ def complete_certificate(
     if not unpenalised.any() and lambdas.all():
         return checked
     refitted = checked.solutions
-    if 0 < unpenalised.sum() * penalty.n_responses <= _MOST_COEFFICIENTS:
+    if 0 < unpenalised.sum() * penalty.n_responses <= _MAX_COEFFICIENTS:
         refitted, gain = _refit(objective, refitted, lambdas, unpenalised)
         tight = gain + certify(objective, refitted, lambdas, tol).duality_gap
         gaps = np.fmin(np.maximum(tight, 0), gaps)
@@ -53,11 +53,11 @@ def complete_certificate(
 
 def _atol(objective: Objective) -> float:
     """Return the largest gradient, for a column of unit spread, that rounding may excuse."""
-    return MOST_ROUNDING * objective.family.residual_unit
+    return MAX_ROUNDING * objective.family.residual_unit
 
 
 def _refit(
-    objective: Objective, solutions: SolutionBatch, lambdas: Floats, unpenalised: Flags
+    objective: Objective, solutions: SolutionBatch, lambdas: Floats, unpenalised: Mask
 ) -> tuple[SolutionBatch, Floats]:
     """Minimise in the unpenalised coefficients. Return the result, and the objective's fall."""
     before, methods, shared = [], [], dict[bytes, _ChordMethod]()
@@ -71,12 +71,12 @@ def _refit(
         if not (is_constant and free.tobytes() in shared):
             shared[free.tobytes()] = _ChordMethod(objective, point, free)
         methods.append(shared[free.tobytes()])
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_STEPS):
         after, moved = [], []
         for point, method, lam in zip(objective.points(solutions), methods, lambdas, strict=True):
             after.append(objective.value(point, lam))
             moved.append(method.step(point))
-        if not any(moved) or step == _MOST_STEPS - 1:
+        if not any(moved) or step == _MAX_STEPS - 1:
             break
         solutions = SolutionBatch.of(new or old for new, old in zip(moved, solutions, strict=True))
     return solutions, np.subtract(before, after)

@@ -25,7 +25,7 @@ VERSION = 4
 _MANIFEST = "manifest.json"
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These limits still admit a file that was compressed afterwards.
-_MOST_EXPANSION = 100
+_MAX_EXPANSION = 100
 _ALWAYS_ALLOWED_BYTES = 64 << 20
 _DAMAGE_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, SyntaxError),
@@ -168,7 +168,7 @@ def reading_archive(stream: IO[bytes], name: str) -> Iterator[ArchiveReader]:
         zipped = zipfile.ZipFile(stream)
     size, entries = stream.seek(0, os.SEEK_END), zipped.infolist()
     unpacked = sum(entry.file_size for entry in entries)
-    if unpacked > max(_MOST_EXPANSION * size, _ALWAYS_ALLOWED_BYTES):
+    if unpacked > max(_MAX_EXPANSION * size, _ALWAYS_ALLOWED_BYTES):
         raise ValueError(
             f"{name} would unpack from {size:,} to {unpacked:,} bytes, so it is not a file "
             "that pclasso saved."

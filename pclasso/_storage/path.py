@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .._maths.groups import Groups
-from .._maths.importance import Covariances
+from .._measures.importance import Covariances
 from .._results.path import Path
 from .._results.schema import Schema
 from .._results.setup import Setup

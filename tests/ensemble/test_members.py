@@ -65,7 +65,7 @@ def test_members_solve_their_own_problems_and_the_model_is_their_mean(family, p)
 def test_every_power_on_every_kind_of_data(monkeypatch, power, n, p, form, options):
     monkeypatch.setattr(ridge, "POWERS", (power,))
     monkeypatch.setattr(ridge, "_BATCH", 200)
-    monkeypatch.setattr(components, "_MOST_FILLED", 1000)
+    monkeypatch.setattr(components, "_MAX_FILLED", 1000)
     X, y = draw("gaussian", n, p)
     X = X / X.std(axis=0) * np.linspace(1, 9, p) * (np.random.default_rng(1).random((n, p)) < 0.7)
     X[:, 1] = 0

@@ -47,7 +47,7 @@ def test_the_table_and_the_figure_agree(result):
     for draw_model in (result.model.plot, result.model.plot_members):
         draw_model().figure.canvas.draw()
     pyplot.close("all")
-    assert "flatter" in result._repr_html_() and "<c>" not in result.model._repr_html_()
+    assert "optimistic" in result._repr_html_() and "<c>" not in result.model._repr_html_()
     assert "a mean of certified members" in repr(result.model)
 
 

@@ -172,7 +172,7 @@ def test_unclear_or_bad_files(content, message):
 
 
 def test_the_limit_holds_inside_a_zip(monkeypatch):
-    monkeypatch.setattr("pclasso._inputs.gene_sets.source._MOST_BYTES", 1 << 20)
+    monkeypatch.setattr("pclasso._inputs.gene_sets.source._MAX_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="limit of 1 MiB"):
         read(zipped({"a": bytes(2 << 20)}))
 

@@ -58,7 +58,7 @@ def test_bad_files(content, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_size_limit(monkeypatch, pack):
-    monkeypatch.setattr("pclasso._inputs.gene_sets.source._MOST_BYTES", 1 << 20)
+    monkeypatch.setattr("pclasso._inputs.gene_sets.source._MAX_BYTES", 1 << 20)
     with pytest.raises(ValueError, match="limit of 1 MiB"):
         pclasso.read_gmt(io.BytesIO(pack(b"a" * (2 << 20))))
 

@@ -9,9 +9,9 @@ import pytest
 from sklearn.model_selection import GroupKFold
 
 import pclasso
-from pclasso._maths.concordance import Pairs
 from pclasso._maths.design import make_design
 from pclasso._maths.families.cox import TIES
+from pclasso._measures.concordance import Pairs
 from reference import losses
 from tests import outside
 from tests.oracle import assert_close
@@ -268,5 +268,5 @@ def test_the_sums_grow_about_as_the_rows_do():
     start = rng.random(n)
     y = np.column_stack([start, start + rng.exponential(size=n), rng.random(n) < 0.6])
     family = TIES["efron"](table(y, rng.integers(3, size=n)), np.full(n, 1 / n))
-    assert family.terms.network.n_nodes < 15 * n
+    assert family.terms.graph.n_nodes < 15 * n
     assert family.residual(rng.normal(size=n)).sum() == pytest.approx(0, abs=1e-12)

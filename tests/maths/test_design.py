@@ -28,4 +28,4 @@ def test_a_mean_far_above_the_spread_costs_products_no_digits(data, weights, sto
     design = make_design(store(X + 2.0**36), weights, centred=True, standardize=False)
     Z, coef = X - weights @ X, np.sin(np.arange(12))[None]
     assert_close(design.times(coef), coef @ Z.T, 1e-12)
-    assert_close(design.combine_rows(data.y[None]), data.y[None] @ Z, 1e-12)
+    assert_close(design.left_multiply(data.y[None]), data.y[None] @ Z, 1e-12)

@@ -6,7 +6,7 @@ import scipy.sparse.linalg
 from scipy import sparse
 
 import pclasso
-from reference import problem
+from reference.spectrum import principal_components
 from tests.oracle import assert_close
 from tests.properties.routes import forced
 
@@ -73,6 +73,6 @@ def test_nearly_equal_columns_count_as_one_as_in_the_reference(store, size, diff
     X[:, 1] = X[:, 0] + difference * size**0.25 * rng.normal(size=80)
     X *= np.geomspace(1e3, 1e-7, size)
     values = pclasso.decompose(store(X)).eigenvalues("all")
-    expected, _ = problem._spectrum((X - X.mean(axis=0)) / np.sqrt(80), None)
+    expected, _ = principal_components((X - X.mean(axis=0)) / np.sqrt(80), None)
     assert len(values) == len(expected) == size - n_lost
     np.testing.assert_allclose(values, expected, rtol=1e-3)

@@ -7,7 +7,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold
 
 import pclasso
-from pclasso._maths.concordance import Pairs
+from pclasso._measures.concordance import Pairs
 from tests.oracle import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best")
@@ -106,7 +106,7 @@ def test_class_weight_is_scikit_learns(count, class_weight):
 @pytest.mark.parametrize(
     ("class_weight", "message"),
     [
-        ("balance", "must be 'balanced'"),
+        ("fold_strata", "must be 'balanced'"),
         ([1, 2], "must be 'balanced'"),
         ({"Rare": 2}, "names 'Rare', but the classes of y are 'common', 'rare'"),
         ({"rare": -1}, r"class_weight\['rare'\]"),

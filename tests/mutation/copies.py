@@ -12,7 +12,7 @@ from .table import Mutant
 
 ROOT = Path(__file__).parents[2]
 STATE = ROOT / "build" / "mutation"
-_KERNEL_FOLDERS = ("_runtime", "_maths", "_solver")
+_KERNEL_FOLDERS = ("_runtime", "_maths", "_solver", "_measures")
 _COPIED = ("pclasso", "reference", "proofs_check", "tests", "docs")
 
 

@@ -125,7 +125,7 @@ _OBJECTIVE = {
             "baseline.log_hazard[rows[:1]]",
         ),
     ],
-    "_maths/penalties/gaps.py": [
+    "_maths/penalties/group_matrix.py": [
         (
             "a factored block charges its ridge twice",
             "found.vectors, largest, top, gains)",
@@ -247,29 +247,31 @@ _SPECTRUM = {
             "return workers.map(task, items[::-1] if workers._most_threads else items)",
         ),
     ],
-    "_results/spectrum.py": [
+    "_storage/spectrum.py": [
         (
             "a saved spectrum loses fit_intercept=False",
-            '"fit_intercept": self.fit_intercept',
+            '"fit_intercept": spectrum.fit_intercept',
             '"fit_intercept": True',
         ),
+    ],
+    "_results/spectrum.py": [
         (
             "a given spectrum is not cut to the fit's rank",
             "part if rank is None else part.truncated(rank)",
             "part",
         ),
     ],
-    "_results/setup.py": [
+    "_storage/path.py": [
         (
             "a saved path loses fit_intercept=False",
-            '"fit_intercept": self.centred',
+            '"fit_intercept": setup.centred',
             '"fit_intercept": True',
         ),
     ],
 }
 
 _CERTIFICATE = {
-    "_fitting/fitter.py": [
+    "_fitting/paths.py": [
         (
             "converged allows twice the tolerance",
             "converged=violation <= options.tol",
@@ -471,7 +473,7 @@ _NEWTON = {
 }
 
 _RESAMPLING = {
-    "_maths/measures.py": [
+    "_measures/held_out.py": [
         (
             "the folds' spread is unweighted",
             "** 2, axis=0, weights=weights)",
@@ -483,7 +485,7 @@ _RESAMPLING = {
             "variance",
         ),
     ],
-    "_maths/concordance.py": [
+    "_measures/concordance.py": [
         (
             "a late row is compared with earlier events",
             "np.repeat([1.0, -1.0],",
@@ -508,7 +510,7 @@ _RESAMPLING = {
         ),
         (
             "repeats shrink a pooled score's error",
-            "np.sqrt(\n            self._passes\n        )",
+            "np.sqrt(self._passes)",
             "1.0",
         ),
     ],
@@ -539,8 +541,8 @@ _RESAMPLING = {
     "_resampling/entry.py": [
         (
             "a group that leaves the path is forgotten",
-            "now := entered | _groups_in(objective, solution)",
-            "now := _groups_in(objective, solution)",
+            "now := entered | _selected_groups(objective, solution)",
+            "now := _selected_groups(objective, solution)",
         ),
         (
             "an unpenalised member brings its group in",
@@ -583,10 +585,10 @@ LIKELY = {
     "_maths/design.py": ["maths/test_design*", "solver/test_routes*"],
     "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
     "_maths/risk_sets.py": ["maths/test_cox*"],
-    "_maths/concordance.py": ["maths/test_cox*"],
+    "_measures/concordance.py": ["maths/test_cox*"],
     "_inputs/rows.py": ["maths/test_trials*"],
-    "_results/path.py": ["results/test_files*"],
-    "_maths/penalties/gaps.py": ["maths/test_penalties*"],
+    "_storage/path.py": ["results/test_files*"],
+    "_maths/penalties/group_matrix.py": ["maths/test_penalties*"],
     "_maths/families/multinomial.py": ["maths/test_multinomial*"],
     "_maths/penalties/lasso.py": ["solver/test_certificate*", "properties/test_kkt*"],
     "_solver/objective.py": ["solver/test_certificate*"],
@@ -598,8 +600,8 @@ LIKELY = {
     ],
     "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],
     "_results/choice.py": ["results/test_choice*"],
-    "_results/setup.py": ["results/test_files*"],
-    "_results/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
+    "_results/spectrum.py": ["results/test_spectrum*"],
+    "_storage/spectrum.py": ["results/test_spectrum*", "results/test_files*"],
     "_solver/collinearity.py": ["properties/test_collinear*"],
     "_solver/kernels/working_set.py": ["properties/test_strong_rule*"],
     "_solver/kernels/block_descent.py": ["solver/test_solver*"],

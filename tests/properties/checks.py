@@ -33,7 +33,7 @@ def at_limits(problem, b):
 
 def slack(problem, b=None):
     """What an objective may be off by: a small share of its value at 0, and its rounding at b."""
-    at_zero = abs(problem.objective(*problem.zero(), 0)) + (problem.family != "gaussian")
+    at_zero = abs(problem.objective(*problem.zero_solution(), 0)) + (problem.family != "gaussian")
     # Along a leading component the terms of b'Qb cancel, and they can be 1e9 times the objective.
     cancelling = 0 if b is None else np.vdot(np.abs(b) @ np.abs(problem.Q), np.abs(b))
     return 1e-8 * at_zero + np.finfo(float).eps * cancelling

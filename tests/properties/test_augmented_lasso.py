@@ -64,7 +64,7 @@ def test_duality_gap_is_that_of_the_augmented_lasso(case):
     for gap, (lam, b0, b) in zip(path.duality_gap, solutions(path, problem), strict=True):
         r, gradient = y - problem.Z @ b, problem.gradient(b0, b)[1][problem.upper > 0]
         s = lam / max(lam, np.abs(gradient).max(initial=0))
-        dual = s * w @ (r * y) - s**2 * (w @ r**2 + b @ problem.pull(b)) / 2
+        dual = s * w @ (r * y) - s**2 * (w @ r**2 + b @ problem.quadratic_gradient(b)) / 2
         assert gap == pytest.approx(problem.objective(b0, b, lam) - dual, abs=slack(problem, b))
 
 

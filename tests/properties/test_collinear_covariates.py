@@ -45,7 +45,7 @@ def objective_of(path, i, X, problem):
     eta = (np.asarray(path.coef[i], np.longdouble) @ X.T).T + path.intercept[i]
     shifted = problem.offset + (eta - problem.Z @ b.T).astype(float)
     at_eta = type(problem)(**vars(problem) | {"offset": shifted})
-    return at_eta.objective(problem.zero()[0], b, path.lambdas[i])
+    return at_eta.objective(problem.zero_solution()[0], b, path.lambdas[i])
 
 
 @given(

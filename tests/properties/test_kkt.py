@@ -47,7 +47,7 @@ def test_diagnostics_are_true_far_from_the_optimum_too(case, tol, max_iter):
     assert any("did not converge" in str(w.message) for w in caught) != path.converged.all()
     for reported, (lam, b0, b) in zip(path.kkt_violation, solutions(path, problem), strict=True):
         true = problem.certificate(b0, at_limits(problem, b), lam, rounding(problem, b0, b))
-        if problem.scales()[0] > 0:
+        if problem.certificate_scales()[0] > 0:
             assert true <= reported * (1 + 1e-8) + 1e-8
         else:  # with no penalty to be a share of, a residual is within rounding or it is not
             assert true <= 0 or reported > tol
@@ -105,8 +105,12 @@ def test_a_relaxed_solution_is_certified_on_the_plain_ones_support(case, relax):
     assert path.converged.all() and (path.lambdas == plain.lambdas).all()
     for support, (lam, b0, b) in zip(plain.expanded_coef, solutions(path, problem), strict=True):
         assert not b[support == 0].any()
-        residuals = problem.on_support(support).residuals(b0, at_limits(problem, b), relax * lam)
-        allowed = 1.001e-3 * relax * lam * problem.scales()[1] + rounding(problem, b0, b)
+        residuals = problem.on_support(support).kkt_residuals(
+            b0, at_limits(problem, b), relax * lam
+        )
+        allowed = 1.001e-3 * relax * lam * problem.certificate_scales()[1] + rounding(
+            problem, b0, b
+        )
         assert (residuals[1] <= allowed)[support != 0].all()
 
 
@@ -125,7 +129,9 @@ def test_lambda_max_is_where_the_first_coefficient_enters(case):
     held = penalised(problem)
     ((_, b0, b),) = solutions(top, problem)
     assert not b[..., held].any()
-    if top.lambda_max * problem.scales()[1][held].min(initial=1) > 1e7 * rounding(problem, b0, b):
+    if top.lambda_max * problem.certificate_scales()[1][held].min(initial=1) > 1e7 * rounding(
+        problem, b0, b
+    ):
         assert top.lambdas[0] == top.lambda_max
         around = case.fit(lambdas=top.lambda_max * np.array([1.00001, 0.99999]), tol=1e-7)
         assert [coef[..., held].any() for coef in around.expanded_coef] == [False, True]
@@ -135,13 +141,13 @@ def test_lambda_max_is_where_the_first_coefficient_enters(case):
 def test_max_features_ends_the_path_before_the_first_larger_model(case):
     options = {"n_lambdas": 12, "tol": TIGHT}
     path, problem = case.fit(**options), case.problem()
-    assert path.converged.all() and not any(map(problem.ends_path, path.expanded_coef))
+    assert path.converged.all() and not any(map(problem.exceeds_max_features, path.expanded_coef))
     whole = case.fit(**options | {"max_features": None})
     count = len(path.lambdas)
     np.testing.assert_array_equal(path.lambdas, whole.lambdas[:count])
     is_unique = np.linalg.matrix_rank(problem.Z) == problem.Z.shape[1]
     if count < 12 and is_unique and problem.family != "multinomial":
-        assert problem.ends_path(whole.expanded_coef[count])
+        assert problem.exceeds_max_features(whole.expanded_coef[count])
 
 
 @given(cases(extras=("sample_weight", "bounds"), wild=False))

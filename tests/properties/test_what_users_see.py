@@ -31,7 +31,7 @@ def assert_near_the_oracle(problem, lam, ours):
         problem.objective(*best, lam),
         problem.objective(*best, lam) - problem.objective(*best, 0),
     )
-    gain = problem.objective(*problem.zero(), lam) - least
+    gain = problem.objective(*problem.zero_solution(), lam) - least
     allowed = 2.1e-3 * penalty + 1e-5 * gain + 100 * slack(problem)
     assert problem.objective(*ours, lam) - least <= allowed
     if problem.family == "gaussian":

@@ -2,14 +2,14 @@ import numpy as np
 
 import pclasso
 from pclasso._resampling.entry import first_to_enter
-from pclasso._solver.path import Control, find_start
+from pclasso._solver.path import SolverControl, find_start
 from tests.solver.test_certificate import solved
 
 
 def first(X, y, groups, most, **options):
     objective, *_ = solved(X, y, groups, 1.0, ratio=1, **options)
-    control = Control(1e-6, 10_000, lambda: None)
-    start = find_start(objective, control.max_iter, control.check_in)
+    control = SolverControl(1e-6, 10_000, lambda: None)
+    start = find_start(objective, control.max_iter, control.check_interrupt)
     lambdas = start.lambda_max * np.geomspace(1, 1e-4, 40)
     return np.flatnonzero(first_to_enter(objective, start, lambdas, most, control).groups).tolist()
 

@@ -11,7 +11,7 @@ from .programs import FIT, PACKAGE, SETUP, posix_only, start
 
 # One small kernel stands for all where a whole fit would only compile for longer.
 KERNEL = (
-    "import numpy as np; from pclasso._maths import concordance as c\n"
+    "import numpy as np; from pclasso._measures import concordance as c\n"
     "print(c.Pairs(np.array([0.0, 1, 1]), np.ones(3)).total, bool(c._sweep.stats.cache_hits))"
 )
 

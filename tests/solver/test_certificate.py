@@ -54,7 +54,8 @@ def test_an_intercept_that_is_not_optimal_is_reported(data, responses, monkeypat
     objective, problem, zero = solved(data.X, y, GROUPS, 100.0, family="poisson")
     monkeypatch.setattr(objective.family, "best_shift", lambda eta: np.zeros((*eta.shape[:-1], 1)))
     assert_close(
-        check(objective, zero, 100.0).kkt_violation, abs(y.mean() - 1) / 100 / problem.scales()[0]
+        check(objective, zero, 100.0).kkt_violation,
+        abs(y.mean() - 1) / 100 / problem.certificate_scales()[0],
     )
 
 
@@ -78,7 +79,7 @@ def test_the_gap_of_a_quadratic_penalty_is_that_of_the_stacked_lasso(data):
     b, y = best / 2, data.y - data.y.mean()
     s = 0.1 / np.abs(problem.gradient(data.y.mean(), b)[1]).max()
     r = y - problem.Z @ b
-    dual = s * np.mean(r * y) - s**2 * (np.mean(r**2) + b @ problem.pull(b)) / 2
+    dual = s * np.mean(r * y) - s**2 * (np.mean(r**2) + b @ problem.quadratic_gradient(b)) / 2
     assert s < 0.5
     assert_close(
         check(objective, b, 0.1).duality_gap, problem.objective(data.y.mean(), b, 0.1) - dual

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.notices import listing
-from ..._runtime.types import Flags, Name
+from ..._runtime.types import Mask, Name
 from ..containers import (
     as_array,
     as_name,
@@ -140,7 +140,7 @@ def _members_come_first(
     return not is_headed and len(set(first)) > len(set(second))
 
 
-def _indicator_mask(column: Any) -> Flags | None:
+def _indicator_mask(column: Any) -> Mask | None:
     """Return a mask of a column's ones, or None unless it holds only 0, 1 and missing values."""
     values = as_array(column, "groups")
     if values.ndim > 1 or (values.dtype == object and any(isinstance(v, _LISTS) for v in values)):

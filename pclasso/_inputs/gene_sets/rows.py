@@ -8,7 +8,7 @@ from .headings import normalize_heading, set_and_member
 from .likeness import repeats_often
 
 SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars", " ": "spaces"}
-_MOST_TITLES = 5  # more rows than this without a separator are sets that were saved wrongly
+_MAX_TITLES = 5  # more rows than this without a separator are sets that were saved wrongly
 _DECLARED = re.compile(r'"?sep=([\t,;|])"?[\t,;]*(?=[\r\n])')  # Excel's first line
 _QUOTED = re.compile(r'"[^"]*"')
 _SPACED = re.compile(r'"[^"\r\n]*"( "[^"\r\n]*")+[\r\n]')  # the header of R's write.table
@@ -36,7 +36,7 @@ def split_rows(text: str, label: str) -> tuple[str, list[Row]]:
 
 def _detect_separator(text: str, label: str) -> str:
     """Return the character that separates the cells of the text."""
-    for line in re.split("[\r\n]+", text, maxsplit=_MOST_TITLES + 1)[: _MOST_TITLES + 1]:
+    for line in re.split("[\r\n]+", text, maxsplit=_MAX_TITLES + 1)[: _MAX_TITLES + 1]:
         for mark in "\t" if "\t" in line else ",;|":
             if set_and_member(line.split(mark)):
                 return mark
@@ -44,7 +44,7 @@ def _detect_separator(text: str, label: str) -> str:
         return " "
     lines = (_QUOTED.sub("cell", text) if '"' in text else text).splitlines()
     tabs = sum("\t" in line.lstrip() for line in lines)
-    if tabs > 1 or (tabs and sum("," in line or ";" in line for line in lines) <= _MOST_TITLES):
+    if tabs > 1 or (tabs and sum("," in line or ";" in line for line in lines) <= _MAX_TITLES):
         return "\t"
     for least in (2, 1):  # a description can hold one mark, but a GMT line needs two
         commas, semicolons, bars = (sum(line.count(m) >= least for line in lines) for m in ",;|")
@@ -91,7 +91,7 @@ def without_titles(rows: list[Row], separator: str) -> tuple[list[Row], list[Row
     """
     width = max((len(row.cells) for row in rows), default=0)
     least = 2 if separator == "\t" or width == 2 else 3
-    top = rows[: _MOST_TITLES + 1]
+    top = rows[: _MAX_TITLES + 1]
     start = next((i for i, row in enumerate(top) if len(row.cells) >= least), 0)
     start = next((i for i in range(len(top)) if _heads_long_table(rows, i)), start)
     return rows[:start], rows[start:]

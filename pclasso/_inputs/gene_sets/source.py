@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ..._runtime.notices import listing
 from .text import decoded
 
-_MOST_BYTES = 256 << 20
+_MAX_BYTES = 256 << 20
 _CHUNK = 1 << 20
 _OTHER_PACKING = re.compile(rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar[\0 ]", re.DOTALL)
 
@@ -52,8 +52,8 @@ def _read_within_limit(stream: Any, label: str) -> Any:
     try:
         while chunk := stream.read(_CHUNK):
             chunks.append(chunk)
-            if (size := size + len(chunk)) > _MOST_BYTES:
-                raise ValueError(f"{label} is over the limit of {_MOST_BYTES >> 20} MiB. Split it.")
+            if (size := size + len(chunk)) > _MAX_BYTES:
+                raise ValueError(f"{label} is over the limit of {_MAX_BYTES >> 20} MiB. Split it.")
     except UnicodeError as error:
         raise ValueError(
             f"{label} is not in the encoding that it was opened with. Open it with mode 'rb'."

@@ -22,8 +22,8 @@ _NEVER_WESTERN = re.compile(
     "[\udc81\udc83\udc8d\udc8f\udc90\udc9d]|[a-z][\udc82\udc88\udc8a\udc8e\udc9f]"
     "|[a-z][\udc84\udc87\udca3\udcb3\udcb9\udcbe\udcbf][a-z]"
 )
-_MOST_NULS = 0.05  # in UTF-16 every tab, line end and plain letter has one
-_MOST_ACCENTS = 3  # in a row, in a Western word
+_MAX_NULS = 0.05  # in UTF-16 every tab, line end and plain letter has one
+_MAX_ACCENTS = 3  # in a row, in a Western word
 
 
 def decoded(content: bytes, label: str, encoding: str | None) -> str:
@@ -37,7 +37,7 @@ def decoded(content: bytes, label: str, encoding: str | None) -> str:
             raise ValueError(f"{label} is not in encoding={encoding!r}: {error}.") from error
     encodings = [name for name, marks in _BYTE_ORDER_MARKS.items() if content.startswith(marks)][:1]
     start = content[:1000]
-    if not encodings and start.count(0) > _MOST_NULS * len(start):  # UTF-16 with no mark
+    if not encodings and start.count(0) > _MAX_NULS * len(start):  # UTF-16 with no mark
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     with contextlib.suppress(UnicodeDecodeError):
         text = content.decode(*encodings or ["utf-8", "surrogateescape"])
@@ -74,7 +74,7 @@ def looks_western(text: str) -> bool:
         signs = [sign for sign in as_western(run[0]) if sign not in _TYPOGRAPHY]
         beside = text[max(run.start() - 1, 0) : run.start()] + text[run.end() : run.end() + 1]
         in_word = any(letter.isascii() and letter.isalpha() for letter in beside)
-        accents = in_word and len(signs) <= _MOST_ACCENTS and all(map(str.isalpha, signs))
+        accents = in_word and len(signs) <= _MAX_ACCENTS and all(map(str.isalpha, signs))
         if len(signs) > 1 and not accents:
             return False
     return _NEVER_WESTERN.search(text) is None

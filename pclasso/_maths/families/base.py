@@ -84,7 +84,7 @@ class Family:
         """Raise ValueError if these rows admit no finite solution."""
 
     @classmethod
-    def balance(cls, y: Floats) -> Floats | None:
+    def fold_strata(cls, y: Floats) -> Floats | None:
         """Return the label of each row by which random folds are stratified, or None."""
         return None
 
@@ -94,7 +94,7 @@ class Family:
         raise NotImplementedError
 
     @staticmethod
-    def likeliest(eta: Floats) -> Indices:
+    def predicted_class(eta: Floats) -> Indices:
         """Return the index of each row's most likely class."""
         raise NotImplementedError
 
@@ -148,7 +148,7 @@ class Family:
         hessian = design.gram(columns[0], self.curvature(eta))
         gross = hessian.diagonal().copy()
         if has_shift:
-            coupling = self.coupling(eta, lambda mix: design.combine_rows(mix, columns[0]))
+            coupling = self.coupling(eta, lambda mix: design.left_multiply(mix, columns[0]))
             hessian -= coupling.T @ coupling
         return hessian, gross
 
@@ -160,13 +160,13 @@ class Family:
         coupling = self.coupling(eta, lambda mix: mix @ np.eye(len(eta)))
         return lambda matrix: curvature * matrix - coupling.T @ (coupling @ matrix)
 
-    def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
+    def coupling(self, eta: Floats, left_multiply: Callable[[Any], Floats]) -> Floats:
         """Return the C for which X' diag(curvature) X - C'C is the Hessian, less the intercept.
 
-        `combine_rows(M)` is M @ X.
+        `left_multiply(M)` is M @ X.
         """
         curvature = self.curvature(eta)
-        return combine_rows(curvature[None, :] / np.sqrt(max(curvature.sum(), 1e-300)))
+        return left_multiply(curvature[None, :] / np.sqrt(max(curvature.sum(), 1e-300)))
 
     def dual_slack(self, eta: Floats, dual_scale: Floats) -> Floats:
         """Return the loss's part of the duality gap, at the dual point `dual_scale * residual`."""

@@ -17,7 +17,7 @@ class Binomial(Family):
             raise ValueError("y has only one class in the rows with positive weight.")
 
     @classmethod
-    def balance(cls, y: Floats) -> Floats:
+    def fold_strata(cls, y: Floats) -> Floats:
         return np.where((y > 0) & (y < 1), 2, y)
 
     @staticmethod
@@ -25,7 +25,7 @@ class Binomial(Family):
         return expit(eta)
 
     @staticmethod
-    def likeliest(eta: Floats) -> Indices:
+    def predicted_class(eta: Floats) -> Indices:
         return (eta > 0).astype(int)
 
     def penalty_scale(self) -> float:

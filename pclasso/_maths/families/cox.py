@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._runtime.types import Classes, Floats
-from ..networks import Network
 from ..risk_sets import EVENT, Timeline, breslow_terms, efron_terms, running_sums
+from ..sum_graph import SumGraph
 from .base import Baseline, Family
 
 
@@ -35,7 +35,7 @@ class Cox(Family):
             raise ValueError("y has no event in the rows with positive weight.")
 
     @classmethod
-    def balance(cls, y: Floats) -> Floats:
+    def fold_strata(cls, y: Floats) -> Floats:
         return y[:, EVENT]
 
     @staticmethod
@@ -48,10 +48,10 @@ class Cox(Family):
 
     def _log_risk(self, eta: Floats) -> Floats:
         """Return the log of each denominator of the partial likelihood."""
-        return self.terms.network.log_sums(eta + self.log_weights)
+        return self.terms.graph.log_sums(eta + self.log_weights)
 
     @cached_property
-    def _running(self) -> Network:
+    def _running(self) -> SumGraph:
         """The graph that accumulates hazard increments over time."""
         return running_sums(self.timeline, self.terms)
 
@@ -65,7 +65,7 @@ class Cox(Family):
 
     def curvature(self, eta: Floats) -> Floats:
         """Return each row's expected number of events, which bounds the Hessian from above."""
-        return self.terms.network.shares(eta + self.log_weights, self.terms.weights)
+        return self.terms.graph.shares(eta + self.log_weights, self.terms.weights)
 
     def residual(self, eta: Floats) -> Floats:
         return self.events - self.curvature(eta)
@@ -73,10 +73,10 @@ class Cox(Family):
     def best_shift(self, eta: Floats) -> Floats:
         return np.zeros((*eta.shape[:-1], 1))
 
-    def coupling(self, eta: Floats, combine_rows: Callable[[Any], Floats]) -> Floats:
+    def coupling(self, eta: Floats, left_multiply: Callable[[Any], Floats]) -> Floats:
         """Return the risk-weighted mean of X in each denominator, times the root of its weight."""
-        rows = combine_rows(sparse.eye_array(len(eta), format="csr"))
-        means = self.terms.network.means(eta + self.log_weights, rows)
+        rows = left_multiply(sparse.eye_array(len(eta), format="csr"))
+        means = self.terms.graph.means(eta + self.log_weights, rows)
         means *= np.sqrt(self.terms.weights)[:, None]
         return means
 

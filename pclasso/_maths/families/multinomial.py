@@ -36,7 +36,7 @@ class Multinomial(Family):
             raise ValueError(f"y has no row of class {listing(absent)} with positive weight.")
 
     @classmethod
-    def balance(cls, y: Floats) -> Floats:
+    def fold_strata(cls, y: Floats) -> Floats:
         return y.argmax(axis=1).astype(float)
 
     @staticmethod
@@ -46,7 +46,7 @@ class Multinomial(Family):
         return probabilities / probabilities.sum(axis=-2, keepdims=True)
 
     @staticmethod
-    def likeliest(eta: Floats) -> Indices:
+    def predicted_class(eta: Floats) -> Indices:
         return eta.argmax(axis=-2)
 
     def penalty_scale(self) -> float:
@@ -113,13 +113,13 @@ class Multinomial(Family):
         ends = np.cumsum([len(some) for some in columns])
         spans = [slice(end - len(some), end) for some, end in zip(columns, ends, strict=True)]
         roots = [sparse.diags_array(np.sqrt(self.weights) * p, format="csr") for p in probabilities]
-        coupling = np.hstack(list(map(design.combine_rows, roots, columns)))
+        coupling = np.hstack(list(map(design.left_multiply, roots, columns)))
         hessian, with_intercepts = -coupling.T @ coupling, np.empty((self.n_responses, ends[-1]))
         for c, span in enumerate(spans):
             hessian[span, span] = design.gram(columns[c], curvature[c])
             mix = -self.weights * probabilities[c] * probabilities
             mix[c] = curvature[c]
-            with_intercepts[:, span] = design.combine_rows(mix, columns[c])
+            with_intercepts[:, span] = design.left_multiply(mix, columns[c])
         gross = hessian.diagonal().copy()
         if has_shift:
             hessian -= with_intercepts.T @ np.linalg.solve(

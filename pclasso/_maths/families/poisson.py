@@ -23,7 +23,7 @@ class Poisson(Family):
             raise ValueError("y has no count above zero in the rows with positive weight.")
 
     @classmethod
-    def balance(cls, y: Floats) -> Floats:
+    def fold_strata(cls, y: Floats) -> Floats:
         return (y > 0).astype(float)
 
     @staticmethod

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..._runtime.types import Floats
 from ..eigen import GroupSpectrum
-from .base import Form, Layout, Penalty
+from .base import CoefficientLayout, Penalty, PenaltyOptions
 from .norm import NormPenalty
 from .quadratic import QuadraticPenalty
 
@@ -15,7 +15,10 @@ def penalty_kind(group_sparsity: float | None) -> type[QuadraticPenalty | NormPe
 
 
 def make_penalty(
-    form: Form, layout: Layout, parts: Sequence[GroupSpectrum], group_weights: Floats | None
+    form: PenaltyOptions,
+    layout: CoefficientLayout,
+    parts: Sequence[GroupSpectrum],
+    group_weights: Floats | None,
 ) -> Penalty:
     """Build the penalty from the groups' spectra, `parts`. They may be empty at ratio 1."""
     return penalty_kind(form.group_sparsity)(form, layout, parts, group_weights)

@@ -12,17 +12,17 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ..._runtime.jit import constant
-from ..._runtime.types import Flags, Floats, Indices
+from ..._runtime.types import Floats, Indices, Mask
 from ..eigen import Components
 from ..groups import Groups
 from .blocks import Blocks, add_entries
-from .lasso import Limits, PenaltyArrays, lambda_max
-from .norm_entry import Norms
+from .lasso import FactorsAndBounds, PenaltyArrays, lambda_max
+from .zero_groups import Norms
 
 WeightFunction = Callable[[Floats], Any]
 
 
-class Form(NamedTuple):
+class PenaltyOptions(NamedTuple):
     """The options that choose a penalty. `custom` is each group's `quadratic_penalty` weights."""
 
     group_sparsity: float | None = None
@@ -31,11 +31,11 @@ class Form(NamedTuple):
     l1_ratio: float = 1.0
 
 
-class Layout(NamedTuple):
+class CoefficientLayout(NamedTuple):
     """The coefficients that a penalty applies to: their groups, limits and columns' spreads."""
 
     groups: Groups
-    limits: Limits
+    limits: FactorsAndBounds
     spread: Floats  # of each membership's column; 0 if it is constant, and so is no member
     n_responses: int = 1
 
@@ -52,7 +52,7 @@ class GroupWeights(NamedTuple):
     given: Floats  # NaN for none
     power: float = 0.0
 
-    def of(self, layout: Layout) -> Floats:
+    def of(self, layout: CoefficientLayout) -> Floats:
         """Return every group's weight."""
         return np.where(np.isnan(self.given), layout.sizes**self.power, self.given)
 
@@ -71,7 +71,7 @@ class Curvature(NamedTuple):
     roots: Floats  # of each norm's cost; `slope` is `radial` times these
 
 
-class Strength(NamedTuple):
+class PenaltyParameters(NamedTuple):
     """The ratio and theta of one path. `ratio` is None if `theta` was given."""
 
     ratio: float | None
@@ -91,25 +91,27 @@ class Penalty(ABC):
     size_power: ClassVar[float]  # a group's default weight is its size to this power
 
     group_weights: Floats
-    limits: Limits
+    limits: FactorsAndBounds
     blocks: Blocks  # the matrices of the quadratic term or of the norms
     scales: Floats  # what each membership's KKT condition is judged against, over lambda
     intercept_scale: float
     l2_ratio = 0.0  # the elastic net's ridge weight over its l1 weight
     norm_weights: Floats  # each group's multiplier of lambda times its norm
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: CoefficientLayout) -> None:
         self.groups, (factor, lower, upper), self.spread, self.n_responses = layout
         self.shape = self.n_responses, len(self.groups.columns)
-        self.limits = Limits(factor, *(np.full(self.shape, b, dtype=float) for b in (lower, upper)))
+        self.limits = FactorsAndBounds(
+            factor, *(np.full(self.shape, b, dtype=float) for b in (lower, upper))
+        )
         self.norm_weights = np.zeros(len(self.groups.names))
 
     @abstractmethod
-    def strength(self, ratio: float) -> Strength:
+    def strength(self, ratio: float) -> PenaltyParameters:
         """Return this ratio together with the theta that it gives on these data."""
 
     @abstractmethod
-    def at(self, strength: Strength, curvature: float) -> Self:
+    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
         """Return a copy with this ratio and theta. `curvature` is the family's constant c."""
 
     def lambda_term(self, coef: Floats) -> float:
@@ -120,7 +122,7 @@ class Penalty(ABC):
         """Return the least lambda at which this gradient leaves all `penalised` coefficients 0."""
         return lambda_max(self._l1_limits(), neg_gradient, atol)
 
-    def _l1_limits(self) -> Limits:
+    def _l1_limits(self) -> FactorsAndBounds:
         """Return the limits of the coefficients that have only the l1 term."""
         return self.limits
 
@@ -165,27 +167,27 @@ class Penalty(ABC):
         self.intercept_scale = float(own[counted].min(initial=lightest))
 
     @property
-    def normed(self) -> Flags:
+    def normed(self) -> Mask:
         """Whether each membership is in a group's norm."""
         return np.append(self.norm_weights > 0, False)[self.groups.owners]
 
     @property
-    def penalised(self) -> Flags:
+    def penalised(self) -> Mask:
         """Whether a large enough lambda holds each membership at 0."""
         return self.normed | (self.limits.factor > 0)
 
     @property
-    def movable(self) -> Flags:
+    def movable(self) -> Mask:
         """Whether each membership's bounds let it leave 0."""
         return np.any(self.limits.lower < self.limits.upper, axis=0)
 
     @property
-    def curved(self) -> Flags:
+    def curved(self) -> Mask:
         """Whether each membership is in a quadratic term."""
         stiffness = self.curvature(np.zeros(self.shape), 0.0).stiffness
         return (np.append(self.blocks.records["largest"], 0) * stiffness > 0)[self.groups.owners]
 
-    def shiftable(self, lam: float) -> Flags:
+    def shiftable(self, lam: float) -> Mask:
         """Return whether each membership's mean over the classes can be subtracted at no cost."""
         owners, (_, lower, upper) = self.groups.owners, self.limits
         free = ~(self.penalised & (lam > 0)) & np.all(np.isinf(lower) & np.isinf(upper), axis=0)
@@ -198,12 +200,12 @@ class Penalty(ABC):
         other.limits = self.limits._replace(lower=lower, upper=upper)
         return other
 
-    def in_zero_norm(self, coef: Floats) -> Flags:
+    def in_zero_norm(self, coef: Floats) -> Mask:
         """Return whether each membership is in a norm whose whole group is 0."""
         owners = self.groups.owners
         return self.normed & (np.bincount(owners, coef.any(axis=0)) == 0)[owners]
 
-    def free(self, coef: Floats, lam: float) -> Flags:
+    def free(self, coef: Floats, lam: float) -> Mask:
         """Return whether the objective is smooth in each coefficient: not at a kink or a bound."""
         factor, lower, upper = self.limits
         held = (lam > 0) & (((coef == 0) & (factor > 0)) | self.in_zero_norm(coef))

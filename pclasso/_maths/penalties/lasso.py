@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jit import inlined, subroutine
-from ..._runtime.types import Flags, Floats, Indices
+from ..._runtime.types import Floats, Indices, Mask
 from ..design import Design
 from .blocks import Blocks
 
 
-class Limits(NamedTuple):
+class FactorsAndBounds(NamedTuple):
     """Each membership's multiplier of lambda |b|, and its bounds. A penalty's are by response."""
 
     factor: Floats
@@ -28,8 +28,8 @@ class PenaltyArrays(NamedTuple):
 
     columns: Indices
     owners: Indices
-    limits: Limits
-    l1_limits: Limits  # the same, but a member of a norm has no room to move
+    limits: FactorsAndBounds
+    l1_limits: FactorsAndBounds  # the same, but a member of a norm has no room to move
     l2_ratio: float
     quadratic: Blocks
     scales: Floats
@@ -40,7 +40,7 @@ class PenaltyArrays(NamedTuple):
 
 @inlined
 def violation(
-    limits: Limits, c: int, j: int, coef: float, neg_gradient: float, lam: float
+    limits: FactorsAndBounds, c: int, j: int, coef: float, neg_gradient: float, lam: float
 ) -> float:
     """Return the objective's steepest rate of descent along one coefficient, or minus its slack."""
     l1 = lam * limits.factor[j]
@@ -51,7 +51,12 @@ def violation(
 
 @subroutine
 def screen_coefficients(
-    limits: Limits, coef: Floats, neg_gradient: Floats, atol: Floats, threshold: float, kept: Flags
+    limits: FactorsAndBounds,
+    coef: Floats,
+    neg_gradient: Floats,
+    atol: Floats,
+    threshold: float,
+    kept: Mask,
 ) -> None:
     """Mark in `kept` the non-zeros, and the zeros that would enter at the lambda `threshold`."""
     factor = limits.factor
@@ -111,14 +116,14 @@ def check_coefficients(
     return worst, dual_scale, cost - dual_scale * inner + rest * rest * squares / 2
 
 
-def lambda_max(limits: Limits, neg_gradient: Floats, atol: Floats) -> float:
+def lambda_max(limits: FactorsAndBounds, neg_gradient: Floats, atol: Floats) -> float:
     """Return the least lambda at which the l1 term holds every penalised coefficient at 0."""
     slope = np.maximum(neg_gradient * (limits.upper > 0), -neg_gradient * (limits.lower < 0))
     entering = (limits.factor > 0) & (slope > atol)
     return float(np.divide(slope, limits.factor, out=np.zeros(slope.shape), where=entering).max())
 
 
-def scaled_limits(design: Design, columns: Indices, given: Limits) -> Limits:
+def scaled_limits(design: Design, columns: Indices, given: FactorsAndBounds) -> FactorsAndBounds:
     """Convert the user's limits to the design's units. A constant column is held at 0."""
     bounds = (np.where(design.spread > 0, limit * design.scale, 0) for limit in given[1:])
-    return Limits(*(values[columns] for values in (given.factor, *bounds)))
+    return FactorsAndBounds(*(values[columns] for values in (given.factor, *bounds)))

@@ -14,11 +14,11 @@ from ..._runtime.types import Floats
 from ..design import reciprocal
 from ..eigen import Components, GroupSpectrum
 from . import norm_conditions
-from .base import Curvature, Form, Layout, Penalty, Strength
+from .base import CoefficientLayout, Curvature, Penalty, PenaltyOptions, PenaltyParameters
 from .blocks import Blocks, diagonal, pack
-from .gaps import make_block
-from .lasso import Limits, PenaltyArrays
-from .norm_entry import GroupScratch, Norms
+from .group_matrix import make_block
+from .lasso import FactorsAndBounds, PenaltyArrays
+from .zero_groups import GroupScratch, Norms
 
 
 class NormPenalty(Penalty):
@@ -32,8 +32,8 @@ class NormPenalty(Penalty):
 
     def __init__(
         self,
-        form: Form,
-        layout: Layout,
+        form: PenaltyOptions,
+        layout: CoefficientLayout,
         parts: Sequence[GroupSpectrum],
         group_weights: Floats | None,
     ) -> None:
@@ -49,10 +49,10 @@ class NormPenalty(Penalty):
         self._gap_diagonal = diagonal(self._gaps, len(groups.columns))
         self.diagonal: Floats = np.ones(len(groups.columns))  # of the R_k
 
-    def strength(self, ratio: float) -> Strength:
-        return Strength(ratio, 0.0)
+    def strength(self, ratio: float) -> PenaltyParameters:
+        return PenaltyParameters(ratio, 0.0)
 
-    def at(self, strength: Strength, curvature: float) -> Self:
+    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
         # Before scaling, R_k is ratio * I + (1 - ratio) * (e_1 I - S_k) / e_1.
         ratio, records, owners = strength.ratio or 1.0, self._gaps.records, self.groups.owners
         traces = np.bincount(owners, self._gap_diagonal * (self.spread > 0))[: len(records)]
@@ -84,10 +84,10 @@ class NormPenalty(Penalty):
             GroupScratch(*np.zeros((len(GroupScratch._fields), self.n_responses, widest))),
         )
 
-    def _l1_limits(self) -> Limits:
+    def _l1_limits(self) -> FactorsAndBounds:
         if self._outside_norms[0] is not self.limits:
             normed, pairs = self.normed, zip((0, np.inf, -np.inf), self.limits, strict=True)
-            outside = Limits(*(np.where(normed, none, values) for none, values in pairs))
+            outside = FactorsAndBounds(*(np.where(normed, none, values) for none, values in pairs))
             self._outside_norms = self.limits, outside
         return self._outside_norms[1]
 

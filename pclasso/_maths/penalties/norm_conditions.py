@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..._runtime.jit import by_pointer, inlined, kernel, subroutine
-from ..._runtime.types import MOST_ROUNDING, ROUNDING, Flags, Floats, Record
+from ..._runtime.types import MAX_ROUNDING, ROUNDING, Floats, Mask, Record
 from .blocks import count_non_zeros, fill_state
 from .lasso import violation
-from .norm_entry import GroupScratch, Norms, examine_zero, measure_direction
+from .zero_groups import GroupScratch, Norms, examine_zero, measure_direction
 
 # A zero group's residual is sought down to this share of what is allowed, and if it is above that,
 # to this relative accuracy. Choosing candidates needs less of both.
 _GOAL, _ACCURACY = 0.1, 0.02
 _ROUGH_GOAL, _ROUGH_ACCURACY = 0.02, 1.0  # the first is a share of a member's penalty
-_MOST_DINKELBACH_STEPS = 100  # of Dinkelbach's iteration, which converges as Newton's method does
+_MAX_DINKELBACH_STEPS = 100  # of Dinkelbach's iteration, which converges as Newton's method does
 
 
 @inlined
@@ -39,7 +39,7 @@ def _group_norm(
 def _gradient_atol(block: Record, mu: float) -> float:
     """Return the rounding error in the gradient of `mu` times a group's norm."""
     return mu * min(
-        2 * ROUNDING * block.largest / block.smallest, MOST_ROUNDING * np.sqrt(block.smallest)
+        2 * ROUNDING * block.largest / block.smallest, MAX_ROUNDING * np.sqrt(block.smallest)
     )
 
 
@@ -74,7 +74,7 @@ def _lambda_max(norms: Norms, neg_gradient: Floats, lam: float) -> float:
         for k, block in enumerate(norms.blocks.records):
             _copy_group(block, neg_gradient, scratch.neg_gradient)
             for _ in range(
-                (1 if accuracy > 1 else _MOST_DINKELBACH_STEPS) if norms.weights[k] else 0
+                (1 if accuracy > 1 else _MAX_DINKELBACH_STEPS) if norms.weights[k] else 0
             ):
                 goal = np.inf if accuracy > 1 else _gradient_atol(block, lam * norms.weights[k])
                 if not examine_zero(norms, k, lam, goal, accuracy, scratch)[1]:
@@ -144,7 +144,7 @@ def _check_group(
 
 @subroutine
 def screen_groups(
-    norms: Norms | None, coef: Floats, neg_gradient: Floats, threshold: float, kept: Flags
+    norms: Norms | None, coef: Floats, neg_gradient: Floats, threshold: float, kept: Mask
 ) -> None:
     """Mark in `kept` the non-zero groups, and those that would enter at the lambda `threshold`."""
     if norms is None:

@@ -9,9 +9,9 @@ import numpy as np
 from ..._runtime.notices import warn
 from ..._runtime.types import Floats, Indices
 from ..eigen import Components, GroupSpectrum
-from .base import Curvature, Form, Layout, Penalty, Strength
+from .base import CoefficientLayout, Curvature, Penalty, PenaltyOptions, PenaltyParameters
 from .blocks import pack
-from .gaps import component_weights, make_block
+from .group_matrix import component_weights, make_block
 
 _TIED_EIGENVALUES = 1e-9  # a gap between e_1 and e_2 of this share of e_1 is rounding error
 # A near tie is worth a warning from this theta at ratio 1/2, if it lifts the mean by this factor.
@@ -28,8 +28,8 @@ class QuadraticPenalty(Penalty):
 
     def __init__(
         self,
-        form: Form,
-        layout: Layout,
+        form: PenaltyOptions,
+        layout: CoefficientLayout,
         parts: Sequence[GroupSpectrum],
         group_weights: Floats | None,
     ) -> None:
@@ -51,13 +51,13 @@ class QuadraticPenalty(Penalty):
         self.limits = self.limits._replace(factor=self.limits.factor * form.l1_ratio)
         self._set_scales(self.limits.factor)
 
-    def strength(self, ratio: float) -> Strength:
+    def strength(self, ratio: float) -> PenaltyParameters:
         counted = np.flatnonzero((self._unit_theta > 0) & (self.group_weights > 0))
         if not len(counted):
-            return Strength(ratio, 0.0)
+            return PenaltyParameters(ratio, 0.0)
         thetas = self._unit_theta[counted] / self.group_weights[counted]
         self._warn_of_near_tie(counted, thetas)
-        return Strength(ratio, float(thetas.mean()) * (1 - ratio) / ratio)
+        return PenaltyParameters(ratio, float(thetas.mean()) * (1 - ratio) / ratio)
 
     def _warn_of_near_tie(self, counted: Indices, thetas: Floats) -> None:
         """Warn, once, if one group's nearly tied eigenvalues make theta far larger than typical."""
@@ -78,7 +78,7 @@ class QuadraticPenalty(Penalty):
                 "group_weights='equal_ratio' to give every group its own theta."
             )
 
-    def at(self, strength: Strength, curvature: float) -> Self:
+    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
         other = copy.copy(self)
         other._theta = strength.theta
         other.blocks = self._gaps.affine(0.0, curvature * strength.theta * self.group_weights)

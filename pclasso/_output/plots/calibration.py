@@ -9,7 +9,7 @@ from ..calibration_curves import CalibrationCurve
 from ..wording import label
 from .canvas import GREY, LEGEND_BESIDE, axes, colours, escape_text, heading, name_text
 
-_MOST_POINTS = 2000  # more rows than this are thinned evenly
+_MAX_POINTS = 2000  # more rows than this are thinned evenly
 
 
 def plot_calibration(
@@ -25,7 +25,7 @@ def plot_calibration(
     ax, lines = axes(ax, width=6.5 if names else 5.2, height=5.2), []
     for curve, colour in zip(curves, colours(len(curves)), strict=True):
         if curve.rows is not None:
-            step = len(curve.rows[0]) // _MOST_POINTS + 1
+            step = len(curve.rows[0]) // _MAX_POINTS + 1
             predicted, observed = (values[::step] for values in curve.rows)
             ax.scatter(predicted, observed, s=9, color=colour, alpha=0.3, linewidths=0)
         ax.vlines(curve.predicted, curve.low, curve.high, color=colour, linewidth=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..._runtime.types import Flags, Floats, Name
+from ..._runtime.types import Floats, Mask, Name
 from ..wording import label
 from .canvas import BLUE, DARK_GREY, NAME_WIDTH, RED, NamedRows, escape_text, heading
 
@@ -18,7 +18,7 @@ class Evidence(NamedTuple):
     """The sets' frequencies or p-values, with their threshold and a mask of those that pass."""
 
     values: Floats  # all NaN for a part that was left out
-    passes: Flags
+    passes: Mask
     threshold: float
 
 

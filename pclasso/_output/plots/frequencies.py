@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..._runtime.types import Flags, Floats, Name
+from ..._runtime.types import Floats, Mask, Name
 from .canvas import DARK_GREY, RED, NamedRows, heading, show_empty_message
 
 
@@ -14,7 +14,7 @@ def plot_frequencies(
     names: Sequence[Name],
     frequencies: Floats,
     *,
-    stable: Flags,
+    stable: Mask,
     threshold: float,
     title: str,
     note: str,

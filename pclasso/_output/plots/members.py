@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..._runtime.types import Flags, Floats, Name
+from ..._runtime.types import Floats, Mask, Name
 from ..wording import label
 from .canvas import (
     DARK_GREY,
@@ -24,7 +24,7 @@ _CELL, _LETTER = 0.19, 0.075  # widths in inches
 def plot_members(
     ax: Axes | None,
     effects: Floats,
-    belongs: Flags,
+    belongs: Mask,
     *,
     groups: Sequence[Name],
     columns: Sequence[Name],

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..._runtime.types import Flags, Floats, Indices, Name
+from ..._runtime.types import Floats, Indices, Mask, Name
 from ..wording import NO_GROUP, label
 from .canvas import (
     BLUE,
@@ -51,7 +51,7 @@ def plot_positions(
     effects: Floats,
     *,
     names: Sequence[Name] | None,
-    ungrouped: Flags,
+    ungrouped: Mask,
     edges: Indices,
     classes: Sequence[Name],
     title: str,

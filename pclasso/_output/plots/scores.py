@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..._maths.measures import RANKINGS
+from ..._measures.held_out import RANKINGS
 from ..._runtime.notices import counted
 from ..._runtime.types import Floats, Indices
 from .canvas import LEGEND_BESIDE, axes, heading

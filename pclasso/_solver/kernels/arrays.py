@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._maths.design import Columns
 from ..._maths.penalties.lasso import PenaltyArrays
-from ..._maths.penalties.norm_entry import Norms
+from ..._maths.penalties.zero_groups import Norms
 from ..._runtime.jit import inlined, record_dtype, subroutine
-from ..._runtime.types import Flags, Floats, Indices, Records
+from ..._runtime.types import Floats, Indices, Mask, Records
 from .losses import LossArrays
 
 # Why the loop has returned to Python. It resumes from its `STATE` when it is called again.
@@ -112,7 +112,7 @@ MEMBER = record_dtype(
 class WorkingSet(NamedTuple):
     """The coefficients that the sweeps may move. Response c has the members from `edges[c]` on."""
 
-    kept: Flags  # responses x memberships, from the screening
+    kept: Mask  # responses x memberships, from the screening
     indices: Indices  # each member's membership, in increasing order within a response
     edges: Indices
     members: Records
@@ -163,14 +163,14 @@ def newton_costs(dimensions: Dimensions, size: int) -> tuple[float, float]:
     )
 
 
-class Settings(NamedTuple):
+class LoopSettings(NamedTuple):
     """The scalars of a problem. Those from `strong_rule_slope` on are explained in `Speed`."""
 
     tol: float
     max_iter: int
     fit_intercept: bool
     hand_over_segments: bool  # whether other threads solve the lambdas between the coarse steps
-    least_change: float  # an objective is never known more exactly than this
+    rounding_floor: float  # an objective is never known more exactly than this
     sensitivity: float  # the most that a unit error in the residuals violates a KKT condition
     strong_rule_slope: float
     kkt_margin: float
@@ -190,7 +190,7 @@ class SolverArrays(NamedTuple):
     residual_units: Floats
     offset_sizes: Floats
     dimensions: Dimensions
-    settings: Settings
+    settings: LoopSettings
     lambdas: Floats
     steps: Records
     state: Records

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._maths.penalties.blocks import Blocks, multiply
 from ..._maths.penalties.lasso import PenaltyArrays
-from ..._maths.penalties.norm_entry import Norms
+from ..._maths.penalties.zero_groups import Norms
 from ..._runtime.jit import by_pointer, kernel, subroutine
 from ..._runtime.types import Floats, Indices
 from .arrays import Points, fill
@@ -16,7 +16,7 @@ from .evaluate import check_kkt, set_gradients
 ROUNDING_MARGIN = 2.0
 
 
-class Entries(NamedTuple):
+class NonZeros(NamedTuple):
     """The non-zero coefficients of a `SolutionBatch`."""
 
     starts: Indices
@@ -27,7 +27,7 @@ class Entries(NamedTuple):
 class BatchArrays(NamedTuple):
     """What `check_batch` reads and writes."""
 
-    entries: Entries
+    entries: NonZeros
     loss_gradients: Floats  # X' residual, as solutions x responses x columns
     residual_atol: Floats
     lambdas: Floats  # if there are none, gradients are computed and not checked
@@ -46,7 +46,7 @@ class BatchArrays(NamedTuple):
 
 @kernel
 def sum_by_column(
-    entries: Entries, columns: Indices, magnitude: Floats, coef: Floats, terms: Floats
+    entries: NonZeros, columns: Indices, magnitude: Floats, coef: Floats, terms: Floats
 ) -> None:
     """Add to `coef`, which is solutions x responses x columns, and to the size of X b's terms."""
     for i in range(len(coef)):

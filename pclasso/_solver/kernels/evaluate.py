@@ -6,9 +6,9 @@ from ..._maths.families.multinomial import MIN_TERM_SIZE
 from ..._maths.penalties.blocks import multiply
 from ..._maths.penalties.lasso import PenaltyArrays, check_coefficients
 from ..._maths.penalties.norm_conditions import check_groups, norms_value
-from ..._maths.penalties.norm_entry import Norms
+from ..._maths.penalties.zero_groups import Norms
 from ..._runtime.jit import subroutine
-from ..._runtime.types import MOST_ROUNDING, ROUNDING, Floats
+from ..._runtime.types import MAX_ROUNDING, ROUNDING, Floats
 from .arrays import DesignArrays, Points, SolverArrays, fill
 from .losses import MULTINOMIAL, derivatives, loss_value
 
@@ -172,7 +172,7 @@ def check_kkt(
     coef, neg_gradient, atol = points.coef[row], points.neg_gradient[row], points.gradient_atol[row]
     lam, spread, unresolved = points.lam[row], penalty.spread, 0.0
     for c in range(len(coef)):
-        unit, capped, exceeds = MOST_ROUNDING * residual_units[c], capped_atol[c], False
+        unit, capped, exceeds = MAX_ROUNDING * residual_units[c], capped_atol[c], False
         for j in range(len(spread)):
             cap = unit * spread[j] if spread[j] > 0 else np.inf
             capped[j] = min(margin * atol[c, j], cap)
@@ -228,4 +228,4 @@ def objective_value(
     value = loss_value(solver.loss, points.eta[row]) + solver.state[0].lam * lambda_term
     value += quadratic / 2
     error += ROUNDING * (abs(value) + abs(solver.loss.at_perfect_fit))
-    return value, error + solver.settings.least_change
+    return value, error + solver.settings.rounding_floor

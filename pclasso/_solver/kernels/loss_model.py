@@ -18,17 +18,17 @@ from .arrays import MOVED, ORIGIN, SolverArrays, WorkingSet, fill
 from .columns import add, moments
 from .losses import derivatives
 
-_LEAST_WEIGHT = 1e-12  # of the largest; a row's change in eta is recovered by dividing by it
+_MIN_WEIGHT = 1e-12  # of the largest; a row's change in eta is recovered by dividing by it
 # float32 cannot resolve a curvature below this share of a column's second moment, as is left when
 # the column separates the outcomes. The model would then have no minimum, and rounding would decide
 # the step. So this share is added as a proximal term, which does not move the final solution.
 _DAMPING = 1e-6
-_LEAST_REST = 1e-30  # of the other classes' probability, so that its reciprocal fits in float32
+_MIN_REST = 1e-30  # of the other classes' probability, so that its reciprocal fits in float32
 _BEST_RATE = 0.6  # a sweep is never trusted to have cut the violations to less than this share
 # One model cuts the violations to no less than these shares: what float32 can resolve, and what
 # the quadratic model of another loss is worth solving to.
 _RESOLUTION, _MODEL_ERROR = 1e-4, 0.03
-_LEAST_SWEEPS = 3  # whatever the budget, since the first only measures
+_MIN_SWEEPS = 3  # whatever the budget, since the first only measures
 
 # A run of sweeps on one model: its limits, and its progress. Curvatures are relative to
 # `max_curvature`. `goal`, `worst` and `remaining` are KKT violations over what is allowed: the
@@ -93,7 +93,7 @@ def empty_model(design: Design, family: Family, has_shift: bool, working: Workin
         family.quadratic,
         family.by_class,
         family.link_unit,
-        family.link_unit / design.widest,
+        family.link_unit / design.max_spread,
         *vectors[:-2].reshape(5, count, height),
         *vectors[-2:],
         *np.zeros((4, count)),
@@ -135,7 +135,7 @@ def centre_model(solver: SolverArrays, allowed: float) -> None:
         weights, fall, old = model.weights[c], model.fall[c], points.residual[ORIGIN, c * n :]
         new, own, total, old_sum, new_sum = residual[c * n :], curvature[c * n :], 0.0, 0.0, 0.0
         for i in range(n):
-            weights[i], fall[i] = max(own[i] * per_top, _LEAST_WEIGHT), (old[i] - new[i]) * per_unit
+            weights[i], fall[i] = max(own[i] * per_top, _MIN_WEIGHT), (old[i] - new[i]) * per_unit
             total, old_sum, new_sum = total + weights[i], old_sum + old[i], new_sum + new[i]
         model.total_weight[c], model.residual_sum[c] = total, old_sum * model.has_shift
         # `begin_response` solves the intercepts of coupled responses.
@@ -156,7 +156,7 @@ def _set_coupling(model: LossModel, c: int, n: int) -> None:
             rest += model.exact_probabilities[other * n + i] if other != c else 0.0
         weight = model.exact_curvature[c * n + i] / model.run[0].max_curvature
         model.probabilities[c, i] = model.exact_probabilities[c * n + i]
-        model.per_rest[c, i] = weight / (model.weights[c, i] * max(rest, _LEAST_REST))
+        model.per_rest[c, i] = weight / (model.weights[c, i] * max(rest, _MIN_REST))
 
 
 @subroutine
@@ -264,7 +264,7 @@ def nesterov_momentum(streak: int) -> float:
 @inlined
 def is_unfinished(run: Record) -> bool:
     """Return whether the run needs another sweep, and may have it."""
-    has_budget = run.updates < run.max_updates or run.sweeps < _LEAST_SWEEPS
+    has_budget = run.updates < run.max_updates or run.sweeps < _MIN_SWEEPS
     return run.remaining > run.goal and run.sweeps < run.max_sweeps and has_budget
 
 

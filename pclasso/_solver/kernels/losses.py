@@ -10,13 +10,13 @@ import numpy as np
 from ..._maths.families import Binomial, Cox, Gaussian, Multinomial, Poisson
 from ..._maths.families.base import Family
 from ..._maths.families.poisson import LARGEST_EXPONENT
-from ..._maths.networks import Network, split_amounts, weighted_log_sums
+from ..._maths.sum_graph import SumGraph, split_amounts, weighted_log_sums
 from ..._runtime.jit import constant, subroutine
 from ..._runtime.types import Floats
 
 GAUSSIAN, BINOMIAL, POISSON, MULTINOMIAL, COX = range(5)
 _TAGS = {f.name: tag for tag, f in enumerate((Gaussian, Binomial, Poisson, Multinomial, Cox))}
-_NO_RISK_SETS = Network.of([(np.arange(0), np.arange(0), 1.0)], 0, 0)
+_NO_RISK_SETS = SumGraph.of([(np.arange(0), np.arange(0), 1.0)], 0, 0)
 
 
 class LossArrays(NamedTuple):
@@ -27,7 +27,7 @@ class LossArrays(NamedTuple):
     weights: Floats  # of the rows
     offset: Floats
     at_perfect_fit: float  # the value that `loss_value` subtracts
-    risk_sets: Network
+    risk_sets: SumGraph
     risk_set_weights: Floats
     log_weights: Floats
     scratch: Floats  # for Cox's sums
@@ -39,7 +39,7 @@ def loss_arrays(family: Family, offset: Floats) -> LossArrays:
     risk_set_weights = log_weights = family.weights[:0]
     if isinstance(family, Cox):
         y, log_weights = family.events / family.weights, family.log_weights
-        risk_sets, risk_set_weights = family.terms.network, family.terms.weights
+        risk_sets, risk_set_weights = family.terms.graph, family.terms.weights
     return LossArrays(
         family=_TAGS[family.name],
         y=constant(y.ravel()),

@@ -21,7 +21,7 @@ from .loss_model import centre_model, read_moved_point, run_sweeps
 from .losses import derivatives
 from .working_set import build_working_set, expand, restrict, screen, strong_rule_threshold
 
-_ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding cannot tip the balance
+_ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding cannot change the verdict
 # Momentum compounds float32's errors, until in a flat direction they can outweigh the curvature.
 # So the result is checked in float64 after at most this many sweeps.
 _MAX_UNCHECKED_SWEEPS = 500

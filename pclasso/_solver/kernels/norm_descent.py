@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._maths.penalties.blocks import add_row, row_times
-from ..._maths.penalties.norm_entry import Norms, examine_zero
+from ..._maths.penalties.zero_groups import Norms, examine_zero
 from ..._runtime.jit import aligned_zeros, padded, record_dtype, subroutine
 from ..._runtime.simd import extrapolate
 from ..._runtime.types import Floats, Indices, Record, Records

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._maths.risk_sets import EVENT, STOP
 from .._runtime.types import Floats
-from .risk_sets import EVENT, STOP
 
-_MOST_TIMES = 100
+_MAX_TIMES = 100
 _SPAN = 0.1, 0.9  # of the follow-up times; beyond them few rows decide, with huge weights
 _TIE = 1e-9  # keeps a share of exactly a tenth on one side, whatever the rounding
 
 
 def brier_times(y: Floats, weights: Floats) -> Floats:
-    """Return the distinct follow-up times within `_SPAN`, thinned evenly to at most `_MOST_TIMES`.
+    """Return the distinct follow-up times within `_SPAN`, thinned evenly to at most `_MAX_TIMES`.
 
     The last time does not count: nobody is followed past it, and most rows may end there.
     """
@@ -21,7 +21,7 @@ def brier_times(y: Floats, weights: Floats) -> Floats:
     times, ending = times[:-1], np.bincount(places, weights)[:-1]
     low, high = np.add(_SPAN, [_TIE, -_TIE]) * ending.sum()
     times = times[(low < ending.cumsum()) & (ending.cumsum() - ending < high)]
-    return times[np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)]
+    return times[np.linspace(0, len(times) - 1, min(len(times), _MAX_TIMES)).round().astype(int)]
 
 
 def inverse_censoring(y: Floats, weights: Floats) -> Callable[[Floats], Floats]:

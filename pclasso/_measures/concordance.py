@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_softmax
 
+from .._maths.risk_sets import EVENT, time_ranks
 from .._runtime.jit import interruptible, kernel
 from .._runtime.types import Floats, Indices
-from .risk_sets import EVENT, time_ranks
 
 _NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
 
@@ -31,16 +31,16 @@ class Pairs:
         self.own = weights**2 * y * (1 - y) if y.ndim == 1 else 0.0  # pairs within a row
         ties = np.zeros(len(self.rows))
         # Weights that cancel leave rounding errors, but their signs count the pairs exactly.
-        count = (self.events > 0) @ _outranked(self.levels, ties, np.sign(self.weights))
+        count = (self.events > 0) @ _weight_ranked_below(self.levels, ties, np.sign(self.weights))
         self.total = 2 * float(self._as_earlier(np.zeros(len(y))).sum()) if count else 0.0
 
     def _as_earlier(self, score: Floats) -> Floats:
         """Return each mark's weight of concordant pairs in which it is the earlier event."""
-        return self.events * _outranked(self.levels, score[self.rows], self.weights)
+        return self.events * _weight_ranked_below(self.levels, score[self.rows], self.weights)
 
     def _by_row(self, score: Floats) -> Floats:
         """Return each row's weight of concordant pairs, in either role."""
-        as_later = self.weights * _outranked(-self.levels, -score[self.rows], self.events)
+        as_later = self.weights * _weight_ranked_below(-self.levels, -score[self.rows], self.events)
         both = self._as_earlier(score) + as_later
         return np.bincount(self.rows, both, self.n_rows).astype(float)
 
@@ -107,7 +107,7 @@ def jackknife_error(without_each_row: Floats) -> Floats:
 
 
 @interruptible()
-def _outranked(levels: Indices, score: Floats, weights: Floats) -> Floats:
+def _weight_ranked_below(levels: Indices, score: Floats, weights: Floats) -> Floats:
     """Return, for each row, the weight of the rows on higher levels whose score is lower."""
     ranks = np.unique(score, return_inverse=True)[1]
     return _sweep(np.argsort(-levels), levels, ranks, np.array(weights))
@@ -115,7 +115,7 @@ def _outranked(levels: Indices, score: Floats, weights: Floats) -> Floats:
 
 @kernel
 def _sweep(order: Indices, levels: Indices, ranks: Indices, weights: Floats) -> Floats:
-    """Compute `_outranked` level by level, with a Fenwick tree of the weights seen so far."""
+    """Compute `_weight_ranked_below` level by level, with a Fenwick tree of the weights."""
     tree, result, added = np.zeros(len(order) + 1), np.zeros(len(order)), 0
     for i in order:
         while levels[order[added]] > levels[i]:

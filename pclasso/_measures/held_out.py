@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._maths.families.base import Family
+from .._maths.families.binomial import Binomial
+from .._maths.families.cox import Cox
+from .._maths.risk_sets import EVENT
 from .._runtime.types import Floats, Indices
 from .concordance import OneAgainstRest, Pairs
-from .families.base import Family
-from .families.binomial import Binomial
-from .families.cox import Cox
-from .risk_sets import EVENT
 
 # Larger is better for these, and they depend on the order of the predictions alone.
 RANKINGS = ("auc", "concordance")
@@ -38,7 +38,7 @@ def score_rows(
 def _errors(measure: str, family: type[Family], y: Floats, eta: Floats) -> Floats:
     """Return each solution's misclassification, absolute error or squared error in each row."""
     if measure == "misclassification":
-        return family.likeliest(eta) != family.balance(y)
+        return family.predicted_class(eta) != family.fold_strata(y)
     error = np.abs(y.T - family.mean(eta)).reshape(len(eta), -1, len(y))
     return (error if measure == "mae" else error**2).sum(axis=1)
 

@@ -17,9 +17,9 @@ from ..._runtime.jit import inlined, subroutine
 from ..._runtime.simd import extrapolate
 from ..._runtime.types import Floats, Record
 from .blocks import Blocks, add_row, fill_state, row_times
-from .lasso import Limits
+from .lasso import FactorsAndBounds
 
-_MOST_PASSES = 5000  # at ratio 1e-3, full precision takes several hundred
+_MAX_PASSES = 5000  # at ratio 1e-3, full precision takes several hundred
 _STALLED = 1e-3  # steps this far below the goal can no longer change the verdict
 
 
@@ -40,14 +40,14 @@ class Norms(NamedTuple):
     blocks: Blocks
     diagonal: Floats
     weights: Floats
-    limits: Limits
+    limits: FactorsAndBounds
     scales: Floats
     least_scales: Floats  # of each group's members
     scratch: GroupScratch
 
 
 @inlined
-def _soft_threshold(limits: Limits, c: int, j: int, slope: float, lam: float) -> float:
+def _soft_threshold(limits: FactorsAndBounds, c: int, j: int, slope: float, lam: float) -> float:
     """Return the part of a zero's gradient that neither the l1 term nor a bound of 0 balances."""
     l1 = lam * limits.factor[j]
     excess = slope - min(max(slope, -l1), l1)
@@ -112,7 +112,7 @@ def _solve_direction(
             scratch.direction[c, i] = scratch.previous[c, i] = 0.0
             scratch.state[c, i] = scratch.previous_state[c, i] = 0.0
     streak, bound, residual = 0, np.inf, np.inf
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MAX_PASSES):
         moved, downhill = _sweep_direction(
             norms, block, lam, max(streak - 1, 0) / (streak + 2), scratch
         )

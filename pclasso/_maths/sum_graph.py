@@ -1,6 +1,6 @@
 """Overlapping sums of positive terms, such as Cox's risk sets, computed without subtraction.
 
-A network is a list of edges, each of which adds one node to another. Run backwards, it gives the
+A graph is a list of edges, each of which adds one node to another. Run backwards, it gives the
 transposed sums. A node's value is held as ``value * exp(scale)``, so no range of terms overflows.
 The scales are coarse, and so nearly always equal, which leaves plain additions.
 """
@@ -14,12 +14,12 @@ from .._runtime.jit import inlined, kernel, subroutine
 from .._runtime.types import Floats, Indices
 
 _SCALE_STEP = 256.0  # values stay within exp(128) of 1, so their products are far from overflow
-_COLUMNS_AT_ONCE = 16  # columns that go through a network together
+_COLUMNS_AT_ONCE = 16  # columns that go through a graph together
 
 Edges = tuple[Indices, Indices, Floats | float]  # sources, targets and factors
 
 
-class Network(NamedTuple):
+class SumGraph(NamedTuple):
     """A directed graph in which each edge adds a multiple of one node to another.
 
     The first nodes are the inputs, and the last are the outputs. The edges are in an order in which
@@ -33,7 +33,7 @@ class Network(NamedTuple):
     n_outputs: int
 
     @classmethod
-    def of(cls, layers: Sequence[Edges], n_nodes: int, n_outputs: int) -> "Network":
+    def of(cls, layers: Sequence[Edges], n_nodes: int, n_outputs: int) -> "SumGraph":
         """Build the graph from successive lists of edges."""
         sources, targets, factors = zip(*layers, strict=True)
         each = [np.full(len(s), f, dtype=float) for s, f in zip(sources, factors, strict=True)]
@@ -60,7 +60,7 @@ class Network(NamedTuple):
         sources, targets = self.sources[reached], self.targets[reached]
         factors = self.factors[reached] * np.exp(nodes[sources] - nodes[targets])
         means = np.empty((self.n_outputs, table.shape[1]))
-        _sums(Network(sources, targets, factors, *self[3:]), np.ascontiguousarray(table), means)
+        _sums(SumGraph(sources, targets, factors, *self[3:]), np.ascontiguousarray(table), means)
         return means
 
 
@@ -84,7 +84,7 @@ def _add(values: Floats, scales: Floats, source: int, target: int, factor: float
 
 
 @subroutine
-def _compute_nodes(network: Network, logs: Floats, values: Floats, scales: Floats) -> float:
+def _compute_nodes(graph: SumGraph, logs: Floats, values: Floats, scales: Floats) -> float:
     """Compute every node from the inputs' logs. Return the log scale that they all share."""
     top = -np.inf
     for log in logs:
@@ -95,37 +95,37 @@ def _compute_nodes(network: Network, logs: Floats, values: Floats, scales: Float
         if logs[i] != -np.inf:
             scales[i] = _SCALE_STEP * np.rint((logs[i] - top) / _SCALE_STEP)
             values[i] = np.exp(min(logs[i] - top - scales[i], _SCALE_STEP))
-    sources, targets, factors = network.sources, network.targets, network.factors
+    sources, targets, factors = graph.sources, graph.targets, graph.factors
     for e in range(len(sources)):
         _add(values, scales, sources[e], targets[e], factors[e])
     return top
 
 
 @kernel
-def _log_sums(network: Network, logs: Floats, sums: Floats) -> None:
-    """Compute `Network.log_sums` for each row of `logs`."""
-    values, scales = np.empty(network.n_nodes), np.empty(network.n_nodes)
-    first = network.n_nodes - network.n_outputs
+def _log_sums(graph: SumGraph, logs: Floats, sums: Floats) -> None:
+    """Compute `SumGraph.log_sums` for each row of `logs`."""
+    values, scales = np.empty(graph.n_nodes), np.empty(graph.n_nodes)
+    first = graph.n_nodes - graph.n_outputs
     for s in range(len(logs)):
-        top = _compute_nodes(network, logs[s], values, scales)
-        for k in range(network.n_outputs):
+        top = _compute_nodes(graph, logs[s], values, scales)
+        for k in range(graph.n_outputs):
             sums[s, k] = np.log(values[first + k]) + scales[first + k] + top
 
 
 @subroutine
 def split_amounts(
-    network: Network, logs: Floats, amounts: Floats, shares: Floats, scratch: Floats
+    graph: SumGraph, logs: Floats, amounts: Floats, shares: Floats, scratch: Floats
 ) -> None:
-    """Do `Network.shares` for one set of inputs. `scratch` is 3 x nodes."""
+    """Do `SumGraph.shares` for one set of inputs. `scratch` is 3 x nodes."""
     values, scales, own_scales = scratch[0], scratch[1], scratch[2]
-    n, first = len(logs), network.n_nodes - network.n_outputs
-    sources, targets, factors = network.sources, network.targets, network.factors
-    _compute_nodes(network, logs, values, scales)
+    n, first = len(logs), graph.n_nodes - graph.n_outputs
+    sources, targets, factors = graph.sources, graph.targets, graph.factors
+    _compute_nodes(graph, logs, values, scales)
     for i in range(n):
         shares[i], own_scales[i] = values[i], scales[i]
     for i in range(first):
         values[i] = scales[i] = 0.0
-    for i in range(first, network.n_nodes):
+    for i in range(first, graph.n_nodes):
         values[i], scales[i] = amounts[i - first] / values[i], -scales[i]
     for e in range(len(sources) - 1, -1, -1):
         _add(values, scales, targets[e], sources[e], factors[e])
@@ -136,39 +136,39 @@ def split_amounts(
 
 
 @subroutine
-def weighted_log_sums(network: Network, logs: Floats, weights: Floats, scratch: Floats) -> float:
-    """Return the weighted total of `Network.log_sums`, for one set of inputs."""
-    values, scales, first = scratch[0], scratch[1], network.n_nodes - network.n_outputs
-    top, total = _compute_nodes(network, logs, values, scales), 0.0
-    for k in range(network.n_outputs):
+def weighted_log_sums(graph: SumGraph, logs: Floats, weights: Floats, scratch: Floats) -> float:
+    """Return the weighted total of `SumGraph.log_sums`, for one set of inputs."""
+    values, scales, first = scratch[0], scratch[1], graph.n_nodes - graph.n_outputs
+    top, total = _compute_nodes(graph, logs, values, scales), 0.0
+    for k in range(graph.n_outputs):
         total += weights[k] * (np.log(values[first + k]) + scales[first + k] + top)
     return total
 
 
 @kernel
-def _shares(network: Network, logs: Floats, amounts: Floats, shares: Floats) -> None:
-    """Compute `Network.shares` for each row of `logs`."""
-    scratch = np.empty((3, network.n_nodes))
+def _shares(graph: SumGraph, logs: Floats, amounts: Floats, shares: Floats) -> None:
+    """Compute `SumGraph.shares` for each row of `logs`."""
+    scratch = np.empty((3, graph.n_nodes))
     for s in range(len(logs)):
-        split_amounts(network, logs[s], amounts, shares[s], scratch)
+        split_amounts(graph, logs[s], amounts, shares[s], scratch)
 
 
 @kernel
-def _sums(network: Network, table: Floats, sums: Floats) -> None:
+def _sums(graph: SumGraph, table: Floats, sums: Floats) -> None:
     """Compute the graph's outputs for each column of `table`, without logarithms."""
     nodes, first = (
-        np.empty((network.n_nodes, _COLUMNS_AT_ONCE)),
-        network.n_nodes - network.n_outputs,
+        np.empty((graph.n_nodes, _COLUMNS_AT_ONCE)),
+        graph.n_nodes - graph.n_outputs,
     )
     for start in range(0, table.shape[1], _COLUMNS_AT_ONCE):
         width = min(_COLUMNS_AT_ONCE, table.shape[1] - start)
-        for i in range(network.n_nodes):
+        for i in range(graph.n_nodes):
             for j in range(_COLUMNS_AT_ONCE):
                 nodes[i, j] = table[i, start + j] if i < len(table) and j < width else 0.0
-        for e in range(len(network.sources)):
-            source, target, factor = network.sources[e], network.targets[e], network.factors[e]
+        for e in range(len(graph.sources)):
+            source, target, factor = graph.sources[e], graph.targets[e], graph.factors[e]
             for j in range(_COLUMNS_AT_ONCE):
                 nodes[target, j] += factor * nodes[source, j]
-        for k in range(network.n_outputs):
+        for k in range(graph.n_outputs):
             for j in range(width):
                 sums[k, start + j] = nodes[first + k, j]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._maths.design import Design, take_columns
+from .._maths.groups import Groups
 from .._runtime.speed import SPEED
 from .._runtime.types import Floats, Indices
-from .design import Design, take_columns
-from .groups import Groups
 
 
 class Covariances(NamedTuple):

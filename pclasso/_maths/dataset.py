@@ -16,12 +16,12 @@ from .families.gaussian import Gaussian
 from .moments import Moments, gather_moments
 
 _MANY_COLUMNS = 1500  # the sweeps then wait for memory, so that half as many rows make X tall
-_MOST_CROSSED_COLUMNS = 3000
-_LEAST_EIGENVALUE = 1e-9  # of a correlation matrix; its cross-products know this to six digits
+_MAX_CROSSED_COLUMNS = 3000
+_MIN_EIGENVALUE = 1e-9  # of a correlation matrix; its cross-products know this to six digits
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Dataset:
     """X, y, the row weights and the offset, as checked arrays."""
 
     X: Matrix
@@ -34,14 +34,14 @@ class Rows:
         """The number of rows with positive weight."""
         return int(np.count_nonzero(self.weights))
 
-    def take(self, rows: Any) -> "Rows":
-        return Rows(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
+    def take(self, rows: Any) -> "Dataset":
+        return Dataset(self.X[rows], self.y[rows], self.weights[rows], self.offset[rows])
 
-    def whole(self) -> "Rows":
+    def whole(self) -> "Dataset":
         """Return all the rows, as `MomentBlocks.whole` returns all its moments."""
         return self
 
-    def with_columns(self, columns: Indices) -> "Rows":
+    def with_columns(self, columns: Indices) -> "Dataset":
         return dataclasses.replace(self, X=take_columns(self.X, columns))
 
     def reducible(self, family: type[Family]) -> bool:
@@ -52,21 +52,21 @@ class Rows:
     def moments(self) -> Moments:
         return gather_moments(self.X, self.y - self.offset, self.weights)
 
-    def weighted(self) -> "Rows":
+    def weighted(self) -> "Dataset":
         """Return the rows with positive weight, with the weights scaled to sum to 1."""
         rows = self if self.weights.all() else self.take(np.flatnonzero(self.weights))
         weights = rows.weights / rows.weights.max()
-        return Rows(rows.X, rows.y, weights / weights.sum(), rows.offset)
+        return Dataset(rows.X, rows.y, weights / weights.sum(), rows.offset)
 
 
 def is_tall(n_rows: int, n_columns: int) -> bool:
     """Return whether X has so many rows that fitting its cross-products is quicker."""
     tall = SPEED.tall if n_columns < _MANY_COLUMNS else SPEED.tall / 2
-    return n_rows >= tall * (n_columns + 1) and n_columns <= _MOST_CROSSED_COLUMNS
+    return n_rows >= tall * (n_columns + 1) and n_columns <= _MAX_CROSSED_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class SolverData:
     """The design, family and offset that the solver takes. `shift` is added to its intercepts."""
 
     design: Design
@@ -82,29 +82,29 @@ def exceeds_cross_products(design: Design, columns: Sequence[int] | Indices) -> 
         return False
     unit = 1 / design.spread[columns]
     correlations = design.gram(columns, design.weights) * np.outer(unit, unit)
-    return bool(np.linalg.eigvalsh(correlations)[0] < _LEAST_EIGENVALUE)
+    return bool(np.linalg.eigvalsh(correlations)[0] < _MIN_EIGENVALUE)
 
 
 def prepare(
-    data: Rows | Moments,
+    data: Dataset | Moments,
     family: type[Family],
     *,
     centred: bool,
     standardize: bool,
     unpenalised: Sequence[int] | Indices = (),
-) -> Prepared:
+) -> SolverData:
     """Centre and scale the data for the solver.
 
     Tall Gaussian rows are reduced to their moments, unless the `unpenalised` columns are too nearly
     collinear for that.
     """
-    data = data.weighted() if isinstance(data, Rows) else data
+    data = data.weighted() if isinstance(data, Dataset) else data
     if isinstance(data, Moments) or data.reducible(family):
         moments = data if isinstance(data, Moments) else data.moments()
         design, y = moments.as_rows(centred=centred, standardize=standardize)
         if isinstance(data, Moments) or not exceeds_cross_products(design, unpenalised):
             mean = moments.mean[-1] if centred else 0.0
-            return Prepared(design, family(y, design.weights), np.zeros(len(y)), False, mean)
+            return SolverData(design, family(y, design.weights), np.zeros(len(y)), False, mean)
     design = make_design(data.X, data.weights, centred=centred, standardize=standardize)
     y, offset = data.y, data.offset.T
     origin: Floats | float = 0.0
@@ -118,4 +118,4 @@ def prepare(
         origin = -np.median(offset, axis=-1)
         offset = offset + np.expand_dims(origin, -1)
     solve_intercept = centred and not family.shift_invariant
-    return Prepared(design, family(y, data.weights), offset.ravel(), solve_intercept, origin)
+    return SolverData(design, family(y, data.weights), offset.ravel(), solve_intercept, origin)
