@@ -205,7 +205,7 @@ class _AllRowsFitter:
         wide: bool,
         check_interrupt: Callable[[], None],
     ) -> None:
-        self._groups, self._rows, self._check_in = problems.groups, rows, check_interrupt
+        self._groups, self._rows, self._check_interrupt = problems.groups, rows, check_interrupt
         self.fitters: dict[str, Fitter] = {}
         self.lambdas: dict[str, Floats] = {}
         for name, problem in problems.by_member.items():
@@ -224,7 +224,7 @@ class _AllRowsFitter:
         checks = []
         for name, fitter in self.fitters.items():
             lambdas = self.lambdas[name][[chosen[name]]]
-            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_interrupt=self._check_in)
+            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_interrupt=self._check_interrupt)
             model = path.at(lambdas[0])
             members[name] = (
                 lasso_model(model, self._groups)
@@ -233,7 +233,7 @@ class _AllRowsFitter:
             )
             checks.append((f" of the {name} on all rows", lambdas, path.kkt_violation))
         ridge, setting = self._ridge, self.settings.take([chosen[RIDGE]])
-        fit = ridge.solve(setting, self._check_in)
+        fit = ridge.solve(setting, self._check_interrupt)
         members[RIDGE] = ridge_model(ridge, setting, fit, members[LASSO], self._rows)
         return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
 

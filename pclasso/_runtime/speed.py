@@ -21,7 +21,7 @@ class Speed:
     # left, and a solution that fails its certificate costs passes over X.
     tol_share: float = 0.55
     # A group takes block proximal gradient steps if its columns have this many values on average,
-    # and its quadratic penalty is this many times as curved as the loss.
+    # and its quadratic penalty is this many times as curved as the loss, unless groups overlap.
     block_steps_from_rows: float = 200
     block_steps_from_theta: float = 4
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor

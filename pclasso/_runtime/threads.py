@@ -129,7 +129,7 @@ class Workers:
     """
 
     def __init__(self, check_interrupt: Callable[[], None] = lambda: None) -> None:
-        self._check_in, self._stopped = check_interrupt, False
+        self._check_interrupt, self._stopped = check_interrupt, False
         self._tasks: SimpleQueue[tuple[Callable[[], Any], Pending[Any]] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._most_threads = 0
@@ -138,7 +138,7 @@ class Workers:
         """Raise if the work has been cancelled. Long tasks call this often."""
         if self._stopped:
             raise CancelledError
-        self._check_in()
+        self._check_interrupt()
 
     @contextlib.contextmanager
     def running(self, threads: int) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Run the compiled loop, and do what it cannot: allocate, check in, and take Newton steps."""
+"""Run the compiled loop, and do what it cannot: allocate, answer Ctrl-C, and take Newton steps."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -44,7 +44,11 @@ class Solver:
         steps: Records = _NO_STEPS,
         hand_over_segments: bool = False,
     ) -> None:
-        self.objective, self._check_in, self._newton = objective, check_interrupt, Newton(objective)
+        self.objective, self._check_interrupt, self._newton = (
+            objective,
+            check_interrupt,
+            Newton(objective),
+        )
         longest = int((steps["end"] - steps["first"]).max(initial=0))
         self._n_working_points = arrays.LEFT_END + longest.bit_length() + 2
         penalty, norms = objective.penalty.arrays()
@@ -93,14 +97,14 @@ class Solver:
             for table, values in zip(points, other.arrays.points, strict=True):
                 table[target] = values[source]
         ours.phase, ours.step, ours.end_step = arrays.START_SEGMENT, theirs.step, theirs.step + 1
-        ours.budget_share = theirs.budget_share
+        ours.budget_share, ours.has_slow_sweeps = theirs.budget_share, theirs.has_slow_sweeps
         theirs.phase, theirs.step = arrays.START_STEP, theirs.step + 1
 
     def run(self) -> Iterator[int]:
         """Run the loop to its end, and yield its status whenever it returns to Python."""
         status = arrays.RUNNING
         while status != arrays.FINISHED:
-            self._check_in()
+            self._check_interrupt()
             status = solve_lambdas(self.arrays)
             if status == arrays.NEEDS_NEWTON_STEP:
                 self._take_newton_step()

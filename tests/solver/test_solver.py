@@ -336,6 +336,23 @@ def test_block_steps_read_x_far_less_often_under_a_strong_penalty(family, store)
     assert fitted.n_iter.sum() < 0.5 * plain.n_iter.sum()
 
 
+@pytest.mark.parametrize("overlap", [True, False])
+def test_block_steps_do_not_slow_groups_that_are_correlated_with_each_other(overlap):
+    X, y, *_ = workloads.grouped(200, 300, 0.3)
+    rng = np.random.default_rng(0)
+    groups = np.array([rng.choice(300, 15, replace=False) for _ in range(150)])
+    if not overlap:
+        X = X[:, groups.ravel()] + 0.1 * rng.normal(size=(200, groups.size))
+        groups = np.arange(groups.size).reshape(groups.shape)
+    groups = list(groups)
+    with SPEED.changed(sweep_budget=np.inf):
+        fitted = pclasso.fit(X, y, groups, theta=5)
+        with SPEED.changed(block_steps_from_theta=np.inf):
+            plain = pclasso.fit(X, y, groups, theta=5)
+    assert_certified(fitted, make_problem(X, y, groups, theta=5))
+    assert fitted.n_iter.sum() < 1.25 * plain.n_iter.sum()
+
+
 @pytest.mark.parametrize("group_sparsity", [None, 0.5])
 def test_growing_the_working_set_changes_no_result(group_sparsity):
     X, y, groups, *_ = workloads.grouped(40, 200, 0.3, "binomial")

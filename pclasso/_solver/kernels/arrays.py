@@ -32,6 +32,7 @@ COARSE_STEP = record_dtype(f8="lam tol", i8="first end")
 #   needed_*                 what the working set must hold, after NEEDS_MEMORY
 #   since_pause              estimated nanoseconds of work since the loop was called
 #   budget_share             the share of their usual time that sweeps get before a Newton step
+#   has_slow_sweeps          whether some run has needed too many sweeps for block steps to pay
 # The progress of the lambda in hand:
 #   minimising               whether `minimise` has still to finish it
 #   has_guess                whether `trial` holds a start that was extrapolated
@@ -42,7 +43,8 @@ COARSE_STEP = record_dtype(f8="lam tol", i8="first end")
 STATE = record_dtype(
     f8="lam tol tol_share sweep_time lowest_violation lowest_objective budget_share since_pause",
     i8="phase step end_step before upper lower current trial depth n_stored needed_members "
-    "needed_values n_iter n_newton_steps n_idle minimising has_guess stalled use_momentum",
+    "needed_values n_iter n_newton_steps n_idle minimising has_guess stalled use_momentum "
+    "has_slow_sweeps",
 )
 N_FULL_POINTS = 5
 # The rows of the working set's points. The bisection's stack starts at LEFT_END.

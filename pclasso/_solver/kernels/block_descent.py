@@ -23,6 +23,9 @@ _REDUCTION, _GOAL_SHARE = 0.02, 0.8
 # violations to this share, and momentum would only slow the first few.
 BLOCK_RATE, BLOCK_MOMENTUM_FROM = 0.15, 6
 _MAX_INNER_SWEEPS = 40
+# A run that needs this many sweeps shows that the groups are not nearly independent. Block
+# steps are then slow, and with momentum they can diverge, so the path takes no more of them.
+MAX_BLOCK_SWEEPS = 12
 
 
 @subroutine

@@ -16,6 +16,7 @@ from .arrays import (
     interpolate,
     newton_costs,
 )
+from .block_descent import MAX_BLOCK_SWEEPS
 from .evaluate import check_kkt, evaluate, intercept_violation, objective_value
 from .loss_model import centre_model, read_moved_point, run_sweeps
 from .losses import derivatives
@@ -130,6 +131,7 @@ def descend(solver: SolverArrays) -> bool:
         run.use_momentum = state.use_momentum
         converged = _minimise_model(solver, state.tol_share * state.tol * state.lam)
         state.n_iter += run.sweeps
+        state.has_slow_sweeps |= run.sweeps >= MAX_BLOCK_SWEEPS
         spent += run.updates * cost + _MODEL_COST
         # A later model loses track of rows with no curvature left, and can undo the first.
         if converged or state.n_iter >= end or spent >= limit or state.n_idle:

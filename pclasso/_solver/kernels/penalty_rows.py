@@ -65,7 +65,7 @@ def _gather_rows(rows: PenaltyRows, solver: SolverArrays) -> bool:
                 span.first, span.end, span.response, n_spans = first, end, c, n_spans + 1
                 span.top_variance = block.top_variance
                 is_stiff = block.largest >= rows.block_steps_from * block.top_variance
-                span.by_block = is_stiff and end - first > 1
+                span.by_block = is_stiff and end - first > 1 and not solver.state[0].has_slow_sweeps
             first = end
     rows.sizes[0], rows.sizes[1], solver.state[0].needed_values = n_spans, n_states, n_values
     return n_values <= len(rows.values)

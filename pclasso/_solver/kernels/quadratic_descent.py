@@ -9,7 +9,7 @@ from ..._runtime.simd import extrapolate_padded, prefetch
 from ..._runtime.speed import SPEED
 from ..._runtime.types import Indices, Records
 from .arrays import Dimensions, fill
-from .block_descent import BLOCK_MOMENTUM_FROM, BLOCK_RATE, update_block
+from .block_descent import BLOCK_MOMENTUM_FROM, BLOCK_RATE, MAX_BLOCK_SWEEPS, update_block
 from .columns import add, add_dot
 from .loss_model import (
     LossModel,
@@ -38,7 +38,8 @@ def empty_rows(
     n_states = padded(count * int(records["width"].sum() + (FEW_MEMBERS + PADDING) * len(records)))
     vectors = aligned_zeros(4 * n_states).reshape(4, n_states)
     is_tall = dimensions.column_length >= SPEED.block_steps_from_rows
-    theta = SPEED.block_steps_from_theta if is_tall else np.inf
+    overlap = len(penalty.groups.columns) > penalty.groups.n_columns
+    theta = SPEED.block_steps_from_theta if is_tall and not overlap else np.inf
     return PenaltyRows(
         values=aligned_zeros(n_values),
         gains=vectors[0],
@@ -80,10 +81,22 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
         run.updates += edges[-1]
         _drop_slack_members(model.order, edges, model.members, _MARGIN * worst)
         end_sweep(model, worst, progress)
+        if run.sweeps == MAX_BLOCK_SWEEPS and _stop_block_steps(spans):
+            break
     for member in model.members[: model.edges[-1]]:
         change = model.coef_unit * row_product(member, rows.values, rows.states[0])
         change += member.ridge * (member.coef - member.origin)
         member.quadratic_change = member.strength * change
+
+
+@subroutine
+def _stop_block_steps(spans: Records) -> bool:
+    """Leave every group to coordinate descent in the next run. Return whether that is a change."""
+    changed = False
+    for span in spans:
+        changed |= span.by_block != 0
+        span.by_block = 0
+    return changed
 
 
 @subroutine
