@@ -56,7 +56,7 @@ def _find_components(design: Design, scale: Floats) -> RidgeComponents:
         "Use fewer rows or columns, or cross_validate, which needs no scores.",
     )
     if complete and n < len(columns):
-        gram = design.row_gram(columns, (scale * design.inverse_scale)[columns])
+        gram = design.weighted_row_gram(columns, (scale * design.inverse_scale)[columns])
         values, left = _positive_eigenpairs(gram)
         left /= np.sqrt(values)[:, None]
         if is_sparse and side * design.n_columns > _MAX_FILLED:

@@ -57,7 +57,7 @@ class HeldOutCandidates:
         self.scored = np.unique(tests)
         self.passes = len(tests) / len(self.scored)
 
-    def by_fold(self, stacks: Sequence[Floats]) -> Floats:
+    def by_fold(self, eta_by_fold: Sequence[Floats]) -> Floats:
         """Return the held-out deviance as folds x fits, given each fold's linear predictors."""
         family, y, weights = self.family, self.rows.y, self.rows.weights
         return np.array(
@@ -65,15 +65,15 @@ class HeldOutCandidates:
                 added_partial_deviance(family, y, weights, eta[None], train, test)[0]
                 if family.shift_invariant
                 else score_rows("deviance", family, y[test], weights[test], eta)
-                for eta, (train, test) in zip(stacks, self.splits, strict=True)
+                for eta, (train, test) in zip(eta_by_fold, self.splits, strict=True)
             ]
         )
 
-    def deviance(self, stacks: Sequence[Floats]) -> Floats:
+    def deviance(self, eta_by_fold: Sequence[Floats]) -> Floats:
         """Return each fit's held-out deviance, averaged over the folds."""
-        return np.average(self.by_fold(stacks), axis=0, weights=self.fold_weights)
+        return np.average(self.by_fold(eta_by_fold), axis=0, weights=self.fold_weights)
 
-    def stacks(self, chosen: Sequence[tuple[str, int]]) -> list[Floats]:
+    def linear_predictors(self, chosen: Sequence[tuple[str, int]]) -> list[Floats]:
         """Return each fold's linear predictors for these pairs of member and grid index."""
         return [np.array([eta[name][i] for name, i in chosen]) for eta in self.eta]
 
@@ -102,7 +102,10 @@ def choose_and_weigh(
 
     def weigh() -> Floats:
         return _stacking_weights(
-            held_out, held_out.stacks([*best.items()]), np.array([*prior.values()]), n_rows
+            held_out,
+            held_out.linear_predictors([*best.items()]),
+            np.array([*prior.values()]),
+            n_rows,
         )
 
     # Averaging reduces the lasso's variance, so a smaller lambda than its own best one is better.
@@ -110,11 +113,11 @@ def choose_and_weigh(
     best[LASSO] = int(np.abs(np.log(lambdas / target)).argmin())
     shares = weigh()
     weights = dict(zip(prior, shares.tolist(), strict=True))
-    stacks = [
-        np.concatenate([np.tensordot(shares, stack[: len(shares)], 1)[None], stack])
-        for stack in held_out.stacks([*best.items(), *rivals])
+    eta_by_fold = [
+        np.concatenate([np.tensordot(shares, eta[: len(shares)], 1)[None], eta])
+        for eta in held_out.linear_predictors([*best.items(), *rivals])
     ]
-    return StackingResult(best, weights, held_out.by_fold(stacks))
+    return StackingResult(best, weights, held_out.by_fold(eta_by_fold))
 
 
 def _first_minimum(curve: Floats) -> int:
@@ -124,9 +127,12 @@ def _first_minimum(curve: Floats) -> int:
 
 
 def _stacking_weights(
-    held_out: HeldOutCandidates, stacks: list[Floats], prior: Floats, n_rows: float
+    held_out: HeldOutCandidates, eta_by_fold: list[Floats], prior: Floats, n_rows: float
 ) -> Floats:
-    """Return the weights that minimise the held-out deviance under a Dirichlet prior."""
+    """Return the weights that minimise the held-out deviance under a Dirichlet prior.
+
+    Each fold's array in `eta_by_fold` has one linear predictor for each member.
+    """
     from scipy.optimize import minimize
 
     # Numbers and counts have a dispersion of their own, which is estimated from the deviance.
@@ -135,7 +141,7 @@ def _stacking_weights(
 
     def objective(logs: Floats) -> tuple[float, Floats]:
         weights = softmax(logs + shifts, axis=1)
-        deviance = held_out.deviance([np.tensordot(weights, stack, 1) for stack in stacks])
+        deviance = held_out.deviance([np.tensordot(weights, eta, 1) for eta in eta_by_fold])
         misfit = np.log(np.maximum(deviance, np.finfo(float).tiny)) if dispersed else deviance
         values = n_rows * misfit / 2 - _PRIOR_STRENGTH * np.log(weights) @ prior
         up, down = np.split(values[1:], 2)

@@ -133,7 +133,7 @@ def read_dask_rows(
 
 
 def _require_dask_array(value: Any, argument: str) -> Any:
-    """Return `value` as a Dask array of known shape, and refuse other Dask collections."""
+    """Return the Dask array, unwrapped from xarray. Refuse other collections and unknown shapes."""
     value = value.data if is_xarray(value) else value
     if not isinstance(value, dask.array.Array):
         raise TypeError(

@@ -67,14 +67,14 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
     return tuple(parts[k] for k in range(len(parts)))
 
 
-def _batches(sizes: Indices, small: Mask, columns: float) -> list[list[int]]:
+def _batches(sizes: Indices, small: Mask, max_columns: float) -> list[list[int]]:
     """Split the groups into batches, largest first. Only small groups of similar size share one."""
     batches: list[list[int]] = []
     room = least = 0.0
     for k in np.argsort(-sizes, kind="stable").tolist():
         if room < 1 or sizes[k] < least:
             batches.append([])
-            room, least = small[k] * columns / sizes[k], sizes[k] / SPEED.batch_padding
+            room, least = small[k] * max_columns / sizes[k], sizes[k] / SPEED.batch_padding
         batches[-1].append(k)
         room -= 1
     return batches

@@ -136,7 +136,7 @@ class Design:
         """Return X' diag(weights) X for these columns."""
         raise NotImplementedError
 
-    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
+    def weighted_row_gram(self, columns: Indices, scale: Floats) -> Floats:
         """Return Z Z', where Z is these centred columns times `scale` and the root weights."""
         raise NotImplementedError
 
@@ -217,7 +217,7 @@ class DenseDesign(Design):
         gram *= scale[:, None]
         return gram
 
-    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
+    def weighted_row_gram(self, columns: Indices, scale: Floats) -> Floats:
         block, weight = self._weighted_columns(columns, self.weights)
         block *= scale
         return weight * (block @ block.T)
@@ -274,7 +274,7 @@ class SparseDesign(Design):
         half -= np.outer(sums - centre * weights.sum() / 2, centre)
         return (half + half.T) * np.outer(scale, scale)
 
-    def row_gram(self, columns: Indices, scale: Floats) -> Floats:
+    def weighted_row_gram(self, columns: Indices, scale: Floats) -> Floats:
         block = self.values[:, columns] @ sparse.diags_array(scale)
         centre = self.centre[columns] * scale
         cross = block @ centre - centre @ centre / 2

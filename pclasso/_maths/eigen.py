@@ -93,14 +93,14 @@ def _components_from_rows(design: Design, columns: Indices) -> Components:
     least = spread[spread > 0].min(initial=np.inf)
     if spread.max() <= _SIMILAR_SPREADS * least:
         # With a clear gap between rounding and the rest, units cannot change the rank.
-        values, vectors = eigh(design.row_gram(columns, design.inverse_scale[columns]))
+        values, vectors = eigh(design.weighted_row_gram(columns, design.inverse_scale[columns]))
         kept = np.flatnonzero(values > _rank_threshold(len(columns)) * least**2)[::-1]
         if len(kept) and values[kept[-1]] > _WELL_CONDITIONED * values[-1]:
             mix = vectors[:, kept].T * root / np.sqrt(values[kept, None])
             return Components(
                 _first_two(values[kept]), values[kept], design.left_multiply(mix, columns).T
             )
-    values, vectors = eigh(design.row_gram(columns, design.unit_spread_factors[columns]))
+    values, vectors = eigh(design.weighted_row_gram(columns, design.unit_spread_factors[columns]))
     kept = np.flatnonzero(values > _rank_threshold(len(columns)))
     return _components_from_factor(design.left_multiply(vectors[:, kept].T * root, columns).T)
 

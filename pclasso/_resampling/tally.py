@@ -76,14 +76,14 @@ class Tally:
 
     def scores(self, pooled: bool) -> GridScores:
         """Return the scores, averaged over the folds or computed on their `pooled` rows."""
-        mean, errors = self._pooled_scores() if pooled else self._fold_scores()
+        mean, errors = self._pooled_scores() if pooled else self._mean_score_and_error()
         known = [(o.deviance, o.weight) for o in self.outcomes if o.deviance is not None]
         if not known:
             return GridScores(mean, errors, None)
         deviances, weights = zip(*known, strict=True)
         return GridScores(mean, errors, np.average(deviances, axis=0, weights=weights))
 
-    def _fold_scores(self) -> tuple[Floats, Floats]:
+    def _mean_score_and_error(self) -> tuple[Floats, Floats]:
         """Return the weighted mean of the folds' scores, and its standard error."""
         scored = [(o.scores, o.weight, o.events) for o in self.outcomes if o.scores is not None]
         scores, weights, events = map(np.array, zip(*scored, strict=True))

@@ -39,7 +39,7 @@ def median_event_time(rows: HeldOutRows) -> float:
     return float(np.quantile(y[y[:, EVENT] > 0, STOP], 0.5, method="lower"))
 
 
-def survival_curve(
+def survival_calibration(
     rows: HeldOutRows, method: int, time: float, n_bins: int | None, level: float
 ) -> CalibrationCurve:
     """Return Kaplan-Meier estimates at `time` against the predicted chances of surviving to it."""

@@ -15,7 +15,7 @@ from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices
 from .base import Result
-from .calibration import mean_curves, median_event_time, survival_curve
+from .calibration import mean_curves, median_event_time, survival_calibration
 from .conclusions import MEASURE_NAMES, conclusions, leading_method
 from .held_out import HeldOutRows
 from .intervals import LARGER_IS_BETTER, Intervals, PairedScores
@@ -210,7 +210,7 @@ class Evaluation(Result):
         )
         if schema.family == "cox":
             time = median_event_time(self._rows) if time is None else _read_time(time)
-            curves = [survival_curve(self._rows, m, time, n_bins, self.level)]
+            curves = [survival_calibration(self._rows, m, time, n_bins, self.level)]
             quantity = f"survival past time {time:,g}"
         elif time is not None:
             raise ValueError(

@@ -139,12 +139,15 @@ class _Constraints:
             step = free + effects @ multipliers
 
     def targets(self, step: Floats, binding: Indices) -> list[Floats]:
-        """Return the new coefficients to try, first with each vanishing group set exactly to 0."""
+        """Return the coefficients to try: those after the step, clipped to their bounds.
+
+        If the step takes a group's norm to 0, a copy with that group exactly 0 comes first.
+        """
         target, count = np.clip(self.coef + step, self.lower, self.upper), len(self.bounded)
         bounds = binding[binding < count]
         target[self.bounded[bounds]] = self.limits[bounds]
         gone = np.isin(self.local.norms, binding[binding >= count] - count)
-        return [np.where(gone, 0.0, target), target][not gone.any() :]
+        return [np.where(gone, 0.0, target), target] if gone.any() else [target]
 
 
 def _multipliers(gram: Floats, slack: Floats) -> Floats:

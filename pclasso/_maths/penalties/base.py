@@ -15,7 +15,7 @@ from ..._runtime.jit import constant
 from ..._runtime.types import Floats, Indices, Mask
 from ..eigen import Components
 from ..groups import Groups
-from .blocks import Blocks, add_entries
+from .blocks import Blocks, add_penalty_hessian
 from .lasso import FactorsAndBounds, PenaltyArrays, lambda_max
 from .zero_groups import Norms
 
@@ -111,8 +111,8 @@ class Penalty(ABC):
         """Return this ratio together with the theta that it gives on these data."""
 
     @abstractmethod
-    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
-        """Return a copy with this ratio and theta. `curvature` is the family's constant c."""
+    def at(self, strength: PenaltyParameters, penalty_scale: float) -> Self:
+        """Return a copy with this ratio and theta. `penalty_scale` is the family's constant c."""
 
     def lambda_term(self, coef: Floats) -> float:
         """Return the part of the penalty that lambda multiplies."""
@@ -216,7 +216,7 @@ class Penalty(ABC):
         responses, memberships = np.divmod(chosen, self.shape[1])
         places = responses, memberships, self.groups.owners[memberships]
         radial = curvature.radial.ravel()[chosen]
-        add_entries(self.blocks, places, curvature.stiffness, radial, hessian)
+        add_penalty_hessian(self.blocks, places, curvature.stiffness, radial, hessian)
 
     def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
         """Yield each group's number, slice of `chosen` and members, for each response in turn."""

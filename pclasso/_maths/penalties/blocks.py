@@ -199,14 +199,14 @@ def multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> N
 
 
 @kernel
-def add_entries(
+def add_penalty_hessian(
     blocks: Blocks,
     places: tuple[Indices, Indices, Indices],
     stiffness: Floats,
     radial: Floats,
     hessian: Floats,
 ) -> None:
-    """Add the penalty's Hessian, as `Curvature` defines it, to `hessian`.
+    """Add `stiffness[k]` times block k, less the outer product of its `radial`, to `hessian`.
 
     `places` are each unknown's response, membership and group.
     """

@@ -52,7 +52,7 @@ class NormPenalty(Penalty):
     def strength(self, ratio: float) -> PenaltyParameters:
         return PenaltyParameters(ratio, 0.0)
 
-    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
+    def at(self, strength: PenaltyParameters, penalty_scale: float) -> Self:
         # Before scaling, R_k is ratio * I + (1 - ratio) * (e_1 I - S_k) / e_1.
         ratio, records, owners = strength.ratio or 1.0, self._gaps.records, self.groups.owners
         traces = np.bincount(owners, self._gap_diagonal * (self.spread > 0))[: len(records)]

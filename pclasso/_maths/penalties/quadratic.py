@@ -78,10 +78,10 @@ class QuadraticPenalty(Penalty):
                 "group_weights='equal_ratio' to give every group its own theta."
             )
 
-    def at(self, strength: PenaltyParameters, curvature: float) -> Self:
+    def at(self, strength: PenaltyParameters, penalty_scale: float) -> Self:
         other = copy.copy(self)
         other._theta = strength.theta
-        other.blocks = self._gaps.affine(0.0, curvature * strength.theta * self.group_weights)
+        other.blocks = self._gaps.affine(0.0, penalty_scale * strength.theta * self.group_weights)
         return other
 
     def curvature(self, coef: Floats, lam: float) -> Curvature:

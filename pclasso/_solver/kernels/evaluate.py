@@ -207,7 +207,7 @@ def intercept_violation(solver: SolverArrays, row: int, tol: float) -> float:
 def objective_value(
     solver: SolverArrays, coef: Floats, points: Points, row: int, size: int
 ) -> tuple[float, float]:
-    """Return the objective at the lambda in hand, and its rounding error.
+    """Return the objective at this `row` of `points` and the current lambda, and its error.
 
     The point has `size` columns, which may be the working set's. `coef` has all its coefficients.
     """
