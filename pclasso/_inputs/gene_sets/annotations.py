@@ -45,8 +45,8 @@ def lists_of_terms(names: Iterable[Any]) -> list[str]:
 def require_one_set_per_cell(pairs: Iterable[tuple[Name, Name]], label: str) -> None:
     """If nearly every member has one row, look for set names that resemble lists of sets.
 
-    One gives a warning, and several an error.
-    Names of terms contain commas too, so only the user can tell which is meant.
+    One gives a warning, and several an error. Names of terms contain commas too, so only the user
+    can tell which is meant.
     """
     distinct = dict.fromkeys(pairs)
     if len({member for _, member in distinct}) < _NEARLY_ALL * len(distinct):
