@@ -1,5 +1,6 @@
 """The setting of the paper's Section 8: one group, centred X, and y = X b* + w."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +17,9 @@ _SOLVER_TOL = 1e-10  # far below `search.ROUNDING`, the error that a check allow
 
 def certified_fit(X: ndarray, y: ndarray, groups: Any = None, **options: Any) -> pclasso.Path:
     """Return the path from `pclasso.fit` at a tight tolerance, or raise if it did not converge."""
-    path = pclasso.fit(X, y, groups, **{"tol": _SOLVER_TOL, "progress": False, **options})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ". has an extreme outlier")  # the search seeks extremes
+        path = pclasso.fit(X, y, groups, **{"tol": _SOLVER_TOL, "progress": False, **options})
     if not path.converged.all():
         raise ArithmeticError("The solver did not converge.")
     return path

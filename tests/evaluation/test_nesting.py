@@ -1,6 +1,7 @@
 """Each method is its own public function, run without the held-out rows."""
 
 import _thread
+import signal
 import threading
 import warnings
 
@@ -187,7 +188,9 @@ def test_progress_is_one_bar(data, capsys):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_every_task(data, n_jobs):
+def test_ctrl_c_stops_every_task(data, n_jobs, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # none in a background job
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     calls = []
 
     def penalty(eigenvalues):
