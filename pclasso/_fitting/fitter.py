@@ -300,6 +300,11 @@ class Fitter:
         """Return the user's lambdas, or else the default grid from `lambda_max` down."""
         if self.options.lambdas is not None:
             return self.options.lambdas
+        if not np.isfinite(lambda_max):
+            raise ValueError(
+                "No finite lambda sets every coefficient to 0, because the penalty of some "
+                "direction is 0 to within rounding. Use a larger ratio, or larger penalty weights."
+            )
         n_trials = round(self.data.n_rows * self.problem.response.trials_per_row)
         return default_lambdas(self.options, lambda_max, n_trials < len(self.problem.used))
 

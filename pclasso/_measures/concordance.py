@@ -13,6 +13,7 @@ from .._runtime.jit import interruptible, kernel
 from .._runtime.types import Floats, Indices
 
 _NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
+_TIE = 1e-12  # closer scores tie, since BLAS can round the predictors of equal rows differently
 
 
 class Pairs:
@@ -109,7 +110,9 @@ def jackknife_error(without_each_row: Floats) -> Floats:
 @interruptible()
 def _weight_ranked_below(levels: Indices, score: Floats, weights: Floats) -> Floats:
     """Return, for each row, the weight of the rows on higher levels whose score is lower."""
-    ranks = np.unique(score, return_inverse=True)[1]
+    values, ranks = np.unique(score, return_inverse=True)
+    sizes = np.minimum(np.abs(values[:-1]), np.abs(values[1:]))
+    ranks = np.append(0, np.cumsum(np.diff(values) > _TIE * sizes))[ranks]
     return _sweep(np.argsort(-levels), levels, ranks, np.array(weights))
 
 

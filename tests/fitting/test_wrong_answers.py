@@ -74,8 +74,11 @@ def test_a_thin_norm_is_judged_by_its_cheapest_direction(ratio):
 
 
 def test_a_norm_that_is_thinner_than_rounding_is_not_certified():
-    with pytest.warns(ConvergenceWarning):
-        assert not thin_norm(1e-15).converged[1:].any()
+    """Rounding decides whether the largest lambda is huge or infinite. Neither may pass quietly."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ConvergenceWarning)
+        with pytest.raises((ConvergenceWarning, ValueError), match=r"not converge|larger ratio"):
+            thin_norm(1e-15)
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)

@@ -50,6 +50,13 @@ def test_and_so_are_their_scores(measure):
     assert_close(first.standard_errors, second.standard_errors)
 
 
+def test_scores_that_differ_only_by_rounding_tie():
+    pairs = Pairs(np.array([0.0, 1]), np.ones(2))
+    assert pairs.concordance(np.array([0.3, 0.1 + 0.2])) == 0.5
+    assert pairs.concordance(np.array([0.3, 0.3 + 1e-10])) == 1
+    assert pairs.concordance(np.array([0.3, np.inf])) == 1
+
+
 def test_the_jackknife_leaves_out_all_of_a_rows_trials():
     short, long, rows = counts()
     y, trials, score = short["y"], short["trials"], short["X"][:, 0].round()
