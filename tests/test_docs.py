@@ -65,7 +65,19 @@ def test_a_case_study_shows_its_real_output(tmp_path, real_file, page):
     code, shown = examples(page, case_study=True)
     for file in set(re.findall(r'"(\w+\.(?:csv\.gz|gmt[.gz]*))"', code)):
         (tmp_path / file).symlink_to(real_file(file))
+    if "cells.h5ad" in code:
+        write_cells(tmp_path / "cells.h5ad", pclasso.read_gene_sets(tmp_path / "hallmark.gmt.gz"))
     assert_shows(run(tmp_path, "-c", code), shown)
+
+
+def write_cells(file, sets):
+    """Write simulated cells, in place of the reader's own AnnData."""
+    anndata = pytest.importorskip("anndata")
+    genes = sorted({gene for members in sets.values() for gene in members})
+    donors = np.arange(60) // 5
+    values = np.random.default_rng(0).normal(size=(len(donors), len(genes)))
+    obs = {"donor": donors, "condition": donors >= 6, "sex": np.array(["f", "m"])[donors % 2]}
+    anndata.AnnData(0 * values, obs, {"symbol": genes}, layers={"lognorm": values}).write_h5ad(file)
 
 
 def test_the_reference_has_every_public_name():
