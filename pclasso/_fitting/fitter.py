@@ -18,7 +18,6 @@ from .._maths.penalties.lasso import FactorsAndBounds, scaled_limits
 from .._measures.importance import Covariances, covariances
 from .._results.path import Path
 from .._results.spectrum import Spectrum, group_spectra_of
-from .._runtime.jit import interruptible
 from .._runtime.types import Floats
 from .._solver.collinearity import ChangeOfBasis
 from .._solver.objective import Objective
@@ -122,7 +121,6 @@ class Fitter:
         """Return the objective for positive lambdas, with collinear covariates orthogonalised."""
         return ChangeOfBasis(self._objective_in_original_basis(strength)).objective
 
-    @interruptible()
     def unbounded_at_start(
         self, strengths: Sequence[PenaltyParameters], check_interrupt: Callable[[], None]
     ) -> set[int]:
@@ -137,7 +135,6 @@ class Fitter:
         """Add to `unbounded` the columns whose coefficients diverge at this solution."""
         self.unbounded.update(self.problem.used[unbounded_columns(objective, solution)].tolist())
 
-    @interruptible()
     def solve(
         self,
         strength: PenaltyParameters,

@@ -270,7 +270,10 @@ class SparseDesign(Design):
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         X, centre, scale = self.values, self.centre[columns], self.inverse_scale[columns]
         half, sums = np.zeros((len(columns), len(columns))), np.zeros(len(columns))
-        _add_products(X.data, X.indices, X.indptr, np.array(columns), weights, half, sums)
+        count = int((X.indptr[columns + 1] - X.indptr[columns]).sum())
+        ends = np.zeros((2, self.n_rows + 1), dtype=np.int64)
+        by_row = ends, np.empty(count, dtype=np.uint32), np.empty(count)
+        _add_products(X.data, X.indices, X.indptr, np.array(columns), weights, by_row, half, sums)
         half -= np.outer(sums - centre * weights.sum() / 2, centre)
         return (half + half.T) * np.outer(scale, scale)
 
@@ -309,6 +312,7 @@ def _add_products(
     starts: Indices,
     columns: Indices,
     weights: Floats,
+    by_row: tuple[Indices, Indices, Floats],
     half: Floats,
     sums: Floats,
 ) -> None:
@@ -316,14 +320,15 @@ def _add_products(
 
     On a small group SciPy's product is mostly overhead, during which it holds the GIL.
     """
-    # The entries met so far are kept row by row, from `first[row]` up to `last[row]`.
-    first = np.zeros(len(weights) + 1, dtype=np.int64)
+    # The entries met so far are kept in `by_row`, from `first[row]` up to `last[row]`.
+    ends, owners, values = by_row
+    first, last = ends[0], ends[1]
     for j in columns:
         for k in range(starts[j], starts[j + 1]):
             first[rows[k] + 1] += 1
     for row in range(len(weights)):
         first[row + 1] += first[row]
-    last, owners, values = first.copy(), np.empty(first[-1], dtype=np.uint32), np.empty(first[-1])
+        last[row] = first[row]
     for a, j in enumerate(columns):
         for k in range(starts[j], starts[j + 1]):
             row, weighted = rows[k], weights[rows[k]] * data[k]

@@ -12,12 +12,12 @@ from .._runtime.speed import SPEED
 from .._runtime.threads import call_interruptibly
 from .._runtime.types import EPSILON, Floats, Indices
 from .design import Design, reciprocal
+from .lanczos import top_two
 
 _WELL_CONDITIONED = 1e-5  # eigenvalues down to this share of the first survive squaring a factor
 _SIMILAR_SPREADS = 4  # columns this alike seldom need rescaling to show their rank
-_MAX_RESTARTS = 300
-# Lanczos's residuals. An eigenvalue's error is their square, and a vector's is like them.
-_FIRST_TOL, _SECOND_TOL, _VECTOR_TOL = 1e-8, 1e-7, 1e-12
+_MAX_RESTARTS, _VECTOR_TOL = 300, 1e-12  # of ARPACK
+_MAX_BATCHED = 400  # columns; a larger group is decomposed alone, so that Ctrl-C need not wait
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +106,9 @@ def _components_from_rows(design: Design, columns: Indices) -> Components:
 
 
 def is_small(n_rows: int, size: int, rank: int | None) -> bool:
-    """Return whether LAPACK decomposes a group from its covariance, so that it can join a batch."""
+    """Return whether a group is decomposed from a small covariance, so that it can join a batch."""
     truncated = rank is not None and is_truncated(n_rows, size, rank)
-    return size <= n_rows and size < SPEED.lanczos_from and not truncated
+    return size <= n_rows and size <= _MAX_BATCHED and not truncated
 
 
 def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> list[GroupSpectrum]:
@@ -118,14 +118,9 @@ def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> li
     """
     covariances = [matrix[:size, :size] for matrix, size in zip(stack, sizes, strict=True)]
     shifted = _shifted_correlations(stack, np.array(sizes))
-    try:
-        np.linalg.cholesky(shifted)
-        tops = np.pad(np.linalg.eigvalsh(stack)[:, ::-1], ((0, 0), (0, 1)))[:, :2].clip(0).tolist()
-    except np.linalg.LinAlgError:
+    if not _is_positive_definite(shifted):
         return [decompose_covariance(covariance.copy(), rank) for covariance in covariances]
-    found = [
-        FullRank((first, second), c) for (first, second), c in zip(tops, covariances, strict=True)
-    ]
+    found = map(FullRank, _top_two(stack, sizes), covariances)
     return [part if rank is None else part.truncated(rank) for part in found]
 
 
@@ -155,7 +150,7 @@ def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
     (shifted,) = _shifted_correlations(covariance[None], np.array([size]))
     found: GroupSpectrum
     if _is_positive_definite(shifted):
-        found = FullRank(_top_two(covariance), covariance)
+        found = FullRank(_top_two(covariance[None], [size])[0], covariance)
     else:
         values, vectors = eigh(shifted)
         kept = values > 0
@@ -201,29 +196,18 @@ def _first_two(decreasing: Floats) -> tuple[float, float]:
     return first, second
 
 
-def _top_two(covariance: Floats) -> tuple[float, float]:
-    """Return a covariance's two largest eigenvalues."""
-    drivers = [
-        lambda: np.linalg.eigvalsh(covariance)[::-1],
-        lambda: scipy.linalg.eigvalsh(covariance, driver="ev")[::-1],
-    ]
-    if len(covariance) >= SPEED.lanczos_from:
-        drivers.insert(0, lambda: _top_two_by_lanczos(covariance))
-    return _first_two(_first_to_converge(*drivers))
-
-
-def _top_two_by_lanczos(covariance: Floats) -> Floats:
-    """Return a large covariance's two largest eigenvalues, by Lanczos's method."""
-    # One run can miss the second copy of a tied eigenvalue, so deflate and start afresh.
-    size, scale = len(covariance), np.diag(covariance).max()
-    (first,), vectors = _lanczos(lambda x: covariance @ x / scale, size, 1, _FIRST_TOL, seed=0)
-    leading = vectors[:, 0]
-
-    def deflated(x: Floats) -> Floats:
-        return covariance @ x / scale - first * (leading @ x) * leading
-
-    (second,), _ = _lanczos(deflated, size, 1, _SECOND_TOL, seed=1)
-    return scale * np.array([first, min(first, second)])
+def _top_two(stack: Floats, sizes: Sequence[int]) -> list[tuple[float, float]]:
+    """Return the two largest eigenvalues of each covariance in a padded stack."""
+    found = np.full((len(stack), 2), np.nan)
+    if stack.shape[1] >= SPEED.lanczos_from:
+        found = top_two(stack, np.array(sizes))
+    if (left := np.isnan(found[:, 0])).any():
+        values = _first_to_converge(
+            lambda: np.linalg.eigvalsh(stack[left]),
+            lambda: np.array([scipy.linalg.eigvalsh(each, driver="ev") for each in stack[left]]),
+        )
+        found[left] = np.pad(values, ((0, 0), (1, 0)))[:, :-3:-1].clip(0)
+    return [(first, second) for first, second in found.tolist()]
 
 
 def _leading_components(design: Design, columns: Indices, rank: int) -> Components:
@@ -238,22 +222,20 @@ def _leading_components(design: Design, columns: Indices, rank: int) -> Componen
         scores = design.weights * (block @ (scale * x) - centre @ (scale * x))
         return scale * (scores @ block - scores.sum() * centre)
 
-    values, vectors = _lanczos(covariance_times, len(columns), max(rank, 2), _VECTOR_TOL, seed=0)
+    values, vectors = _arpack(covariance_times, len(columns), max(rank, 2))
     order = np.argsort(-values)[: np.count_nonzero(values > _rank_threshold(len(columns)))]
     values = values[order] * size**2
     return Components(_first_two(values), values, vectors[:, order]).truncated(rank)
 
 
-def _lanczos(
-    times: Callable[[Floats], Floats], size: int, count: int, tol: float, seed: int
-) -> tuple[Floats, Floats]:
+def _arpack(times: Callable[[Floats], Floats], size: int, count: int) -> tuple[Floats, Floats]:
     """Return the `count` largest eigenvalues and their vectors, for the matrix product `times`."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
     operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
-    start = np.random.default_rng(seed).standard_normal(size)
+    start = np.random.default_rng(0).standard_normal(size)
     try:
-        return eigsh(operator, count, which="LA", v0=start, tol=tol, maxiter=_MAX_RESTARTS)
+        return eigsh(operator, count, which="LA", v0=start, tol=_VECTOR_TOL, maxiter=_MAX_RESTARTS)
     except ArpackError as error:
         raise np.linalg.LinAlgError(str(error)) from error
 

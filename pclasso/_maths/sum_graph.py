@@ -44,13 +44,13 @@ class SumGraph(NamedTuple):
         """Return the log of each output from the log of each input, both on the last axis."""
         sums = np.empty((*logs.shape[:-1], self.n_outputs))
         if sums.size:
-            _log_sums(self, _stack(logs), sums.reshape(-1, self.n_outputs))
+            _log_sums(self, _stack(logs), sums.reshape(-1, self.n_outputs), self._scratch())
         return sums
 
     def shares(self, logs: Floats, amounts: Floats) -> Floats:
         """Split each output's amount among the inputs, in proportion to their terms in its sum."""
         shares = np.empty(logs.shape)
-        _shares(self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]))
+        _shares(self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]), self._scratch())
         return shares
 
     def means(self, logs: Floats, table: Floats) -> Floats:
@@ -60,8 +60,12 @@ class SumGraph(NamedTuple):
         sources, targets = self.sources[reached], self.targets[reached]
         factors = self.factors[reached] * np.exp(nodes[sources] - nodes[targets])
         means = np.empty((self.n_outputs, table.shape[1]))
-        _sums(SumGraph(sources, targets, factors, *self[3:]), np.ascontiguousarray(table), means)
+        graph = SumGraph(sources, targets, factors, *self[3:])
+        _sums(graph, np.ascontiguousarray(table), means, np.empty((self.n_nodes, _COLUMNS_AT_ONCE)))
         return means
+
+    def _scratch(self) -> Floats:
+        return np.empty((3, self.n_nodes))
 
 
 def _stack(logs: Floats) -> Floats:
@@ -102,9 +106,9 @@ def _compute_nodes(graph: SumGraph, logs: Floats, values: Floats, scales: Floats
 
 
 @kernel
-def _log_sums(graph: SumGraph, logs: Floats, sums: Floats) -> None:
+def _log_sums(graph: SumGraph, logs: Floats, sums: Floats, scratch: Floats) -> None:
     """Compute `SumGraph.log_sums` for each row of `logs`."""
-    values, scales = np.empty(graph.n_nodes), np.empty(graph.n_nodes)
+    values, scales = scratch[0], scratch[1]
     first = graph.n_nodes - graph.n_outputs
     for s in range(len(logs)):
         top = _compute_nodes(graph, logs[s], values, scales)
@@ -146,20 +150,18 @@ def weighted_log_sums(graph: SumGraph, logs: Floats, weights: Floats, scratch: F
 
 
 @kernel
-def _shares(graph: SumGraph, logs: Floats, amounts: Floats, shares: Floats) -> None:
+def _shares(
+    graph: SumGraph, logs: Floats, amounts: Floats, shares: Floats, scratch: Floats
+) -> None:
     """Compute `SumGraph.shares` for each row of `logs`."""
-    scratch = np.empty((3, graph.n_nodes))
     for s in range(len(logs)):
         split_amounts(graph, logs[s], amounts, shares[s], scratch)
 
 
 @kernel
-def _sums(graph: SumGraph, table: Floats, sums: Floats) -> None:
+def _sums(graph: SumGraph, table: Floats, sums: Floats, nodes: Floats) -> None:
     """Compute the graph's outputs for each column of `table`, without logarithms."""
-    nodes, first = (
-        np.empty((graph.n_nodes, _COLUMNS_AT_ONCE)),
-        graph.n_nodes - graph.n_outputs,
-    )
+    first = graph.n_nodes - graph.n_outputs
     for start in range(0, table.shape[1], _COLUMNS_AT_ONCE):
         width = min(_COLUMNS_AT_ONCE, table.shape[1] - start)
         for i in range(graph.n_nodes):

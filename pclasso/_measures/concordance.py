@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from .._maths.risk_sets import EVENT, time_ranks
-from .._runtime.jit import interruptible, kernel
+from .._runtime.jit import kernel
 from .._runtime.types import Floats, Indices
 
 _NO_PAIRS = 1e-12  # a smaller share of the pairs' weight is rounding error
@@ -107,19 +107,22 @@ def jackknife_error(without_each_row: Floats) -> Floats:
     return np.sqrt((without_each_row.shape[-1] - 1) * without_each_row.var(axis=-1))
 
 
-@interruptible()
 def _weight_ranked_below(levels: Indices, score: Floats, weights: Floats) -> Floats:
     """Return, for each row, the weight of the rows on higher levels whose score is lower."""
     values, ranks = np.unique(score, return_inverse=True)
     sizes = np.minimum(np.abs(values[:-1]), np.abs(values[1:]))
     ranks = np.append(0, np.cumsum(np.diff(values) > _TIE * sizes))[ranks]
-    return _sweep(np.argsort(-levels), levels, ranks, np.array(weights))
+    tree, result = np.zeros(len(levels) + 1), np.zeros(len(levels))
+    _sweep(np.argsort(-levels), levels, ranks, np.array(weights), tree, result)
+    return result
 
 
 @kernel
-def _sweep(order: Indices, levels: Indices, ranks: Indices, weights: Floats) -> Floats:
+def _sweep(
+    order: Indices, levels: Indices, ranks: Indices, weights: Floats, tree: Floats, result: Floats
+) -> None:
     """Compute `_weight_ranked_below` level by level, with a Fenwick tree of the weights."""
-    tree, result, added = np.zeros(len(order) + 1), np.zeros(len(order)), 0
+    added = 0
     for i in order:
         while levels[order[added]] > levels[i]:
             node = ranks[order[added]] + 1
@@ -132,4 +135,3 @@ def _sweep(order: Indices, levels: Indices, ranks: Indices, weights: Floats) -> 
             while node > 0:
                 result[i] += tree[node] / 2
                 node -= node & -node
-    return result

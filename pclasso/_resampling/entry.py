@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import interruptible
 from .._runtime.types import Floats, Indices, Mask
 from .._solver.objective import Objective
 from .._solver.path import SolverControl, Start, solve_path
@@ -26,7 +25,6 @@ class EnteredGroups(NamedTuple):
     violations: Floats
 
 
-@interruptible()
 def first_to_enter(
     objective: Objective,
     start: Start,

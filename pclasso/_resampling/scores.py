@@ -11,7 +11,6 @@ from .._fitting.problem import Problem
 from .._maths.dataset import Dataset
 from .._maths.design import make_design, reciprocal
 from .._maths.penalties.base import PenaltyParameters
-from .._runtime.jit import interruptible
 from .._runtime.types import Floats, Indices, Mask, Matrix
 from .._solver.objective import Objective, Point
 from .._solver.path import find_start
@@ -29,7 +28,6 @@ class NullModel(NamedTuple):
     eta: Floats  # the linear predictor, with the offset
 
 
-@interruptible()
 def fit_null_model(problem: Problem, rows: Dataset, covariates: Indices) -> NullModel:
     """Fit y to the `covariates` alone. The `rows` have positive weights that sum to 1."""
     if problem.options.family.quadratic:  # a Fitter may keep only the moments of the rows

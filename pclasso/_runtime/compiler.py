@@ -1,7 +1,7 @@
-"""Extensions of numba's compiler that shorten the first fit: subroutines, and pointers to tuples.
+"""Extensions of numba's compiler that shorten the first fit.
 
-This module uses numba's private names. If one of them is missing, importing it fails, and `jit`
-falls back on the public interface, which gives the same results and compiles for longer.
+This module, `linking` and `pointers` use numba's private names. If one is missing, importing fails,
+and `jit` falls back on the public interface, which gives the same results and compiles for longer.
 """
 
 import functools
@@ -9,30 +9,25 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.base import BaseContext
-from numba.core.codegen import CPUCodegen
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    models,
-    register_model,
-    type_callable,
-)
+from numba.core.types.functions import BaseFunction
+from numba.extending import lower_builtin, type_callable
+
+from .linking import KernelLibrary, SubroutineLibrary
+from .pointers import by_pointer
+
+__all__ = ["KERNEL_OPTIONS", "by_pointer", "register_subroutine"]
 
 # Look the private names up now, so that a missing one is found before anything is compiled.
 _compile, _parse_options = compiler.compile_extra, cpu_target.options.parse_as_flags
+_call_type = BaseFunction.get_call_type
 _CONTEXTS = type(cpu_target).typing_context, type(cpu_target).target_context
 _SETTINGS = compiler.Flags.no_compile, cpu_target.options._nrt, cpu_target.options.forceinline
-_METHODS = BaseContext.add_linking_libs, BaseContext.call_internal, CPUCodegen.create_library
-_LIBRARY_STEPS = ("_optimize_final_module", "_finalize_final_module", "_finalized")
+_METHODS = BaseContext.add_linking_libs, BaseContext.call_internal, BaseContext.active_code_library
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
@@ -45,16 +40,34 @@ _PASSES = (
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
-_INT = ir.IntType(32)
+
+_call_types: dict[Any, Any] = {}
 
 
-class _SharedFlags(compiler.Flags):
-    """Options that compare by identity. numba compares them for each operator that it types."""
+def _remembered_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    """Return a call's signature. numba would try every rule again, several times for each `+`."""
+    key = function, tuple(arguments), tuple(dict(keywords).items())
+    if key not in _call_types:
+        _call_types[key] = _call_type(function, context, arguments, keywords)
+    return _call_types[key]
 
-    def copy(self) -> "_SharedFlags":
-        return self
 
-    __hash__, __eq__ = object.__hash__, object.__eq__  # type: ignore[assignment]
+class _KernelPipeline(compiler.Compiler):
+    """numba's own passes, with a `KernelLibrary` and with signatures remembered."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+        library.enable_object_caching()
+        self.state.library, before = library, BaseFunction.get_call_type
+        try:  # this thread holds the compiler's lock, so no other code is compiled meanwhile
+            BaseFunction.get_call_type = _remembered_call_type
+            return super().compile_extra(function)
+        finally:
+            BaseFunction.get_call_type = before
+
+
+# Without reference counts, the code that unpacks a kernel's arguments is far shorter.
+KERNEL_OPTIONS = {"pipeline_class": _KernelPipeline, "_nrt": False}
 
 
 class _ShortPipeline(compiler.CompilerBase):
@@ -69,22 +82,11 @@ class _ShortPipeline(compiler.CompilerBase):
         return [manager]
 
 
-@functools.cache
-def _flags(**options: Any) -> Any:
-    """Return the compiler flags of a subroutine, as one shared object for each set of options."""
-    options |= {"fastmath": set(options["fastmath"]), "nopython": True, "_nrt": False}
-    flags = _parse_options(_SharedFlags(), options)
+def _flags(options: Mapping[str, Any]) -> Any:
+    """Return the compiler flags of a subroutine."""
+    flags = _parse_options(compiler.Flags(), {**options, "nopython": True, "_nrt": False})
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     return flags
-
-
-def _unoptimised_library(name: str) -> Any:
-    """Return a library that is never turned into machine code, and can only be linked to others."""
-    library = cpu_target.target_context.codegen().create_library(name)
-    if all(hasattr(library, step) for step in _LIBRARY_STEPS):
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-    return library
 
 
 def register_subroutine(
@@ -92,21 +94,19 @@ def register_subroutine(
 ) -> None:
     """Let kernels call `function`, and optimise it only once, as a part of each kernel.
 
-    numba would optimise and assemble it by itself, and again in every caller up the chain.
     `implementation` maps the arguments' types to the Python function that is compiled.
     """
 
     @functools.cache
     def compiled(arguments: tuple[types.Type, ...]) -> Any:
-        flags = _flags(**{**options, "fastmath": frozenset(options["fastmath"])})
         contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _unoptimised_library(function.__name__)
+        library = SubroutineLibrary(cpu_target.target_context.codegen(), function.__name__)
         return _compile(
             *contexts,
             implementation(arguments),
             arguments,
             None,
-            flags,
+            _flags(options),
             {},
             library,
             _ShortPipeline,
@@ -117,73 +117,12 @@ def register_subroutine(
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result = compiled(tuple(map(types.unliteral, signature.args)))
-        context.add_linking_libs([result.library])
+        if isinstance(caller := context.active_code_library, SubroutineLibrary):
+            caller.callees[result.library] = None
+        else:
+            context.add_linking_libs(result.library.reached())
         return context.call_internal(builder, result.fndesc, result.signature, arguments)
 
     result_type.pysig = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(function)(lambda context: result_type)
     lower_builtin(function, types.VarArg(types.Any))(call)
-
-
-class _Pointer(types.Type):
-    """The address of a named tuple. Its fields are read as the tuple's are."""
-
-    def __init__(self, target: Any) -> None:
-        self.target, self.instance_class = target, target.instance_class
-        super().__init__(f"pointer to {target.name}")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        """A short name for symbols. numba makes each compiled function's name unique anyway."""
-        return self.instance_class.__name__, ()
-
-    def field(self, name: str) -> tuple[int, Any]:
-        """Return a field's position and type. A nested named tuple is read as another pointer."""
-        index = self.target.fields.index(name)
-        kind = self.target[index]
-        return index, _Pointer(kind) if isinstance(kind, types.BaseNamedTuple) else kind
-
-
-@register_model(_Pointer)
-class _PointerModel(models.PrimitiveModel):
-    """The machine representation of a `_Pointer`, which is an untyped address."""
-
-    def __init__(self, manager: Any, kind: _Pointer) -> None:
-        super().__init__(manager, kind, ir.IntType(8).as_pointer())
-
-
-@infer_getattr
-class _FieldTypes(AttributeTemplate):
-    """numba's rule for the type of an attribute of a `_Pointer`."""
-
-    key = _Pointer
-
-    def generic_resolve(self, kind: _Pointer, name: str) -> Any:
-        return kind.field(name)[1] if name in kind.target.fields else None
-
-
-@lower_getattr_generic(_Pointer)
-def _read_field(context: Any, builder: Any, kind: _Pointer, value: Any, name: str) -> Any:
-    """Emit the code that reads one field through a `_Pointer`."""
-    index, field = kind.field(name)
-    whole = builder.bitcast(value, context.get_value_type(kind.target).as_pointer())
-    address = builder.gep(whole, [_INT(0), _INT(index)], inbounds=True)
-    if isinstance(field, _Pointer):
-        return builder.bitcast(address, value.type)
-    return builder.load(address)
-
-
-@intrinsic
-def by_pointer(_: Any, arrays: Any) -> Any:
-    """Return a pointer to a kernel's named tuple. numba would pass each of its hundreds of words.
-
-    Only subroutines may read arrays through the pointer, since they count no references.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        with builder.goto_entry_block():
-            address = builder.alloca(arguments[0].type)
-        builder.store(arguments[0], address)
-        return builder.bitcast(address, ir.IntType(8).as_pointer())
-
-    return _Pointer(arrays)(arrays), generate

@@ -1,7 +1,8 @@
 """How the numba kernels are compiled.
 
 A *kernel* is called from Python, and releases the interpreter's lock. A *subroutine* is called by
-kernels and cannot allocate. With NUMBA_DISABLE_JIT=1, both are ordinary Python functions.
+kernels. Neither may allocate or return an array. With NUMBA_DISABLE_JIT=1, both are ordinary Python
+functions.
 """
 
 import contextlib
@@ -46,7 +47,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk wherever that is possible."""
     if JIT_DISABLED:
         return np.errstate(all="ignore")(function)  # as in compiled code
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | (compiler.KERNEL_OPTIONS if compiler else {})
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     dispatcher.compile = _without_garbage_collection()(dispatcher.compile)
     if cache:
         cache.keep_on_disk(dispatcher)
@@ -122,17 +124,3 @@ def aligned_zeros(size: int) -> Floats:
     memory = np.zeros(size + PADDING, dtype=np.float32)
     start = -memory.__array_interface__["data"][0] // 4 % PADDING
     return memory[start : start + size]
-
-
-@contextlib.contextmanager
-def interruptible() -> Iterator[None]:
-    """Keep Ctrl-C a KeyboardInterrupt. numba wraps one that arrives as a kernel returns arrays."""
-    try:
-        yield
-    except SystemError as error:
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
-        raise

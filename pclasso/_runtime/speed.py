@@ -55,7 +55,7 @@ class Speed:
     # Dense Gaussian data with this many rows to a column are fitted from their cross-products.
     tall: float = 4
     # From this many columns, Lanczos finds a group's two leading eigenvalues sooner than LAPACK.
-    lanczos_from: int = 400
+    lanczos_from: int = 16
     # From this smaller side of a group, `rank` avoids a Gram matrix, if it is at most this share.
     truncated_from: int = 1000
     truncated_share: float = 0.1

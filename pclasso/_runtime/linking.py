@@ -1,0 +1,68 @@
+"""Link and optimise the LLVM code of a kernel once, together with all its subroutines.
+
+numba would optimise and assemble each subroutine by itself, and again in every caller up the chain.
+These classes override private methods of numba's; see `compiler`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+from numba.core.codegen import JITCodeLibrary
+
+# Look the names up now, so that a missing one is found before anything is compiled.
+_NAMES = JITCodeLibrary._finalize_final_module, llvm.ModulePassManager.add_sroa_pass
+_WRAPPER = "_ZN7cpython"  # the start of the name of a function that unpacks Python's arguments
+
+
+class _Library(JITCodeLibrary):
+    """Code that is only simplified as it is added."""
+
+    def _pass_builder(self) -> Any:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(numba.config.OPT), 2))
+        tuning.loop_unrolling = tuning.slp_vectorization = False  # they only make the code longer
+        return llvm.create_pass_builder(self.codegen._tm, tuning)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+        passes = llvm.ModulePassManager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_dead_code_elimination_pass()
+        passes.run(module, self._pass_builder())
+
+
+class KernelLibrary(_Library):
+    """The code of a kernel, with that of every subroutine that it reaches."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER):  # it is very long, and runs once in each call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        builder = self._pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class SubroutineLibrary(_Library):
+    """The code of one subroutine, which becomes machine code only as a part of kernels."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.callees: dict[SubroutineLibrary, None] = {}
+
+    def reached(self) -> Iterator["SubroutineLibrary"]:
+        """Yield this library and those of all the subroutines that it calls, directly or not."""
+        yield self
+        for callee in self.callees:
+            yield from callee.reached()
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
