@@ -10,9 +10,8 @@ from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.families.poisson import Poisson
+from .._maths.tiles import map_tiles
 from .._runtime.notices import warn
-from .._runtime.speed import SPEED
-from .._runtime.threads import without_waking_blas
 from .._runtime.types import Floats, Indices, Matrix
 from .containers import as_array, as_name, row_labels
 
@@ -150,8 +149,7 @@ def _outlying_rows(X: Matrix, counted: Indices, columns: Indices) -> Indices:
     Data without suspect rows take one pass over X. A second pass leaves the suspects out of the
     means.
     """
-    with without_waking_blas(X.size):
-        distances = _distances(X, *_mean_and_scale(X, counted), columns)[:, counted]
+    distances = _distances(X, *_mean_and_scale(X, counted), columns)[:, counted]
     suspects = np.concatenate([_positions_beyond_gap(d, screening=True) for d in distances])
     if not len(suspects):
         return suspects
@@ -186,27 +184,34 @@ def _mean_and_scale(X: Matrix, rows: Indices) -> tuple[Floats, Floats]:
 
 def _distances(X: Matrix, mean: Floats, scale: Floats, columns: Indices) -> Floats:
     """Return each row's distance from the mean in these columns: as given, and standardised."""
-    n, p = X.shape
-    weights = np.zeros((2, p))
+    weights = np.zeros((2, X.shape[1]))
     with np.errstate(over="ignore", invalid="ignore"):
         weights[0, columns], weights[1, columns] = 1, scale[columns] ** 2
-        if sparse.issparse(X):
-            counts = np.diff(X.indptr)
-            of_zeros = np.where(counts < n, mean**2, 0)
-            stored = X.data - np.repeat(mean, counts)
-            stored *= stored
-            stored -= np.repeat(of_zeros, counts)
-            squares = (sparse.csc_array((stored, X.indices, X.indptr), X.shape) @ weights.T).T
-            squares += (weights @ of_zeros)[:, None]
-        else:
-            squares = np.zeros((2, n))
-            # Tiles follow the order in memory, and stay in the processor's cache.
-            height = min(n, SPEED.cached_values // (p if X.flags.c_contiguous else 16) or 1)
-            width = max(SPEED.cached_values // height, 1)
-            for i in range(0, n, height):
-                for j in range(0, p, width):
-                    tile = X[i : i + height, j : j + width] - mean[j : j + width]
-                    tile *= tile
-                    for total, weight in zip(squares, weights, strict=True):
-                        total[i : i + height] += tile @ weight[j : j + width]
+        squares = (_sparse_squares if sparse.issparse(X) else _dense_squares)(X, mean, weights)
     return np.sqrt(np.fmin(np.fmax(squares, 0), np.finfo(float).max))
+
+
+def _dense_squares(X: Floats, mean: Floats, weights: Floats) -> Floats:
+    """Return each row's sum of squares about the mean, for each row of the columns' `weights`."""
+
+    def of_tile(rows: slice, columns: slice) -> list[Floats]:
+        with np.errstate(over="ignore", invalid="ignore"):  # a thread does not inherit the caller's
+            tile = X[rows, columns] - mean[columns]
+            tile *= tile
+            return [tile @ weight[columns] for weight in weights]
+
+    squares = np.zeros((len(weights), len(X)))
+    for rows, _, sums in map_tiles(of_tile, X):
+        squares[:, rows] += sums
+    return squares
+
+
+def _sparse_squares(X: Any, mean: Floats, weights: Floats) -> Floats:
+    """Do `_dense_squares` for a CSC matrix."""
+    counts = np.diff(X.indptr)
+    of_zeros = np.where(counts < X.shape[0], mean**2, 0)
+    stored = X.data - np.repeat(mean, counts)
+    stored *= stored
+    stored -= np.repeat(of_zeros, counts)
+    squares = (sparse.csc_array((stored, X.indices, X.indptr), X.shape) @ weights.T).T
+    return squares + (weights @ of_zeros)[:, None]

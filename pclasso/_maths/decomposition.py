@@ -1,12 +1,13 @@
 """The eigendecomposition of every group, in batches and on threads."""
 
 import itertools
+from contextlib import nullcontext
 
 import numpy as np
 
 from .._runtime.memory import require_memory
 from .._runtime.speed import SPEED
-from .._runtime.threads import in_parallel, without_waking_blas
+from .._runtime.threads import in_parallel, single_threaded_blas
 from .._runtime.types import Indices, Mask
 from .design import Design, make_design
 from .eigen import (
@@ -61,7 +62,7 @@ def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[
     large, most = values >= SPEED.threads_from, 8 * SPEED.cached_values
     most = min(most, values // _MIN_BATCHES) if large else most
     batches = _batches(np.diff(groups.starts), small, most / design.n_rows)
-    with without_waking_blas(0 if large or not small.all() else values):
+    with nullcontext() if large or not small.all() else single_threaded_blas():
         found = in_parallel(decompose_some, batches, large)
     parts = dict(zip(itertools.chain(*batches), itertools.chain(*found), strict=True))
     return tuple(parts[k] for k in range(len(parts)))

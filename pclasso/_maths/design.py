@@ -1,7 +1,6 @@
 """The centred and scaled design matrix, as float64 operations on X that never write to it."""
 
 import copy
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -9,10 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._runtime.jit import aligned_zeros, kernel, padded
+from .._runtime.jit import aligned_empty, kernel, padded
 from .._runtime.speed import SPEED
-from .._runtime.threads import in_parallel, without_waking_blas
+from .._runtime.threads import single_threaded_blas
 from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
+from .tiles import map_tiles
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
@@ -251,16 +251,16 @@ class DenseDesign(Design):
     @cached_property
     def sweep_columns(self) -> Columns:
         height = padded(self.n_rows)
-        packed = aligned_zeros(self.n_columns * height).reshape(-1, height)
+        packed = aligned_empty(self.n_columns * height).reshape(-1, height)
+        packed[:, self.n_rows :] = 0
         unit_spread_factors = self.unit_spread_factors
 
-        def pack(place: tuple[slice, slice]) -> None:
-            rows, columns = place
-            tile = self.values[place] - self.centre[columns]
+        def pack(rows: slice, columns: slice) -> None:
+            tile = self.values[rows, columns] - self.centre[columns]
             tile *= unit_spread_factors[columns]
             packed[:, : self.n_rows][columns, rows] = tile.T
 
-        in_parallel(pack, _tiles(self.values), large=packed.size >= 8 * SPEED.threads_from)
+        map_tiles(pack, self.values)
         return Columns(packed.ravel(), np.empty(0, dtype=np.uint32), np.empty(0, dtype=np.int64))
 
 
@@ -343,9 +343,9 @@ def _add_products(
 def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool) -> Design:
     """Return the design of X, for row weights that are positive and sum to 1."""
     is_sparse = sparse.issparse(X)
-    with without_waking_blas(X.size):
+    with single_threaded_blas():
         mean = weights @ X
-        correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
+    correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
     mean = mean + correction
     deviation = np.sqrt(np.maximum(square - correction**2, 0))
     for j in np.flatnonzero((deviation <= 4 * len(weights) * EPSILON * abs(mean)) & (mean != 0)):
@@ -369,12 +369,15 @@ def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool)
 
 def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
     """Return each column's weighted first and second moments about the values `about`."""
-    first, second = np.zeros_like(about), np.zeros_like(about)
-    for rows, columns in _tiles(X):
+
+    def of_tile(rows: slice, columns: slice) -> tuple[Floats, Floats]:
         tile = X[rows, columns] - about[columns]
-        first[columns] += weights[rows] @ tile
-        second[columns] += weights[rows] @ np.square(tile, out=tile)
-    return first, second
+        return weights[rows] @ tile, weights[rows] @ np.square(tile, out=tile)
+
+    moments = np.zeros((2, len(about)))
+    for _, columns, sums in map_tiles(of_tile, X):
+        moments[:, columns] += sums
+    return moments[0], moments[1]
 
 
 def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
@@ -387,19 +390,6 @@ def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Flo
     absent = np.where(counts == X.shape[0], 0, 1 - weighted_sums(np.ones_like(X.data)))
     stored = X.data - np.repeat(about, counts)
     return weighted_sums(stored) - absent * about, weighted_sums(stored**2) + absent * about**2
-
-
-def _tiles(X: Floats) -> list[tuple[slice, slice]]:
-    """Return the row and column slices that cut X into parts that fit in the processor's cache."""
-    n, p = X.shape
-    # Lower tiles than square ones would write to too many cache lines.
-    height = min(n, max(math.isqrt(SPEED.cached_values), SPEED.cached_values // p))
-    width = SPEED.cached_values // height
-    return [
-        (slice(i, i + height), slice(j, j + width))
-        for j in range(0, p, width)
-        for i in range(0, n, height)
-    ]
 
 
 def take_columns(X: Matrix, columns: Indices) -> Matrix:

@@ -5,6 +5,7 @@ covariates. A cell's importance is its part's covariance with the whole predicto
 variance.
 """
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,10 @@ from scipy import sparse
 from .._maths.design import Design, take_columns
 from .._maths.groups import Groups
 from .._runtime.speed import SPEED
+from .._runtime.threads import in_parallel, single_threaded_blas
 from .._runtime.types import Floats, Indices
+
+_MIN_BATCH = 10  # solutions
 
 
 class Covariances(NamedTuple):
@@ -48,6 +52,27 @@ def covariances(
 
     `coef` is solutions x memberships, in the units of X. `design` holds the columns `used`.
     """
+    count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
+    longest = max(int(np.diff(coef.indptr).max()), design.n_rows * n_responses)
+    step = max(int(SPEED.batch_values / longest), _MIN_BATCH)
+    if count <= step:
+        is_large = design.values.size >= SPEED.threads_from
+        with nullcontext() if is_large else single_threaded_blas():
+            return _of_batch(design, used, groups, covariates, coef)
+
+    def of_batch(first: int) -> list[sparse.csr_array]:
+        before = min(first, 1)  # `cross` needs the solution before
+        batch = _of_batch(design, used, groups, covariates, coef[first - before : first + step])
+        return [table[before:] for table in batch]
+
+    batches = in_parallel(of_batch, range(0, count, step), large=True)
+    return Covariances(*(sparse.vstack(tables, "csr") for tables in zip(*batches, strict=True)))
+
+
+def _of_batch(
+    design: Design, used: Indices, groups: Groups, covariates: Indices, coef: sparse.csr_array
+) -> Covariances:
+    """Return the `Covariances` of some consecutive solutions."""
     count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
     responses, memberships = np.divmod(coef.indices, len(groups.columns))
     columns = groups.columns[memberships]
@@ -88,14 +113,13 @@ def _covariance_with_predictor(design: Design, columns: Indices, coef: Floats) -
     """Return the covariance of each of these columns with X b, for each row b of `coef`."""
     values, centre, mean = design.values, design.centre[columns], design.mean[columns]
     found, origin, sums = -np.outer(coef @ mean, mean), coef @ centre, np.zeros(len(coef))
-    width = max(*coef.shape, 1)  # the dense values that a row of X needs
-    if sparse.issparse(values):
-        values, columns, width = values[:, columns].tocsr(), np.arange(len(columns)), len(coef)
-    # Rows go in blocks, so as not to copy X. Each block adds to all of `found`, so none is smaller.
-    step = max(int(SPEED.batch_values / 2 / width), len(coef))
+    # A dense X is gathered in blocks of rows. Each adds to all of `found`, so none is smaller.
+    step = max(int(SPEED.batch_values / 2 / max(len(columns), 1)), len(coef))
+    step = design.n_rows if sparse.issparse(values) else step
     for first in range(0, design.n_rows if len(columns) else 0, step):
-        block = take_columns(values[first : first + step], columns)
-        weighted = (coef @ block.T - origin[:, None]) * design.weights[first : first + step]
+        rows = slice(first, first + step)
+        block = take_columns(values if step >= design.n_rows else values[rows], columns)
+        weighted = (coef @ block.T - origin[:, None]) * design.weights[rows]
         found += weighted @ block
         sums += weighted.sum(axis=1)
     return found - np.outer(sums, centre)

@@ -22,6 +22,7 @@ T = TypeVar("T")
 JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 # Enough freedom to vectorise sums, while infinite bounds keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+CACHE_LINE = 64  # bytes
 PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
 
 # These two modules use numba's private names. Without them, kernels only take longer to compile.
@@ -119,8 +120,15 @@ def padded(size: int) -> int:
     return -(-size // PADDING) * PADDING
 
 
+def aligned_empty(size: int, dtype: Any = np.float32) -> Any:
+    """Return an unfilled vector that starts at a cache line."""
+    n_bytes = size * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + CACHE_LINE, dtype=np.uint8)
+    start = -memory.__array_interface__["data"][0] % CACHE_LINE
+    return memory[start : start + n_bytes].view(dtype)
+
+
 def aligned_zeros(size: int) -> Floats:
     """Return float32 zeros that start at a cache line."""
-    memory = np.zeros(size + PADDING, dtype=np.float32)
-    start = -memory.__array_interface__["data"][0] // 4 % PADDING
-    return memory[start : start + size]
+    (vector := aligned_empty(size)).fill(0)
+    return vector

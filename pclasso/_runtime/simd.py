@@ -13,11 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from .jit import JIT_DISABLED, PADDING, inlined
+from .jit import CACHE_LINE, JIT_DISABLED, PADDING, inlined
 from .types import Floats
 
 _VECTOR = ir.VectorType(ir.FloatType(), PADDING)
-_LINE = 4 * PADDING  # bytes
 _INT = ir.IntType(32)
 
 
@@ -64,14 +63,14 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring an entry into the cache. An index beyond the array does no harm."""
+    """Start to fetch an entry, or a record's first two cache lines. Any index is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         size = context.get_abi_sizeof(context.get_data_type(array.dtype))
-        for byte in (*range(0, size, _LINE), size - 1) if size > 8 else (0,):
+        for byte in range(0, min(size, 2 * CACHE_LINE), CACHE_LINE):
             place = builder.gep(address, [_INT(byte)])
             builder.call(function, [place, _INT(0), _INT(3), _INT(1)])  # read, keep close, data
 

@@ -20,6 +20,8 @@ class Speed:
     # Sweeps aim at this share of the tolerance, because they only estimate the violation that is
     # left, and a solution that fails its certificate costs passes over X.
     tol_share: float = 0.55
+    # A sweep is in random order within windows of this many coefficients, which fit in the cache.
+    shuffle_window: int = 4096
     # A group takes block proximal gradient steps if its columns have this many values on average,
     # and its quadratic penalty is this many times as curved as the loss, unless groups overlap.
     block_steps_from_rows: float = 200

@@ -16,7 +16,6 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
-_SPINNING_MATTERS_FROM = 1e5  # values in X
 _LONG_CALL_FROM = 1e9  # multiplications, at which a decomposition takes some tenths of a second
 _POLL_SECONDS = 0.1
 _LONG_CALL_THREAD = "pclasso long call"
@@ -72,8 +71,9 @@ def thread_budget() -> int:
 def single_threaded_blas() -> Iterator[None]:
     """Limit each BLAS to one thread within a context, unless it is limited already.
 
-    A limit holds for the process or for one thread, depending on the BLAS, so the thread that sets
-    one lifts it. No count of 1 is ever restored, so callers can overlap in any order.
+    BLAS's threads spin for a while after each call, and would slow our own. A limit holds for the
+    process or for one thread, depending on the BLAS, so the thread that sets one lifts it. No count
+    of 1 is ever restored, so callers can overlap in any order.
     """
     libraries = [*_libraries(), *_openmp()]
     lowered = [(library, count) for library in libraries if (count := library.num_threads) > 1]
@@ -95,15 +95,6 @@ def single_threaded_blas() -> Iterator[None]:
         except KeyboardInterrupt:
             restore()
             raise
-
-
-def without_waking_blas(n_values: int) -> contextlib.AbstractContextManager[None]:
-    """Return a context that keeps BLAS on one thread for a large product.
-
-    Its threads would spin for a while after the call, and slow our own, which start next.
-    """
-    large = n_values >= _SPINNING_MATTERS_FROM
-    return single_threaded_blas() if large else contextlib.nullcontext()
 
 
 class Pending(Generic[T]):

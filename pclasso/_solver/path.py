@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.speed import SPEED
-from .._runtime.threads import Pending, Workers, thread_budget, without_waking_blas
+from .._runtime.threads import Pending, Workers, single_threaded_blas, thread_budget
 from .._runtime.types import Floats, Indices, Records
 from .certificate import certify
 from .kernels.arrays import COARSE_STEP, SEGMENT_READY
@@ -60,7 +60,7 @@ def find_start(objective: Objective, max_iter: int, check_interrupt: Callable[[]
     """Fit the intercept and the unpenalised coefficients, and find lambda_max."""
     penalty = objective.penalty
     zero = Solution(np.empty(0, dtype=np.int64), np.empty(0), np.zeros(penalty.n_responses))
-    with without_waking_blas(objective.design.values.size):
+    with single_threaded_blas():
         point = objective.evaluate(zero)
     if not (penalised := penalty.penalised).all():
         solver = Solver(objective.within(~penalised), _START_TOL, max_iter, check_interrupt)
@@ -83,7 +83,11 @@ def solve_path(
     batch_size = max(int(SPEED.batch_values / per_solution), _MIN_BATCH)
     steps = _coarse_grid(lambdas.tolist(), start, batch_size, control.tol)
     in_segments = is_large or control.may_stop_early or batch_size < len(lambdas)
-    enough = 1 if control.may_stop_early else min(batch_size, len(lambdas)) / (1 + is_large)
+
+    def is_full(first: int, end: int) -> bool:
+        """Return whether these lambdas are a batch. Batches shrink, as the last is waited for."""
+        enough = max((len(lambdas) - first) / 2, 2 * _MIN_BATCH) if is_large else len(lambdas)
+        return control.may_stop_early or end - first >= min(enough, batch_size / (1 + is_large))
 
     def check(parts: list[Pending[_Found]]) -> CertifiedBatch:
         places, batches = zip(*(found for part in parts for found in part.result()), strict=True)
@@ -91,12 +95,13 @@ def solve_path(
         solutions = SolutionBatch.concatenate(list(batches)).take(order)
         return _certify_and_repair(objective, solutions, lambdas[everywhere[order]], control)
 
-    with workers.running(thread_budget() if is_large else 1):
+    design.sweep_columns  # noqa: B018  (made on all the threads, before they are taken)
+    with workers.running(thread_budget() if is_large else 1), single_threaded_blas():
         checks: deque[Pending[CertifiedBatch]] = deque()
         parts, first = [], 0
         for task, end in _segments(objective, start, lambdas, steps, in_segments, control):
             parts.append(workers.submit(task))
-            if end - first >= enough or end == len(lambdas):
+            if is_full(first, end) or end == len(lambdas):
                 # Tasks start in order, so this one waits only for tasks that are running.
                 checks.append(workers.submit(check, parts))
                 parts, first = [], end

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._maths.design import Design
-from .._runtime.jit import constant
+from .._runtime.jit import aligned_empty, constant
 from .._runtime.speed import SPEED
 from .._runtime.types import Floats, Indices, Records
 from .kernels import arrays
@@ -156,7 +156,7 @@ class Solver:
             kept=np.empty(penalty.shape, dtype=bool),
             indices=np.empty(n_members, dtype=np.int64),
             edges=np.zeros(family.n_responses + 1, dtype=np.int64),
-            members=np.empty(n_members, dtype=arrays.MEMBER),
+            members=aligned_empty(n_members, arrays.MEMBER),
             points=arrays.empty_points(count, (1, n_members), family.n_responses, design.n_rows),
             path_indices=np.empty(count, dtype=np.int64),
         )

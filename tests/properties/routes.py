@@ -21,6 +21,7 @@ ROUTES = {
     "few candidates": {"strong_rule_slope": 0, "kkt_margin": 1},
     "newton": {"sweep_budget": 0},
     "block steps": {"block_steps_from_rows": 0, "block_steps_from_theta": 0.1},
+    "short windows": {"shuffle_window": 3},
     "pauses": {"pause_after": 2e4},
     "little memory": {"first_capacity": 1},
     "on the rows": {"row_space_bias": 0},

@@ -108,7 +108,9 @@ def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
         ("first_gain", widths * records["factored"]),
     ):
         records[name] = sizes.cumsum() - sizes
-    values = np.concatenate([matrix.ravel() for matrix in matrices])
+    values = np.empty(int(widths @ records["count"]))
+    for first, matrix in zip(records["offset"].tolist(), matrices, strict=True):
+        values[first : first + matrix.size].reshape(matrix.shape)[:] = matrix
     return Blocks(records, values, np.concatenate([[], *(g for g in gains if g is not None)]))
 
 

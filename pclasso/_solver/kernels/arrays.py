@@ -99,15 +99,16 @@ class DesignArrays(NamedTuple):
 #   start_gradient                its negative gradient at the model's centre
 #   model_mean, curvature         its column's mean and curvature, under the model's weights
 #   damping                       the part of `curvature` that is no product with another vector
-#   per_allowed, slack            1 / its allowed KKT violation, and a zero's slack in those units
+#   per_allowed                   1 / its allowed KKT violation
 #   quadratic_change              the change in the quadratic penalty's gradient, after the sweeps
-# The others belong to the quadratic penalty; see `quadratic_descent`.
+# The others belong to the quadratic penalty; see `quadratic_descent`. A sweep reads only the first
+# two of the record's three cache lines.
 MEMBER = record_dtype(
-    f8="coef previous start_gradient model_mean curvature per_curvature per_allowed slack damping "
+    f8="coef previous start_gradient model_mean curvature per_curvature per_allowed damping "
     "spread factor lower upper strength",
     i8="row",
     i4="column state width own",
-    float64="origin entered column_mean scale ridge block_diagonal quadratic_change",
+    float64="origin entered column_mean scale ridge block_diagonal quadratic_change unused",
 )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._maths.families.base import Family
 from ..._maths.penalties.base import Penalty
-from ..._runtime.jit import PADDING, aligned_zeros, padded, subroutine
+from ..._runtime.jit import PADDING, aligned_empty, aligned_zeros, padded, subroutine
 from ..._runtime.simd import extrapolate_padded, prefetch
 from ..._runtime.speed import SPEED
-from ..._runtime.types import Indices, Records
+from ..._runtime.types import Floats, Indices, Record, Records
 from .arrays import Dimensions, fill
 from .block_descent import BLOCK_MOMENTUM_FROM, BLOCK_RATE, MAX_BLOCK_SWEEPS, update_block
 from .columns import add, add_dot
@@ -41,12 +41,15 @@ def empty_rows(
     overlap = len(penalty.groups.columns) > penalty.groups.n_columns
     theta = SPEED.block_steps_from_theta if is_tall and not overlap else np.inf
     return PenaltyRows(
-        values=aligned_zeros(n_values),
+        values=aligned_empty(n_values),
         gains=vectors[0],
         states=vectors[1:],
         spans=np.empty(count * len(records), dtype=SPAN),
         sizes=np.zeros(2, dtype=np.int64),
         edges=np.zeros(count + 1, dtype=np.int64),
+        slacks=np.empty(n_members),
+        window=SPEED.shuffle_window,
+        window_starts=np.empty(n_members // SPEED.shuffle_window + 1, dtype=np.int64),
         block_scratch=np.empty((2, n_members)),
         block_order=np.empty(n_members, dtype=np.int64),
         l2_ratio=penalty.l2_ratio,
@@ -58,7 +61,8 @@ def empty_rows(
 def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
     """Sweep in random order, joined by Nesterov's momentum, which restarts when it leads uphill.
 
-    On correlated columns a fixed order needs many times the sweeps.
+    On correlated columns a fixed order needs many times the sweeps. A large working set is swept
+    window by window, so that its data stay in the cache, and the windows are shuffled too.
     """
     run, edges, spans = model.run[0], rows.edges, rows.spans[: rows.sizes[0]]
     _start_run(rows, model)
@@ -73,13 +77,16 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
                     found = update_block(rows, model, span, momentum)
                     worst, progress = max(worst, found[0]), progress + found[1]
                     run.updates += span.end - span.first
-            shuffle(model.order, edges[c], edges[c + 1], run)
-            found = _sweep(rows, model, c, model.order[edges[c] : edges[c + 1]], momentum)
-            worst, progress = max(worst, found[0]), progress + found[1]
+            for w in range(_shuffle_windows(rows, c, run)):
+                first = rows.window_starts[w]
+                end = min(first + rows.window, edges[c + 1])
+                shuffle(model.order, first, end, run)
+                found = _sweep(rows, model, c, first, end, momentum)
+                worst, progress = max(worst, found[0]), progress + found[1]
             if model.is_coupled:
                 end_response(model, c)
         run.updates += edges[-1]
-        _drop_slack_members(model.order, edges, model.members, _MARGIN * worst)
+        _drop_slack_members(model.order, edges, rows.slacks, _MARGIN * worst)
         end_sweep(model, worst, progress)
         if run.sweeps == MAX_BLOCK_SWEEPS and _stop_block_steps(spans):
             break
@@ -87,6 +94,16 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
         change = model.coef_unit * row_product(member, rows.values, rows.states[0])
         change += member.ridge * (member.coef - member.origin)
         member.quadratic_change = member.strength * change
+
+
+@subroutine
+def _shuffle_windows(rows: PenaltyRows, c: int, run: Record) -> int:
+    """List where one response's windows start, in random order, and return their number."""
+    count = 0
+    for first in range(rows.edges[c], rows.edges[c + 1], rows.window):
+        rows.window_starts[count], count = first, count + 1
+    shuffle(rows.window_starts, 0, count, run)
+    return count
 
 
 @subroutine
@@ -111,25 +128,27 @@ def _start_run(rows: PenaltyRows, model: LossModel) -> None:
         elastic_net = run.lam * rows.l2_ratio * member.factor
         member.damping += elastic_net
         member.curvature += member.strength * (member.block_diagonal + _DAMPING) + elastic_net
-        member.per_curvature, member.slack = 1 / max(member.curvature, 1e-300), 0.0
+        member.per_curvature = 1 / max(member.curvature, 1e-300)
+    fill(rows.slacks[: model.edges[-1]], 0.0)
     for span in rows.spans[: rows.sizes[0]]:
         span.loss_bound = run.max_curvature * model.total_weight[span.response] * span.top_variance
         for a in range(span.first, span.end if span.by_block else 0):
-            members[a].slack = np.inf
+            rows.slacks[a] = np.inf
     for c in range(len(rows.edges)):
         rows.edges[c] = model.edges[c]
-    _drop_slack_members(model.order, rows.edges, members, 0.0)
+    _drop_slack_members(model.order, rows.edges, rows.slacks, 0.0)
     if 2 * rows.edges[-1] < model.edges[-1]:
         run.best_rate, run.momentum_from = BLOCK_RATE, BLOCK_MOMENTUM_FROM
 
 
 @subroutine
 def _sweep(
-    rows: PenaltyRows, model: LossModel, c: int, order: Indices, momentum: float
+    rows: PenaltyRows, model: LossModel, c: int, first: int, end: int, momentum: float
 ) -> tuple[float, float]:
-    """Update each of one response's coefficients. Return the largest violation and the progress."""
+    """Update the members `order[first:end]`. Return the largest violation and the progress."""
     columns, members, weights, fall = model.columns, model.members, model.weights[c], model.fall[c]
     values, gains, state, run = rows.values, rows.gains, rows.states[0], model.run[0]
+    order, slacks = model.order[first:end], rows.slacks[first:]
     lam, coef_unit, per_link = run.lam, model.coef_unit, 1 / model.link_unit
     per_shift = run.max_curvature * model.total_weight[c]
     per_product, per_coef = run.max_curvature * model.link_unit, 1 / coef_unit
@@ -157,7 +176,7 @@ def _sweep(
             shift -= step * member.model_mean
         worst = max(worst, abs(step) * member.curvature * member.per_allowed)
         progress += step * member.curvature * (new - member.coef)
-        member.slack = -excess * member.per_allowed if new == 0 and member.coef == 0 else 0.0
+        slacks[i] = -excess * member.per_allowed if new == 0 and member.coef == 0 else 0.0
         member.coef, member.previous = new, member.coef
     if amount:
         add(columns, pending, amount, weights, fall)
@@ -166,11 +185,11 @@ def _sweep(
 
 
 @subroutine
-def _drop_slack_members(order: Indices, edges: Indices, members: Records, limit: float) -> None:
+def _drop_slack_members(order: Indices, edges: Indices, slacks: Floats, limit: float) -> None:
     """Remove from `order` the members whose slack is above `limit`."""
     kept = start = 0
     for c in range(1, len(edges)):
         for i in range(start, edges[c]):
-            order[kept] = a = order[i]
-            kept += not members[np.uint64(a)].slack > limit
+            order[np.uint64(kept)] = order[np.uint64(i)]
+            kept += not slacks[np.uint64(i)] > limit
         start, edges[c] = edges[c], kept
