@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from .._maths.dataset import Dataset
+from .._maths.dense import row_squares
 from .._maths.families.base import Family
 from .._maths.families.gaussian import Gaussian
 from .._maths.families.poisson import Poisson
-from .._maths.tiles import map_tiles
 from .._runtime.notices import warn
 from .._runtime.types import Floats, Indices, Matrix
 from .containers import as_array, as_name, row_labels
@@ -187,27 +187,12 @@ def _distances(X: Matrix, mean: Floats, scale: Floats, columns: Indices) -> Floa
     weights = np.zeros((2, X.shape[1]))
     with np.errstate(over="ignore", invalid="ignore"):
         weights[0, columns], weights[1, columns] = 1, scale[columns] ** 2
-        squares = (_sparse_squares if sparse.issparse(X) else _dense_squares)(X, mean, weights)
+        squares = (_sparse_squares if sparse.issparse(X) else row_squares)(X, mean, weights)
     return np.sqrt(np.fmin(np.fmax(squares, 0), np.finfo(float).max))
 
 
-def _dense_squares(X: Floats, mean: Floats, weights: Floats) -> Floats:
-    """Return each row's sum of squares about the mean, for each row of the columns' `weights`."""
-
-    def of_tile(rows: slice, columns: slice) -> list[Floats]:
-        with np.errstate(over="ignore", invalid="ignore"):  # a thread does not inherit the caller's
-            tile = X[rows, columns] - mean[columns]
-            tile *= tile
-            return [tile @ weight[columns] for weight in weights]
-
-    squares = np.zeros((len(weights), len(X)))
-    for rows, _, sums in map_tiles(of_tile, X):
-        squares[:, rows] += sums
-    return squares
-
-
 def _sparse_squares(X: Any, mean: Floats, weights: Floats) -> Floats:
-    """Do `_dense_squares` for a CSC matrix."""
+    """Do `row_squares` for a CSC matrix."""
     counts = np.diff(X.indptr)
     of_zeros = np.where(counts < X.shape[0], mean**2, 0)
     stored = X.data - np.repeat(mean, counts)

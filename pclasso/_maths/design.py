@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._runtime.jit import aligned_empty, kernel, padded
+from .._runtime.jit import kernel
 from .._runtime.speed import SPEED
 from .._runtime.threads import single_threaded_blas
 from .._runtime.types import EPSILON, LARGEST_VALUE, Floats, Indices, Matrix
-from .tiles import map_tiles
+from .dense import column_moments, float32_columns
 
 # Subtracting a mean after a product, instead of before, loses digits in proportion to
 # mean / deviation. Past these ratios the mean is taken out of the stored values. A sparse column
@@ -250,18 +250,8 @@ class DenseDesign(Design):
 
     @cached_property
     def sweep_columns(self) -> Columns:
-        height = padded(self.n_rows)
-        packed = aligned_empty(self.n_columns * height).reshape(-1, height)
-        packed[:, self.n_rows :] = 0
-        unit_spread_factors = self.unit_spread_factors
-
-        def pack(rows: slice, columns: slice) -> None:
-            tile = self.values[rows, columns] - self.centre[columns]
-            tile *= unit_spread_factors[columns]
-            packed[:, : self.n_rows][columns, rows] = tile.T
-
-        map_tiles(pack, self.values)
-        return Columns(packed.ravel(), np.empty(0, dtype=np.uint32), np.empty(0, dtype=np.int64))
+        packed = float32_columns(self.values, self.centre, self.unit_spread_factors)
+        return Columns(packed, np.empty(0, dtype=np.uint32), np.empty(0, dtype=np.int64))
 
 
 class SparseDesign(Design):
@@ -345,7 +335,7 @@ def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool)
     is_sparse = sparse.issparse(X)
     with single_threaded_blas():
         mean = weights @ X
-    correction, square = (_sparse_moments if is_sparse else _dense_moments)(X, weights, mean)
+    correction, square = (_sparse_moments if is_sparse else column_moments)(X, weights, mean)
     mean = mean + correction
     deviation = np.sqrt(np.maximum(square - correction**2, 0))
     for j in np.flatnonzero((deviation <= 4 * len(weights) * EPSILON * abs(mean)) & (mean != 0)):
@@ -367,21 +357,8 @@ def make_design(X: Matrix, weights: Floats, *, centred: bool, standardize: bool)
     return kind(X, weights, centre, origin, mean, deviation, standardize)
 
 
-def _dense_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
-    """Return each column's weighted first and second moments about the values `about`."""
-
-    def of_tile(rows: slice, columns: slice) -> tuple[Floats, Floats]:
-        tile = X[rows, columns] - about[columns]
-        return weights[rows] @ tile, weights[rows] @ np.square(tile, out=tile)
-
-    moments = np.zeros((2, len(about)))
-    for _, columns, sums in map_tiles(of_tile, X):
-        moments[:, columns] += sums
-    return moments[0], moments[1]
-
-
 def _sparse_moments(X: Any, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
-    """Return the same moments as `_dense_moments`, for a CSC matrix."""
+    """Return the same moments as `column_moments`, for a CSC matrix."""
 
     def weighted_sums(data: Floats) -> Floats:
         return weights @ sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)

@@ -95,7 +95,6 @@ def solve_path(
         solutions = SolutionBatch.concatenate(list(batches)).take(order)
         return _certify_and_repair(objective, solutions, lambdas[everywhere[order]], control)
 
-    design.sweep_columns  # noqa: B018  (made on all the threads, before they are taken)
     with workers.running(thread_budget() if is_large else 1), single_threaded_blas():
         checks: deque[Pending[CertifiedBatch]] = deque()
         parts, first = [], 0

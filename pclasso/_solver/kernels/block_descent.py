@@ -18,7 +18,8 @@ from .penalty_rows import PenaltyRows, add_row, row_product
 
 # The proximal step is solved until its violations have fallen to this share, or to this share of
 # the sweeps' goal.
-_REDUCTION, _GOAL_SHARE = 0.02, 0.8
+_REDUCTION, _GOAL_SHARE = 0.01, 0.6
+_NEGLIGIBLE = 0.25  # a move that removes a violation below this share of that is not made
 # The groups are then nearly independent. So a sweep of block steps may be trusted to cut the
 # violations to this share, and momentum would only slow the first few.
 BLOCK_RATE, BLOCK_MOMENTUM_FROM = 0.15, 6
@@ -59,7 +60,7 @@ def _proximal_step(rows: PenaltyRows, model: LossModel, span: Record) -> float:
     targets, previous = rows.block_scratch[0], rows.block_scratch[1]
     values, gains, state = rows.values, rows.gains, rows.states[0]
     lam, bound, unit, per_unit = run.lam, span.loss_bound, model.coef_unit, 1 / model.coef_unit
-    first_worst, streak = 0.0, 0
+    first_worst, goal, streak = 0.0, _GOAL_SHARE * run.goal, 0
     fill(rows.states[2][head.state : head.state + head.width], 0.0)
     for sweep in range(_MAX_INNER_SWEEPS):
         momentum, worst, progress = run.use_momentum * nesterov_momentum(streak), 0.0, 0.0
@@ -75,16 +76,20 @@ def _proximal_step(rows: PenaltyRows, model: LossModel, span: Record) -> float:
             curvature = bound + coupled + member.damping
             new = np.copysign(max(abs(slope) - lam * member.factor, 0.0), slope) / curvature
             new = min(max(new, member.lower), member.upper)
+            violation = abs(new - coef) * curvature * member.per_allowed
+            worst = max(worst, violation)
+            if violation < _NEGLIGIBLE * goal and new * coef > 0 and member.lower < coef < member.upper:
+                new = coef
             if new != coef:
                 add_row(
                     member, np.float32((new - coef) * per_unit), values, gains, state, later.row
                 )
-            worst = max(worst, abs(new - coef) * curvature * member.per_allowed)
             progress += (new - coef) * (new - member.coef)
             member.coef, previous[a] = new, member.coef
         first_worst, streak = first_worst if sweep else worst, streak + 1 if progress > 0 else 0
         run.updates += (span.end - span.first) // 3  # each is cheaper than an update that reads X
-        if not worst > max(_REDUCTION * first_worst, _GOAL_SHARE * run.goal):
+        goal = max(goal, _REDUCTION * first_worst)
+        if not worst > goal:
             break
     return first_worst
 
