@@ -97,7 +97,8 @@ class PathBuilder:
         problem, design, limits = self._problem, self._prepared.design, penalty.limits
         n_responses, width = penalty.shape
         rows, indices, scaled = solutions.rows, solutions.indices, solutions.values
-        responses, memberships = np.divmod(indices, width)
+        responses = indices // width  # much quicker than np.divmod
+        memberships = indices - responses * width
         columns, all_columns = problem.used_groups.columns[memberships], problem.groups.columns
         raw = scaled * design.inverse_scale[columns]
         for limit, given in ((limits.lower, problem.lower), (limits.upper, problem.upper)):

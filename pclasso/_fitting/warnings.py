@@ -47,6 +47,8 @@ def warn_if_unbounded(
         noun = "columns" if len(columns) > 1 else "column"
         return f"{noun} {listing(problem.names_of(sorted(columns)))}"
 
+    if not (on_all_rows or on_subsets):
+        return
     remedy = "Give a small positive penalty_factor (and lambda), or leave them out."
     if np.isin([*on_all_rows, *on_subsets], problem.encoding.columns).any():
         remedy = "Merge a factor's rare levels, or take these columns out of covariates."

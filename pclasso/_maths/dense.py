@@ -1,9 +1,12 @@
 """Single passes over a dense X, which NumPy would make with several temporary copies."""
 
+import functools
+
 import numpy as np
 
 from .._runtime.jit import PADDING, aligned_empty, constant, kernel, padded
 from .._runtime.simd import prefetch
+from .._runtime.threads import in_parallel_ranges
 from .._runtime.types import Floats
 
 _TILE_WIDTH = 256  # columns that are transposed together
@@ -32,7 +35,8 @@ def row_squares(X: Floats, about: Floats, weights: Floats) -> Floats:
 def float32_columns(X: Floats, centre: Floats, scale: Floats) -> Floats:
     """Return the columns of `(X - centre) * scale` end to end, each padded with zeros."""
     packed = aligned_empty(X.shape[1] * padded(len(X))).reshape(X.shape[1], -1)
-    _pack(*_lines(X), constant(centre), constant(scale), packed)
+    arguments = *_lines(X), constant(centre), constant(scale), packed
+    in_parallel_ranges(functools.partial(_pack, *arguments), X.shape[1], X.size)
     packed[:, len(X) :] = 0
     return packed.ravel()
 
@@ -78,17 +82,25 @@ def _add_squares(
 
 
 @kernel
-def _pack(lines: Floats, by_rows: bool, centre: Floats, scale: Floats, packed: Floats) -> None:
-    """Do the work of `float32_columns`. Rows are transposed in tiles, a cache line at a time."""
+def _pack(
+    lines: Floats,
+    by_rows: bool,
+    centre: Floats,
+    scale: Floats,
+    packed: Floats,
+    first: int,
+    end: int,
+) -> None:
+    """Fill these columns for `float32_columns`. Rows are transposed a cache line at a time."""
     if not by_rows:
-        for j in range(len(lines)):
+        for j in range(first, end):
             for i in range(lines.shape[1]):
                 packed[j, i] = (lines[j, i] - centre[j]) * scale[j]
         return
-    for left in range(0, len(packed), _TILE_WIDTH):
+    for left in range(first, end, _TILE_WIDTH):
         for top in range(0, len(lines), PADDING):
             rows = lines[top : top + PADDING]
-            for j in range(left, min(left + _TILE_WIDTH, len(packed))):
+            for j in range(left, min(left + _TILE_WIDTH, end)):
                 target, column = packed[j, top:], np.uint64(j)
                 prefetch(target, PADDING)
                 for i in range(len(rows)):

@@ -104,15 +104,15 @@ class Design:
 
     def times(self, coef: Floats) -> Floats:
         """Return X @ b for each row b of `coef`."""
-        raw = coef * self.inverse_scale
-        used = np.flatnonzero(raw.any(axis=0))
+        used: Indices | slice
         if self._subset:
-            product = raw[:, self._subset[0]] @ self._subset[1].T
-        elif _FEW_USED * len(used) < self.n_columns:
-            product = raw[:, used] @ take_columns(self.values, used).T
+            used, values = self._subset
+        elif _FEW_USED * len(used := np.flatnonzero(coef.any(axis=0))) < self.n_columns:
+            values = take_columns(self.values, used)
         else:
-            product = raw @ self.values.T
-        return product - (raw @ self.centre)[:, None]
+            used, values = slice(None), self.values
+        raw = coef[:, used] * self.inverse_scale[used]
+        return raw @ values.T - (raw @ self.centre[used])[:, None]
 
     def left_multiply(self, mix: Any, columns: Indices | None = None) -> Floats:
         """Return `mix @ X`, for all the columns or only for `columns`."""

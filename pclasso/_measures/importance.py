@@ -74,7 +74,8 @@ def _of_batch(
 ) -> Covariances:
     """Return the `Covariances` of some consecutive solutions."""
     count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
-    responses, memberships = np.divmod(coef.indices, len(groups.columns))
+    responses = coef.indices // len(groups.columns)  # much quicker than np.divmod
+    memberships = coef.indices - responses * np.intp(len(groups.columns))
     columns = groups.columns[memberships]
     active = np.flatnonzero(np.bincount(columns, minlength=groups.n_columns))
     place = np.zeros(groups.n_columns, dtype=np.intp)
@@ -86,7 +87,7 @@ def _of_batch(
     )
     with_predictor = np.zeros((count + 2, width))  # the path has no solution beyond either end
     with_predictor[1:-1] = _covariance_with_predictor(
-        design, np.searchsorted(used, active), summed.astype(float)
+        design, np.searchsorted(used, active), summed.astype(float, copy=False)
     ).reshape(count, width)
     owners, n_owners = cell_owners(groups, covariates)
     n_cells = n_owners * n_responses
@@ -112,7 +113,7 @@ def _compressed(table: Floats) -> sparse.csr_array:
 def _covariance_with_predictor(design: Design, columns: Indices, coef: Floats) -> Floats:
     """Return the covariance of each of these columns with X b, for each row b of `coef`."""
     values, centre, mean = design.values, design.centre[columns], design.mean[columns]
-    found, origin, sums = -np.outer(coef @ mean, mean), coef @ centre, np.zeros(len(coef))
+    found, origin, sums = np.zeros(coef.shape), coef @ centre, np.zeros(len(coef))
     # A dense X is gathered in blocks of rows. Each adds to all of `found`, so none is smaller.
     step = max(int(SPEED.batch_values / 2 / max(len(columns), 1)), len(coef))
     step = design.n_rows if sparse.issparse(values) else step
@@ -122,4 +123,5 @@ def _covariance_with_predictor(design: Design, columns: Indices, coef: Floats) -
         weighted = (coef @ block.T - origin[:, None]) * design.weights[rows]
         found += weighted @ block
         sums += weighted.sum(axis=1)
-    return found - np.outer(sums, centre)
+    found -= np.column_stack([sums, coef @ mean]) @ np.array([centre, mean])
+    return found

@@ -60,10 +60,10 @@ class _KernelPipeline(compiler.Compiler):
         library.enable_object_caching()
         self.state.library, before = library, BaseFunction.get_call_type
         try:  # this thread holds the compiler's lock, so no other code is compiled meanwhile
-            BaseFunction.get_call_type = _remembered_call_type
+            BaseFunction.get_call_type = _remembered_call_type  # type: ignore[method-assign,assignment]
             return super().compile_extra(function)
         finally:
-            BaseFunction.get_call_type = before
+            BaseFunction.get_call_type = before  # type: ignore[method-assign]
 
 
 # Without reference counts, the code that unpacks a kernel's arguments is far shorter.

@@ -28,10 +28,10 @@ class Speed:
     block_steps_from_theta: float = 4
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor
     # of the better method's. 0 forces Newton steps, and infinity forbids them.
-    sweep_budget: float = 3.0
+    sweep_budget: float = 6.0
     # A path only grows harder, so each stall halves that budget, down to this share. The sweeps
     # between two Newton steps get this share too.
-    min_budget_share: float = 0.125
+    min_budget_share: float = 0.0625
     # The compiled loop returns to Python after about this many nanoseconds, so that Ctrl-C works.
     pause_after: float = 3e8
     # The working set starts with room for this many coefficients, and grows when it is full.

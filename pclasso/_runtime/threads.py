@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import contextvars
 import functools
+import itertools
 import os
 import sys
 import threading
@@ -13,6 +14,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from .speed import SPEED
 
 T = TypeVar("T")
 
@@ -258,3 +261,10 @@ def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -
     workers = Workers()
     with workers.running(thread_budget() if large and len(items) > 1 else 1):
         return workers.map(task, items)
+
+
+def in_parallel_ranges(task: Callable[[int, int], object], count: int, n_values: int) -> None:
+    """Call `task(first, end)` on consecutive parts of `range(count)`, which hold `n_values`."""
+    parts = 4 * thread_budget() if n_values >= 8 * SPEED.threads_from else 1
+    edges = [count * k // parts for k in range(parts + 1)]
+    in_parallel(lambda ends: task(*ends), list(itertools.pairwise(edges)), large=True)

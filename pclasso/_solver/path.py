@@ -95,10 +95,14 @@ def solve_path(
         solutions = SolutionBatch.concatenate(list(batches)).take(order)
         return _certify_and_repair(objective, solutions, lambdas[everywhere[order]], control)
 
+    arguments = objective, control.tol, control.max_iter, control.check_interrupt, lambdas, steps
+    coarse = Solver(*arguments, in_segments)  # it packs X, on threads that are still free
+    coarse.start_path(start.point, start.lam)
+    segments = _segments(coarse, functools.partial(Solver, *arguments), control.advance)
     with workers.running(thread_budget() if is_large else 1), single_threaded_blas():
         checks: deque[Pending[CertifiedBatch]] = deque()
         parts, first = [], 0
-        for task, end in _segments(objective, start, lambdas, steps, in_segments, control):
+        for task, end in segments:
             parts.append(workers.submit(task))
             if is_full(first, end) or end == len(lambdas):
                 # Tasks start in order, so this one waits only for tasks that are running.
@@ -127,24 +131,18 @@ def _coarse_grid(lambdas: list[float], start: Start, longest: int, tol: float) -
 
 
 def _segments(
-    objective: Objective,
-    start: Start,
-    lambdas: Floats,
-    steps: Records,
-    in_segments: bool,
-    control: SolverControl,
+    coarse: Solver, new_solver: Callable[[], Solver], advance: Callable[[int], object]
 ) -> Iterator[tuple[Callable[[], _Found], int]]:
     """Take the coarse steps. Yield tasks that finish the path in order, and where each one ends.
 
-    Unless the path is solved `in_segments`, the compiled loop does it all, and one task remains.
+    Unless `coarse` hands its segments over, the compiled loop does it all, and one task remains.
     """
-    arguments = objective, control.tol, control.max_iter, control.check_interrupt, lambdas, steps
-    coarse, spare, found = Solver(*arguments, in_segments), list[Solver](), _Found()
+    spare, found = list[Solver](), _Found()
 
     def collect(solver: Solver, found: _Found) -> None:
         if count := int(solver.state.n_stored):
             found.append(solver.collect())
-            control.advance(count)
+            advance(count)
 
     def solve_segment(solver: Solver, found: _Found) -> _Found:
         for _ in solver.run():
@@ -152,16 +150,16 @@ def _segments(
         spare.append(solver)
         return found
 
-    coarse.start_path(start.point, start.lam)
     for status in coarse.run():
         collect(coarse, found)
         if status == SEGMENT_READY:
-            solver, end = spare.pop() if spare else Solver(*arguments), steps[coarse.state.step].end
+            solver = spare.pop() if spare else new_solver()
+            end = coarse.arrays.steps[coarse.state.step].end
             solver.take_segment(coarse)
             yield functools.partial(solve_segment, solver, found), int(end)
             found = []
     if found:
-        yield lambda: found, len(lambdas)
+        yield lambda: found, len(coarse.arrays.lambdas)
 
 
 def _certify_and_repair(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jit import by_pointer, inlined, kernel, record_dtype, subroutine
+from ..._runtime.threads import in_parallel_ranges
 from ..._runtime.types import Floats, Indices, Record, Records
 
 # Block k is `ridge * I + scale * M`. It covers `count` memberships from `start`. M, or its factor F
@@ -109,8 +110,13 @@ def pack(blocks: Sequence[Block], starts: Indices) -> Blocks:
     ):
         records[name] = sizes.cumsum() - sizes
     values = np.empty(int(widths @ records["count"]))
-    for first, matrix in zip(records["offset"].tolist(), matrices, strict=True):
-        values[first : first + matrix.size].reshape(matrix.shape)[:] = matrix
+    offsets = records["offset"].tolist()
+
+    def copy(first: int, end: int) -> None:
+        for offset, matrix in zip(offsets[first:end], matrices[first:end], strict=True):
+            values[offset : offset + matrix.size].reshape(matrix.shape)[:] = matrix
+
+    in_parallel_ranges(copy, len(blocks), values.size)
     return Blocks(records, values, np.concatenate([[], *(g for g in gains if g is not None)]))
 
 

@@ -65,12 +65,8 @@ class QuadraticPenalty(Penalty):
             return
         top = thetas.argmax()
         k, others = counted[top], np.delete(thetas, top)
-        lift = thetas.mean() / np.median(others)
-        if (
-            self._unit_theta[k] > _NEAR_TIE
-            and thetas[top] > others.sum()
-            and lift > _THETA_INFLATION
-        ):
+        dominates = self._unit_theta[k] > _NEAR_TIE and thetas[top] > others.sum()
+        if dominates and (lift := thetas.mean() / np.median(others)) > _THETA_INFLATION:
             self._warned = True
             warn(
                 f"The two largest eigenvalues of group {self.groups.names[k]!r} are nearly tied, "

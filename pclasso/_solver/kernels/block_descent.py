@@ -78,7 +78,11 @@ def _proximal_step(rows: PenaltyRows, model: LossModel, span: Record) -> float:
             new = min(max(new, member.lower), member.upper)
             violation = abs(new - coef) * curvature * member.per_allowed
             worst = max(worst, violation)
-            if violation < _NEGLIGIBLE * goal and new * coef > 0 and member.lower < coef < member.upper:
+            if (
+                violation < _NEGLIGIBLE * goal
+                and new * coef > 0
+                and member.lower < coef < member.upper
+            ):
                 new = coef
             if new != coef:
                 add_row(

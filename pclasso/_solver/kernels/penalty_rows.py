@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._maths.penalties.blocks import Blocks, entry
-from ..._runtime.jit import PADDING, inlined, padded, record_dtype, subroutine
+from ..._runtime.jit import CACHE_LINE, PADDING, inlined, padded, record_dtype, subroutine
 from ..._runtime.simd import load, prefetch, repeated, store, summed
 from ..._runtime.types import Floats, Indices, Record, Records
 from .arrays import SolverArrays, fill
 from .loss_model import prepare_descent
 
+_AHEAD = 2  # the row of this many members later is prefetched
 FEW_MEMBERS = 48  # for up to this many, multiplying a factor out takes less than a few sweeps do
 # The members from `first` to `end` share a group and a response. If `by_block`, they take block
 # proximal gradient steps, in which `loss_bound` times the identity stands in for the loss.
@@ -94,10 +95,14 @@ def _copy_block(
     """Copy the rows of one group's A_k that belong to its members in the working set."""
     values, per_size, factored = rows.values, 1 / block.largest, members[0].own < 0
     scale, start = block.scale * per_size, block.start
-    for r in range(block.width if factored else 0):
-        rows.gains[members[0].state + r] = scale * blocks.gains[block.first_gain + r]
+    for r in range(members[0].width if factored else 0):
+        gain = blocks.gains[block.first_gain + r] if r < block.width else 0.0
+        rows.gains[members[0].state + r] = scale * gain
     for a in range(len(members)):
         member, i = members[a], memberships[a] - start
+        following = memberships[min(a + _AHEAD, len(members) - 1)] - start
+        for r in range(0, block.width, CACHE_LINE // 8):
+            prefetch(blocks.values, block.offset + following * block.width + r)
         member.block_diagonal = entry(blocks, block, i, i) * per_size
         source = blocks.values[block.offset + i * block.width :]
         target = values[member.row : member.row + member.width]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._maths.families.base import Family
 from ..._maths.penalties.base import Penalty
-from ..._runtime.jit import PADDING, aligned_empty, aligned_zeros, padded, subroutine
+from ..._runtime.jit import PADDING, aligned_empty, padded, subroutine
 from ..._runtime.simd import extrapolate_padded, prefetch
 from ..._runtime.speed import SPEED
 from ..._runtime.types import Floats, Indices, Record, Records
@@ -36,7 +36,7 @@ def empty_rows(
     """Allocate the penalty's rows for `n_members` coefficients and `n_values` entries."""
     records, count = penalty.blocks.records, family.n_responses
     n_states = padded(count * int(records["width"].sum() + (FEW_MEMBERS + PADDING) * len(records)))
-    vectors = aligned_zeros(4 * n_states).reshape(4, n_states)
+    vectors = aligned_empty(4 * n_states).reshape(4, n_states)
     is_tall = dimensions.column_length >= SPEED.block_steps_from_rows
     overlap = len(penalty.groups.columns) > penalty.groups.n_columns
     theta = SPEED.block_steps_from_theta if is_tall and not overlap else np.inf
