@@ -267,20 +267,15 @@ class Fitter:
             solved = solve_relaxed(
                 objective, unrelaxed, relax * lambdas, control, self._user_facing
             )
-        elif self._user_facing:
+        if not self._user_facing:
+            return basis.undo(solved, tol)
+        if relax == 1:
             solved = complete_certificate(objective, unrelaxed, lambdas, tol)
-        if (
-            relax == 0
-            and self._user_facing
-            and (found := first_ill_posed(objective, unrelaxed, solved))
-        ):
+        elif relax == 0 and (found := first_ill_posed(objective, unrelaxed, solved)):
             index, lacking = found
             self.ill_posed.append((float(lambdas[index]), lacking))
-        if (
-            self._user_facing
-            and isinstance(self.data, Moments)
-            and exceeds_cross_products(basis.original.design, basis.columns)
-        ):
+        design = basis.original.design
+        if isinstance(self.data, Moments) and exceeds_cross_products(design, basis.columns):
             solved = solved.uncertified()
         return basis.undo(solved, tol)
 

@@ -10,27 +10,20 @@ from typing import Any
 import numba
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
 
 # Look the names up now, so that a missing one is found before anything is compiled.
-_NAMES = JITCodeLibrary._finalize_final_module, llvm.ModulePassManager.add_sroa_pass
+_NAMES = JITCodeLibrary._finalize_final_module, llvm.PassBuilder.getModulePassManager
+_CODEGEN = cpu_target.target_context.codegen()
+_SETTINGS = _CODEGEN._tm, _CODEGEN._data_layout, numba.config.OPT
 _WRAPPER = "_ZN7cpython"  # the start of the name of a function that unpacks Python's arguments
 
 
 class _Library(JITCodeLibrary):
-    """Code that is only simplified as it is added."""
-
-    def _pass_builder(self) -> Any:
-        tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(numba.config.OPT), 2))
-        tuning.loop_unrolling = tuning.slp_vectorization = False  # they only make the code longer
-        return llvm.create_pass_builder(self.codegen._tm, tuning)
+    """Code that is not optimised as it is added."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
-        passes = llvm.ModulePassManager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_dead_code_elimination_pass()
-        passes.run(module, self._pass_builder())
 
 
 class KernelLibrary(_Library):
@@ -44,7 +37,9 @@ class KernelLibrary(_Library):
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
-        builder = self._pass_builder()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(numba.config.OPT), 2))
+        tuning.loop_unrolling = tuning.slp_vectorization = False  # they only make the code longer
+        builder = llvm.create_pass_builder(self.codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
 

@@ -23,7 +23,7 @@ class Speed:
     # A sweep is in random order within windows of this many coefficients, which fit in the cache.
     shuffle_window: int = 4096
     # A group takes block proximal gradient steps if its columns have this many values on average,
-    # and its quadratic penalty is this many times as curved as the loss, unless groups overlap.
+    # and its quadratic penalty is this many times as curved as the loss.
     block_steps_from_rows: float = 200
     block_steps_from_theta: float = 4
     # Sweeps go on until they have cost this many Newton steps, so the time is within a small factor

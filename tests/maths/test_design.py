@@ -4,7 +4,6 @@ from scipy import sparse
 
 from pclasso._maths.design import make_design
 from tests.oracle import assert_close
-from tests.properties.routes import forced
 
 
 @pytest.fixture
@@ -15,8 +14,7 @@ def weights():
 @pytest.mark.parametrize("store", [np.array, sparse.csc_array])
 def test_deviations_and_gram_matrices_are_weighted(data, weights, store):
     X = np.maximum(data.X, 0)
-    with forced("tiles"):
-        design = make_design(store(X), weights, centred=True, standardize=False)
+    design = make_design(store(X), weights, centred=True, standardize=False)
     Z, curvature = X - weights @ X, weights[::-1] / 5
     assert_close(design.deviation, np.sqrt(weights @ Z**2), 1e-12)
     assert_close(design.gram(np.arange(12), curvature), Z.T * curvature @ Z, 1e-12)

@@ -50,18 +50,17 @@ def test_every_route(table, store, rank, routes):
     )
 
 
-@pytest.mark.parametrize("rank", [None, 3])
-def test_when_arpack_fails_lapack_takes_over(table, monkeypatch, rank):
+def test_when_arpack_fails_lapack_takes_over(table, monkeypatch):
     def fail(*arguments, **options):
         calls.append(None)
         raise scipy.sparse.linalg.ArpackNoConvergence("no convergence", [], [])
 
     (X, weights, groups), calls = table, []
     monkeypatch.setattr(scipy.sparse.linalg, "eigsh", fail)
-    with forced("lanczos", "truncated"):
-        spectrum = pclasso.decompose(X, groups, sample_weight=weights, rank=rank)
+    with forced("truncated"):
+        spectrum = pclasso.decompose(X, groups, sample_weight=weights, rank=3)
     assert calls
-    assert_components(spectrum, X, weights, groups, rank)
+    assert_components(spectrum, X, weights, groups, 3)
 
 
 @pytest.mark.parametrize("store", [np.array, sparse.csc_array])

@@ -14,17 +14,24 @@ class Mutant(NamedTuple):
 
 # An area's bugs are listed by file, as (name, old, new) and perhaps the reason for equivalence.
 _OBJECTIVE = {
+    "_maths/dense.py": [
+        (
+            "second moments by rows drop the weights",
+            "second[j] += weights[k] * gap",
+            "second[j] += weights[0] * gap",
+        ),
+        (
+            "second moments by columns drop the weights",
+            "squares += weights[i] * gap",
+            "squares += weights[0] * gap",
+        ),
+        (
+            "a thread packs only its first tile of columns",
+            "range(first, end, _TILE_WIDTH)",
+            "range(first, end, 2 * _TILE_WIDTH)",
+        ),
+    ],
     "_maths/design.py": [
-        (
-            "the tiled pass drops the weights",
-            "weights[rows] @ np.square(tile, out=tile)",
-            "weights[rows].sum() * np.square(tile, out=tile).mean(axis=0)",
-        ),
-        (
-            "every tile takes the first tile's weights",
-            "second[columns] += weights[rows] @",
-            "second[columns] += weights[: len(tile)] @",
-        ),
         (
             "sparse row indices wrap above 65,535",
             "X.indices.astype(np.uint32)",
@@ -176,6 +183,15 @@ _OBJECTIVE = {
 }
 
 _SPECTRUM = {
+    "_maths/lanczos.py": [
+        ("a loose Lanczos tolerance for eigenvalues", "_TOL = 1e-8", "_TOL = 1e-4"),
+        ("both Lanczos runs start from one vector", "starts[j, run]", "starts[j, 0]"),
+        (
+            "the second Lanczos run drifts back to the first eigenvector",
+            "        _remove(known, following, size)\n",
+            "",
+        ),
+    ],
     "_maths/eigen.py": [
         (
             "truncated eigenvalues ignore the weights",
@@ -183,19 +199,9 @@ _SPECTRUM = {
             "scores = design.weights.mean() * (block",
         ),
         (
-            "a loose Lanczos tolerance for eigenvalues",
-            "= 1e-8, 1e-7,",
-            "= 1e-2, 1e-2,",
-        ),
-        (
             "a loose Lanczos tolerance for eigenvectors",
             ", 1e-12",
             ", 1e-3",
-        ),
-        (
-            "both Lanczos runs start from one vector",
-            "_SECOND_TOL, seed=1",
-            "_SECOND_TOL, seed=0",
         ),
         (
             "Lanczos at rank 1 finds no second eigenvalue",
@@ -413,6 +419,13 @@ _LOOP = {
             "curvature[i] = weights[0] * np.exp(",
         ),
     ],
+    "_solver/kernels/quadratic_descent.py": [
+        (
+            "windows are swept in a fixed order",
+            "    shuffle(rows.window_starts, 0, count, run)\n",
+            "",
+        ),
+    ],
     "_solver/kernels/block_descent.py": [
         (
             "block steps solve the proximal step in one sweep",
@@ -473,6 +486,9 @@ _NEWTON = {
 }
 
 _RESAMPLING = {
+    "_measures/importance.py": [
+        ("a batch forgets the solution before it", "before = min(first, 1)", "before = 0"),
+    ],
     "_measures/held_out.py": [
         (
             "the folds' spread is unweighted",
@@ -582,6 +598,10 @@ MUTANTS = [
 # The tests to try first, as patterns in `tests/`: those for the file, and then those for the area.
 # They change only how soon a mutant dies.
 LIKELY = {
+    "_maths/dense.py": ["maths/test_dense*"],
+    "_maths/lanczos.py": ["maths/test_lanczos*", "maths/test_decomposition*"],
+    "_measures/importance.py": ["results/test_importance*"],
+    "_solver/kernels/quadratic_descent.py": ["solver/test_solver*"],
     "_maths/design.py": ["maths/test_design*", "solver/test_routes*"],
     "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
     "_maths/risk_sets.py": ["maths/test_cox*"],

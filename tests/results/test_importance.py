@@ -1,11 +1,14 @@
 """A group's importance is its part's covariance with the linear predictor, over that's variance."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 import pclasso
 from tests.oracle import ALL_FAMILIES, assert_close
+from tests.properties.routes import forced
 
 pytestmark = pytest.mark.filterwarnings("ignore:The best")
 GROUPS = {"a": [3, 0, 1], "b": [3, 4, 5, 6, 7], "c": [8, 2]}
@@ -58,6 +61,24 @@ def test_at_a_lambda_and_between_two(data, responses, family, store, options):
     )
     for lam in (path.lambdas[-1], 0.3 * path.lambdas[1] + 0.7 * path.lambdas[2]):
         assert_is_the_definition(path.at(lam), X, WEIGHTS)
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+def test_across_the_ends_of_batches(data, responses, store):
+    X, y = np.maximum(data.X, 0) * np.geomspace(0.5, 3, 12), responses["multinomial"]
+    with forced("small batches", "threads"):
+        path = pclasso.fit(
+            store(X),
+            y,
+            GROUPS,
+            family="multinomial",
+            sample_weight=WEIGHTS,
+            ungrouped="lasso",
+            n_lambdas=22,
+            lambda_min_ratio=1e-3,
+        )
+    for above, below in itertools.pairwise(path.lambdas[8:]):
+        assert_is_the_definition(path.at(0.3 * above + 0.7 * below), X, WEIGHTS)
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])

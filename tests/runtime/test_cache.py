@@ -118,6 +118,15 @@ def test_a_fit_needs_none_of_numbas_private_names(installed):
     assert output == "True\nNone None\n" and "compiling" in notice
 
 
+def test_compiling_leaves_numba_as_it_was_for_other_code(installed):
+    code = (
+        "from numba import njit, types; before = types.Function.get_call_type\n"
+        f"{KERNEL}\n"
+        "print(types.Function.get_call_type is before, njit(lambda n: np.ones(n).sum())(3))"
+    )
+    assert run(code, installed).split() == ["2.0", "False", "True", "3.0"]
+
+
 def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):
     assert run(KERNEL, installed) == "2.0 False"
     # Permissions do not stop root, so refuse the file by which numba tries a folder.

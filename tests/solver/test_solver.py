@@ -73,7 +73,7 @@ def test_the_fast_path_does_the_work(monkeypatch, family, store, n_groups):
 
 
 @pytest.mark.parametrize("shape", [(50, 100), (300, 1000)], ids=["small", "large"])
-def test_only_a_large_fit_limits_blas_and_it_does_so_from_the_start(monkeypatch, shape):
+def test_a_fit_keeps_blas_on_one_thread_and_then_restores_it(monkeypatch, shape):
     data, seen = workloads.grouped(*shape, 0.3), {}
 
     def watch(owner, name):
@@ -85,14 +85,13 @@ def test_only_a_large_fit_limits_blas_and_it_does_so_from_the_start(monkeypatch,
 
         monkeypatch.setattr(owner, name, watched)
 
-    watch(design, "_dense_moments")
+    watch(design.Design, "left_multiply")
     watch(design.Design, "times")
     with threadpool_limits(2):
         before = thread_budget()
         pclasso.fit(*data[:3])
         assert thread_budget() == before
-    expected = {before if shape[0] == 50 else 1}
-    assert seen == {"_dense_moments": expected, "times": expected}
+    assert seen == {"left_multiply": {1}, "times": {1}}
 
 
 def test_threads_do_not_change_the_result():
@@ -351,6 +350,16 @@ def test_block_steps_do_not_slow_groups_that_are_correlated_with_each_other(over
             plain = pclasso.fit(X, y, groups, theta=5)
     assert_certified(fitted, make_problem(X, y, groups, theta=5))
     assert fitted.n_iter.sum() < 1.25 * plain.n_iter.sum()
+
+
+def test_windows_do_not_slow_the_sweeps_on_correlated_columns():
+    X, y, groups, *_ = workloads.grouped(60, 1500, 0.8, n_groups=30)
+    with SPEED.changed(sweep_budget=np.inf):
+        whole = pclasso.fit(X, y, groups, ratio=0.1)
+        with SPEED.changed(shuffle_window=32):
+            fitted = pclasso.fit(X, y, groups, ratio=0.1)
+    assert_certified(fitted, make_problem(X, y, groups, ratio=0.1))
+    assert fitted.n_iter.sum() < 2 * whole.n_iter.sum()
 
 
 @pytest.mark.parametrize("group_sparsity", [None, 0.5])

@@ -38,8 +38,7 @@ def empty_rows(
     n_states = padded(count * int(records["width"].sum() + (FEW_MEMBERS + PADDING) * len(records)))
     vectors = aligned_empty(4 * n_states).reshape(4, n_states)
     is_tall = dimensions.column_length >= SPEED.block_steps_from_rows
-    overlap = len(penalty.groups.columns) > penalty.groups.n_columns
-    theta = SPEED.block_steps_from_theta if is_tall and not overlap else np.inf
+    theta = SPEED.block_steps_from_theta if is_tall else np.inf
     return PenaltyRows(
         values=aligned_empty(n_values),
         gains=vectors[0],
