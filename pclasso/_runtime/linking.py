@@ -12,10 +12,9 @@ from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 
-# Look the names up now, so that a missing one is found before anything is compiled.
-_NAMES = JITCodeLibrary._finalize_final_module, llvm.PassBuilder.getModulePassManager
+# Look the private names up now, so that a missing one is found before anything is compiled.
 _CODEGEN = cpu_target.target_context.codegen()
-_SETTINGS = _CODEGEN._tm, _CODEGEN._data_layout, numba.config.OPT
+_NAMES = _CODEGEN._tm, _CODEGEN._data_layout, JITCodeLibrary._finalize_final_module
 _WRAPPER = "_ZN7cpython"  # the start of the name of a function that unpacks Python's arguments
 
 
@@ -37,6 +36,8 @@ class KernelLibrary(_Library):
         super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
+        if not hasattr(llvm, "PassBuilder"):  # llvmlite before 0.44
+            return super()._optimize_final_module()
         tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(numba.config.OPT), 2))
         tuning.loop_unrolling = tuning.slp_vectorization = False  # they only make the code longer
         builder = llvm.create_pass_builder(self.codegen._tm, tuning)

@@ -50,7 +50,7 @@ class Speed:
     threads_from: float = 3e5
     # The same for whole fits, as of folds, which hand the interpreter over less often.
     pool_from: float = 5e4
-    # This many floats stay in the processor's cache, which sets the size of tiles and batches.
+    # This many floats stay in the processor's cache, which sets the size of blocks and batches.
     cached_values: int = 1 << 16
     # The most values in a temporary copy of a part of X, which is 80 MB.
     most_gathered: float = 1e7

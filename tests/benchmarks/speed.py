@@ -68,13 +68,15 @@ def p53(quick):
 
 def kegg(quick):
     trial = Trial(*workloads.hsmm("KEGG", quick))
-    yield trial.beside(trial.fit(ratio=0.9), peers.GLMNET, None)
+    for ratio in (0.9, 0.25):
+        yield trial.beside(trial.fit(ratio=ratio), peers.GLMNET, None)
     yield trial.beside(trial.cross_validate(), peers.CV_GLMNET, 1.2)
 
 
 def go(quick):
     trial = Trial(*workloads.hsmm("GO", quick))
     yield within_memory(trial.beside(trial.fit(ratio=0.9), peers.GLMNET, 4), 2000)
+    yield trial.beside(trial.fit(ratio=0.25), peers.GLMNET, None)
     yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 6), 2000)
 
 
