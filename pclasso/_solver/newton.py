@@ -88,7 +88,9 @@ class Newton:
             and not objective.value(point, lam) <= limit + objective.rounding_floor
         ):
             length /= 2
+            # The best intercepts are far from linear in the step, if it passes a well fitted row.
             point = start.towards(end, length)
+            point = point._replace(eta=objective.with_best_intercepts(point.eta)[0])
         return length
 
 

@@ -113,13 +113,13 @@ class Objective:
     @cached_property
     def null_eta(self) -> Floats:
         """The linear predictor of the model with only the intercepts and the offset."""
-        return self._with_best_intercepts(self.offset)[0]
+        return self.with_best_intercepts(self.offset)[0]
 
     @cached_property
     def null_deviance(self) -> float:
         return float(self.family.deviance(self.null_eta))
 
-    def _with_best_intercepts(self, eta: Floats) -> tuple[Floats, Floats]:
+    def with_best_intercepts(self, eta: Floats) -> tuple[Floats, Floats]:
         """Return `eta` with the intercepts that minimise the loss, and the change in them."""
         if not self.fit_intercept:
             return eta, np.zeros((*eta.shape[:-1], self.family.n_responses))
@@ -144,7 +144,7 @@ class Objective:
         sum_by_column(_entries(solutions), columns, design.magnitude, coef, terms)
         eta = design.times(coef.reshape(-1, design.n_columns)).reshape(count, -1)
         eta += solutions.intercept.repeat(design.n_rows, axis=1) + self.offset
-        eta, shift = self._with_best_intercepts(eta)
+        eta, shift = self.with_best_intercepts(eta)
         eta, intercept = np.ascontiguousarray(eta), solutions.intercept + shift
         terms += np.abs(intercept) + self.offset_sizes
         if family.by_class:  # each class's residual depends on all their etas

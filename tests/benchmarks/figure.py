@@ -65,10 +65,10 @@ def main():
             ax.annotate(text, (max(ratio, 1), i), (8, 0), textcoords="offset points", va="center")
         ax.axvline(1, color="black", linewidth=0.8)
         ax.set_yticks(range(len(bars)), [label for label, *_ in bars])
-        ax.set(xscale="log", xlim=(0.015, 150), ylim=(len(bars) - 0.4, -0.6))
+        ax.set(xscale="log", xlim=(0.008, 150), ylim=(len(bars) - 0.4, -0.6))
         ax.set_title(TITLES[peer], loc="left", fontsize=11)
         ax.spines[["top", "right"]].set_visible(False)
-    ticks = [0.03, 0.1, 0.3, 1, 3, 10]
+    ticks = [0.01, 0.03, 0.1, 0.3, 1, 3, 10]
     axes[-1].set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes[-1].set_xticks([], minor=True)
     axes[-1].set_xlabel("our time / the peer's (red: real data; grey: simulated)")

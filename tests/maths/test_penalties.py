@@ -44,3 +44,12 @@ def test_degrees_of_freedom_use_custom_weights_in_a_group_of_full_rank(data):
     path = pclasso.fit(data.X, data.y, theta=2, quadratic_penalty=np.ones_like, lambdas=0)
     e = np.linalg.eigvalsh(np.cov(data.X.T, ddof=0))
     assert path.degrees_of_freedom(data.X) == pytest.approx([1 + (e / (e + 2)).sum()])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_column_that_its_bound_holds_at_zero_does_not_set_the_largest_lambda(data, sign):
+    y = sign * (data.X[:, 7] - 9 * data.X[:, 0])
+    slopes = sign * (y - y.mean()) @ data.X / len(y)
+    path = pclasso.fit(data.X, y, bounds=(0, None) if sign > 0 else (None, 0), n_lambdas=1)
+    assert 0 < slopes.max() < -slopes.min()
+    assert path.lambda_max == pytest.approx(slopes.max())

@@ -328,8 +328,8 @@ _CERTIFICATE = {
     "_solver/objective.py": [
         (
             "the null deviance ignores the offset",
-            "self._with_best_intercepts(self.offset)[0]",
-            "self._with_best_intercepts(0 * self.offset)[0]",
+            "self.with_best_intercepts(self.offset)[0]",
+            "self.with_best_intercepts(0 * self.offset)[0]",
         ),
     ],
     "_solver/unpenalised.py": [
@@ -443,7 +443,15 @@ _LOOP = {
 }
 
 _NEWTON = {
+    "_solver/kernels/minimise.py": [
+        ("cheap sweeps use up max_iter", "_BEFORE_NEWTON = 5000", "_BEFORE_NEWTON = 500_000"),
+    ],
     "_solver/newton.py": [
+        (
+            "the line search interpolates the intercepts",
+            "objective.with_best_intercepts(point.eta)[0]",
+            "point.eta",
+        ),
         (
             "the step's slope leaves out the lasso's term",
             " - lam * factor * np.sign(coef)",
@@ -598,6 +606,7 @@ MUTANTS = [
 # The tests to try first, as patterns in `tests/`: those for the file, and then those for the area.
 # They change only how soon a mutant dies.
 LIKELY = {
+    "_results/path.py": ["results/test_files*"],
     "_maths/dense.py": ["maths/test_dense*"],
     "_maths/lanczos.py": ["maths/test_lanczos*", "maths/test_decomposition*"],
     "_measures/importance.py": ["results/test_importance*"],
@@ -636,6 +645,6 @@ LIKELY = {
     "objective": ["maths/test_families*", "maths/test_penalties*", "fitting/test_fit*"],
     "spectrum": ["maths/test_eigen*", "maths/test_decomposition*", "results/test_spectrum*"],
     "certificate": ["solver/test_certificate*", "solver/test_solver*"],
-    "newton": ["solver/test_routes*"],
+    "newton": ["solver/test_newton*", "solver/test_routes*"],
     "resampling": ["resampling/test_tally*", "resampling/test_search*", "resampling/test_cross*"],
 }

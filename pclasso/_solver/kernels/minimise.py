@@ -27,6 +27,8 @@ _ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding canno
 # So the result is checked in float64 after at most this many sweeps.
 _MAX_UNCHECKED_SWEEPS = 500
 _MAX_COEF = 1e100  # larger coefficients would overflow that check
+# On a few coefficients, sweeps are so cheap that their time budget could use up all of `max_iter`.
+_MAX_SWEEPS_BEFORE_NEWTON = 5000
 # Stop after this many rounds without progress: the limit of floating point has been reached.
 # After half as many, a Newton step is tried, however cheap the sweeps have been.
 _MAX_IDLE_ROUNDS = 8
@@ -137,7 +139,8 @@ def descend(solver: SolverArrays) -> bool:
         if converged or state.n_iter >= end or spent >= limit or state.n_idle:
             break
     state.sweep_time, state.since_pause = state.sweep_time + spent, state.since_pause + spent
-    state.stalled = state.sweep_time >= budget and not converged
+    is_long = state.n_iter >= _MAX_SWEEPS_BEFORE_NEWTON and budget < np.inf
+    state.stalled = (state.sweep_time >= budget or is_long) and not converged
     if not state.n_newton_steps and (converged or state.stalled):
         share = state.budget_share * (2.0 if converged else 0.5)
         state.budget_share = min(max(share, settings.min_budget_share), 1.0)
