@@ -445,6 +445,11 @@ _LOOP = {
 _NEWTON = {
     "_solver/kernels/minimise.py": [
         ("cheap sweeps use up max_iter", "_BEFORE_NEWTON = 5000", "_BEFORE_NEWTON = 500_000"),
+        (
+            "block steps go on after a rise",
+            "state.has_slow_sweeps = 0, 1",
+            "state.has_slow_sweeps = 0, 0",
+        ),
     ],
     "_solver/newton.py": [
         (

@@ -86,6 +86,21 @@ def test_the_gap_of_a_quadratic_penalty_is_that_of_the_stacked_lasso(data):
     )
 
 
+def test_the_poisson_gap_is_that_of_its_dual(data, responses):
+    y = responses["poisson"]
+    objective, problem, best = solved(data.X, y, GROUPS, 0.05, ratio=1, family="poisson")
+    b = best / 2
+    b0 = np.log(y.sum() / np.exp(problem.Z @ b).sum())
+    s = 0.05 / np.abs(problem.gradient(b0, b)[1]).max()
+    eta = b0 + problem.Z @ b
+    mean = y + s * (np.exp(eta) - y)
+    primal = np.mean(np.exp(eta) - y * eta) + 0.05 * np.abs(b).sum()
+    assert s < 0.9
+    assert_close(
+        check(objective, b, 0.05).duality_gap, primal - np.mean(mean - mean * np.log(mean))
+    )
+
+
 def test_the_gap_counts_the_whole_way_to_a_bound(data):
     objective, problem, _ = solved(data.X, data.y, GROUPS, 0.1, bounds=(-3, 7))
     score = -problem.gradient(data.y.mean(), np.zeros(12))[1]

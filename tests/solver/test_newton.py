@@ -5,7 +5,7 @@ import pytest
 
 import pclasso
 from reference.problem import make_problem
-from tests.oracle import assert_certified
+from tests.oracle import assert_certified, assert_close
 from tests.properties.routes import forced
 
 
@@ -42,3 +42,15 @@ def test_a_step_is_shortened_with_the_best_intercepts_at_each_length(routes):
         path = pclasso.fit(X, y, groups, n_lambdas=6, lambda_min_ratio=0.02, **options)
     assert path.converged.all() and path.n_iter.max() < 20_000
     assert_certified(path, make_problem(X, y, groups, **options))
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_block_steps_that_go_uphill_give_way_to_coordinate_descent(data, responses, family):
+    """A spectrum from other rows understates the loss's curvature, so block steps overshoot."""
+    spectrum = pclasso.decompose(data.X_test / 30, data.groups)
+    options = {"family": family, "theta": 1, "spectrum": spectrum, "n_lambdas": 6}
+    with forced("newton", "block steps"):
+        path = pclasso.fit(data.X, responses[family], data.groups, **options)
+    plain = pclasso.fit(data.X, responses[family], data.groups, tol=1e-7, **options)
+    assert path.converged.all()
+    assert_close(path.coef, plain.coef, 1e-2)

@@ -32,7 +32,7 @@ COARSE_STEP = record_dtype(f8="lam tol", i8="first end")
 #   needed_*                 what the working set must hold, after NEEDS_MEMORY
 #   since_pause              estimated nanoseconds of work since the loop was called
 #   budget_share             the share of their usual time that sweeps get before a Newton step
-#   has_slow_sweeps          whether some run has needed too many sweeps for block steps to pay
+#   has_slow_sweeps          whether some run was too long for block steps to pay, or went uphill
 # The progress of the lambda in hand:
 #   minimising               whether `minimise` has still to finish it
 #   has_guess                whether `trial` holds a start that was extrapolated

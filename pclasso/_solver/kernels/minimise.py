@@ -108,7 +108,9 @@ def accept_if_no_worse(solver: SolverArrays, limit: float) -> None:
         if objective_value(solver, points.coef[row], points, row, points.coef.shape[2])[0] <= limit:
             state.current, state.trial = row, state.current
             return
-    state.use_momentum, state.stalled = 0, solver.settings.sweep_budget < np.inf
+    # Momentum and block steps can both go uphill, and plain coordinate descent cannot.
+    state.use_momentum, state.has_slow_sweeps = 0, 1
+    state.stalled = solver.settings.sweep_budget < np.inf
 
 
 @subroutine
