@@ -218,6 +218,8 @@ def cases(
     if "l1_ratio" in chosen and not norm:
         options["l1_ratio"] = draw(st.sampled_from([0.5, 0.9, 0.05, *([1e-3] * wild)]))
     y = _as_recorded(draw, rng, y, options)
+    if "rank" in options and _splits_a_tie(X * units, groups, options):
+        del options["rank"]
     routes = tuple(name for name in DRAWN if rng.random() < 0.3)
     return Case(X * units, y, groups, options, draw(st.booleans()), seed, routes)
 
@@ -227,6 +229,25 @@ def limited_cases(draw, **keywords):
     """Cases with `max_features`, whose paths can be shorter than `n_lambdas`."""
     case = draw(cases(**keywords))
     return case.but(options={"max_features": draw(st.integers(1, case.X.shape[1]))})
+
+
+def _splits_a_tie(X, groups, options):
+    """Whether `rank` keeps one of two equal eigenvalues, so that rounding chooses the component."""
+    weights = np.ones(len(X)) * options.get("sample_weight", 1) * options.get("trials", 1)
+    if "spectrum_rows" in options:
+        X, weights = options["spectrum_rows"], np.ones(len(options["spectrum_rows"]))
+    weights = weights / weights.sum()
+    centred = X - weights @ X
+    Z = centred if options["fit_intercept"] or options["family"] == "cox" else X
+    if options["standardize"]:
+        varies = np.ptp(X[weights > 0], axis=0) > 0
+        Z = Z / np.where(varies, np.sqrt(weights @ centred**2), np.inf)
+    for group in groups:
+        values = np.linalg.svd(np.sqrt(weights)[:, None] * Z[:, group], compute_uv=False)
+        last, following = np.append(values, np.zeros(4))[options["rank"] - 1 :][:2]
+        if following > max((1 - 1e-6) * last, 1e-12 * values[0]):
+            return True
+    return False
 
 
 def whole_weights(rng, n):
