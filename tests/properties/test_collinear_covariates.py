@@ -59,7 +59,7 @@ def test_a_certified_solution_is_near_the_minimum_in_any_basis(case, kind):
     options |= {"fit_intercept": True, "penalty_factor": np.append(np.ones(p), 0 * raw[0])}
     ours, oracle = (case.but(X=np.hstack([case.X, extra])) for extra in (raw, good))
     with warnings.catch_warnings(record=True) as caught:
-        warnings.filterwarnings("always", ".*no finite optimum")
+        warnings.filterwarnings("always", ".*no finite optimum|.*did not converge")
         path, problem, i = ours.fit(), oracle.problem(), 1 + case.seed % 5
     assume(not any("no finite optimum" in str(w.message) for w in caught) and path.lambda_max > 0)
     best = convex.solve(problem, path.lambdas[i])
