@@ -7,6 +7,8 @@ functions.
 
 import contextlib
 import gc
+import hashlib
+import types
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -68,12 +70,27 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
+def _named_for(function: Any, arguments: Any) -> Any:
+    """Return a copy of a function, whose name ends with a hash of its arguments' full types.
+
+    Kernels that different processes compiled are loaded together, and the linker keeps one function
+    for each symbol. numba's own symbols tell pointers and records apart only by counters, which
+    can coincide between two processes.
+    """
+    digest = hashlib.sha256(repr([kind.name for kind in arguments]).encode()).hexdigest()[:16]
+    copy = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    copy.__qualname__ = f"{function.__qualname__}_{digest}"
+    return copy
+
+
 def _register(function: F, options: dict[str, Any], inline: bool) -> F:
     """Make `function` callable from kernels, with or without numba's private names."""
 
     def implementation(arguments: Any) -> Any:
         dispatch = getattr(function, "dispatch", None)
-        return dispatch(arguments[0].instance_class) if dispatch else function
+        return _named_for(
+            dispatch(arguments[0].instance_class) if dispatch else function, arguments
+        )
 
     if compiler:
         compiler.register_subroutine(function, implementation, options | {"forceinline": inline})

@@ -19,7 +19,7 @@ class _Pointer(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        """A short name for symbols. numba makes each compiled function's name unique anyway."""
+        """A short name for symbols. A subroutine's own name has a hash of the whole layout."""
         return self.instance_class.__name__, ()
 
     def field(self, name: str) -> tuple[int, Any]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .jit import CACHE_LINE, JIT_DISABLED, PADDING, inlined
 from .types import Floats
@@ -107,16 +107,14 @@ def summed(_: Any, vector: Any) -> Any:
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     """Let an arithmetic operator work on two vectors, through an LLVM instruction."""
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+    def result_type(left: Any, right: Any) -> Any:
+        return _TYPE if left == right == _TYPE else None
 
-        return _TYPE(left, right), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-    @overload(operation, jit_options={"forceinline": True})
-    def choose(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if left == right == _TYPE else None
+    type_callable(operation)(lambda context: result_type)
+    lower_builtin(operation, _Vector, _Vector)(generate)
 
 
 _define(operator.add, "fadd")
