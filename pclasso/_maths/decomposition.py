@@ -9,6 +9,7 @@ from .._runtime.memory import require_memory
 from .._runtime.speed import SPEED
 from .._runtime.threads import in_parallel, single_threaded_blas
 from .._runtime.types import Indices, Mask
+from .block_lanczos import basis_width
 from .design import Design, make_design
 from .eigen import (
     Components,
@@ -28,7 +29,7 @@ def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
     sizes = np.diff(groups.starts).astype(float)
     widths = np.minimum(sizes, n_rows)
     if rank is not None:
-        widths[[is_truncated(n_rows, int(size), rank) for size in sizes]] = rank
+        widths[[is_truncated(n_rows, int(size), rank) for size in sizes]] = basis_width(rank)
     kept = widths if rank is None else np.minimum(widths, rank)
     return float(12 * sizes @ kept + 32 * (sizes * widths).max(initial=0))
 

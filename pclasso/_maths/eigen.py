@@ -1,22 +1,24 @@
 """The eigendecomposition of one group's covariance, as far as the penalty needs it."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from .._runtime.memory import require_memory
 from .._runtime.speed import SPEED
 from .._runtime.threads import call_interruptibly
 from .._runtime.types import EPSILON, Floats, Indices
-from .design import Design, reciprocal
-from .lanczos import top_two
+from .block_lanczos import leading_eigenpairs
+from .design import Design, reciprocal, take_columns
+from .lanczos import is_positive_definite, top_two
 
 _WELL_CONDITIONED = 1e-5  # eigenvalues down to this share of the first survive squaring a factor
 _SIMILAR_SPREADS = 4  # columns this alike seldom need rescaling to show their rank
-_MAX_RESTARTS, _VECTOR_TOL = 300, 1e-12  # of ARPACK
 _MAX_BATCHED = 400  # columns; a larger group is decomposed alone, so that Ctrl-C need not wait
 
 
@@ -78,9 +80,8 @@ def _decompose_columns(design: Design, columns: Indices, rank: int | None) -> Gr
             return _leading_components(design, columns, rank)
         except np.linalg.LinAlgError:
             needed = 32 * len(columns) * min(len(columns), design.n_rows)
-            require_memory(
-                needed, "ARPACK did not converge, and a full decomposition", "Split the group."
-            )
+            work = "Lanczos's method did not converge, and a full decomposition"
+            require_memory(needed, work, "Split the group.")
     if len(columns) <= design.n_rows:
         return decompose_covariance(design.gram(columns, design.weights), rank)
     found = _components_from_rows(design, columns)
@@ -116,60 +117,56 @@ def decompose_batch(stack: Floats, sizes: Sequence[int], rank: int | None) -> li
 
     Groups of full rank then take a few calls in all, during which other threads can run.
     """
-    covariances = [matrix[:size, :size] for matrix, size in zip(stack, sizes, strict=True)]
-    shifted = _shifted_correlations(stack, np.array(sizes))
-    if not _is_positive_definite(shifted):
-        return [decompose_covariance(covariance.copy(), rank) for covariance in covariances]
-    found = map(FullRank, _top_two(stack, sizes), covariances)
-    return [part if rank is None else part.truncated(rank) for part in found]
+    # Less this share of its diagonal, a covariance is positive definite if it has full rank.
+    shifted, each, counts = stack.copy(), np.arange(stack.shape[1]), np.array(sizes)[:, None]
+    diagonal = stack[:, each, each] * (1 - _rank_threshold(1) * counts)
+    shifted[:, each, each] = np.where(each < counts, diagonal, 1)
+    found: list[GroupSpectrum]
+    if is_positive_definite(shifted):
+        covariances = (matrix[:size, :size] for matrix, size in zip(stack, sizes, strict=True))
+        found = list(map(FullRank, _top_two(stack, sizes), covariances))
+    elif len(stack) > 1:
+        pairs = zip(stack, sizes, strict=True)
+        found = [decompose_covariance(matrix[:size, :size].copy(), None) for matrix, size in pairs]
+    else:
+        found = [_components_of_singular(stack[0])]
+    return found if rank is None else [part.truncated(rank) for part in found]
 
 
-def _shifted_correlations(stack: Floats, sizes: Indices) -> Floats:
-    """Return the correlation matrices, less the rank threshold on their diagonals.
+def _top_two(stack: Floats, sizes: Sequence[int]) -> list[tuple[float, float]]:
+    """Return the two largest eigenvalues of each covariance in a padded stack."""
+    found = top_two(stack, np.array(sizes)) if stack.shape[1] >= SPEED.lanczos_from else None
+    if found is None:
+        values = _first_to_converge(
+            lambda: np.linalg.eigvalsh(stack),
+            lambda: np.array([scipy.linalg.eigvalsh(matrix, driver="ev") for matrix in stack]),
+        )
+        found = np.pad(values, ((0, 0), (1, 0)))[:, :-3:-1].clip(0)
+    return [(first, second) for first, second in found.tolist()]
 
-    Each is positive definite exactly if its group has full rank, whatever the columns' units.
-    """
-    each = np.arange(stack.shape[1])
-    unit = reciprocal(np.sqrt(np.maximum(stack[:, each, each], 0)))
-    shifted = stack * unit[:, None, :]
-    shifted *= unit[:, :, None]
-    shifted[:, each, each] += np.where(
-        each < sizes[:, None], -_rank_threshold(1) * sizes[:, None], 1
-    )
-    return shifted
+
+def _components_of_singular(covariance: Floats) -> Components:
+    """Return the components of a covariance, whose rank is judged on the correlations."""
+    deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    unit = reciprocal(deviation)
+    values, vectors = eigh(covariance * unit * unit[:, None])
+    kept = values > _rank_threshold(len(unit))
+    return _components_from_factor(deviation[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
 
 
 def is_truncated(n_rows: int, size: int, rank: int) -> bool:
-    """Return whether a group is so large that Lanczos's method should find `rank` components."""
+    """Return whether a group is so large that only its `rank` leading components are found."""
     return min(n_rows, size) >= max(SPEED.truncated_from, rank / SPEED.truncated_share)
 
 
 def decompose_covariance(covariance: Floats, rank: int | None) -> GroupSpectrum:
     """Return the spectrum of one covariance matrix."""
-    size, deviation = len(covariance), np.sqrt(np.maximum(np.diag(covariance), 0))
-    (shifted,) = _shifted_correlations(covariance[None], np.array([size]))
-    found: GroupSpectrum
-    if _is_positive_definite(shifted):
-        found = FullRank(_top_two(covariance[None], [size])[0], covariance)
-    else:
-        values, vectors = eigh(shifted)
-        kept = values > 0
-        roots = np.sqrt(values[kept] + _rank_threshold(size))
-        found = _components_from_factor(deviation[:, None] * vectors[:, kept] * roots)
-    return found if rank is None else found.truncated(rank)
+    return decompose_batch(covariance[None], [len(covariance)], rank)[0]
 
 
 def _rank_threshold(size: int) -> float:
     """Return the largest eigenvalue of a correlation matrix that may be rounding error."""
     return 100 * EPSILON * size
-
-
-def _is_positive_definite(matrix: Floats) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _components_from_factor(factor: Floats) -> Components:
@@ -196,48 +193,23 @@ def _first_two(decreasing: Floats) -> tuple[float, float]:
     return first, second
 
 
-def _top_two(stack: Floats, sizes: Sequence[int]) -> list[tuple[float, float]]:
-    """Return the two largest eigenvalues of each covariance in a padded stack."""
-    found = np.full((len(stack), 2), np.nan)
-    if stack.shape[1] >= SPEED.lanczos_from:
-        found = top_two(stack, np.array(sizes))
-    if (left := np.isnan(found[:, 0])).any():
-        values = _first_to_converge(
-            lambda: np.linalg.eigvalsh(stack[left]),
-            lambda: np.array([scipy.linalg.eigvalsh(each, driver="ev") for each in stack[left]]),
-        )
-        found[left] = np.pad(values, ((0, 0), (1, 0)))[:, :-3:-1].clip(0)
-    return [(first, second) for first, second in found.tolist()]
-
-
 def _leading_components(design: Design, columns: Indices, rank: int) -> Components:
-    """Return a group's `rank` leading components, by Lanczos's method on the columns themselves."""
-    block, centre = design.values[:, columns], design.centre[columns]
-    size = design.spread[columns].max()
-    if size == 0:
+    """Return a group's `rank` leading components, from products with the columns themselves."""
+    block, centre = take_columns(design.values, columns), design.centre[columns]
+    if (unit := design.spread[columns].max()) == 0:
         return _components_from_factor(np.empty((len(columns), 0)))
-    scale = design.inverse_scale[columns] / size
+    scale, weights = design.inverse_scale[columns, None] / unit, design.weights[:, None]
 
-    def covariance_times(x: Floats) -> Floats:
-        scores = design.weights * (block @ (scale * x) - centre @ (scale * x))
-        return scale * (scores @ block - scores.sum() * centre)
+    def covariance_times(vectors: Floats) -> Floats:
+        scores = weights * (block @ (scale * vectors) - centre @ (scale * vectors))
+        return scale * (block.T @ scores - np.outer(centre, scores.sum(axis=0)))
 
-    values, vectors = _arpack(covariance_times, len(columns), max(rank, 2))
-    order = np.argsort(-values)[: np.count_nonzero(values > _rank_threshold(len(columns)))]
-    values = values[order] * size**2
-    return Components(_first_two(values), values, vectors[:, order]).truncated(rank)
-
-
-def _arpack(times: Callable[[Floats], Floats], size: int, count: int) -> tuple[Floats, Floats]:
-    """Return the `count` largest eigenvalues and their vectors, for the matrix product `times`."""
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
-
-    operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
-    start = np.random.default_rng(0).standard_normal(size)
-    try:
-        return eigsh(operator, count, which="LA", v0=start, tol=_VECTOR_TOL, maxiter=_MAX_RESTARTS)
-    except ArpackError as error:
-        raise np.linalg.LinAlgError(str(error)) from error
+    # The data seed the start, so that no design can have a component that is orthogonal to it.
+    seed = zlib.crc32(block.data if scipy.sparse.issparse(block) else block.ravel("K"))
+    values, vectors = leading_eigenpairs(covariance_times, len(columns), max(rank, 2), seed)
+    kept = values > _rank_threshold(len(columns))
+    values = values[kept] * unit**2
+    return Components(_first_two(values), values, vectors[:, kept]).truncated(rank)
 
 
 def eigh(matrix: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,8 @@
 """The two largest eigenvalues of many covariance matrices, by Lanczos's method.
 
-They are all that the default penalty needs of a group of full rank. LAPACK would reduce the whole
-matrix, and ARPACK holds the interpreter's lock, so that groups could not share the cores.
+They are all that the default penalty needs of a group of full rank, and LAPACK would reduce the
+whole matrix. Lanczos's method can miss an eigenvalue, so a Cholesky factorisation checks that it
+has not.
 """
 
 import functools
@@ -17,21 +18,35 @@ _CHECK_EVERY = 4  # steps
 # Lanczos's method cannot separate eigenvalues that differ by less than this share of the first,
 # and deflation leaves few digits of a second eigenvalue that is below this share.
 _RESOLUTION = 1e-4
+_MARGIN = 1e-12  # of the first eigenvalue: the most by which the second may have been missed
 
 
-def top_two(stack: Floats, sizes: Indices) -> Floats:
-    """Return the two largest eigenvalues of each matrix, or NaN where they may be inaccurate.
+def top_two(stack: Floats, sizes: Indices) -> Floats | None:
+    """Return the two largest eigenvalues of each matrix, or None unless all are proved to be so.
 
-    Matrix k is the first `sizes[k]` rows and columns of `stack[k]`.
+    Matrix k is the first `sizes[k]` rows and columns of `stack[k]`, and the rest of that is 0.
     """
-    width, found = stack.shape[1], np.empty((len(stack), 2))
+    width, found, deflated = stack.shape[1], np.empty((len(stack), 2)), np.zeros(stack.shape)
     steps = min(2 * width, _MAX_STEPS)
     basis, tridiagonal = np.empty((steps + 2, width)), np.empty((3, steps))
     arrays = constant(stack), constant(sizes, np.int64), _starts(1 << width.bit_length())
-    _find_top_two(*arrays, basis, tridiagonal, found)
+    _find_top_two(*arrays, basis, tridiagonal, found, deflated)
     first, second = found.T
-    found[~(np.minimum(first - second, second) > _RESOLUTION * first)] = np.nan
-    return found
+    if not (np.minimum(first - second, second) > _RESOLUTION * first).all():
+        return None
+    # If t I - (S - e_1 v v') is positive definite, then S has at most one eigenvalue above t.
+    each = np.arange(width)
+    deflated[:, each, each] += (second + _MARGIN * first)[:, None]
+    return found if is_positive_definite(deflated) else None
+
+
+def is_positive_definite(stack: Floats) -> bool:
+    """Return whether a matrix, or every one of a stack, has a Cholesky factor."""
+    try:
+        np.linalg.cholesky(stack)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 @functools.cache
@@ -42,15 +57,28 @@ def _starts(length: int) -> Floats:
 
 @kernel
 def _find_top_two(
-    stack: Floats, sizes: Indices, starts: Floats, basis: Floats, tridiagonal: Floats, found: Floats
+    stack: Floats,
+    sizes: Indices,
+    starts: Floats,
+    basis: Floats,
+    tridiagonal: Floats,
+    found: Floats,
+    deflated: Floats,
 ) -> None:
-    """Fill `found`. One run would miss a repeated eigenvalue, so a second one starts afresh."""
+    """Fill `found`, and set `deflated` to e_1 v v' - S for the leading eigenvector v.
+
+    One run would miss a repeated eigenvalue, so a second one starts afresh, orthogonal to v.
+    """
+    vector = basis[-1]
     for k in range(len(stack)):
-        for run in range(2):
+        for j in range(sizes[k]):
+            basis[0, j], vector[j] = starts[j, 0], 0.0
+        found[k, 0] = first = _largest_eigenvalue(stack[k], sizes[k], basis, tridiagonal)
+        for i in range(sizes[k]):
+            basis[0, i] = starts[i, 1]
             for j in range(sizes[k]):
-                basis[0, j] = starts[j, run]
-                basis[-1, j] = basis[-1, j] if run else 0.0
-            found[k, run] = _largest_eigenvalue(stack[k], sizes[k], basis, tridiagonal)
+                deflated[k, i, j] = first * vector[i] * vector[j] - stack[k, i, j]
+        found[k, 1] = _largest_eigenvalue(stack[k], sizes[k], basis, tridiagonal)
 
 
 @subroutine
@@ -95,16 +123,17 @@ def _largest_eigenvalue(matrix: Floats, size: int, basis: Floats, tridiagonal: F
 def _largest_root(alpha: Floats, beta: Floats, size: int, x: float) -> float:
     """Return a tridiagonal matrix's largest eigenvalue, by Laguerre's method from a bound `x`."""
     while True:
-        # The determinant of x I - T is the product of the pivots. `slope` and `bend` are the
+        # The determinant of x I - T is the product of the pivots. `slope` and `curvature` are the
         # derivatives of one pivot, over that pivot.
-        inverse = slope = bend = first = second = 0.0
+        inverse = slope = curvature = first = second = 0.0
         for i in range(size):
             term = beta[i - 1] * beta[i - 1] * inverse if i else 0.0
             if not x - alpha[i] - term > 0:
                 return x
             inverse = 1 / (x - alpha[i] - term)
-            slope, bend = (1 + term * slope) * inverse, term * (bend - 2 * slope * slope) * inverse
-            first, second = first + slope, second + slope * slope - bend
+            curvature = term * (curvature - 2 * slope * slope) * inverse
+            slope = (1 + term * slope) * inverse
+            first, second = first + slope, second + slope * slope - curvature
         step = size / (first + np.sqrt(max((size - 1) * (size * second - first * first), 0.0)))
         x -= step
         if not step > EPSILON * x:

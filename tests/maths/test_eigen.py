@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-import scipy.sparse.linalg
 from scipy import sparse
 
 import pclasso
+from pclasso._maths import block_lanczos
 from reference.spectrum import principal_components
 from tests.oracle import assert_close
+from tests.properties.cases import TIED_DESIGNS
 from tests.properties.routes import forced
 
 ROUTES = ["tiles", "threads", "no second copy", "one batch", "lanczos", "truncated"]
@@ -50,16 +51,40 @@ def test_every_route(table, store, rank, routes):
     )
 
 
-def test_when_arpack_fails_lapack_takes_over(table, monkeypatch):
-    def fail(*arguments, **options):
-        calls.append(None)
-        raise scipy.sparse.linalg.ArpackNoConvergence("no convergence", [], [])
+def assert_leading_eigenpairs(X, rank, store):
+    """Among tied eigenvalues any orthonormal eigenvectors will do, so they are tested as such."""
+    spectrum, S = pclasso.decompose(store(X), rank=rank), np.cov(X.T, ddof=0)
+    expected = np.linalg.eigh(S)[0][::-1]
+    values, vectors = spectrum.eigenvalues("all"), spectrum.eigenvectors("all")
+    assert_close(values, expected[expected > 1e-10][:rank], 1e-11)
+    assert_close(S @ vectors, vectors * values, 1e-9)
+    assert_close(vectors.T @ vectors, np.eye(len(values)), 1e-9)
 
-    (X, weights, groups), calls = table, []
-    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", fail)
+
+@pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("rank", [None, 1, 5])
+@pytest.mark.parametrize("shape", [(360, 180), (120, 240), (24, 12)], ids=str)
+@pytest.mark.parametrize("design", TIED_DESIGNS)
+def test_every_route_keeps_each_copy_of_a_tied_eigenvalue(design, shape, rank, store):
+    X = TIED_DESIGNS[design](np.random.default_rng(2), *shape)
+    for routes in ([], ["truncated"], ["lanczos"], ["no second copy"]):
+        with forced(*routes):
+            assert_leading_eigenpairs(X, rank, store)
+
+
+def test_large_sparse_groups_keep_their_tied_eigenvalues():
+    block = np.random.default_rng(0).normal(size=(300, 127))
+    assert_leading_eigenpairs(np.kron(np.eye(8), block), 8, sparse.csc_array)
+    levels = np.repeat(np.arange(1000), 1 + np.arange(1000) % 3)
+    assert_leading_eigenpairs(np.eye(1000)[levels], 8, sparse.csc_array)
+
+
+def test_when_lanczos_fails_lapack_takes_over(table, monkeypatch):
+    X, weights, groups = table
+    monkeypatch.setattr(block_lanczos, "_BLOCKS_ADDED", 1)
+    monkeypatch.setattr(block_lanczos, "_MAX_RESTARTS", 1)
     with forced("truncated"):
         spectrum = pclasso.decompose(X, groups, sample_weight=weights, rank=3)
-    assert calls
     assert_components(spectrum, X, weights, groups, 3)
 
 
