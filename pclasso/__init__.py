@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ._sklearn.ensembles import PCLassoEnsembleClassifier, PCLassoEnsembleRegressor
     from ._sklearn.regressors import PCLassoRegressor, PCLassoRegressorCV
 
-__version__ = "0.1.0"
+__version__ = "0.5.0"
 __all__ = [
     "CrossValidation",
     "Ensemble",

@@ -57,9 +57,7 @@ class CandidateJob:
     folds: Folds
     unbounded: set[int]  # the columns that have no finite optimum on all rows
 
-    def run(
-        self, task: int, check_interrupt: Callable[[], None], advance: Callable[..., object]
-    ) -> Candidates:
+    def run(self, task: int, advance: Callable[..., object]) -> Candidates:
         """Fit every member at all its penalties on fold `task`, and predict its held-out rows."""
         data = training_data(self.rows, self.moments, self.folds, task)
         # Cox's held-out rows are scored in risk sets that have the training rows too.
@@ -70,32 +68,24 @@ class CandidateJob:
         found = Candidates({}, {}, set())
         for name, problem in self.problems.items():
             strength = STRENGTHS[name]
-            fitter, held = make_fold_fitter(
-                problem, data, [strength], self.unbounded, check_interrupt
-            )
-            path, _ = fitter.solve(strength, self.lambdas[name], None, check_interrupt, advance)
-            found.eta[name], found.violations[name] = (
-                linear_predictors([path], scored)[0],
-                path.kkt_violation,
-            )
+            fitter, held = make_fold_fitter(problem, data, [strength], self.unbounded)
+            path, _ = fitter.solve(strength, self.lambdas[name], None, advance)
+            found.eta[name] = linear_predictors([path], scored)[0]
+            found.violations[name] = path.kkt_violation
             found.held.update(held)
             if name == LASSO:
                 ridge = SpectralRidge(fitter.problem, fitter.prepared)
-                found.eta[RIDGE], found.violations[RIDGE] = self._predict_ridge(
-                    ridge, scored, check_interrupt
-                )
+                found.eta[RIDGE], found.violations[RIDGE] = self._predict_ridge(ridge, scored)
                 advance(len(self.settings.lambdas))
                 del ridge
             del fitter
         return found
 
-    def _predict_ridge(
-        self, ridge: SpectralRidge, scored: Dataset, check_interrupt: Callable[[], None]
-    ) -> tuple[Floats, Floats]:
+    def _predict_ridge(self, ridge: SpectralRidge, scored: Dataset) -> tuple[Floats, Floats]:
         """Return spectral ridge's linear predictors and KKT violations at every setting."""
         links, violations, offset = [], [], scored.offset.T
         for settings in ridge.batches(self.settings):
-            fits = ridge.solve(settings, check_interrupt)
+            fits = ridge.solve(settings)
             eta = scored.X @ np.concatenate(fits.coef).T + fits.intercept.ravel()
             links.append(eta.T.reshape(-1, *offset.shape) + offset)
             violations.append(fits.violation)

@@ -1,6 +1,6 @@
 """`ensemble`: average sparse and dense fits, with weights from held-out rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from .._fitting.fit import read_fit_keywords
@@ -142,22 +142,17 @@ def tune_ensemble(
     count: int | None,
     n_jobs: int,
     final_tol: float | None = None,
-    check_interrupt: Callable[[], None] = lambda: None,
 ) -> Ensemble:
-    """Fit the ensemble of checked problems, with `count` lambdas. `check_interrupt` may raise."""
+    """Fit the ensemble of checked problems, with `count` lambdas."""
     problem, rows = problems.by_column, source.rows
     assert rows is not None
     options, trials = problem.options, problem.response.trials_per_row
     size = sum(n_lambdas_of(name, count) for name in problems.by_member) + n_settings(count)
     _require_memory_for_predictions(rows, splits, size, options.family.shift_invariant)
     total = len(splits) * size
-    with open_pool(
-        n_jobs, options.progress, total, "Tuning", check_interrupt=check_interrupt
-    ) as pool:
+    with open_pool(n_jobs, options.progress, total, "Tuning") as pool:
         wide = effective_rows(rows.weights, trials) < len(problem.used)
-        whole = _AllRowsFitter(
-            problems, rows, final_tol or options.tol, count, wide, pool.workers.check_interrupt
-        )
+        whole = _AllRowsFitter(problems, rows, final_tol or options.tol, count, wide)
         job = CandidateJob(
             problems=problems.by_member,
             lambdas=whole.lambdas,
@@ -203,16 +198,15 @@ class _AllRowsFitter:
         tol: float,
         count: int | None,
         wide: bool,
-        check_interrupt: Callable[[], None],
     ) -> None:
-        self._groups, self._rows, self._check_interrupt = problems.groups, rows, check_interrupt
+        self._groups, self._rows = problems.groups, rows
         self.fitters: dict[str, Fitter] = {}
         self.lambdas: dict[str, Floats] = {}
         for name, problem in problems.by_member.items():
             strength = STRENGTHS[name]
             at_lambda_max = problem.with_options(n_lambdas=1, tol=tol)
             fitter = Fitter(at_lambda_max, rows, strength.is_guided, user_facing=False)
-            path, _ = fitter.solve(strength, check_interrupt=check_interrupt)
+            path, _ = fitter.solve(strength)
             self.fitters[name] = fitter
             self.lambdas[name] = member_lambdas(name, path.lambda_max, count, wide)
         self._ridge = SpectralRidge(self.fitters[LASSO].problem, self.fitters[LASSO].prepared)
@@ -224,7 +218,7 @@ class _AllRowsFitter:
         checks = []
         for name, fitter in self.fitters.items():
             lambdas = self.lambdas[name][[chosen[name]]]
-            path, _ = fitter.solve(STRENGTHS[name], lambdas, check_interrupt=self._check_interrupt)
+            path, _ = fitter.solve(STRENGTHS[name], lambdas)
             model = path.at(lambdas[0])
             members[name] = (
                 lasso_model(model, self._groups)
@@ -233,7 +227,7 @@ class _AllRowsFitter:
             )
             checks.append((f" of the {name} on all rows", lambdas, path.kkt_violation))
         ridge, setting = self._ridge, self.settings.take([chosen[RIDGE]])
-        fit = ridge.solve(setting, self._check_interrupt)
+        fit = ridge.solve(setting)
         members[RIDGE] = ridge_model(ridge, setting, fit, members[LASSO], self._rows)
         return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
 

@@ -4,13 +4,13 @@ Principal scores are orthogonal, so the Hessian is nearly diagonal and conjugate
 Newton step in a few products. One matrix product serves every penalty, and nothing is factored.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._maths.families.base import Family
+from .._runtime.threads import check_interrupt
 from .._runtime.types import MAX_ROUNDING, Floats
 
 _MAX_STEPS = 100  # even a coefficient with no finite optimum loses its gradient in about 30
@@ -81,9 +81,7 @@ class RidgeProblem:
             worst = np.sqrt(np.maximum(error, slope**2 / (unit + tiny))).ravel()
         return np.where(np.isnan(worst), np.inf, worst)
 
-    def solve(
-        self, costs: Floats, tol: float, max_iter: int, check_interrupt: Callable[[], None]
-    ) -> Floats:
+    def solve(self, costs: Floats, tol: float, max_iter: int) -> Floats:
         """Return the coefficients that minimise the objective for each row of `costs`."""
         coef = np.zeros((len(costs), self.family.n_responses, len(self.basis)))
         active, spare = np.arange(len(costs)), np.full(len(costs), _SPARE_STEPS)
@@ -97,12 +95,10 @@ class RidgeProblem:
             if not len(active := active[unmet]):
                 break
             point = coef[active], costs[active], eta[unmet]
-            coef[active] += self._line_search(self._newton_step(*point, check_interrupt), *point)
+            coef[active] += self._line_search(self._newton_step(*point), *point)
         return coef
 
-    def _newton_step(
-        self, coef: Floats, costs: Floats, eta: Floats, check_interrupt: Callable[[], None]
-    ) -> Floats:
+    def _newton_step(self, coef: Floats, costs: Floats, eta: Floats) -> Floats:
         """Return each fit's Newton step, found by preconditioned conjugate gradients.
 
         Products with the Hessian are computed as finite differences of the gradient.

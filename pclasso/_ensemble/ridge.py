@@ -6,7 +6,6 @@ With Z the penalised columns, each over the root of its penalty factor f, and Z'
     sum_i w_i loss(y_i, eta_i) + (c lambda / 2) sum_j (e_1 / e_j)^power a_j^2
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from .._fitting.problem import Problem
 from .._maths.dataset import SolverData
 from .._maths.design import reciprocal
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats
 from .components import find_components
 from .newton import RidgeProblem
@@ -64,8 +64,9 @@ class SpectralRidge:
         free = np.flatnonzero(movable & (factors == 0))
         units = np.zeros((len(free), design.n_columns))
         units[np.arange(len(free)), free] = 1 / design.spread[free]
-        left, singular, _ = np.linalg.svd(
-            design.times(units) * np.sqrt(design.weights), full_matrices=False
+        left, singular, _ = call_interruptibly(
+            lambda: np.linalg.svd(design.times(units) * np.sqrt(design.weights), False),
+            design.n_rows * len(free) ** 2,
         )
         kept = singular > _COLLINEAR * singular.max(initial=0)
         self._covariates = (left[:, kept] / singular[kept]).T @ units
@@ -96,7 +97,7 @@ class SpectralRidge:
         starts = range(0, len(settings.powers), step)
         return [settings.take(slice(i, i + step)) for i in starts]
 
-    def solve(self, settings: RidgeSettings, check_interrupt: Callable[[], None]) -> RidgeFits:
+    def solve(self, settings: RidgeSettings) -> RidgeFits:
         """Return the fit at each of these settings."""
         prepared, options, values = self.prepared, self.problem.options, self.components.values
         design, family, rank = prepared.design, prepared.family, len(values)
@@ -104,7 +105,7 @@ class SpectralRidge:
         costs = np.zeros((shape[0], 1, len(self._on_scores.basis)))
         costs[:, 0, :rank] = (values[:1] / values) ** settings.powers[:, None]
         costs *= family.penalty_scale() * settings.lambdas[:, None, None]
-        basis_coef = self._on_scores.solve(costs, options.tol, options.max_iter, check_interrupt)
+        basis_coef = self._on_scores.solve(costs, options.tol, options.max_iter)
         if family.by_class:  # a shift that all classes share changes no probability
             basis_coef -= basis_coef.mean(axis=1, keepdims=True)
         on_scores, on_covariates, constant = np.split(

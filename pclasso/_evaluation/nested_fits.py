@@ -17,7 +17,7 @@ from .._maths.families.base import Baseline
 from .._results.model import Model
 from .._results.solutions import schema_of
 from .._runtime.notices import Notice, recorded_warnings
-from .._runtime.threads import Workers
+from .._runtime.threads import Workers, at_each_check
 from .._runtime.types import Floats
 from .splits import NestedSplits
 from .tuners import TrainingSet, Tuner, only_covariates
@@ -57,23 +57,17 @@ class NestedJob:
     splits: NestedSplits
     held: Sequence[set[int]]  # see `separating_covariates`
 
-    def run(
-        self, task: NestedTask, check_interrupt: Callable[[], None], advance: Callable[..., object]
-    ) -> NestedResult:
+    def run(self, task: NestedTask, advance: Callable[..., object]) -> NestedResult:
         """Tune and fit one tuner's methods on one training set, and predict held-out rows."""
-
-        def still_working() -> None:
-            check_interrupt()
-            advance(0)  # so that the bar appears during a long first task
-
         k, rows = task.training_set, self.source.rows
         train, folds = self.splits.training[k]
         if train is None:
-            data = TrainingSet(self.source, folds, (), still_working)
+            data = TrainingSet(self.source, folds, ())
         else:
             source = replace(self.source, rows=rows.take(train))
-            data = TrainingSet(source, folds, self.held[k], still_working)
-        with recorded_warnings() as recorded:
+            data = TrainingSet(source, folds, self.held[k])
+        # The checks redraw the bar, so that it appears during a long first task.
+        with recorded_warnings() as recorded, at_each_check(lambda: advance(0)):
             models = self.tuners[task.tuner].fit(data)
         advance(1)
         splits = self.splits.outer if train is None else [self.splits.outer[k]]
@@ -117,8 +111,6 @@ def separating_covariates(
 
     def held(split: Split) -> set[int]:
         training = rows.take(split[0])
-        return make_fold_fitter(
-            problem, training, [STRENGTHS[LASSO]], set(), workers.check_interrupt
-        )[1]
+        return make_fold_fitter(problem, training, [STRENGTHS[LASSO]], set())[1]
 
     return workers.map(held, folds)

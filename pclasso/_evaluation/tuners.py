@@ -1,6 +1,6 @@
 """Tune and fit each kind of method on one training set."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -33,7 +33,6 @@ class TrainingSet(NamedTuple):
     source: RowsInMemory
     folds: Folds
     held: Collection[int]  # the covariates to leave out, since they have no finite optimum here
-    check_interrupt: Callable[[], None]
 
 
 class Tuner(Protocol):
@@ -67,7 +66,6 @@ class PathTuner:
             self.measure,
             self.share_spectrum,
             n_jobs=1,
-            check_interrupt=data.check_interrupt,
         )
         models = {}
         for name, ratios in self.ratios.items():
@@ -132,7 +130,6 @@ class EnsembleTuner:
             data.folds,
             self.n_lambdas,
             n_jobs=1,
-            check_interrupt=data.check_interrupt,
         )
         return {"ensemble": tuned.model}
 
@@ -160,13 +157,11 @@ class RidgeTuner:
             folds=data.folds,
             unbounded=set(fitter.unbounded),
         )
-        found = [
-            job.run(k, data.check_interrupt, lambda count=1: None) for k in range(len(data.folds))
-        ]
+        found = [job.run(k, lambda count=1: None) for k in range(len(data.folds))]
         held_out = HeldOutCandidates(rows, data.folds, problem.options.family, found)
         best = np.nanargmin(held_out.deviance([eta[RIDGE] for eta in held_out.eta]))
         setting = settings.take([best])
-        solved = ridge.solve(setting, data.check_interrupt)
+        solved = ridge.solve(setting)
         checks = [
             (f" in fold {k}", settings.lambdas, fold.violations[RIDGE])
             for k, fold in enumerate(found)
@@ -202,7 +197,7 @@ def _fit_empty_lasso(problem: Problem, groups: Groups, data: TrainingSet) -> tup
     """Fit the lasso at the smallest lambda that selects no penalised column."""
     at_top = problem.with_options(n_lambdas=1)
     fitter = Fitter(at_top, data.source.rows, guided=False)
-    path, _ = fitter.solve(STRENGTHS[LASSO], check_interrupt=data.check_interrupt)
+    path, _ = fitter.solve(STRENGTHS[LASSO])
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], problem.options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     return fitter, lasso_model(path.at(path.lambdas[0]), groups)

@@ -19,7 +19,7 @@ from .._measures.importance import Covariances, covariances
 from .._results.path import Path
 from .._results.spectrum import Spectrum, group_spectra_of
 from .._runtime.types import Floats
-from .._solver.collinearity import ChangeOfBasis
+from .._solver.collinearity import BasisCache, ChangeOfBasis
 from .._solver.objective import Objective
 from .._solver.path import SolverControl, Start, find_start, solve_path
 from .._solver.separation import unbounded_columns
@@ -69,6 +69,8 @@ class Fitter:
         )
         self.spectrum = problem.spectrum or (self._decompose() if guided else None)
         form, self.penalty = self._make_penalty()
+        self._bases = BasisCache(self.prepared.design)
+        self._starts: dict[PenaltyParameters, tuple[ChangeOfBasis, Start]] = {}
         self._builder = PathBuilder(problem, data, self.prepared, self.spectrum, form)
 
     def _make_penalty(self) -> tuple[PenaltyOptions, Penalty]:
@@ -109,26 +111,25 @@ class Fitter:
             _parts=parts,
         )
 
-    def _objective_in_original_basis(self, strength: PenaltyParameters) -> Objective:
-        """Return the objective at this ratio and theta, before any change of basis."""
-        prepared, family = self.prepared, self.prepared.family
-        penalty = self.penalty.at(strength, family.penalty_scale())
-        return Objective(
-            prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
-        )
+    def start(self, strength: PenaltyParameters) -> tuple[ChangeOfBasis, Start]:
+        """Return the objective for positive lambdas, and its solution at lambda_max."""
+        if (found := self._starts.get(strength)) is None:
+            prepared, family = self.prepared, self.prepared.family
+            penalty = self.penalty.at(strength, family.penalty_scale())
+            original = Objective(
+                prepared.design, family, prepared.offset, prepared.solve_intercept, penalty
+            )
+            basis = ChangeOfBasis(original, self._bases)
+            found = basis, find_start(basis.objective, self.options.max_iter)
+            if not self.penalty.penalised.all():  # otherwise the start is 0, and costs little
+                self._starts[strength] = found
+        return found
 
-    def objective(self, strength: PenaltyParameters) -> Objective:
-        """Return the objective for positive lambdas, with collinear covariates orthogonalised."""
-        return ChangeOfBasis(self._objective_in_original_basis(strength)).objective
-
-    def unbounded_at_start(
-        self, strengths: Sequence[PenaltyParameters], check_interrupt: Callable[[], None]
-    ) -> set[int]:
+    def unbounded_at_start(self, strengths: Sequence[PenaltyParameters]) -> set[int]:
         """Return the columns that have no finite optimum at any lambda."""
         if not (self.penalty.penalised.all() or self.prepared.family.quadratic):
-            objective = self.objective(min(strengths, key=lambda strength: strength.theta))
-            start = find_start(objective, self.options.max_iter, check_interrupt)
-            self._record_unbounded(objective, start.point.solution())
+            basis, start = self.start(min(strengths, key=lambda strength: strength.theta))
+            self._record_unbounded(basis.objective, start.point.solution())
         return self.unbounded
 
     def _record_unbounded(self, objective: Objective, solution: Solution) -> None:
@@ -140,7 +141,6 @@ class Fitter:
         strength: PenaltyParameters,
         lambdas: Floats | None = None,
         warm_start: WarmStart | None = None,
-        check_interrupt: Callable[[], None] = lambda: None,
         advance: Callable[[int], object] = lambda count: None,
     ) -> tuple[Path, WarmStart]:
         """Return the path at `lambdas`, and the warm start from which it can be extended.
@@ -149,16 +149,13 @@ class Fitter:
         """
         options = self.options
         may_stop_early = options.max_features is not None
-        control = SolverControl(
-            options.tol, options.max_iter, check_interrupt, advance, may_stop_early
-        )
-        basis = ChangeOfBasis(self._objective_in_original_basis(strength))
-        start = find_start(basis.objective, options.max_iter, check_interrupt)
+        control = SolverControl(options.tol, options.max_iter, advance, may_stop_early)
+        basis, start = self.start(strength)
         lambdas = self.initial_lambdas(start.lambda_max) if lambdas is None else lambdas
         if lambdas[-1] > 0:
             self._record_unbounded(basis.objective, start.point.solution())
         first = start if warm_start is None else start.moved_to(basis.objective, *warm_start)
-        parts = self._split_at_zero(basis, first, lambdas, check_interrupt)
+        parts = self._split_at_zero(basis, first, lambdas)
         batches, count = [], 0
         for part_basis, part_start, part_lambdas in parts:
             unrelaxed = self._solve_until_max_features(
@@ -192,7 +189,6 @@ class Fitter:
         warm_start: WarmStart,
         strength: PenaltyParameters,
         lambdas: Floats,
-        check_interrupt: Callable[[], None] = lambda: None,
         advance: Callable[[int], object] = lambda count: None,
     ) -> tuple[Path, WarmStart]:
         """Return the path continued over these lower `lambdas`, and its new warm start.
@@ -202,9 +198,7 @@ class Fitter:
         if path._at_max_features:
             return path, warm_start
         try:
-            extension, warm_start = self.solve(
-                strength, lambdas, warm_start, check_interrupt, advance
-            )
+            extension, warm_start = self.solve(strength, lambdas, warm_start, advance)
         except TooManyFeaturesError:
             return replace(path, _at_max_features=True), warm_start
         return concatenate_paths(path, extension), warm_start
@@ -214,7 +208,6 @@ class Fitter:
         basis: ChangeOfBasis,
         start: Start,
         lambdas: Floats,
-        check_interrupt: Callable[[], None],
     ) -> list[tuple[ChangeOfBasis, Start, Floats]]:
         """Return the basis, start and lambdas of each run of the solver that the path needs.
 
@@ -225,10 +218,10 @@ class Fitter:
             return [(basis, start, lambdas)]
         objective, absorbed = basis.original, list(self.problem.absorbed)
         held = np.isin(self.problem.used[objective.penalty.groups.columns], absorbed)
-        last = ChangeOfBasis(objective.within(~held), at_zero=True)
+        last = ChangeOfBasis(objective.within(~held), self._bases, at_zero=True)
         if last.basis is None and not absorbed:
             return [(basis, start, lambdas)]
-        zero_start = find_start(last.objective, self.options.max_iter, check_interrupt)
+        zero_start = find_start(last.objective, self.options.max_iter)
         zero_part = last, zero_start, lambdas[lambdas == 0]
         if lambdas[0] == 0:
             return [zero_part]
@@ -306,7 +299,6 @@ def make_fold_fitter(
     data: Dataset | Moments,
     strengths: Sequence[PenaltyParameters],
     unbounded: set[int],
-    check_interrupt: Callable[[], None],
 ) -> tuple[Fitter, set[int]]:
     """Return a fitter for a fold's training rows, and the columns that it fixes at 0.
 
@@ -319,7 +311,7 @@ def make_fold_fitter(
     held: set[int] = set()
     while True:
         fitter = Fitter(problem, data, guided, user_facing=False)
-        if not (new := fitter.unbounded_at_start(strengths, check_interrupt) - unbounded):
+        if not (new := fitter.unbounded_at_start(strengths) - unbounded):
             return fitter, held
         problem = problem.with_zero_coefficients(new)
         held |= new

@@ -97,8 +97,7 @@ class PathBuilder:
         problem, design, limits = self._problem, self._prepared.design, penalty.limits
         n_responses, width = penalty.shape
         rows, indices, scaled = solutions.rows, solutions.indices, solutions.values
-        responses = indices // width  # much quicker than np.divmod
-        memberships = indices - responses * width
+        responses, memberships = penalty.groups.split_flat(indices)
         columns, all_columns = problem.used_groups.columns[memberships], problem.groups.columns
         raw = scaled * design.inverse_scale[columns]
         for limit, given in ((limits.lower, problem.lower), (limits.upper, problem.upper)):

@@ -109,8 +109,8 @@ class Problem:
         """Return whether a solution with these non-zero coefficients selects too many columns."""
         if (most := self.options.max_features) is None:
             return False
-        columns = self.used_groups.columns
-        selected = self.used[columns[coef_indices % len(columns)]]
+        _, memberships = self.used_groups.split_flat(coef_indices)
+        selected = self.used[self.used_groups.columns[memberships]]
         return len(np.setdiff1d(selected, self.encoding.columns)) > most
 
     def with_group_weights(self, group_weights: Floats) -> "Problem":

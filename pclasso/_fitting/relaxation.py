@@ -11,6 +11,7 @@ from .._runtime.threads import Workers, thread_budget
 from .._runtime.types import EPSILON, Floats, Indices
 from .._solver.certificate import certify
 from .._solver.hessian import LocalModel
+from .._solver.kernels.state import StepChoices
 from .._solver.objective import Objective
 from .._solver.path import SolverControl
 from .._solver.separation import unbounded_columns
@@ -32,19 +33,20 @@ def solve_relaxed(
 
     A refitted solution is certified only if the unrelaxed one was too.
     """
-    workers, tol = Workers(control.check_interrupt), control.tol
+    workers, tol = Workers(), control.tol
 
     def solve_chain(first: int) -> CertifiedBatch:
         """Refit the `_CHAIN_LENGTH` solutions from index `first`, with warm starts."""
-        parts, last, budget_share = [], None, 1.0
-        memberships = _chain_support(unrelaxed.solutions, first) % objective.penalty.shape[1]
-        columns = np.unique(objective.penalty.groups.columns[memberships])
+        parts, last, choices = [], None, StepChoices()
+        groups = objective.penalty.groups
+        _, memberships = groups.split_flat(_chain_support(unrelaxed.solutions, first))
+        columns = np.unique(groups.columns[memberships])
         narrow = replace(objective, design=objective.design.only(columns))
         for i in range(first, min(first + _CHAIN_LENGTH, len(lambdas))):
             solution, lam = unrelaxed.solutions[i], lambdas[i : i + 1]
             own = _restrict_to_support(narrow, solution)
-            solver = Solver(own, tol, control.max_iter, workers.check_interrupt)
-            solver.state.budget_share = budget_share
+            solver = Solver(own, tol, control.max_iter)
+            solver.choices = choices
             start = own.evaluate(solution if last is None else _warm_start_from(last, solution))
             last = solver.minimise(start, lam[0], solution.n_iter)
             checked = certify(own, SolutionBatch.of([last]), lam, tol)
@@ -52,7 +54,7 @@ def solve_relaxed(
                 last = solver.minimise(own.evaluate(last), lam[0], last.n_iter)  # as a path does
                 checked = certify(own, SolutionBatch.of([last]), lam, tol)
             parts.append(complete_certificate(own, checked, lam, tol) if user_facing else checked)
-            budget_share = solver.state.budget_share
+            choices = solver.choices
         return CertifiedBatch.concatenate(parts)
 
     large = objective.design.values.size >= SPEED.threads_from
@@ -114,7 +116,7 @@ def _has_collinear_columns(objective: Objective, support: Indices) -> bool:
     A column's copies in groups with no quadratic penalty count as one column.
     """
     design, penalty = objective.design, objective.penalty
-    responses, memberships = np.divmod(support, penalty.shape[1])
+    responses, memberships = penalty.groups.split_flat(support)
     # Collinearity is a property of the columns, so the test uses least squares for every family.
     zero_y = np.zeros((design.n_rows, penalty.n_responses))
     least_squares = replace(objective, family=Gaussian(zero_y, design.weights))

@@ -81,10 +81,8 @@ def simulate(
     require_memory(16 * (n + n_test) * count * size, "This simulation", "Ask for fewer rows.")
 
     def draw(rows: int) -> Floats:
-        own, shared = (
-            rng.standard_normal((rows, count, size)),
-            rng.standard_normal((rows, count, 1)),
-        )
+        own = rng.standard_normal((rows, count, size))
+        shared = rng.standard_normal((rows, count, 1))
         return (np.sqrt(1 - rho) * own + np.sqrt(rho) * shared).reshape(rows, count * size)
 
     X, by_group = draw(n), np.zeros((count, size))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.speed import SPEED
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats, Indices, Matrix
 from .design import Design, make_design, take_columns
 from .families.base import Family
@@ -81,8 +82,11 @@ def exceeds_cross_products(design: Design, columns: Sequence[int] | Indices) -> 
     if len(columns := np.array([j for j in columns if design.spread[j] > 0], dtype=int)) < 2:
         return False
     unit = 1 / design.spread[columns]
-    correlations = design.gram(columns, design.weights) * np.outer(unit, unit)
-    return bool(np.linalg.eigvalsh(correlations)[0] < _MIN_EIGENVALUE)
+    eigenvalues = call_interruptibly(
+        lambda: np.linalg.eigvalsh(design.gram(columns, design.weights) * np.outer(unit, unit)),
+        design.n_rows * len(columns) ** 2,
+    )
+    return bool(eigenvalues[0] < _MIN_EIGENVALUE)
 
 
 def prepare(

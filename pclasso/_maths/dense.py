@@ -21,14 +21,14 @@ def _lines(X: Floats) -> tuple[Floats, bool]:
 def column_moments(X: Floats, weights: Floats, about: Floats) -> tuple[Floats, Floats]:
     """Return each column's weighted first and second moments about the values `about`."""
     first, second = np.zeros((2, len(about)))
-    _add_moments(*_lines(X), constant(weights), constant(about), first, second)
+    _add_column_moments(*_lines(X), constant(weights), constant(about), first, second)
     return first, second
 
 
 def row_squares(X: Floats, about: Floats, weights: Floats) -> Floats:
     """Return each row's sum of squares about `about`, for two rows of column `weights`."""
     squares = np.zeros((2, len(X)))
-    _add_squares(*_lines(X), constant(about), *map(constant, weights), *squares)
+    _add_row_squares(*_lines(X), constant(about), *map(constant, weights), *squares)
     return squares
 
 
@@ -42,7 +42,7 @@ def float32_columns(X: Floats, centre: Floats, scale: Floats) -> Floats:
 
 
 @kernel
-def _add_moments(
+def _add_column_moments(
     lines: Floats, by_rows: bool, weights: Floats, about: Floats, first: Floats, second: Floats
 ) -> None:
     """Do the work of `column_moments`."""
@@ -62,7 +62,7 @@ def _add_moments(
 
 
 @kernel
-def _add_squares(
+def _add_row_squares(
     lines: Floats, by_rows: bool, about: Floats, u: Floats, v: Floats, by_u: Floats, by_v: Floats
 ) -> None:
     """Do the work of `row_squares`, for the weights `u` and `v`."""

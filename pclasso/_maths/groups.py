@@ -59,6 +59,12 @@ class Groups:
             (np.ones(size), self.columns, np.arange(size + 1)), shape=(size, self.n_columns)
         )
 
+    def split_flat(self, indices: Indices) -> tuple[Indices, Indices]:
+        """Return the response and the membership of each index into responses x memberships."""
+        width = np.intp(len(self.columns))
+        responses = indices // width  # with the next line, much quicker than np.divmod
+        return responses, indices - responses * width
+
     def among(self, columns: Indices) -> "Groups":
         """Return the same groups, numbered for a table that has only these sorted columns."""
         if len(columns) == self.n_columns:

@@ -50,7 +50,9 @@ class SumGraph(NamedTuple):
     def shares(self, logs: Floats, amounts: Floats) -> Floats:
         """Split each output's amount among the inputs, in proportion to their terms in its sum."""
         shares = np.empty(logs.shape)
-        _shares(self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]), self._scratch())
+        _split_amounts_among_rows(
+            self, _stack(logs), amounts, shares.reshape(-1, logs.shape[-1]), self._scratch()
+        )
         return shares
 
     def means(self, logs: Floats, table: Floats) -> Floats:
@@ -150,7 +152,7 @@ def weighted_log_sums(graph: SumGraph, logs: Floats, weights: Floats, scratch: F
 
 
 @kernel
-def _shares(
+def _split_amounts_among_rows(
     graph: SumGraph, logs: Floats, amounts: Floats, shares: Floats, scratch: Floats
 ) -> None:
     """Compute `SumGraph.shares` for each row of `logs`."""

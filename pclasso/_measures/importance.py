@@ -74,8 +74,7 @@ def _of_batch(
 ) -> Covariances:
     """Return the `Covariances` of some consecutive solutions."""
     count, n_responses = coef.shape[0], coef.shape[1] // len(groups.columns)
-    responses = coef.indices // len(groups.columns)  # much quicker than np.divmod
-    memberships = coef.indices - responses * np.intp(len(groups.columns))
+    responses, memberships = groups.split_flat(coef.indices)
     columns = groups.columns[memberships]
     active = np.flatnonzero(np.bincount(columns, minlength=groups.n_columns))
     place = np.zeros(groups.n_columns, dtype=np.intp)

@@ -1,7 +1,7 @@
 """`cross_validate`: choose `ratio` and lambda from held-out rows."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -142,18 +142,15 @@ def score_ratios(
     measure: str,
     share_spectrum: bool,
     n_jobs: int,
-    check_interrupt: Callable[[], None] = lambda: None,
 ) -> CrossValidation:
-    """Cross-validate a checked problem over `ratios`. `check_interrupt` raises to cancel it."""
+    """Cross-validate a checked problem over `ratios`."""
     options = problem.options
     family, rows = options.family, source.rows
     pooled = check_measure(measure, family, rows, splits)
     # This comes first, so that a lack of memory is reported before any fit.
     tally = Tally(rows, splits, family, (len(ratios), options.n_lambdas))
     total = (len(splits) + 1) * len(ratios) * options.n_lambdas
-    with open_pool(
-        n_jobs, options.progress, total, "Cross-validating", check_interrupt=check_interrupt
-    ) as pool:
+    with open_pool(n_jobs, options.progress, total, "Cross-validating") as pool:
         moments = fold_moments(problem, source, splits, pool.workers.map)
         whole = source.whole() if rows or not moments else moments.whole()
         fitter = Fitter(problem, whole, guided=min(ratios) < 1)

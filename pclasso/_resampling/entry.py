@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.threads import check_interrupt
 from .._runtime.types import Floats, Indices, Mask
 from .._solver.objective import Objective
 from .._solver.path import SolverControl, Start, solve_path
@@ -44,7 +45,7 @@ def first_to_enter(
     too_low: float | None = None
     solved, violations = [], []
     while entered.sum() < n_groups:
-        control.check_interrupt()
+        check_interrupt()
         if too_low is None:
             batch, ahead, size = ahead[:size], ahead[size:], min(2 * size, _LARGEST_BATCH)
         else:
@@ -78,6 +79,6 @@ def first_to_enter(
 def _selected_groups(objective: Objective, solution: Solution) -> Mask:
     """Return the mask of the groups in which some penalised coefficient is not 0."""
     penalty, count = objective.penalty, len(objective.penalty.groups.names)
-    memberships = solution.indices % penalty.shape[1]
+    _, memberships = penalty.groups.split_flat(solution.indices)
     owners = penalty.groups.owners[memberships[penalty.penalised[memberships]]]
     return np.bincount(owners, minlength=count)[:count] > 0

@@ -62,17 +62,13 @@ class FoldJob:
     def __len__(self) -> int:
         return len(self.moments.blocks if self.moments else self.folds or ())
 
-    def run(
-        self, task: FoldTask, check_interrupt: Callable[[], None], advance: Callable[..., object]
-    ) -> FoldResult:
+    def run(self, task: FoldTask, advance: Callable[..., object]) -> FoldResult:
         """Fit every ratio's path to one fold's training rows, and score it on the others."""
         data = training_data(self.rows, self.moments, self.folds, task.fold)
-        fitter, held = make_fold_fitter(
-            self.problem, data, self.strengths, self.unbounded, check_interrupt
-        )
+        fitter, held = make_fold_fitter(self.problem, data, self.strengths, self.unbounded)
         del data
         solved = [
-            fitter.solve(strength, lambdas, start, check_interrupt, advance)
+            fitter.solve(strength, lambdas, start, advance)
             for strength, lambdas, start in zip(
                 self.strengths, task.lambdas, task.warm_starts, strict=True
             )

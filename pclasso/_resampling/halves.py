@@ -53,10 +53,8 @@ def leave_one_subject_out(rows: Dataset, source: DataSource, subjects: Indices) 
 def draw_halves(count: int, source: DataSource, subjects: Indices | None, rng: Random) -> Halves:
     """Return `count` random half-samples in complementary pairs, keeping subjects whole."""
     n, fold_strata = source.shape[0], source.fold_strata()
-    usable, noun = (
-        count_rows_or_subjects(n, fold_strata, subjects),
-        "rows" if subjects is None else "subjects",
-    )
+    usable = count_rows_or_subjects(n, fold_strata, subjects)
+    noun = "rows" if subjects is None else "subjects"
     data: Dataset | MomentBlocks | None = source.rows
     if data is None:
         blocks = source.blocks(assign_folds(min(_DASK_BLOCKS, usable), n, None, rng, subjects))

@@ -24,10 +24,8 @@ class Job(Protocol[Task, Result]):
     A job can be pickled and hashed, and no task changes it.
     """
 
-    def run(
-        self, task: Task, check_interrupt: Callable[[], None], advance: Callable[..., object]
-    ) -> Result:
-        """Run one task. `check_interrupt` raises to cancel it, and `advance` reports progress."""
+    def run(self, task: Task, advance: Callable[..., object]) -> Result:
+        """Run one task, and report its progress to `advance`."""
 
 
 def read_n_jobs(n_jobs: Any, n_rows: int, n_coefficients: int) -> int:
@@ -60,12 +58,9 @@ class Pool:
 
         workers, backend = self.workers, self.backend
         if self.n_jobs == 1:
-            yield from (job.run(task, workers.check_interrupt, self.advance) for task in tasks)
+            yield from (job.run(task, self.advance) for task in tasks)
         elif getattr(backend, "supports_sharedmem", False):
-            pending = [
-                workers.submit(job.run, task, workers.check_interrupt, self.advance)
-                for task in tasks
-            ]
+            pending = [workers.submit(job.run, task, self.advance) for task in tasks]
             yield from map(workers.wait, pending)
         else:
             return_as = (
@@ -99,10 +94,9 @@ def open_pool(
     total: int,
     label: str,
     unit: str = "lambda",
-    check_interrupt: Callable[[], None] = lambda: None,
 ) -> Iterator[Pool]:
     """Yield a pool of `n_jobs` workers, with BLAS on one thread and a bar of `total` steps."""
-    workers = Workers(check_interrupt)
+    workers = Workers()
     with (
         single_threaded_blas(),
         progress_bar(progress, total, label, unit) as advance,
@@ -114,7 +108,7 @@ def open_pool(
 def _run_in_other_process(job: Job[Task, Result], task: Task) -> Result:
     """Run one task in a worker process, with BLAS on one thread and no progress bar."""
     with single_threaded_blas():
-        return job.run(task, lambda: None, lambda count=1: None)
+        return job.run(task, lambda count=1: None)
 
 
 def _identity(job: Job[Task, Result]) -> Job[Task, Result]:

@@ -13,7 +13,6 @@ from .._maths.design import make_design, reciprocal
 from .._maths.penalties.base import PenaltyParameters
 from .._runtime.types import Floats, Indices, Mask, Matrix
 from .._solver.objective import Objective, Point
-from .._solver.path import find_start
 from .samples import NEGLIGIBLE, averaging_matrix, orthonormal_basis, standardised
 
 # A product with X takes this many vectors, which is enough for BLAS's full speed. It takes fewer
@@ -40,8 +39,8 @@ def fit_null_model(problem: Problem, rows: Dataset, covariates: Indices) -> Null
         return NullModel(residuals, rows.y - (left / root).reshape(rows.y.shape))
     others = np.setdiff1d(np.arange(rows.X.shape[1]), covariates)
     fitter = Fitter(problem.with_zero_coefficients(others), rows, guided=False, user_facing=False)
-    objective = fitter.objective(PenaltyParameters(1.0, 0.0))
-    point = find_start(objective, problem.options.max_iter, lambda: None).point
+    basis, start = fitter.start(PenaltyParameters(1.0, 0.0))
+    objective, point = basis.objective, start.point
     residuals = point.residual.reshape(-1, len(rows.weights)).T * has_residuals(objective, point)
     return NullModel(residuals, point.eta)
 

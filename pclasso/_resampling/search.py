@@ -30,9 +30,7 @@ class PathSearch:
         self._fitter = fitter if fitter.options.open_ended else None
 
         def solve(strength: PenaltyParameters) -> tuple[Path, WarmStart]:
-            return fitter.solve(
-                strength, check_interrupt=pool.workers.check_interrupt, advance=pool.advance
-            )
+            return fitter.solve(strength, advance=pool.advance)
 
         self._store(fitter, pool.workers.map(solve, strengths))
 
@@ -69,9 +67,7 @@ class PathSearch:
 
         def extend(r: int) -> tuple[Path, WarmStart]:
             path, start, strength = self.paths[r], self._warm_starts[r], self.strengths[r]
-            return fitter.extend(
-                path, start, strength, lambdas[r], workers.check_interrupt, advance
-            )
+            return fitter.extend(path, start, strength, lambdas[r], advance)
 
         self._store(fitter, workers.map(extend, range(len(lambdas))))
 

@@ -20,7 +20,7 @@ from .._maths.penalties.base import Penalty, PenaltyParameters
 from .._results.stability import Stability
 from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Floats, Mask
-from .._solver.path import SolverControl, find_start
+from .._solver.path import SolverControl
 from .entry import EnteredGroups, first_to_enter
 from .halves import Halves, draw_halves
 from .pool import open_pool, read_n_jobs
@@ -144,7 +144,7 @@ def count_votes(
     options, names = problem.options, problem.groups.names
     count = 2 * len(halves.sides)
     with open_pool(n_jobs, options.progress, count * options.n_lambdas, "Subsampling") as pool:
-        job = _make_half_job(problem, halves, strength, n_groups, pool.workers.check_interrupt)
+        job = _make_half_job(problem, halves, strength, n_groups)
         results = list(pool.map(job, range(count), options.n_lambdas))
     warn_unless_converged(
         [(f" in half-sample {k}", *result.entries[1:]) for k, result in enumerate(results)],
@@ -176,9 +176,7 @@ class _HalfJob:
     unbounded: set[int]  # the columns that have no finite optimum on all rows
     eligible: Mask  # the groups that can be chosen
 
-    def run(
-        self, task: int, check_interrupt: Callable[[], None], advance: Callable[..., object]
-    ) -> _HalfResult:
+    def run(self, task: int, advance: Callable[..., object]) -> _HalfResult:
         """Fit the half-sample with index `task`, and return the first groups to enter.
 
         A covariate that separates the outcomes stays in the fit. Otherwise the groups that it
@@ -186,13 +184,13 @@ class _HalfJob:
         """
         options = self.problem.options
         fitter = Fitter(self.problem, self.halves[task], self.strength.is_guided, user_facing=False)
-        unbounded = fitter.unbounded_at_start([self.strength], check_interrupt)
-        objective = fitter.objective(self.strength)
-        start = find_start(objective, options.max_iter, check_interrupt)
+        unbounded = fitter.unbounded_at_start([self.strength])
+        basis, start = fitter.start(self.strength)
+        objective = basis.objective
         lambdas = self._with_extensions(fitter.initial_lambdas(start.lambda_max))
         is_perfect_fit = bool(unbounded) and not has_residuals(objective, start.point)
         n_votes = 0 if is_perfect_fit else self.n_groups
-        control = SolverControl(options.tol, options.max_iter, check_interrupt)
+        control = SolverControl(options.tol, options.max_iter)
         is_too_large = self.problem.exceeds_max_features
         entries = first_to_enter(objective, start, lambdas, n_votes, control, is_too_large)
         advance(options.n_lambdas)
@@ -210,7 +208,6 @@ def _make_half_job(
     halves: Halves,
     strength: PenaltyParameters,
     n_groups: int,
-    check_interrupt: Callable[[], None],
 ) -> _HalfJob:
     """Return the halves' job, with the theta and group weights that all rows give.
 
@@ -224,7 +221,7 @@ def _make_half_job(
     _warn_of_unequal_scales(problem, fitter.penalty, eligible)
     strength = fitter.with_theta(strength)
     shared = problem.with_group_weights(fitter.penalty.group_weights)
-    unbounded = fitter.unbounded_at_start([strength], check_interrupt)
+    unbounded = fitter.unbounded_at_start([strength])
     return _HalfJob(shared, halves, strength, n_groups, unbounded, eligible)
 
 

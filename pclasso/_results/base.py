@@ -37,15 +37,15 @@ class Stored(Frozen):
 class Result(Stored):
     """The base class of results that can be printed and saved to a file."""
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         """Return the lines and tables of the printout."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._printout().text()
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
+        return self._printout().html()
 
     def _without_spectrum(self) -> "Result":
         """Return the result without the groups' principal components, for a smaller file."""

@@ -154,7 +154,7 @@ class CrossValidation(Result):
             n_folds=len(self.folds),
         )
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         rows = []
         for rule in self._available_rules:
             winner, chosen = self._best_indices(rule)

@@ -31,7 +31,7 @@ class Effects:
     ) -> None:
         self.schema = schema
         groups, used = schema.groups, coef.data != 0
-        classes, memberships = np.divmod(coef.indices[used], len(groups.columns))
+        classes, memberships = groups.split_flat(coef.indices[used])
         values = coef.data[used] * schema.deviation[groups.columns[memberships]]
         order = np.argsort(-np.abs(values), kind="stable")
         self.values, self.classes = values[order], classes[order]

@@ -75,10 +75,8 @@ class Ensemble(Result):
     @cached_property
     def _columns(self) -> dict[str, Any]:
         """The columns of `to_frame`, which the printout and the plot also use."""
-        (deviance, error), (difference, paired) = (
-            self._mean_over_folds(self._deviance),
-            self._deviance_minus(_LASSO_ROW),
-        )
+        (deviance, error) = self._mean_over_folds(self._deviance)
+        (difference, paired) = self._deviance_minus(_LASSO_ROW)
         return {
             "model": ["ensemble", *self.members, *COMPARISON_MODELS],
             "weight": np.array(
@@ -136,7 +134,7 @@ class Ensemble(Result):
             note=f"{self._no_signal_warning} {_OPTIMISM_NOTE}".strip(),
         )
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         columns, folds = self._columns, counted(len(self._deviance), "fold")
         formats = {
             "weight": ("weight", ".2f"),

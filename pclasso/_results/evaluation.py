@@ -225,7 +225,7 @@ class Evaluation(Result):
             ax, curves, schema.response_names, quantity=quantity, method=method, level=self.level
         )
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         scores, names = self._scores, list(self.models)
         size = counted(len(self._rows.scored), "row")
         if self._has_subjects:

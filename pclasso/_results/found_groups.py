@@ -147,7 +147,7 @@ class FoundGroups(Result):
         count = len(self.selected_groups())
         return f"{count:,} of {counted(len(self._names), 'set')} stable or significant"
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         notes = [f"FoundGroups: {self._headline}", *self._notes]
         if not np.isnan(self._p_values).all():
             notes.append(

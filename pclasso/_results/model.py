@@ -86,9 +86,8 @@ class Model(Solutions):
         A contribution is the sum of the group's absolute standardised coefficients.
         """
         groups, sizes = self._schema.groups, self._schema.contributions(self._coef)[0]
-        chosen = np.setdiff1d(
-            groups.owners[self._coef.indices % len(groups.owners)], len(groups.names)
-        )
+        _, memberships = groups.split_flat(self._coef.indices)
+        chosen = np.setdiff1d(groups.owners[memberships], len(groups.names))
         order = chosen[np.argsort(-sizes[chosen], kind="stable")]
         return {groups.names[k]: float(sizes[k]) for k in order}
 
@@ -248,7 +247,7 @@ class Model(Solutions):
         """
         return model_figures.draw_positions(ax, self._effects, self.coef)
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         effects, coef = self._effects, np.atleast_2d(self.coef)
         n_columns = np.delete(coef.any(axis=0), self._schema.encoding.columns).sum()
         n_groups = effects.counts[: effects.n_groups].any(axis=1).sum()

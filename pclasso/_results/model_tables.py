@@ -23,10 +23,8 @@ def group_columns(
     There is a row for each group and class, up to `max_rows`. Each row names `n_named` features.
     """
     owners, classes = (indices[:max_rows] for indices in effects.ranked_cells(by))
-    sizes, net = (
-        effects.sizes[owners, classes],
-        (effects.positive_sums - effects.negative_sums)[owners, classes],
-    )
+    sizes = effects.sizes[owners, classes]
+    net = (effects.positive_sums - effects.negative_sums)[owners, classes]
     leaders = [
         effects.columns[effects.entries(k, c)[:n_named]]
         for k, c in zip(owners, classes, strict=True)

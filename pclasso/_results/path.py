@@ -316,7 +316,7 @@ class Path(Solutions):
             ax, shares, factors, effect=effect, group=self.group_names[k], note=note
         )
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         count = len(self.lambdas)
         shown = np.linspace(0, count - 1, min(count, SHOWN_ROWS)).round().astype(int)
         rows = [

@@ -55,7 +55,7 @@ def draw_paths(
 
     groups, by_membership = schema.groups, sparse.csr_array(coef.T)
     used = np.flatnonzero(np.diff(by_membership.indptr))
-    classes, memberships = np.divmod(used, len(groups.columns))
+    classes, memberships = groups.split_flat(used)
     owners, columns = schema.owners[memberships], groups.columns[memberships]
     scale = schema.deviation[columns] if standardised else np.ones(len(used))
     heights = np.maximum.reduceat(np.abs(by_membership.data), by_membership.indptr[used]) * scale

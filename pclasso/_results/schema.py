@@ -125,7 +125,7 @@ class Schema:
         Several classes or responses are added up.
         """
         columns = self.groups.columns
-        memberships = coef.indices % len(columns)
+        _, memberships = self.groups.split_flat(coef.indices)
         sizes = np.abs(coef.data) * self.deviation[columns[memberships]]
         summed = sparse.csr_array(
             (sizes, memberships, coef.indptr.copy()), (coef.shape[0], len(columns))

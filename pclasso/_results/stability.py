@@ -123,7 +123,7 @@ class Stability(Result):
             f"max_false={max_false:g}. Allow max_false={enough}{rerun}."
         )
 
-    def _summary(self) -> Summary:
+    def _printout(self) -> Summary:
         stable, threshold = self._stable_frequencies(1), self.threshold()
         voted = list(self._nonzero_frequencies.items())
         lines = [

@@ -1,7 +1,7 @@
 """Extensions of numba's compiler that shorten the first fit.
 
 This module, `linking` and `pointers` use numba's private names. If one is missing, importing fails,
-and `jit` falls back on the public interface, which gives the same results and compiles for longer.
+and `jit` falls back on the public interface, which gives the same results far more slowly.
 """
 
 import functools

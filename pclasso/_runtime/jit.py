@@ -6,10 +6,11 @@ functions.
 """
 
 import contextlib
-import gc
+import functools
 import hashlib
 import types
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
@@ -27,7 +28,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": 
 CACHE_LINE = 64  # bytes
 PADDING = 16  # float32 values in a cache line; what sweeps read is padded to a multiple of it
 
-# These two modules use numba's private names. Without them, kernels only take longer to compile.
+# These two modules use numba's private names. Without them, `_warn_of_fallback` applies.
 cache: Any = None
 compiler: Any = None
 with contextlib.suppress(Exception):
@@ -52,22 +53,34 @@ def kernel(function: Callable[..., Any]) -> Any:
         return np.errstate(all="ignore")(function)  # as in compiled code
     options = _OPTIONS | (compiler.KERNEL_OPTIONS if compiler else {})
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-    dispatcher.compile = _without_garbage_collection()(dispatcher.compile)
+    if not (compiler and cache):
+        dispatcher.compile = _with_fallback_warning(dispatcher.compile)
     if cache:
         cache.keep_on_disk(dispatcher)
     return dispatcher
 
 
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would take 6% of the compiler's time."""
-    was_on = gc.isenabled()
-    try:
-        gc.disable()
-        yield
-    finally:
-        if was_on:
-            gc.enable()
+def _with_fallback_warning(compile_signature: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Return a dispatcher's `compile` method, with `_warn_of_fallback` before it."""
+
+    def warn_and_compile(signature: Any) -> Any:
+        _warn_of_fallback()
+        return compile_signature(signature)
+
+    return warn_and_compile
+
+
+@functools.cache
+def _warn_of_fallback() -> None:
+    """Say, once in each process, what numba's missing private names cost."""
+    costs = [] if compiler else ["takes minutes to compile and runs up to 2.5 times slower"]
+    costs += [] if cache else ["is compiled again in every process"]
+    warnings.warn(
+        f"numba {numba.__version__} lacks private names that pclasso uses, so the solver "
+        f"{', and '.join(costs)}. Its results are the same. Install a version of numba that "
+        "pclasso supports; `pip check` names those.",
+        stacklevel=1,
+    )
 
 
 def _named_for(function: Any, arguments: Any) -> Any:

@@ -1,6 +1,7 @@
 """Refuse work that cannot fit in this machine's memory, before it starts."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
@@ -32,6 +33,10 @@ def _fixed_limit() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if windows := getattr(ctypes, "windll", None):
+        status = (ctypes.c_uint64 * 8)(64)  # a MEMORYSTATUSEX, which begins with its own size
+        if windows.kernel32.GlobalMemoryStatusEx(status):
+            limits.append(status[1])  # ullTotalPhys
     for file in _cgroup_files():
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(file.read_text()))

@@ -136,6 +136,12 @@ if JIT_DISABLED:  # the same operations in NumPy, so that a debugger can step th
 
 
 @inlined
+def nesterov_momentum(since_restart: int) -> float:
+    """Return the momentum after this many steps in a row that went downhill."""
+    return max(since_restart - 1, 0) / (since_restart + 2)
+
+
+@inlined
 def extrapolate_padded(values: Floats, previous: Floats, size: int, momentum: float) -> None:
     """Take Nesterov's step in the first `size` padded float32 values of an array of any shape."""
     for start in range(0, size, PADDING):

@@ -20,8 +20,6 @@ class Speed:
     # Sweeps aim at this share of the tolerance, because they only estimate the violation that is
     # left, and a solution that fails its certificate costs passes over X.
     tol_share: float = 0.55
-    # A sweep is in random order within windows of this many coefficients, which fit in the cache.
-    shuffle_window: int = 4096
     # A group takes block proximal gradient steps if its columns have this many values on average,
     # and its quadratic penalty is this many times as curved as the loss.
     block_steps_from_rows: float = 200
@@ -43,8 +41,6 @@ class Speed:
     most_unknowns: int = 4000
     # One product certifies this many gradients. More only take memory, and fewer wait for it.
     batch_values: float = 2e6
-    # BLAS multiplies a batch by a group's A_k if that takes this many multiplications.
-    blas_block_from: float = 1e6
 
     # Threads start for work of this many values. Below it they wait for the interpreter.
     threads_from: float = 3e5
@@ -57,8 +53,9 @@ class Speed:
     # Dense Gaussian data with this many rows to a column are fitted from their cross-products.
     tall: float = 4
     # From this many columns, Lanczos finds a group's two leading eigenvalues sooner than LAPACK.
-    lanczos_from: int = 16
-    # From this smaller side of a group, `rank` avoids a Gram matrix, if it is at most this share.
+    lanczos_from: int = 24
+    # From this smaller side of a group, only `rank` components are found, if they are at most this
+    # share of them.
     truncated_from: int = 1000
     truncated_share: float = 0.1
     # Groups are decomposed in one batch if they are within this factor in size.

@@ -22,9 +22,32 @@ T = TypeVar("T")
 _LONG_CALL_FROM = 1e9  # multiplications, at which a decomposition takes some tenths of a second
 _POLL_SECONDS = 0.1
 _LONG_CALL_THREAD = "pclasso long call"
-_current = (
-    threading.local()
-)  # on a worker's thread, `check_interrupt` raises once the work is cancelled
+
+
+class _ThreadChecks(threading.local):
+    """The functions that `check_interrupt` calls on one thread."""
+
+    checks: tuple[Callable[[], object], ...] = ()
+
+
+_current = _ThreadChecks()
+
+
+def check_interrupt() -> None:
+    """Raise if the work that this thread serves has been cancelled. Long tasks call this often."""
+    for check in _current.checks:
+        check()
+
+
+@contextlib.contextmanager
+def at_each_check(function: Callable[[], object]) -> Iterator[None]:
+    """Let `check_interrupt` call `function` too, on this thread and on the workers it starts."""
+    before = _current.checks
+    try:
+        _current.checks = (*before, function)
+        yield
+    finally:
+        _current.checks = before
 
 
 @functools.cache
@@ -110,7 +133,14 @@ class Pending(Generic[T]):
         return not self.outcome.empty()
 
     def result(self) -> T:
-        if isinstance(outcome := self.outcome.get(), BaseException):
+        """Wait for the result. On Windows, Ctrl-C would not end a wait that has no timeout."""
+        while True:
+            try:
+                outcome = self.outcome.get(timeout=_POLL_SECONDS)
+                break
+            except Empty:
+                check_interrupt()
+        if isinstance(outcome, BaseException):
             raise outcome
         return outcome
 
@@ -122,17 +152,15 @@ class Workers:
     can leave one taken and hang the program. A `SimpleQueue` has no such gap.
     """
 
-    def __init__(self, check_interrupt: Callable[[], None] = lambda: None) -> None:
-        self._check_interrupt, self._stopped = check_interrupt, False
+    def __init__(self) -> None:
+        self._outer_checks, self._stopped = _current.checks, False
         self._tasks: SimpleQueue[tuple[Callable[[], Any], Pending[Any]] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._most_threads = 0
 
-    def check_interrupt(self) -> None:
-        """Raise if the work has been cancelled. Long tasks call this often."""
+    def _raise_if_stopped(self) -> None:
         if self._stopped:
             raise CancelledError
-        self._check_interrupt()
 
     @contextlib.contextmanager
     def running(self, threads: int) -> Iterator[None]:
@@ -148,8 +176,7 @@ class Workers:
                 self._stopped = True
                 self._tasks.put(None)
                 for thread in self._threads:
-                    if thread.is_alive():  # one whose start was interrupted will run nothing
-                        thread.join()
+                    _join(thread)
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Pending[T]:
         """Start a task. The caller counts as one of the threads until it calls `wait`."""
@@ -178,7 +205,7 @@ class Workers:
 
     def _serve(self) -> None:
         """Run tasks on this thread until the pool stops."""
-        _current.check_interrupt = self.check_interrupt
+        _current.checks = (self._raise_if_stopped, *self._outer_checks)
         while self._run_next():
             pass
         self._tasks.put(None)  # for the next thread
@@ -189,7 +216,7 @@ class Workers:
             return False
         task, pending = entry
         try:
-            self.check_interrupt()
+            check_interrupt()
             with single_threaded_blas():
                 outcome = task()
         except BaseException as error:
@@ -208,6 +235,12 @@ def _start(thread: threading.Thread) -> None:
         raise
 
 
+def _join(thread: threading.Thread) -> None:
+    """Wait for a thread to end. One whose start was interrupted is not alive, and runs nothing."""
+    while thread.is_alive():
+        thread.join(_POLL_SECONDS)
+
+
 def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
     """Return ``task()``, and let Ctrl-C end the wait if it spends long in LAPACK or BLAS.
 
@@ -216,7 +249,7 @@ def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
     """
     if multiplications < _LONG_CALL_FROM:
         return task()
-    outcome: SimpleQueue[T | BaseException] = SimpleQueue()
+    pending: Pending[T] = Pending()
     limit = single_threaded_blas() if thread_budget() == 1 else contextlib.nullcontext()
     openmp_limits = [(library, library.num_threads) for library in _openmp()]
 
@@ -226,21 +259,13 @@ def call_interruptibly(task: Callable[[], T], multiplications: float) -> T:
                 library.set_num_threads(count)
             with limit:
                 result = task()
-            outcome.put(result)
+            pending.outcome.put(result)
         except BaseException as error:
-            outcome.put(error)
+            pending.outcome.put(error)
 
     context = contextvars.copy_context()
     _start(threading.Thread(target=context.run, args=[run], name=_LONG_CALL_THREAD, daemon=True))
-    while True:
-        try:
-            result = outcome.get(timeout=_POLL_SECONDS)
-            break
-        except Empty:
-            getattr(_current, "check_interrupt", lambda: None)()
-    if isinstance(result, BaseException):
-        raise result
-    return result
+    return pending.result()
 
 
 @atexit.register
@@ -252,8 +277,8 @@ def _wait_for_long_calls() -> None:
     interrupted = getattr(sys, "last_type", None) is KeyboardInterrupt
     if not (interrupted and os.name == "posix" and not hasattr(sys, "ps1")):
         for thread in threading.enumerate():
-            if thread.name == _LONG_CALL_THREAD and thread.is_alive():
-                thread.join()
+            if thread.name == _LONG_CALL_THREAD:
+                _join(thread)
 
 
 def in_parallel(task: Callable[[Any], Any], items: Sequence[Any], large: bool) -> list[Any]:

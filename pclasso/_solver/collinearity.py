@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from .._maths.design import Design, reciprocal
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import EPSILON, Floats, Indices, Mask
 from .objective import Objective
 from .solutions import CertifiedBatch, Solution, SolutionBatch
@@ -74,31 +75,59 @@ def unpenalised_columns(objective: Objective, at_zero: bool) -> Indices:
     return np.flatnonzero(np.bincount(penalty.groups.columns, held) == 0)
 
 
+class _NewColumns(NamedTuple):
+    """A `Basis`, and the design that holds its columns."""
+
+    basis: Basis
+    design: Design
+    growth: float  # how far an old column's gradient can exceed those of the new ones
+
+
+class BasisCache:
+    """Orthogonalises each set of a design's columns once, for all the objectives on that design."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._found = design, dict[bytes, _NewColumns | None]()
+
+    def new_columns(self, columns: Indices) -> _NewColumns | None:
+        """Return what replaces these unpenalised columns, or None if they can stay as they are."""
+        design = self._design
+        if len(columns) < 2 or is_too_large(design, len(columns)):
+            return None
+        if (key := columns.tobytes()) not in self._found:
+            work = design.n_rows * len(columns) ** 2
+            self._found[key] = call_interruptibly(lambda: _orthogonalise(design, columns), work)
+        return self._found[key]
+
+
+def _orthogonalise(design: Design, columns: Indices) -> _NewColumns | None:
+    """Replace the nearly collinear ones among these columns, each by one of the same spread."""
+    values, spread = design.dense_columns(columns), design.spread[columns]
+    basis = orthonormal_basis(values, design.rounding_errors[columns], design.weights)
+    if not len(replaced := basis.replaced):
+        return None
+    design = design.with_columns(columns[replaced], basis.values * spread[replaced, None])
+    root = np.sqrt(design.weights)
+    new = design.dense_columns(columns) * reciprocal(spread)[:, None] * root
+    old = values[replaced] / spread[replaced, None] * root
+    growth = np.abs(np.linalg.lstsq(new.T, old.T, rcond=1e-6)[0]).sum(axis=0).max()
+    return _NewColumns(basis, design, max(float(growth), 1.0))
+
+
 class ChangeOfBasis:
     """An objective whose nearly collinear unpenalised columns are replaced, and the way back."""
 
-    def __init__(self, original: Objective, at_zero: bool = False) -> None:
+    def __init__(self, original: Objective, cache: BasisCache, at_zero: bool = False) -> None:
         self.original = self.objective = original
-        design, self.columns = original.design, unpenalised_columns(original, at_zero)
+        self.columns = unpenalised_columns(original, at_zero)
         self.basis: Basis | None = None
-        if len(self.columns) < 2 or is_too_large(design, len(self.columns)):
-            return
-        values, errors = design.dense_columns(self.columns), design.rounding_errors[self.columns]
-        if len((basis := orthonormal_basis(values, errors, design.weights)).replaced):
-            self.basis, self.objective = basis, self._in_basis(basis, values)
-
-    def _in_basis(self, basis: Basis, values: Floats) -> Objective:
-        """Return the objective with the new columns, each at the spread of the one it replaces."""
-        design, penalty = self.original.design, copy.copy(self.original.penalty)
-        replaced, spread = self.columns[basis.replaced], design.spread[self.columns]
-        design = design.with_columns(replaced, basis.values * spread[basis.replaced, None])
-        # An old column is a sum of new ones. Tighter conditions on these keep its own within tol.
-        new = design.dense_columns(self.columns) / spread[:, None] * np.sqrt(design.weights)
-        old = values[basis.replaced] / spread[basis.replaced, None] * np.sqrt(design.weights)
-        growth = np.abs(np.linalg.lstsq(new.T, old.T, rcond=1e-6)[0]).sum(axis=0).max()
-        own = np.isin(penalty.groups.columns, self.columns)
-        penalty.scales = penalty.scales / np.where(own, max(growth, 1), 1)
-        return replace(self.original, design=design, penalty=penalty)
+        if new := cache.new_columns(self.columns):
+            # An old column is a sum of new ones. Tighter conditions on these keep its own in tol.
+            penalty = copy.copy(original.penalty)
+            is_unpenalised = np.isin(penalty.groups.columns, self.columns)
+            penalty.scales = penalty.scales / np.where(is_unpenalised, new.growth, 1)
+            self.basis = new.basis
+            self.objective = replace(original, design=new.design, penalty=penalty)
 
     def undo(self, batch: CertifiedBatch, tol: float) -> CertifiedBatch:
         """Return the solutions in the original basis, with the cost of that basis's rounding."""

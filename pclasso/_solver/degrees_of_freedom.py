@@ -9,7 +9,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from .._runtime.memory import require_memory
 from .._runtime.types import EPSILON, Floats
-from .collinearity import ChangeOfBasis
+from .collinearity import BasisCache, ChangeOfBasis
 from .hessian import BlockCache, LocalModel, on_rows, prefers_rows
 from .objective import Objective
 
@@ -18,7 +18,8 @@ def degrees_of_freedom(objective: Objective, coef: Floats, lambdas: Floats, rela
     """Return the traces, without the intercepts. `coef` has a flat row for each lambda."""
     traces = np.empty(len(lambdas))
     for at_zero in np.unique(lambdas == 0):
-        own, independent = (lambdas == 0) == at_zero, ChangeOfBasis(objective, at_zero).objective
+        own = (lambdas == 0) == at_zero
+        independent = ChangeOfBasis(objective, BasisCache(objective.design), at_zero).objective
         traces[own] = _traces(independent, coef[own], lambdas[own], relax)
     return traces
 
@@ -34,9 +35,8 @@ def _traces(objective: Objective, coef: Floats, lambdas: Floats, relax: float) -
     )
     by_rows = np.array([prefers_rows(objective, int(size)) for size in free.sum(axis=1)])
     depends_on_lambda = penalty.normed.any() or penalty.l2_ratio > 0
-    ever = np.unique(
-        penalty.groups.columns[np.flatnonzero(free[~by_rows].any(axis=0)) % penalty.shape[1]]
-    )
+    _, memberships = penalty.groups.split_flat(np.flatnonzero(free[~by_rows].any(axis=0)))
+    ever = np.unique(penalty.groups.columns[memberships])
     largest = max(len(ever), int(free[~by_rows].sum(axis=1).max(initial=0)))
     require_memory(48 * largest**2, "degrees_of_freedom", "Fit only the larger lambdas.")
     everyone, traces = design.gram(ever, design.weights), np.zeros(len(coef))

@@ -44,15 +44,15 @@ class LocalModel:
     ) -> None:
         penalty, table = objective.penalty, objective.table(coef)
         self.objective, self.coef, self.eta, self.free, self.lam = objective, table, eta, free, lam
-        self.responses, self.memberships = np.divmod(free, penalty.shape[1])
+        self.responses, self.memberships = penalty.groups.split_flat(free)
         self.columns = penalty.groups.columns[self.memberships]
         self.owners = penalty.groups.owners[self.memberships]
         self.curvature = penalty.curvature(table, lam)
-        self.stiffness, self.slope = self.curvature.stiffness, self.curvature.slope.ravel()[free]
+        self.multiplier, self.slope = self.curvature.multiplier, self.curvature.slope.ravel()[free]
         self.radial = self.curvature.radial.ravel()[free]
         present = np.flatnonzero(np.bincount(self.owners, self.radial != 0))
         self.roots = self.curvature.roots[present]
-        place = np.full(len(self.stiffness), -1)
+        place = np.full(len(self.multiplier), -1)
         place[present] = np.arange(len(present))
         self.norms = place[self.owners]
 
@@ -60,7 +60,7 @@ class LocalModel:
     def sizes(self) -> Floats:
         """The largest eigenvalue of the penalty's block, for each coefficient."""
         blocks = self.objective.penalty.blocks
-        return (self.stiffness * np.append(blocks.records["largest"], 0))[self.owners]
+        return (self.multiplier * np.append(blocks.records["largest"], 0))[self.owners]
 
     @cached_property
     def typical_curvature(self) -> Floats:
@@ -172,25 +172,27 @@ def _block_inverse(
     Z = design.dense_columns(local.columns)
     Y, parts, kept = Z / ridges[:, None], [], BlockCache()
     is_fixed = ((penalty.blocks.records["smallest"] > 0) & (not penalty.l2_ratio)).tolist()
-    stiffnesses = local.stiffness.tolist()
+    multipliers = local.multiplier.tolist()
     for k, span, members in penalty.by_block(local.free):
-        if not (stiffness := stiffnesses[k]):
+        if not (multiplier := multipliers[k]):
             continue
         key = k, members.tobytes()
         if (found := kept.get(key) or cache.get(key)) is None:
-            solve = penalty.blocks.inverse(k, members, ridges[span] * (not is_fixed[k]) / stiffness)
+            solve = penalty.blocks.inverse(
+                k, members, ridges[span] * (not is_fixed[k]) / multiplier
+            )
             found = solve, solve(Z[span])
         if is_fixed[k]:
             kept[key] = found
-        np.divide(found[1], stiffness, out=Y[span])
-        parts.append((span, found[0], stiffness))
+        np.divide(found[1], multiplier, out=Y[span])
+        parts.append((span, found[0], multiplier))
     cache.clear()
     cache.update(kept)
 
     def divide(right: Floats) -> Floats:
         result = right / ridges[:, None]
-        for span, solve, stiffness in parts:
-            result[span] = solve(right[span]) / stiffness
+        for span, solve, multiplier in parts:
+            result[span] = solve(right[span]) / multiplier
         return result
 
     return divide, Z, Y

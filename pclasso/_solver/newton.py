@@ -102,10 +102,8 @@ class _Constraints:
         below, above = (np.flatnonzero(np.isfinite(limit)) for limit in (lower, upper))
         self.bounded = np.concatenate([below, above])
         self.limits, count = np.concatenate([lower[below], upper[above]]), len(self.bounded)
-        signs, normed = (
-            np.repeat([1.0, -1.0], [len(below), len(above)]),
-            np.flatnonzero(local.radial),
-        )
+        signs = np.repeat([1.0, -1.0], [len(below), len(above)])
+        normed = np.flatnonzero(local.radial)
         entries = (
             np.append(np.arange(count), count + local.norms[normed]),
             np.append(self.bounded, normed),
@@ -125,14 +123,14 @@ class _Constraints:
         taken, effects = np.empty(0, dtype=np.intp), np.empty((len(slope), 0))
         multipliers: Floats = np.empty(0)
         while True:
-            falls = -(self.rows @ step)
-            falls[taken] = 0
-            met = np.flatnonzero(falls > self.room)
-            met = met[np.argsort(self.room[met] / falls[met])]
+            decreases = -(self.rows @ step)
+            decreases[taken] = 0
+            met = np.flatnonzero(decreases > self.room)
+            met = met[np.argsort(self.room[met] / decreases[met])]
             if not len(met):
                 return step, taken[multipliers > 0]
             if len(taken) >= _MAX_CONSTRAINTS:
-                return step * self.room[met[0]] / falls[met[0]], met[:1]
+                return step * self.room[met[0]] / decreases[met[0]], met[:1]
             met = met[: max(len(taken), _FIRST_CONSTRAINTS)]
             taken = np.append(taken, met)
             effects = np.hstack([effects, inverse(self.rows[met].toarray().T)])

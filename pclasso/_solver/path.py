@@ -14,12 +14,13 @@ import numpy as np
 
 from .._runtime.speed import SPEED
 from .._runtime.threads import Pending, Workers, single_threaded_blas, thread_budget
-from .._runtime.types import Floats, Indices, Records
+from .._runtime.types import Floats, Records
 from .certificate import certify
-from .kernels.arrays import COARSE_STEP, SEGMENT_READY
+from .kernels.arrays import COARSE_STEP
+from .kernels.state import SEGMENT_READY
 from .objective import Objective, Point
 from .solutions import CertifiedBatch, Solution, SolutionBatch
-from .solver import Solver
+from .solver import Found, Solver
 
 _BATCHES_BEHIND = 2  # how far the path may run ahead of the certificate, which bounds the memory
 _MIN_BATCH = 9  # lambdas: one step of the default path's coarse grid
@@ -31,15 +32,12 @@ _EXACT_FIT_ATOL = 1e3
 # Lambdas that are far apart are joined by rough solutions, down to this share of lambda_max.
 _ROUGH_TOL, _ROUGH_END = 1e-2, 1e-5
 
-_Found = list[tuple[Indices, SolutionBatch]]  # solutions, with their places among the lambdas
-
 
 class SolverControl(NamedTuple):
     """How far to solve, and what to call meanwhile."""
 
     tol: float
     max_iter: int
-    check_interrupt: Callable[[], None]  # it may raise, to stop the work
     advance: Callable[[int], object] = lambda count: None  # with each number of solved lambdas
     may_stop_early: bool = False  # if so, batches are small, so that little work is wasted
 
@@ -56,14 +54,14 @@ class Start(NamedTuple):
         return Start(objective.evaluate(solution), min(lam, self.lambda_max), self.lambda_max)
 
 
-def find_start(objective: Objective, max_iter: int, check_interrupt: Callable[[], None]) -> Start:
+def find_start(objective: Objective, max_iter: int) -> Start:
     """Fit the intercept and the unpenalised coefficients, and find lambda_max."""
     penalty = objective.penalty
     zero = Solution(np.empty(0, dtype=np.int64), np.empty(0), np.zeros(penalty.n_responses))
     with single_threaded_blas():
         point = objective.evaluate(zero)
     if not (penalised := penalty.penalised).all():
-        solver = Solver(objective.within(~penalised), _START_TOL, max_iter, check_interrupt)
+        solver = Solver(objective.within(~penalised), _START_TOL, max_iter)
         point = objective.evaluate(solver.minimise(point, 0.0))
         if (np.abs(point.neg_gradient) <= _EXACT_FIT_ATOL * point.gradient_atol).all():
             return Start(point, 0.0, 0.0)
@@ -76,8 +74,7 @@ def solve_path(
     objective: Objective, start: Start, lambdas: Floats, control: SolverControl
 ) -> Generator[CertifiedBatch, None, None]:
     """Yield the certified solutions for decreasing `lambdas`, in batches."""
-    workers, design = Workers(control.check_interrupt), objective.design
-    control = control._replace(check_interrupt=workers.check_interrupt)
+    workers, design = Workers(), objective.design
     is_large = objective.dimensions.update_cost * objective.size >= SPEED.threads_from / 8
     per_solution = max(design.n_columns, design.n_rows) * objective.family.n_responses
     batch_size = max(int(SPEED.batch_values / per_solution), _MIN_BATCH)
@@ -89,13 +86,13 @@ def solve_path(
         enough = max((len(lambdas) - first) / 2, 2 * _MIN_BATCH) if is_large else len(lambdas)
         return control.may_stop_early or end - first >= min(enough, batch_size / (1 + is_large))
 
-    def check(parts: list[Pending[_Found]]) -> CertifiedBatch:
+    def check(parts: list[Pending[list[Found]]]) -> CertifiedBatch:
         places, batches = zip(*(found for part in parts for found in part.result()), strict=True)
         order = np.argsort(everywhere := np.concatenate(places))
         solutions = SolutionBatch.concatenate(list(batches)).take(order)
         return _certify_and_repair(objective, solutions, lambdas[everywhere[order]], control)
 
-    arguments = objective, control.tol, control.max_iter, control.check_interrupt, lambdas, steps
+    arguments = objective, control.tol, control.max_iter, lambdas, steps
     coarse = Solver(*arguments, in_segments)  # it packs X, on threads that are still free
     coarse.start_path(start.point, start.lam)
     segments = _segments(coarse, functools.partial(Solver, *arguments), control.advance)
@@ -132,31 +129,30 @@ def _coarse_grid(lambdas: list[float], start: Start, longest: int, tol: float) -
 
 def _segments(
     coarse: Solver, new_solver: Callable[[], Solver], advance: Callable[[int], object]
-) -> Iterator[tuple[Callable[[], _Found], int]]:
+) -> Iterator[tuple[Callable[[], list[Found]], int]]:
     """Take the coarse steps. Yield tasks that finish the path in order, and where each one ends.
 
     Unless `coarse` hands its segments over, the compiled loop does it all, and one task remains.
     """
-    spare, found = list[Solver](), _Found()
+    spare, found = list[Solver](), list[Found]()
 
-    def collect(solver: Solver, found: _Found) -> None:
-        if count := int(solver.state.n_stored):
-            found.append(solver.collect())
-            advance(count)
+    def keep(solutions: Found | None, found: list[Found]) -> None:
+        if solutions:
+            found.append(solutions)
+            advance(len(solutions[0]))
 
-    def solve_segment(solver: Solver, found: _Found) -> _Found:
-        for _ in solver.run():
-            collect(solver, found)
+    def solve_segment(solver: Solver, found: list[Found]) -> list[Found]:
+        for _, solutions in solver.run():
+            keep(solutions, found)
         spare.append(solver)
         return found
 
-    for status in coarse.run():
-        collect(coarse, found)
+    for status, solutions in coarse.run():
+        keep(solutions, found)
         if status == SEGMENT_READY:
             solver = spare.pop() if spare else new_solver()
-            end = coarse.arrays.steps[coarse.state.step].end
-            solver.take_segment(coarse)
-            yield functools.partial(solve_segment, solver, found), int(end)
+            end = solver.take_segment(coarse)
+            yield functools.partial(solve_segment, solver, found), end
             found = []
     if found:
         yield lambda: found, len(coarse.arrays.lambdas)
@@ -175,7 +171,7 @@ def _certify_and_repair(
         )
         if not len(failed):
             break
-        solver = solver or Solver(objective, tol, control.max_iter, control.check_interrupt)
+        solver = solver or Solver(objective, tol, control.max_iter)
         points = objective.points(solutions.take(failed))
         repaired = map(solver.minimise, points, lambdas[failed], solutions.n_iter[failed])
         again = certify(objective, SolutionBatch.of(repaired), lambdas[failed], tol)

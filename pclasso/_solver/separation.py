@@ -6,6 +6,7 @@ vanished along with it, in every family, while at a true optimum it is like that
 
 import numpy as np
 
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import Indices
 from .hessian import LocalModel
 from .objective import Objective
@@ -28,6 +29,13 @@ def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
     chosen = np.flatnonzero(penalty.free(objective.table(coef), 0.0) & (objective.table(coef) != 0))
     if not 0 < len(chosen) <= _MAX_COEFFICIENTS:
         return chosen[:0]
+    work = (objective.design.n_rows + len(chosen)) * len(chosen) ** 2
+    return call_interruptibly(lambda: _without_curvature(objective, solution, chosen), work)
+
+
+def _without_curvature(objective: Objective, solution: Solution, chosen: Indices) -> Indices:
+    """Return the columns of the `chosen` coefficients along which the curvature has vanished."""
+    penalty, coef = objective.penalty, solution.dense(objective.penalty.shape).ravel()
     empty, scale = LocalModel(objective, coef, objective.null_eta, chosen, 0.0).unit_hessian()
     values, vectors = np.linalg.eigh(empty)
     basis = vectors[:, values > _FLAT] / np.sqrt(values[values > _FLAT])
@@ -37,4 +45,5 @@ def unbounded_columns(objective: Objective, solution: Solution) -> Indices:
     values, vectors = np.linalg.eigh(rescaled.T @ fitted @ rescaled)
     sizes = np.linalg.norm(basis @ vectors[:, values < _VANISHED], axis=1)
     involved = chosen[sizes > _INVOLVED * sizes.max()]
-    return np.unique(penalty.groups.columns[involved % penalty.shape[1]])
+    _, memberships = penalty.groups.split_flat(involved)
+    return np.unique(penalty.groups.columns[memberships])

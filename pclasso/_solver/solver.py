@@ -1,6 +1,6 @@
 """Run the compiled loop, and do what it cannot: allocate, answer Ctrl-C, and take Newton steps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,29 +9,34 @@ from scipy import sparse
 from .._maths.design import Design
 from .._runtime.jit import aligned_empty, constant
 from .._runtime.speed import SPEED
-from .._runtime.types import Floats, Indices, Records
-from .kernels import arrays
+from .._runtime.threads import check_interrupt
+from .._runtime.types import Floats, Indices, Record, Records
+from .kernels import arrays, state
 from .kernels.arrays import DesignArrays, LoopSettings, Output, SolverArrays, WorkingSet
 from .kernels.loop import solve_lambdas
 from .kernels.loss_model import empty_model
 from .kernels.losses import loss_arrays
-from .kernels.minimise import begin_lambda
 from .kernels.norm_descent import empty_groups
 from .kernels.quadratic_descent import empty_rows
+from .kernels.state import StepChoices, new_state
 from .newton import Newton
 from .objective import Objective, Point
 from .solutions import Solution, SolutionBatch
 
-_NEWTON_ITERATIONS = 100  # what a Newton step counts for against `max_iter`
 _OUTPUT_ENTRIES = 1 << 18  # besides room for one full solution
 _FIRST_ROW_LENGTH = 128  # the values of the quadratic penalty that each member starts with room for
 _NO_STEPS = np.zeros(0, dtype=arrays.COARSE_STEP)
+
+Found = tuple[Indices, SolutionBatch]  # solutions, with their places among the lambdas
 
 
 class Solver:
     """The compiled loop for one objective, with its arrays. One thread may use it at a time.
 
-    `check_interrupt` is called at least every few tenths of a second, and may raise to cancel.
+    Attributes
+    ----------
+    choices
+        The `StepChoices` that the last run ended with, and that the next one begins with.
     """
 
     def __init__(
@@ -39,16 +44,11 @@ class Solver:
         objective: Objective,
         tol: float,
         max_iter: int,
-        check_interrupt: Callable[[], None],
         lambdas: Any = (),
         steps: Records = _NO_STEPS,
         hand_over_segments: bool = False,
     ) -> None:
-        self.objective, self._check_interrupt, self._newton = (
-            objective,
-            check_interrupt,
-            Newton(objective),
-        )
+        self.objective, self._newton, self.choices = objective, Newton(objective), StepChoices()
         longest = int((steps["end"] - steps["first"]).max(initial=0))
         self._n_working_points = arrays.LEFT_END + longest.bit_length() + 2
         penalty, norms = objective.penalty.arrays()
@@ -63,59 +63,68 @@ class Solver:
             settings=_settings(objective, tol, max_iter, hand_over_segments),
             lambdas=constant(lambdas),
             steps=steps,
-            state=np.zeros(1, dtype=arrays.STATE),
-            points=objective.empty_points(arrays.N_FULL_POINTS),
+            state=new_state(state.STOP, self.choices),
+            points=objective.empty_points(state.N_FULL_POINTS),
             capped_atol=np.empty(objective.penalty.shape),
             output=_empty_output(objective, len(lambdas)),
             **self._working_arrays(norms, SPEED.first_capacity, 0),
         )
-        self.state = state = self.arrays.state[0]
-        state.before, state.upper, state.lower, state.current, state.trial = range(5)
-        state.end_step, state.budget_share = len(steps), 1.0
+
+    @property
+    def _state(self) -> Record:
+        """The loop's state, which only the loop writes to."""
+        return self.arrays.state[0]
+
+    def _begin(self, phase: int, **fields: float) -> None:
+        """Give the loop a new state, in which it begins at this phase."""
+        self.arrays = self.arrays._replace(state=new_state(phase, self.choices, **fields))
 
     def minimise(self, point: Point, lam: float, n_iter: int = 0) -> Solution:
         """Solve one lambda from an exact point, on which `n_iter` iterations have been spent."""
-        state, points = self.state, self.arrays.points
-        begin_lambda(self.arrays, lam, self.arrays.settings.tol)
-        point.write_to(points, state.current)
-        points.lam[state.current], state.n_iter, state.minimising = lam, n_iter, 1
-        state.phase = arrays.STOP
+        points = self.arrays.points
+        point.write_to(points, state.FIRST_CURRENT)
+        points.lam[state.FIRST_CURRENT] = lam
+        self._begin(state.START_LAMBDA, lam=lam, n_iter=n_iter)
         for _ in self.run():
             pass
-        intercept = points.intercept[state.current].copy()
-        return Solution.from_dense(points.coef[state.current], intercept, int(state.n_iter))
+        row, n_iter = self._state.current, int(self._state.n_iter)
+        return Solution.from_dense(points.coef[row], points.intercept[row].copy(), n_iter)
 
     def start_path(self, point: Point, lam: float) -> None:
         """Set the solution from which the first coarse step goes down."""
-        point.write_to(self.arrays.points, self.state.lower)
+        point.write_to(self.arrays.points, state.FIRST_LOWER)
         self.arrays.points.lam[:] = lam
+        self._begin(state.START_STEP, end_step=len(self.arrays.steps))
 
-    def take_segment(self, other: "Solver") -> None:
-        """Take over the segment that `other` has ready, and let that one go on to its next step."""
-        ours, theirs, points = self.state, other.state, self.arrays.points
-        for target, source in ((ours.upper, theirs.upper), (ours.lower, theirs.lower)):
-            for table, values in zip(points, other.arrays.points, strict=True):
-                table[target] = values[source]
-        ours.phase, ours.step, ours.end_step = arrays.START_SEGMENT, theirs.step, theirs.step + 1
-        ours.budget_share, ours.has_slow_sweeps = theirs.budget_share, theirs.has_slow_sweeps
-        theirs.phase, theirs.step = arrays.START_STEP, theirs.step + 1
+    def take_segment(self, other: "Solver") -> int:
+        """Take the segment that `other` has ready. Return where it ends among the lambdas."""
+        theirs, step = other._state, other._state.step - 1
+        for ours, values in zip(self.arrays.points, other.arrays.points, strict=True):
+            ours[state.FIRST_UPPER] = values[theirs.upper]
+            ours[state.FIRST_LOWER] = values[theirs.lower]
+        self.choices = other.choices
+        self._begin(state.START_SEGMENT, step=step, end_step=step + 1)
+        return int(self.arrays.steps[step].end)
 
-    def run(self) -> Iterator[int]:
-        """Run the loop to its end, and yield its status whenever it returns to Python."""
-        status = arrays.RUNNING
-        while status != arrays.FINISHED:
-            self._check_interrupt()
+    def run(self) -> Iterator[tuple[int, Found | None]]:
+        """Run the loop to its end. Yield the status and any solutions of each of its calls."""
+        status = state.RUNNING
+        while status != state.FINISHED:
+            check_interrupt()
             status = solve_lambdas(self.arrays)
-            if status == arrays.NEEDS_NEWTON_STEP:
+            self.choices = StepChoices.of(self._state)
+            if status == state.NEEDS_NEWTON_STEP:
                 self._take_newton_step()
-            elif status == arrays.NEEDS_MEMORY:
+            elif status == state.NEEDS_MEMORY:
                 self._grow()
-            yield status
+            yield status, self._read_output()
 
-    def collect(self) -> tuple[Indices, SolutionBatch]:
-        """Empty the output. Return the solutions' places among the lambdas, and the solutions."""
-        output, count = self.arrays.output, self.state.n_stored
-        self.state.n_stored, end = 0, output.starts[count]
+    def _read_output(self) -> Found | None:
+        """Return a copy of the solutions that the loop's last call stored, if there are any."""
+        if not (count := self._state.n_stored):
+            return None
+        output = self.arrays.output
+        end = output.starts[count]
         return output.path_indices[:count].copy(), SolutionBatch(
             starts=output.starts[: count + 1].copy(),
             indices=output.indices[:end].copy(),
@@ -126,22 +135,17 @@ class Solver:
 
     def _take_newton_step(self) -> None:
         """Replace the loop's current point by the result of one Newton step."""
-        state, points = self.state, self.arrays.points
-        point = Point.in_row(points, state.current)
-        self._newton.step(point, state.lam, state.n_newton_steps).write_to(points, state.current)
-        state.n_iter += _NEWTON_ITERATIONS
-        state.n_newton_steps += 1
-        state.sweep_time, state.stalled, state.has_guess = 0.0, 0, 0
+        now, points = self._state, self.arrays.points
+        point = Point.in_row(points, now.current)
+        self._newton.step(point, now.lam, now.n_newton_steps).write_to(points, now.current)
 
     def _grow(self) -> None:
         """Enlarge the working set, and keep the points of a segment that is under way."""
-        old, state = self.arrays.working, self.state
-        n_members = max(2 * int(state.needed_members), len(old.members))
-        n_values = 2 * int(state.needed_values)
-        self.arrays = self.arrays._replace(
-            **self._working_arrays(self.arrays.norms, n_members, n_values)
-        )
-        if state.phase == arrays.FINISH_MIDPOINT:
+        old, now = self.arrays.working, self._state
+        n_members = max(2 * int(now.needed_members), len(old.members))
+        larger = self._working_arrays(self.arrays.norms, n_members, 2 * int(now.needed_values))
+        self.arrays = self.arrays._replace(**larger)
+        if now.depth:
             new = self.arrays.working
             new.path_indices[:] = old.path_indices
             for table, values in zip(new.points, old.points, strict=True):

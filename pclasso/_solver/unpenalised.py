@@ -7,9 +7,12 @@ A small gradient in each column also says little if the columns are nearly colli
 gradient is checked again in an orthonormal basis of the directions that no penalty holds.
 """
 
+import functools
+
 import numpy as np
 from scipy.linalg import pinvh
 
+from .._runtime.threads import call_interruptibly
 from .._runtime.types import MAX_ROUNDING, Floats, Indices, Mask
 from .certificate import certify
 from .collinearity import is_too_large, orthonormal_basis
@@ -114,7 +117,8 @@ def _hidden_gradients(objective: Objective, solutions: SolutionBatch, lambdas: F
         free = (coef > lower) & (coef < upper) & ~(penalty.penalised & (lam > 0))
         for c, own in enumerate(map(np.flatnonzero, free)):
             if own.tobytes() not in bases:
-                bases[own.tobytes()] = _flat_directions(objective, own)
+                find = functools.partial(_flat_directions, objective, own)
+                bases[own.tobytes()] = call_interruptibly(find, n * len(own) ** 2)
             if (basis := bases[own.tobytes()]) is None:
                 slopes[i] = np.nan
             elif len(basis):

@@ -35,10 +35,8 @@ def write_schema(schema: Schema, contents: ArchiveContents) -> None:
 
 def read_schema(archive: ArchiveReader) -> Schema:
     """Return the saved description of a fit's columns and response."""
-    family, deviation = (
-        FAMILIES[archive.manifest["family"]].name,
-        archive.array("deviation", "f", None),
-    )
+    family = FAMILIES[archive.manifest["family"]].name
+    deviation = archive.array("deviation", "f", None)
     feature_names, groups = read_names_and_groups(archive, len(deviation))
     classes = archive.names("classes", 2) if family == "binomial" else None
     if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:

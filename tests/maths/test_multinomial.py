@@ -8,6 +8,7 @@ from sklearn.model_selection import LeaveOneOut, StratifiedKFold
 
 import pclasso
 from tests import outside
+from tests.marks import ignore_grid_edge
 from tests.oracle import assert_close
 
 SMALL = {"family": "multinomial", "n_lambdas": 4, "lambda_min_ratio": 0.1, "tol": 1e-9}
@@ -64,6 +65,7 @@ def test_a_group_is_in_or_out_for_all_classes(data, responses):
 
 
 @pytest.mark.parametrize("measure", MEASURES)
+@ignore_grid_edge
 def test_scores_equal_those_from_refitting_by_hand(data, responses, measure):
     X, y, w, offset = (
         data.X,

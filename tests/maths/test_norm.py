@@ -12,6 +12,7 @@ from pclasso._solver.solutions import Solution
 from reference import convex
 from reference.problem import make_problem
 from tests import outside
+from tests.marks import ignore_grid_edge
 from tests.oracle import ALL_FAMILIES, assert_certified, assert_close, solutions
 from tests.solver.test_solver import instead_of_solving
 
@@ -117,6 +118,7 @@ def test_options_without_meaning(data, options, message):
 
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
+@ignore_grid_edge
 def test_folds_keep_ratio_weights_and_lambdas(data, responses, family):
     y, options = responses[family], {"family": family, "group_sparsity": 0.7, "tol": 1e-9}
     cv = pclasso.cross_validate(
@@ -178,3 +180,14 @@ def test_a_zero_group_that_should_enter_is_reported(data, monkeypatch):
     )
     assert not path.coef.any() and (true <= path.kkt_violation).all()
     assert (path.kkt_violation < 5 * true).all()
+
+
+@pytest.mark.parametrize("ratio", [0.03, 1e-3])
+@pytest.mark.parametrize("n_levels", [7, 12, 30])
+def test_a_group_of_one_hot_columns_enters_where_it_should(n_levels, ratio):
+    """Coordinate descent with momentum diverges on them, if its sweeps all go one way."""
+    X = np.eye(n_levels)[np.arange(2 * n_levels - 2) % n_levels]
+    y, options = np.random.default_rng(0).normal(size=len(X)), {"group_sparsity": 1, "ratio": ratio}
+    path = pclasso.fit(X, y, n_lambdas=4, lambda_min_ratio=0.1, **options)
+    assert_certified(path, make_problem(X, y, **options))
+    assert path.n_nonzero.tolist() == [0, *[n_levels] * 3]

@@ -141,6 +141,7 @@ def test_the_regressors_score_by_name(frame, named):
     assert regressor.score(frame, named.iloc[:, ::-1]) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:Response 0 varies")
 def test_unlike_units_and_survival_times_are_named(data, named, responses):
     with pytest.warns(UserWarning, match="'water' varies .* times as much as .* largest decides"):
         pclasso.fit(data.X, named * [1, 1, 1000], n_lambdas=2)

@@ -184,25 +184,28 @@ _OBJECTIVE = {
 
 _SPECTRUM = {
     "_maths/lanczos.py": [
-        ("a loose Lanczos tolerance for eigenvalues", "_TOL = 1e-8", "_TOL = 1e-4"),
-        ("both Lanczos runs start from one vector", "starts[j, run]", "starts[j, 0]"),
+        (
+            "Lanczos's eigenvalues are not checked",
+            " if is_positive_definite(deflated) else None",
+            "",
+        ),
         (
             "the second Lanczos run drifts back to the first eigenvector",
             "        _remove(known, following, size)\n",
             "",
         ),
     ],
+    "_maths/block_lanczos.py": [
+        ("a loose Lanczos tolerance", "_TOL = 1e-12", "_TOL = 1e-3"),
+        ("Lanczos's blocks are narrower than a tie", "min(count + _EXTRA_WIDTH, size)", "2"),
+    ],
     "_maths/eigen.py": [
         (
             "truncated eigenvalues ignore the weights",
-            "scores = design.weights * (block",
-            "scores = design.weights.mean() * (block",
+            "scores = weights * (block",
+            "scores = weights.mean() * (block",
         ),
-        (
-            "a loose Lanczos tolerance for eigenvectors",
-            ", 1e-12",
-            ", 1e-3",
-        ),
+        ("every design has the same start vectors", "max(rank, 2), seed)", "max(rank, 2), 0)"),
         (
             "Lanczos at rank 1 finds no second eigenvalue",
             "max(rank, 2)",
@@ -319,11 +322,6 @@ _CERTIFICATE = {
             "\nROUNDING_MARGIN = 2.0",
             "\nROUNDING_MARGIN = 2e3",
         ),
-        (
-            "a batch takes its first solution's large products",
-            "batch.large_products[i, c, a]",
-            "batch.large_products[0, c, a]",
-        ),
     ],
     "_solver/objective.py": [
         (
@@ -370,6 +368,9 @@ _CERTIFICATE = {
             "cost += min(abs(limit), 1.0) * max(",
         ),
     ],
+    "_maths/penalties/zero_groups.py": [
+        ("momentum may diverge in a group at 0", "2 * block.count - 1 if", "block.count if"),
+    ],
     "_maths/penalties/norm_conditions.py": [
         (
             "a group that is wrongly zero is under-reported",
@@ -396,8 +397,8 @@ _LOOP = {
     "_solver/kernels/loop.py": [
         (
             "a segment is screened at its upper end alone",
-            "screen(solver, state.lower, share * points.lam[state.lower], True)",
-            "screen(solver, state.upper, points.lam[state.upper], True)",
+            "screen(solver, state.lower, share * points.lam[state.lower])",
+            "screen(solver, state.upper, points.lam[state.upper])",
         ),
     ],
     "_solver/kernels/loss_model.py": [
@@ -417,13 +418,6 @@ _LOOP = {
             "the compiled Poisson loss ignores the weights",
             "curvature[i] = weights[i] * np.exp(",
             "curvature[i] = weights[0] * np.exp(",
-        ),
-    ],
-    "_solver/kernels/quadratic_descent.py": [
-        (
-            "windows are swept in a fixed order",
-            "    shuffle(rows.window_starts, 0, count, run)\n",
-            "",
         ),
     ],
     "_solver/kernels/block_descent.py": [
@@ -447,8 +441,8 @@ _NEWTON = {
         ("cheap sweeps use up max_iter", "_BEFORE_NEWTON = 5000", "_BEFORE_NEWTON = 500_000"),
         (
             "block steps go on after a rise",
-            "state.has_slow_sweeps = 0, 1",
-            "state.has_slow_sweeps = 0, 0",
+            "state.use_momentum = state.use_block_steps = False",
+            "state.use_momentum = False",
         ),
     ],
     "_solver/newton.py": [
@@ -491,8 +485,8 @@ _NEWTON = {
             "pass",
         ),
         (
-            "a kept block is not divided by its stiffness",
-            "np.divide(found[1], stiffness, out=Y[span])",
+            "a kept block is not divided by its multiplier",
+            "np.divide(found[1], multiplier, out=Y[span])",
             "np.divide(found[1], 1.0, out=Y[span])",
         ),
     ],
@@ -613,9 +607,7 @@ MUTANTS = [
 LIKELY = {
     "_results/path.py": ["results/test_files*"],
     "_maths/dense.py": ["maths/test_dense*"],
-    "_maths/lanczos.py": ["maths/test_lanczos*", "maths/test_decomposition*"],
     "_measures/importance.py": ["results/test_importance*"],
-    "_solver/kernels/quadratic_descent.py": ["solver/test_solver*"],
     "_maths/design.py": ["maths/test_design*", "solver/test_routes*"],
     "_maths/moments.py": ["maths/test_moments*", "inputs/test_dask*"],
     "_maths/risk_sets.py": ["maths/test_cox*"],
@@ -633,6 +625,7 @@ LIKELY = {
         "properties/test_kkt*",
     ],
     "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],
+    "_maths/penalties/zero_groups.py": ["maths/test_norm*"],
     "_results/choice.py": ["results/test_choice*"],
     "_results/spectrum.py": ["results/test_spectrum*"],
     "_storage/spectrum.py": ["results/test_spectrum*", "results/test_files*"],

@@ -14,7 +14,7 @@ from hypothesis import given
 import pclasso
 from pclasso._runtime.speed import SPEED
 from pclasso._solver import solver
-from pclasso._solver.kernels.arrays import BISECT
+from pclasso._solver.kernels.state import BISECT
 from reference.problem import make_problem
 from tests.benchmarks import workloads
 from tests.oracle import assert_certified, solutions

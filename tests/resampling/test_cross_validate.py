@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, LeaveOneOut, ShuffleSplit, TimeS
 
 import pclasso
 from reference import losses
+from tests.marks import ignore_grid_edge
 from tests.oracle import FAMILIES, assert_close
 
 SMALL = {"ratios": [0.5, 1], "n_lambdas": 5, "lambda_min_ratio": 0.05, "tol": 1e-9}
@@ -40,6 +41,7 @@ MEASURES = {
 
 @pytest.mark.parametrize(("family", "measure"), MEASURES)
 @pytest.mark.parametrize("columns", [12, 4], ids=["rows", "moments"])
+@ignore_grid_edge
 def test_scores_equal_those_from_refitting_by_hand(data, responses, family, measure, columns):
     X, y, groups = data.X[:, :columns], responses[family], [[0, 1, 2], range(2, columns)]
     w, offset = 1.0 + np.arange(40) % 3, np.sin(np.arange(40))
@@ -150,6 +152,7 @@ def test_rules(data, responses, measure):
     assert_close(cv.predict(data.X, rule="1se"), cv.paths[k].predict(data.X)[:, j], 1e-12)
 
 
+@ignore_grid_edge
 def test_random_folds_are_seeded_and_stratified(data):
     def held_out(**options):
         cv = pclasso.cross_validate(
@@ -171,6 +174,7 @@ def test_a_zero_weight_is_a_dropped_row(data, responses, family):
     )
 
 
+@ignore_grid_edge
 def test_every_form_of_folds(data):
     ids = np.arange(40) // 10
     expected = pclasso.cross_validate(data.X, data.y, folds=ids, **SMALL)
@@ -190,6 +194,7 @@ def test_every_form_of_folds(data):
         np.testing.assert_equal(list(cv.folds), list(splitter.split(data.X)))
 
 
+@ignore_grid_edge
 def test_leave_one_out_auc_is_pooled_without_the_intercept(data, responses):
     y = responses["binomial"]
     cv = pclasso.cross_validate(
@@ -213,6 +218,7 @@ def test_leave_one_out_auc_is_pooled_without_the_intercept(data, responses):
     assert_close(cv.standard_errors[0], [0, np.sqrt(39 * np.var(without))])
 
 
+@pytest.mark.filterwarnings("ignore:X has an extreme outlier")
 def test_a_column_that_is_constant_in_one_fold(data):
     data.X[:, 0] = np.arange(40) == 0
     cv = pclasso.cross_validate(data.X, data.y, folds=np.arange(40) % 2, standardize=True, **SMALL)
@@ -277,6 +283,7 @@ def test_repeating_the_folds_does_not_shrink_the_standard_error(data):
     assert_close(repeated.held_out_predictions, once.held_out_predictions)
 
 
+@ignore_grid_edge
 def test_an_empty_model_with_the_folds_score_is_flagged(data, responses):
     options = {"family": "cox", "measure": "concordance", "folds": 3, "n_lambdas": 1}
     cv = pclasso.cross_validate(data.X, responses["cox"], **options)
@@ -284,6 +291,7 @@ def test_an_empty_model_with_the_folds_score_is_flagged(data, responses):
         assert not cv.best().selected_features
 
 
+@ignore_grid_edge
 def test_a_choice_at_the_end_of_the_path_is_pointed_out(data):
     assert "smallest tried" in repr(
         pclasso.cross_validate(data.X, data.y, n_lambdas=3, lambda_min_ratio=0.7)

@@ -8,8 +8,8 @@ from tests.solver.test_certificate import solved
 
 def first(X, y, groups, most, **options):
     objective, *_ = solved(X, y, groups, 1.0, ratio=1, **options)
-    control = SolverControl(1e-6, 10_000, lambda: None)
-    start = find_start(objective, control.max_iter, control.check_interrupt)
+    control = SolverControl(1e-6, 10_000)
+    start = find_start(objective, control.max_iter)
     lambdas = start.lambda_max * np.geomspace(1, 1e-4, 40)
     return np.flatnonzero(first_to_enter(objective, start, lambdas, most, control).groups).tolist()
 

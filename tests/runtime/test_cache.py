@@ -1,6 +1,7 @@
 """The compiled kernels on disk, as a user meets them: in an installed copy, across processes."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -34,7 +35,7 @@ def test_an_upgrade_that_changes_only_a_helper_is_compiled_again(installed):
     assert run(KERNEL, installed) == "2.0 True"
     old = set(installed.rglob("*.nbc"))
     helper = installed / "pclasso" / "_runtime" / "types.py"
-    helper.write_text(helper.read_text().replace("16 * EPSILON", "32 * EPSILON"))
+    helper.write_text(helper.read_text() + "ROUNDING *= 2\n")
     assert run(KERNEL, installed) == "2.0 False"
     assert old and not old & set(installed.rglob("*.nbc"))
 
@@ -48,6 +49,7 @@ def test_a_second_process_fits_without_compiling(data):
 @pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:5000] + bytes(200) + data[5200:]]
 )
+@pytest.mark.slow
 def test_a_damaged_cache_costs_a_compile(installed, damage):
     assert run(KERNEL, installed) == "2.0 False"
     (file,) = installed.rglob("*.nbc")
@@ -87,6 +89,7 @@ def test_without_the_compiler_the_solver_runs_as_python():
     assert [*map(float, plain)] == pytest.approx([*map(float, compiled)], rel=0.01)
 
 
+@pytest.mark.slow
 def test_kernels_without_bounds_checks_are_never_loaded_when_those_are_asked_for(installed):
     assert run(KERNEL, installed) == "2.0 False"
     checked = [run(KERNEL, installed, NUMBA_BOUNDSCHECK="1") for _ in range(2)]
@@ -111,6 +114,29 @@ def test_a_missing_private_name_of_numba_stops_no_import_or_load(installed, data
     assert float(prediction) == pytest.approx(model.intercept + model.coef.sum()) and total == "2.0"
 
 
+@pytest.mark.parametrize(
+    ("names", "cost"),
+    [
+        ([], None),
+        (["caching._CacheLocator"], "every process"),
+        (["untyped_passes.FixupArgs"], "slower"),
+    ],
+)
+def test_the_fallback_warns_once_before_it_compiles(installed, names, cost):
+    code = (
+        "import warnings, numpy as np, numba.core.event as e; warnings.simplefilter('always')\n"
+        "from pclasso._maths.dense import column_moments, row_squares\n"
+        "with e.install_recorder('numba:compile') as compiled:\n"
+        "  warnings.showwarning = lambda text, *_: print(len(compiled.buffer), text)\n"
+        "  X = np.ones((2, 2)); column_moments(X, X[0], X[0]); row_squares(X, X[0], X)\n"
+        "print('done')"
+    )
+    *said, _ = run(code, installed, setup=without(*names)).splitlines()
+    assert [line[:7] for line in said] == ["0 numba"] * len(names)
+    assert all(cost in line for line in said)
+
+
+@pytest.mark.slow
 def test_a_fit_needs_none_of_numbas_private_names(installed):
     setup = without("caching._CacheLocator", "untyped_passes.FixupArgs") + SETUP
     code = FIT + "print(pclasso._runtime.jit.compiler, pclasso._runtime.jit.cache)"
@@ -127,6 +153,7 @@ def test_compiling_leaves_numba_as_it_was_for_other_code(installed):
     assert run(code, installed).split() == ["2.0", "False", "True", "3.0"]
 
 
+@pytest.mark.slow
 def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):
     assert run(KERNEL, installed) == "2.0 False"
     # Permissions do not stop root, so refuse the file by which numba tries a folder.
@@ -137,3 +164,15 @@ def test_a_read_only_install_uses_the_kernels_that_it_holds(installed):
     )
     assert run(KERNEL, installed, setup=read_only) == "2.0 True"
     assert run(KERNEL, installed, setup="", NUMBA_CACHE_DIR=str(installed / "own")) == "2.0 True"
+
+
+@pytest.mark.slow
+def test_precompiling_reaches_every_kernel(installed):
+    compile_all = (
+        "import runpy; runpy.run_module('pclasso.precompile', run_name='__main__'); print(1)"
+    )
+    assert run(compile_all, installed) == "1"
+    sources = "".join(file.read_text() for file in (installed / "pclasso").rglob("*.py"))
+    kernels = set(re.findall(r"@kernel\ndef (\w+)", sources))
+    assert len(kernels) > 10
+    assert {re.split(r"[.-]", file.name)[1] for file in installed.rglob("*.nbc")} == kernels

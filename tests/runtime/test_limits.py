@@ -1,8 +1,10 @@
 """The limits on memory and threads that a process is started under."""
 
+import ctypes
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from types import SimpleNamespace
 
 import pytest
@@ -81,3 +83,35 @@ def test_a_second_thread_can_limit_blas_after_the_first():
 
     with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
         assert budget_when_limited() == pool.submit(budget_when_limited).result() == 1
+
+
+def test_the_guard_knows_the_memory_of_windows(monkeypatch):
+    def fill(status):
+        assert ctypes.sizeof(status) == status[0] == 64
+        status[1] = 150_000_000
+        return 1
+
+    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    monkeypatch.setattr(memory, "_fixed_limit", memory._fixed_limit.__wrapped__)
+    assert memory.machine_memory() == 1.5e8
+
+
+def test_the_caller_never_waits_without_a_timeout(monkeypatch):
+    """On Windows, Ctrl-C cannot end such a wait."""
+    timeouts, join = [], threading.Thread.join
+
+    class Queue(SimpleQueue):
+        def get(self, timeout=None):
+            if threading.current_thread() is threading.main_thread():
+                timeouts.append(timeout)
+            return super().get(timeout=timeout)
+
+    monkeypatch.setattr(threads, "SimpleQueue", Queue)
+    monkeypatch.setattr(
+        threading.Thread, "join", lambda t, s=None: timeouts.append(s) or join(t, s)
+    )
+    with threadpool_limits(2):
+        assert threads.in_parallel(abs, [-1, -2, -3], large=True) == [1, 2, 3]
+    assert threads.call_interruptibly(lambda: 4, 1e20) == 4
+    assert len(timeouts) >= 4 and None not in timeouts

@@ -10,12 +10,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pclasso
 from pclasso._runtime import threads as _threads
 from pclasso._runtime.speed import SPEED
 from pclasso._solver import solver
+from tests.marks import ignore_grid_edge
 
 from .programs import FIT, posix_only, start
 
@@ -95,6 +97,7 @@ def test_a_limit_on_blas_that_another_caller_is_lifting_is_not_put_back(monkeypa
     assert [library.num_threads for library in libraries] == [4, 4]
 
 
+@ignore_grid_edge
 def test_calls_from_several_threads_leave_no_trace():
     data = pclasso.simulate(group_size=100, n_test_rows=0)
     expected = pclasso.fit(data.X, data.y, data.groups).coef
@@ -135,7 +138,8 @@ def test_n_jobs_is_respected_with_blas_included(monkeypatch, n_jobs, blas, expec
 
 
 @pytest.mark.parametrize(
-    ("script", "places"), [("on_one_thread", 1000), ("on_several_threads", 50)]
+    ("script", "places"),
+    [pytest.param("on_one_thread", 1000, marks=pytest.mark.slow), ("on_several_threads", 50)],
 )
 def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands(script, places):
     code = f"from tests.runtime.interrupt_everywhere import {script}; {script}()"
@@ -147,18 +151,27 @@ def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands(script, places):
 
 @posix_only
 @pytest.mark.parametrize(
-    "call",
+    ("routine", "n_before", "call"),
     [
-        lambda X: pclasso.fit(X, X[:, 0]),
-        lambda X: pclasso.decompose(X, [range(100), range(100, 200)]),  # on two workers
-        lambda X: pclasso.ensemble(X, X[:, 0], folds=2),
+        ("eigh", 0, lambda X: pclasso.fit(X, X[:, 0])),
+        ("eigh", 0, lambda X: pclasso.decompose(X, [range(100), range(100, 200)])),  # two workers
+        ("eigh", 0, lambda X: pclasso.ensemble(X, X[:, 0], folds=2)),
+        ("qr", 0, lambda X: pclasso.fit(X[:, :9], X[:, 9], covariates=[0, 1, 2])),
+        ("qr", 1, lambda X: pclasso.fit(X[:, :9], X[:, 9], ratio=1, lambdas=0)),  # the certificate
+        ("eigh", 0, lambda X: pclasso.fit(X, X[:, 9] > 0, ratio=1, family="poisson", covariates=0)),
     ],
 )
-def test_ctrl_c_does_not_wait_for_lapack(monkeypatch, call):
+def test_ctrl_c_does_not_wait_for_lapack(monkeypatch, routine, n_before, call):
     released, finished, first = threading.Event(), [], threading.Lock()
 
-    def endless(matrix):
+    module = scipy.linalg if routine == "qr" else np.linalg
+    real, calls = getattr(module, routine), []
+
+    def endless(*arguments, **options):
         """Like LAPACK, it handles no signal until it returns."""
+        calls.append(None)
+        if len(calls) <= n_before:
+            return real(*arguments, **options)
         blocked = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         if first.acquire(blocking=False):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
@@ -167,7 +180,7 @@ def test_ctrl_c_does_not_wait_for_lapack(monkeypatch, call):
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
         raise MemoryError
 
-    monkeypatch.setattr(np.linalg, "eigh", endless)
+    monkeypatch.setattr(module, routine, endless)
     monkeypatch.setattr(_threads, "_LONG_CALL_FROM", 0)
     X, limits = np.random.default_rng(0).normal(size=(20, 200)), threadpool_info()
     threads = set(threading.enumerate())

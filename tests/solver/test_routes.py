@@ -55,6 +55,7 @@ def uneven(family, n=60, p=40):
     ],
     ids=["quadratic", "factored", "norm", "sparse factored norm"],
 )
+@pytest.mark.filterwarnings("ignore:penalty_factor has no effect")
 def test_the_sweeps_need_little_help(monkeypatch, family, store, penalty):
     X, y, groups, options = uneven(family)
     groups[2] = np.union1d(groups[2], groups[0][:7])
@@ -78,6 +79,7 @@ def test_the_sweeps_need_little_help(monkeypatch, family, store, penalty):
 @pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.parametrize("group_sparsity", [None, 1, 0.5])
 @pytest.mark.parametrize("space", ["on the rows", "on the coefficients"])
+@pytest.mark.filterwarnings("ignore:penalty_factor has no effect")
 def test_newton_steps_converge_as_newtons_method_does(monkeypatch, family, group_sparsity, space):
     X, y, groups, options = uneven(family)
     options |= {"ratio": 0.2, "group_sparsity": group_sparsity, "null_space": "penalized"}

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import pclasso
+from tests.marks import ignore_grid_edge
 from tests.oracle import assert_close
 
 pandas = pytest.importorskip("pandas")
@@ -60,6 +61,7 @@ def test_a_separating_covariate_is_named_and_no_other(family, group_sparsity):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "cox"])
+@ignore_grid_edge
 def test_a_fold_that_separates_does_not_decide_the_choice(family):
     X, y, options = study(family, mixed=True)
     options |= {"ratios": 0.9, "folds": np.arange(60) % 5, "tol": 1e-8}

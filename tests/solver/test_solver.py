@@ -15,7 +15,7 @@ from pclasso._maths import design
 from pclasso._runtime.speed import SPEED
 from pclasso._runtime.threads import thread_budget
 from pclasso._solver import newton, path, solver
-from pclasso._solver.kernels.arrays import FINISHED
+from pclasso._solver.kernels.state import FINISHED
 from pclasso._solver.solutions import Solution, SolutionBatch
 from reference.problem import make_problem
 from tests.benchmarks import workloads
@@ -149,6 +149,7 @@ def test_sparse_gram_matrices_equal_dense_ones(centred):
     assert_close(compressed.gram(columns, curvature), dense.gram(columns, curvature), 1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The two largest eigenvalues")
 def test_sparse_input_is_never_made_dense():
     X, y, groups, *_ = workloads.scattered(20_000, 2000, size=20)
     pclasso.fit(X[:100, :5], y[:100])
@@ -210,16 +211,11 @@ def test_momentum_does_not_run_away_in_flat_directions(name, store):
 def instead_of_solving(monkeypatch, solution):
     """Let the compiled loop and its repairs give this for every lambda."""
 
-    def collect(self):
-        count = len(self.arrays.lambdas)
-        return np.arange(count), SolutionBatch.of([solution] * count)
-
     def run(self):
-        self.state.n_stored = 1
-        yield FINISHED
+        count = len(self.arrays.lambdas)
+        yield FINISHED, (np.arange(count), SolutionBatch.of([solution] * count))
 
     monkeypatch.setattr(solver.Solver, "run", run)
-    monkeypatch.setattr(solver.Solver, "collect", collect)
     monkeypatch.setattr(solver.Solver, "minimise", lambda *arguments: solution)
 
 
@@ -350,16 +346,6 @@ def test_block_steps_do_not_slow_groups_that_are_correlated_with_each_other(over
             plain = pclasso.fit(X, y, groups, theta=5)
     assert_certified(fitted, make_problem(X, y, groups, theta=5))
     assert fitted.n_iter.sum() < 1.25 * plain.n_iter.sum()
-
-
-def test_windows_do_not_slow_the_sweeps_on_correlated_columns():
-    X, y, groups, *_ = workloads.grouped(60, 1500, 0.8, n_groups=30)
-    with SPEED.changed(sweep_budget=np.inf):
-        whole = pclasso.fit(X, y, groups, ratio=0.1)
-        with SPEED.changed(shuffle_window=32):
-            fitted = pclasso.fit(X, y, groups, ratio=0.1)
-    assert_certified(fitted, make_problem(X, y, groups, ratio=0.1))
-    assert fitted.n_iter.sum() < 2 * whole.n_iter.sum()
 
 
 @pytest.mark.parametrize("group_sparsity", [None, 0.5])

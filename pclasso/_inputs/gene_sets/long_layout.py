@@ -101,10 +101,8 @@ def sets_from_pairs(pairs: Lines, label: str) -> NamedSets:
     if not (rows := [row for row in rows if row[0] not in MISSING]):
         raise ValueError(f"{label} holds no gene sets: no row has both a set and a member.")
     names, members = [normalize("NFC", row[0]) for row in rows], [row[1] for row in rows]
-    sets_per_row, lists = (
-        _set_names_per_row(names, members),
-        sum(bool(_JOINED.search(cell)) for cell in members),
-    )
+    sets_per_row = _set_names_per_row(names, members)
+    lists = sum(bool(_JOINED.search(cell)) for cell in members)
     is_plain = all(set_names == [name] for name, set_names in zip(names, sets_per_row, strict=True))
     is_listed = 2 * lists > len(rows) and not names_repeat(names)
     if is_plain and not lists:

@@ -132,12 +132,12 @@ class Multinomial(Family):
 
         def plain(matrix: Floats) -> Floats:
             parts = matrix.reshape(*self._chosen.shape, matrix.shape[1])
-            falls = (
+            changes = (
                 self.weights[:, None]
                 * probabilities
                 * (parts - (probabilities * parts).sum(axis=0))
             )
-            return falls.reshape(matrix.shape)
+            return changes.reshape(matrix.shape)
 
         if not has_shift:
             return plain

@@ -60,12 +60,12 @@ class GroupWeights(NamedTuple):
 class Curvature(NamedTuple):
     """The derivatives of the penalty's smooth part at some coefficients.
 
-    Group k's Hessian is `stiffness[k]` times its block, less the outer product of `radial`.
+    Group k's Hessian is `multiplier[k]` times its block, less the outer product of `radial`.
 
     The arrays for groups end with a 0, for the columns that are in none.
     """
 
-    stiffness: Floats
+    multiplier: Floats
     slope: Floats  # the gradient of the norms
     radial: Floats
     roots: Floats  # of each norm's cost; `slope` is `radial` times these
@@ -184,8 +184,8 @@ class Penalty(ABC):
     @property
     def curved(self) -> Mask:
         """Whether each membership is in a quadratic term."""
-        stiffness = self.curvature(np.zeros(self.shape), 0.0).stiffness
-        return (np.append(self.blocks.records["largest"], 0) * stiffness > 0)[self.groups.owners]
+        multiplier = self.curvature(np.zeros(self.shape), 0.0).multiplier
+        return (np.append(self.blocks.records["largest"], 0) * multiplier > 0)[self.groups.owners]
 
     def shiftable(self, lam: float) -> Mask:
         """Return whether each membership's mean over the classes can be subtracted at no cost."""
@@ -213,10 +213,10 @@ class Penalty(ABC):
 
     def add_hessian(self, curvature: Curvature, chosen: Indices, hessian: Floats) -> None:
         """Add the penalty's Hessian in the sorted flat indices `chosen` to `hessian`."""
-        responses, memberships = np.divmod(chosen, self.shape[1])
+        responses, memberships = self.groups.split_flat(chosen)
         places = responses, memberships, self.groups.owners[memberships]
         radial = curvature.radial.ravel()[chosen]
-        add_penalty_hessian(self.blocks, places, curvature.stiffness, radial, hessian)
+        add_penalty_hessian(self.blocks, places, curvature.multiplier, radial, hessian)
 
     def by_block(self, chosen: Indices) -> Iterator[tuple[int, slice, Indices]]:
         """Yield each group's number, slice of `chosen` and members, for each response in turn."""

@@ -61,14 +61,6 @@ class Blocks(NamedTuple):
         _multiply(self, coef, product, self.empty_states(len(coef)))
         return product
 
-    def times_by_blas(self, k: int, coef: Floats) -> Floats:
-        """Return block k times each row of `coef`, which has only that block's columns."""
-        block, (matrix, gains) = self.records[k], self.matrix(k)
-        used = np.flatnonzero(coef.any(axis=0))
-        inner = coef[:, used] @ matrix[used] if 2 * len(used) < len(matrix) else coef @ matrix
-        inner = inner if gains is None else (inner * gains) @ matrix.T
-        return block["ridge"] * coef + block["scale"] * inner
-
     def empty_states(self, count: int) -> Floats:
         """Return scratch space for `count` states of any block."""
         return np.empty((count, self.records["width"].max(initial=0)))
@@ -166,9 +158,11 @@ def entry(blocks: Blocks, block: Record, i: int, j: int) -> float:
 @subroutine
 def fill_state(blocks: Blocks, block: Record, coef: Floats, state: Floats) -> None:
     """Compute a block's `state`, its running product with b, from b at the start of `coef`."""
+    if not block.width:
+        return
     for r in range(block.width):
         state[r] = 0.0
-    for i in range(block.count if block.width else 0):
+    for i in range(block.count):
         if coef[np.uint64(i)] != 0:
             add_row(blocks, block, i, coef[i], state)
 
@@ -210,24 +204,27 @@ def multiply(blocks: Blocks, coef: Floats, product: Floats, states: Floats) -> N
 def add_penalty_hessian(
     blocks: Blocks,
     places: tuple[Indices, Indices, Indices],
-    stiffness: Floats,
+    multiplier: Floats,
     radial: Floats,
     hessian: Floats,
 ) -> None:
-    """Add `stiffness[k]` times block k, less the outer product of its `radial`, to `hessian`.
+    """Add `multiplier[k]` times block k, less the outer product of its `radial`, to `hessian`.
 
     `places` are each unknown's response, membership and group.
     """
     responses, memberships, owners = places
     for a, k in enumerate(owners):
-        for b in range(a + 1 if stiffness[k] else 0):
+        if not multiplier[k]:
+            continue
+        for b in range(a + 1):
             if owners[b] == k:
                 block, value = blocks.records[k], -radial[a] * radial[b]
                 if responses[b] == responses[a]:
                     i, j = memberships[a] - block.start, memberships[b] - block.start
-                    value += stiffness[k] * entry(blocks, block, i, j)
+                    value += multiplier[k] * entry(blocks, block, i, j)
                 hessian[a, b] += value
-                hessian[b, a] += value * (a != b)
+                if a != b:
+                    hessian[b, a] += value
 
 
 @kernel

@@ -106,12 +106,13 @@ def check_coefficients(
                 bounded |= 0 < abs(limit) < np.inf
                 if np.isinf(limit) and dual_scale * abs(slope) > l1 + atol[c, j]:
                     dual_scale = l1 / abs(slope)
-    for c in range(coef.shape[0] if bounded else 0):
-        for j in range(coef.shape[1]):
-            slope = neg_gradient[c, j] - ridge * factor[j] * coef[c, j]
-            limit = upper[c, j] if slope > 0 else lower[c, j]
-            if np.isfinite(limit):
-                cost += abs(limit) * max(dual_scale * abs(slope) - lam * factor[j], 0.0)
+    if bounded:
+        for c in range(coef.shape[0]):
+            for j in range(coef.shape[1]):
+                slope = neg_gradient[c, j] - ridge * factor[j] * coef[c, j]
+                limit = upper[c, j] if slope > 0 else lower[c, j]
+                if np.isfinite(limit):
+                    cost += abs(limit) * max(dual_scale * abs(slope) - lam * factor[j], 0.0)
     rest = 1 - dual_scale
     return worst, dual_scale, cost - dual_scale * inner + rest * rest * squares / 2
 

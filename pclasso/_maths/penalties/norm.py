@@ -116,9 +116,9 @@ class NormPenalty(Penalty):
         product, owners = self.blocks.times(coef), self.groups.owners
         weights = lam * np.append(self.norm_weights, 0)
         lengths = self._lengths(coef, product)
-        stiffness, roots = weights * reciprocal(lengths), np.sqrt(weights * lengths)
-        slope = stiffness[owners] * product
-        return Curvature(stiffness, slope, slope * reciprocal(roots)[owners], roots)
+        multiplier, roots = weights * reciprocal(lengths), np.sqrt(weights * lengths)
+        slope = multiplier[owners] * product
+        return Curvature(multiplier, slope, slope * reciprocal(roots)[owners], roots)
 
     def profile(self, k: int, found: Components) -> tuple[str, Floats]:
         block = self.blocks.records[k]

@@ -72,10 +72,10 @@ def _lambda_max(norms: Norms, neg_gradient: Floats, lam: float) -> float:
     scratch = norms.scratch
     for accuracy in (np.inf, _ACCURACY):
         for k, block in enumerate(norms.blocks.records):
+            if not norms.weights[k]:
+                continue
             _copy_group(block, neg_gradient, scratch.neg_gradient)
-            for _ in range(
-                (1 if accuracy > 1 else _MAX_DINKELBACH_STEPS) if norms.weights[k] else 0
-            ):
+            for _ in range(1 if accuracy > 1 else _MAX_DINKELBACH_STEPS):
                 goal = np.inf if accuracy > 1 else _gradient_atol(block, lam * norms.weights[k])
                 if not examine_zero(norms, k, lam, goal, accuracy, scratch)[1]:
                     break
@@ -121,12 +121,12 @@ def _check_group(
         dual_norm = min(bound / mu, 1 + residual / (lam * norms.least_scales[k]))
         return residual / allowed, dual_norm, 0.0, 0.0
     worst = squares = share = inner = 0.0
-    cost, stiffness = mu * length, mu / length if length else 0.0
+    cost, multiplier = mu * length, mu / length if length else 0.0
     for c in range(len(coef)):
         for i in range(block.count):
             j, value = block.start + i, coef[c, block.start + i]
             slope, l1 = scratch.neg_gradient[c, i], lam * norms.limits.factor[j]
-            rest = slope - stiffness * scratch.product[c, i]
+            rest = slope - multiplier * scratch.product[c, i]
             excess = max(violation(norms.limits, c, j, value, rest, lam), 0.0)
             worst = max(worst, excess / max(slack * norms.scales[j], noise, atol[c, j]))
             if excess > atol[c, j]:

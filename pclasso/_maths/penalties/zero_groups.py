@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jit import inlined, subroutine
-from ..._runtime.simd import extrapolate
+from ..._runtime.simd import extrapolate, nesterov_momentum
 from ..._runtime.types import Floats, Record
 from .blocks import Blocks, add_row, fill_state, row_times
 from .lasso import FactorsAndBounds
@@ -111,21 +111,17 @@ def _solve_direction(
         for i in range(max(block.count, block.width)):
             scratch.direction[c, i] = scratch.previous[c, i] = 0.0
             scratch.state[c, i] = scratch.previous_state[c, i] = 0.0
-    streak, bound, residual = 0, np.inf, np.inf
+    since_restart, bound, residual = 0, np.inf, np.inf
     for _ in range(_MAX_PASSES):
-        moved, downhill = _sweep_direction(
-            norms, block, lam, max(streak - 1, 0) / (streak + 2), scratch
-        )
-        streak = streak + 1 if downhill > 0 else 0
+        momentum = nesterov_momentum(since_restart)
+        moved, downhill = _sweep_direction(norms, block, lam, momentum, scratch)
+        since_restart = since_restart + 1 if downhill > 0 else 0
         length, gain = measure_direction(norms, block, lam, scratch)
         share, squares, residual = min(mu / length, 1.0) if length else 1.0, 0.0, 0.0
         for c in range(len(scratch.neg_gradient)):
             for i in range(block.count):
-                j, slope, product = (
-                    block.start + i,
-                    scratch.neg_gradient[c, i],
-                    scratch.product[c, i],
-                )
+                j, slope = block.start + i, scratch.neg_gradient[c, i]
+                product = scratch.product[c, i]
                 squares += _soft_threshold(norms.limits, c, j, slope - product, lam) ** 2
                 residual = max(
                     residual, abs(_soft_threshold(norms.limits, c, j, slope - share * product, lam))
@@ -133,6 +129,8 @@ def _solve_direction(
         bound = length + np.sqrt(squares / block.smallest)
         if bound <= mu:
             return bound, 0.0
+        if not np.isfinite(bound):  # `max` has skipped the NaNs, so `residual` proves nothing
+            return np.inf, np.inf
         known = gain > mu * length and moved <= accuracy * residual
         if known or residual <= goal or not moved > _STALLED * goal:
             break
@@ -143,13 +141,19 @@ def _solve_direction(
 def _sweep_direction(
     norms: Norms, block: Record, lam: float, momentum: float, scratch: GroupScratch
 ) -> tuple[float, float]:
-    """Update each entry of d once, with momentum. Return the largest gradient, and the progress."""
+    """Update the entries of d, with momentum. Return the largest gradient, and the progress.
+
+    With momentum the sweep goes forwards and then back (symmetric Gauss-Seidel). One that only
+    goes forwards turns the error as it shrinks it, and on one-hot columns momentum then diverges.
+    """
     largest = downhill = 0.0
+    n_updates = 2 * block.count - 1 if momentum else block.count
     for c in range(len(scratch.neg_gradient)):
         direction, previous, state = scratch.direction[c], scratch.previous[c], scratch.state[c]
         extrapolate(direction, previous, block.count, momentum)
         extrapolate(state, scratch.previous_state[c], block.width, momentum)
-        for i in range(block.count):
+        for update in range(n_updates):
+            i = update if update < block.count else n_updates - 1 - update
             j, now = block.start + i, direction[i]
             slope = scratch.neg_gradient[c, i] - row_times(norms.blocks, block, i, now, state)
             new = (
@@ -176,7 +180,6 @@ def measure_direction(
             value = scratch.direction[c, i]
             scratch.product[c, i] = row_times(norms.blocks, block, i, value, state)
             squares += value * scratch.product[c, i]
-            gain += value * scratch.neg_gradient[c, i] - lam * norms.limits.factor[
-                block.start + i
-            ] * abs(value)
+            l1 = lam * norms.limits.factor[block.start + i]
+            gain += value * scratch.neg_gradient[c, i] - l1 * abs(value)
     return np.sqrt(max(squares, 0.0)), gain

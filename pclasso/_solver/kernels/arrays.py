@@ -14,39 +14,10 @@ from ..._runtime.jit import inlined, record_dtype, subroutine
 from ..._runtime.types import Floats, Indices, Mask, Records
 from .losses import LossArrays
 
-# Why the loop has returned to Python. It resumes from its `STATE` when it is called again.
-RUNNING, FINISHED, PAUSED, NEEDS_NEWTON_STEP, NEEDS_MEMORY, SEGMENT_READY = range(6)
-# What the loop does next, once the lambda in hand has been minimised.
-START_STEP, FINISH_STEP, START_SEGMENT, BISECT, FINISH_MIDPOINT, STOP = range(6)
-
 # A step of the coarse grid solves at `lam` to `tol`. It yields the solutions at
 # `lambdas[first:end]`, of which `lam` is the last. A step that only bridges a gap yields none.
 COARSE_STEP = record_dtype(f8="lam tol", i8="first end")
 
-# Where the loop is on the path.
-#   phase, step, end_step    the next action, the coarse step in hand, and the step to stop before
-#   before, upper, lower     rows of `points`: the solutions of the last three coarse steps
-#   current, trial           rows of `points`: the lambda in hand, and a candidate to replace it
-#   depth                    the solved lambdas on the bisection's stack
-#   n_stored                 the solutions in the output
-#   needed_*                 what the working set must hold, after NEEDS_MEMORY
-#   since_pause              estimated nanoseconds of work since the loop was called
-#   budget_share             the share of their usual time that sweeps get before a Newton step
-#   has_slow_sweeps          whether some run was too long for block steps to pay, or went uphill
-# The progress of the lambda in hand:
-#   minimising               whether `minimise` has still to finish it
-#   has_guess                whether `trial` holds a start that was extrapolated
-#   sweep_time               estimated nanoseconds of sweeps since the last Newton step
-#   stalled                  whether a Newton step is due
-#   n_idle                   the last rounds that lowered neither the violation nor the objective
-#   tol_share                the sweeps' target, as a share of `tol`
-STATE = record_dtype(
-    f8="lam tol tol_share sweep_time lowest_violation lowest_objective budget_share since_pause",
-    i8="phase step end_step before upper lower current trial depth n_stored needed_members "
-    "needed_values n_iter n_newton_steps n_idle minimising has_guess stalled use_momentum "
-    "has_slow_sweeps",
-)
-N_FULL_POINTS = 5
 # The rows of the working set's points. The bisection's stack starts at LEFT_END.
 ORIGIN, MOVED, SHORTENED, LEFT_END = range(4)
 
@@ -95,20 +66,21 @@ class DesignArrays(NamedTuple):
 #   column, spread, column_mean   its column, that column's spread, and the mean left in the sweeps'
 #   factor, lower, upper, scale   its l1 factor and bounds, and the unit of its KKT condition
 #   origin, previous, coef        its value at the model's centre, a sweep ago, and now
-#   entered                       its value when the update of its group began
+#   before_update                 its value when the update of its group began
 #   start_gradient                its negative gradient at the model's centre
 #   model_mean, curvature         its column's mean and curvature, under the model's weights
 #   damping                       the part of `curvature` that is no product with another vector
-#   per_allowed                   1 / its allowed KKT violation
+#   inverse_allowed               1 / its allowed KKT violation
 #   quadratic_change              the change in the quadratic penalty's gradient, after the sweeps
-# The others belong to the quadratic penalty; see `quadratic_descent`. A sweep reads only the first
-# two of the record's three cache lines.
+#   padding                       nothing; it makes the record three whole cache lines long
+# The others belong to the quadratic penalty; see `penalty_rows`. A sweep reads only the first two
+# cache lines.
 MEMBER = record_dtype(
-    f8="coef previous start_gradient model_mean curvature per_curvature per_allowed damping "
-    "spread factor lower upper strength",
+    f8="coef previous start_gradient model_mean curvature inverse_curvature inverse_allowed "
+    "damping spread factor lower upper top_eigenvalue",
     i8="row",
-    i4="column state width own",
-    float64="origin entered column_mean scale ridge block_diagonal quadratic_change unused",
+    i4="column state width place",
+    float64="origin before_update column_mean scale ridge block_diagonal quadratic_change padding",
 )
 
 
@@ -213,10 +185,28 @@ def fill(values: Any, value: Any) -> None:
 
 
 @subroutine
-def mix(first: Floats, second: Floats, share: float, target: Floats, size: int) -> None:
-    """Set the first `size` values of `target` to `first + share * (second - first)`."""
+def copy_values(source: Floats, target: Floats, size: int) -> None:
+    """Copy the first `size` values of `source` to `target`."""
     for i in range(size):
-        target[i] = first[i] + share * (second[i] - first[i])
+        target[i] = source[i]
+
+
+@subroutine
+def copy_point(points: Points, source: int, target: int, size: int) -> None:
+    """Copy the point `source` to the row `target`, in `size` columns and without its lambda."""
+    atol = points.gradient_atol
+    for table in (points.coef, points.neg_gradient, points.quadratic_gradient, atol):
+        for c in range(table.shape[1]):
+            copy_values(table[source, c], table[target, c], size)
+    for rows in (points.eta, points.residual, points.intercept, points.residual_atol):
+        copy_values(rows[source], rows[target], rows.shape[1])
+
+
+@subroutine
+def _interpolate_values(near: Floats, far: Floats, share: float, target: Floats, size: int) -> None:
+    """Set the first `size` values of `target` to `near + share * (far - near)`."""
+    for i in range(size):
+        target[i] = near[i] + share * (far[i] - near[i])
 
 
 @subroutine
@@ -227,9 +217,9 @@ def interpolate(points: Points, near: int, far: int, share: float, target: int, 
     """
     for table in (points.coef, points.neg_gradient, points.quadratic_gradient):
         for c in range(table.shape[1]):
-            mix(table[near, c], table[far, c], share, table[target, c], size)
+            _interpolate_values(table[near, c], table[far, c], share, table[target, c], size)
     atol = points.gradient_atol
     for c in range(atol.shape[1]):
-        mix(atol[near, c], atol[far, c], abs(share), atol[target, c], size)
+        _interpolate_values(atol[near, c], atol[far, c], abs(share), atol[target, c], size)
     for rows in (points.eta, points.residual, points.intercept, points.residual_atol):
-        mix(rows[near], rows[far], share, rows[target], rows.shape[1])
+        _interpolate_values(rows[near], rows[far], share, rows[target], rows.shape[1])

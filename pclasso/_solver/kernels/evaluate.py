@@ -18,14 +18,10 @@ _RESOLUTION = 1 / 32  # of a gradient's rounding error: half a unit in the last 
 
 @subroutine
 def evaluate(solver: SolverArrays, row: int) -> None:
-    """Compute all else of `solver.points` in this row, from its coefficients and intercepts."""
+    """Compute a point's eta, residuals and gradients from its coefficients and intercepts."""
     design, loss, points, model = solver.design, solver.loss, solver.points, solver.model
-    coef, eta, residual, atol = (
-        points.coef[row],
-        points.eta[row],
-        points.residual[row],
-        points.residual_atol[row],
-    )
+    coef, eta = points.coef[row], points.eta[row]
+    residual, atol = points.residual[row], points.residual_atol[row]
     n, columns, all_terms = len(loss.weights), solver.penalty.columns, 0.0
     for c in range(len(coef)):
         by_column, intercept = design.by_column[c], points.intercept[row, c]
@@ -56,7 +52,7 @@ def evaluate(solver: SolverArrays, row: int) -> None:
     penalty = solver.penalty
     multiply(penalty.quadratic, coef, points.quadratic_gradient[row], penalty.block_states)
     set_gradients(penalty, design.magnitude, design.by_column, points, row)
-    solver.state[0].since_pause += solver.dimensions.evaluation_cost
+    solver.state[0].time_in_call += solver.dimensions.evaluation_cost
 
 
 @subroutine
@@ -77,7 +73,9 @@ def _add_product(design: DesignArrays, coef: Floats, eta: Floats) -> None:
             for a in range(count):
                 total += values[np.uint64(i * len(stored) + used[a])] * raw[np.uint64(used[a])]
         eta[i] += total
-    for a in range(0 if design.by_rows else count):
+    if design.by_rows:
+        return
+    for a in range(count):
         if len(starts):
             for entry in range(starts[stored[used[a]]], starts[stored[used[a]] + 1]):
                 eta[rows[entry]] += raw[used[a]] * values[entry]
@@ -145,11 +143,14 @@ def set_gradients(
             neg_gradient[j] = loss_part[column] - quadratic[c, j]
             atol[j] = residual_atol * magnitude[column] + 1e-300
         for block in penalty.quadratic.records:  # a block's product is rounded as its terms are
+            if not block.largest:
+                continue
             values, squares = coef[c, block.start :], 0.0
-            for i in range(block.count if block.largest else 0):
+            for i in range(block.count):
                 squares += values[i] * values[i]
-            for j in range(block.start, block.start + block.count if squares else 0):
-                atol[j] += ROUNDING * block.largest * np.sqrt(squares)
+            if squares:
+                for j in range(block.start, block.start + block.count):
+                    atol[j] += ROUNDING * block.largest * np.sqrt(squares)
 
 
 @subroutine
@@ -177,7 +178,9 @@ def check_kkt(
             cap = unit * spread[j] if spread[j] > 0 else np.inf
             capped[j] = min(margin * atol[c, j], cap)
             exceeds |= margin * atol[c, j] > cap
-        for j in range(len(spread) if exceeds else 0):
+        if not exceeds:
+            continue
+        for j in range(len(spread)):
             if capped[j] < margin * atol[c, j]:
                 allowed = max(capped[j], tol * lam * penalty.scales[j])
                 unresolved = max(unresolved, tol * _RESOLUTION * atol[c, j] / allowed)
@@ -193,8 +196,10 @@ def check_kkt(
 @subroutine
 def intercept_violation(solver: SolverArrays, row: int, tol: float) -> float:
     """Return the KKT violation of an exact point's intercepts."""
+    if not solver.settings.fit_intercept:
+        return 0.0
     points, n, worst = solver.points, len(solver.loss.weights), 0.0
-    for c in range(points.intercept.shape[1] if solver.settings.fit_intercept else 0):
+    for c in range(points.intercept.shape[1]):
         total = 0.0
         for i in range(c * n, (c + 1) * n):
             total += points.residual[row, i]
@@ -216,11 +221,8 @@ def objective_value(
     for c in range(len(coef)):
         for j in range(coef.shape[1]):
             lambda_term += factor[j] * (abs(coef[c, j]) + half_ridge * coef[c, j] * coef[c, j])
-    own, gradient, atol = (
-        points.coef[row],
-        points.quadratic_gradient[row],
-        points.gradient_atol[row],
-    )
+    own = points.coef[row]
+    gradient, atol = points.quadratic_gradient[row], points.gradient_atol[row]
     for c in range(len(own)):
         for j in range(size):
             quadratic += own[c, j] * gradient[c, j]

@@ -3,30 +3,58 @@
 The steps of the coarse grid are sequential. The lambdas between two of them are a *segment*. They
 start from interpolated solutions, since the path is nearly linear in lambda, and they depend on no
 other segment. So another thread can solve them, with the same result.
+
+| Phase             | What the loop does                               | Next phase                |
+|-------------------|--------------------------------------------------|---------------------------|
+| START_STEP        | extrapolates a start for the next coarse step    | MINIMISE, FINISH_STEP     |
+| FINISH_STEP       | stores that step's solution                      | START_SEGMENT, START_STEP |
+| START_SEGMENT     | builds one working set for the whole segment     | BISECT                    |
+| BISECT            | solves a midpoint by sweeps alone, if they can   | BISECT, MINIMISE,         |
+|                   |                                                  | START_STEP                |
+| FINISH_MIDPOINT   | stores a midpoint that needed MINIMISE           | BISECT                    |
+| START_LAMBDA      | begins one lambda that belongs to no path        | MINIMISE                  |
+| MINIMISE          | alternates exact KKT checks and sweeps           | `next_phase`              |
+| AFTER_NEWTON_STEP | counts the Newton step that Python has taken     | MINIMISE                  |
+| STOP              | returns FINISHED                                 |                           |
+
+| Status            | What Python does, after it has read the output and before it calls again     |
+|-------------------|------------------------------------------------------------------------------|
+| PAUSED            | nothing; it can now answer Ctrl-C                                            |
+| NEEDS_NEWTON_STEP | replaces the point `current` by the result of a Newton step                  |
+| NEEDS_MEMORY      | enlarges the working set                                                     |
+| SEGMENT_READY     | gives the segment between the points `upper` and `lower` to another solver   |
+| FINISHED          | calls no more                                                                |
 """
 
 from ..._runtime.jit import by_pointer, kernel, subroutine
-from .arrays import (
+from .arrays import LEFT_END, ORIGIN, SolverArrays, copy_point, interpolate
+from .evaluate import evaluate, objective_value
+from .losses import loss_value
+from .minimise import accept_if_no_worse, begin_lambda, count_newton_step, descend, minimise
+from .state import (
+    AFTER_NEWTON_STEP,
     BISECT,
     FINISH_MIDPOINT,
     FINISH_STEP,
     FINISHED,
-    LEFT_END,
+    MINIMISE,
     NEEDS_MEMORY,
-    ORIGIN,
     PAUSED,
     RUNNING,
     SEGMENT_READY,
+    START_LAMBDA,
     START_SEGMENT,
     START_STEP,
     STOP,
-    SolverArrays,
-    interpolate,
 )
-from .evaluate import evaluate, objective_value
-from .losses import loss_value
-from .minimise import accept_if_no_worse, begin_lambda, descend, minimise
-from .working_set import build_working_set, expand, restrict, screen, strong_rule_threshold
+from .working_set import (
+    build_working_set,
+    clear_kept,
+    expand,
+    restrict,
+    screen,
+    strong_rule_threshold,
+)
 
 
 @kernel
@@ -37,25 +65,32 @@ def solve_lambdas(solver: SolverArrays) -> int:
 
 @subroutine
 def _run(solver: SolverArrays) -> int:
-    """Take the loop's next action, again and again, until one of them needs Python."""
+    """Empty the output, and go from phase to phase until one of them needs Python."""
     state, output, status = solver.state[0], solver.output, RUNNING
-    state.since_pause = 0.0
+    state.time_in_call, state.n_stored = 0.0, 0
     while status == RUNNING:
         has_room = output.starts[state.n_stored] + solver.working.kept.size <= len(output.values)
-        if state.minimising:
+        if state.phase == MINIMISE:
             status = minimise(solver)
-        elif state.phase == STOP or state.step == state.end_step:
+        elif state.phase == STOP:
             status = FINISHED
-        elif state.since_pause > solver.settings.pause_after or not has_room:
+        elif state.time_in_call > solver.settings.pause_after or not has_room:
             status = PAUSED
         elif state.phase == START_STEP:
             _start_step(solver)
         elif state.phase == FINISH_STEP:
             status = _finish_step(solver)
+        elif state.phase == START_SEGMENT:
+            status = _start_segment(solver)
         elif state.phase == BISECT:
             _bisect(solver)
-        else:
-            status = _screen_segment(solver)
+        elif state.phase == FINISH_MIDPOINT:
+            status = _finish_midpoint(solver)
+        elif state.phase == START_LAMBDA:
+            begin_lambda(solver, state.lam, solver.settings.tol, state.n_iter)
+            state.phase, state.next_phase = MINIMISE, STOP
+        elif state.phase == AFTER_NEWTON_STEP:
+            count_newton_step(solver)
     return status
 
 
@@ -66,10 +101,13 @@ def _start_step(solver: SolverArrays) -> None:
     step, size = solver.steps[state.step], points.coef.shape[2]
     state.before, state.upper, state.lower = state.upper, state.lower, state.before
     upper, span = points.lam[state.upper], points.lam[state.before] - points.lam[state.upper]
-    begin_lambda(solver, min(step.lam, upper), step.tol)
-    interpolate(points, state.upper, state.upper, 0.0, state.current, size)
+    begin_lambda(solver, min(step.lam, upper), step.tol, 0)
+    copy_point(points, state.upper, state.current, size)
     points.lam[state.current] = upper
-    state.minimising, state.phase = step.lam < upper, FINISH_STEP
+    if step.lam >= upper:  # the last solution serves this lambda too
+        state.phase = FINISH_STEP
+        return
+    state.phase, state.next_phase = MINIMISE, FINISH_STEP
     if span > 0:
         share = min((upper - state.lam) / span, 1.0)
         interpolate(points, state.upper, state.before, -share, state.trial, size)
@@ -85,42 +123,53 @@ def _finish_step(solver: SolverArrays) -> int:
     if step.end > step.first:
         _store_current(solver, step.end - 1)
     state.lower, state.current = state.current, state.lower
-    if step.end - step.first > 1:
+    has_segment = step.end - step.first > 1
+    if has_segment and not solver.settings.hand_over_segments:
         state.phase = START_SEGMENT
-        return SEGMENT_READY if solver.settings.hand_over_segments else RUNNING
-    state.phase, state.step = START_STEP, state.step + 1
+        return RUNNING
+    _go_to_next_step(solver)
+    return SEGMENT_READY if has_segment else RUNNING
+
+
+@subroutine
+def _go_to_next_step(solver: SolverArrays) -> None:
+    """Leave the coarse step in hand, and stop if that was the last one."""
+    state = solver.state[0]
+    state.step += 1
+    state.phase = START_STEP if state.step < state.end_step else STOP
+
+
+@subroutine
+def _start_segment(solver: SolverArrays) -> int:
+    """Build the segment's working set, and put the segment's two ends on the bisection's stack."""
+    if not _screen_segment(solver):
+        return NEEDS_MEMORY
+    state, places = solver.state[0], solver.working.path_indices
+    step = solver.steps[state.step]
+    restrict(solver, state.upper, LEFT_END)
+    restrict(solver, state.lower, LEFT_END + 1)
+    places[LEFT_END], places[LEFT_END + 1] = step.first - 1, step.end - 1
+    state.depth, state.phase = 1, BISECT
     return RUNNING
 
 
 @subroutine
-def _screen_segment(solver: SolverArrays) -> int:
-    """Build the segment's working set: at its start, or again after a lambda that had its own.
+def _screen_segment(solver: SolverArrays) -> bool:
+    """Build the segment's working set. Return False if that needs more memory.
 
     The strong rule for the segment's longest step is applied at both ends. So it keeps all that the
     rule would keep at any lambda between them, if the gradient is linear there.
     """
-    state, working, points = solver.state[0], solver.working, solver.points
+    state, points = solver.state[0], solver.points
     step, lambdas = solver.steps[state.step], solver.lambdas
     ratio = lambdas[step.first] / points.lam[state.upper]
     for i in range(step.first + 1, step.end):
         ratio = min(ratio, lambdas[i] / lambdas[i - 1])
     share = strong_rule_threshold(solver, 1.0, ratio)
-    screen(solver, state.upper, share * points.lam[state.upper], False)
-    screen(solver, state.lower, share * points.lam[state.lower], True)
-    if not build_working_set(solver):
-        return NEEDS_MEMORY
-    if state.phase == START_SEGMENT:
-        restrict(solver, state.upper, LEFT_END)
-        restrict(solver, state.lower, LEFT_END + 1)
-        working.path_indices[LEFT_END], working.path_indices[LEFT_END + 1] = (
-            step.first - 1,
-            step.end - 1,
-        )
-        state.depth = 1
-    else:
-        _finish_midpoint(solver)
-    state.phase = BISECT
-    return RUNNING
+    clear_kept(solver)
+    screen(solver, state.upper, share * points.lam[state.upper])
+    screen(solver, state.lower, share * points.lam[state.lower])
+    return build_working_set(solver)
 
 
 @subroutine
@@ -132,22 +181,22 @@ def _bisect(solver: SolverArrays) -> None:
     state, points, places = solver.state[0], solver.working.points, solver.working.path_indices
     top, size = LEFT_END + state.depth, solver.working.edges[-1]
     if places[top] - places[LEFT_END] == 1:
-        interpolate(points, top, top, 0.0, LEFT_END, size)
+        copy_point(points, top, LEFT_END, size)
         points.lam[LEFT_END], places[LEFT_END] = points.lam[top], places[top]
         state.depth -= 1
         if not state.depth:
-            state.phase, state.step = START_STEP, state.step + 1
+            _go_to_next_step(solver)
         return
     middle, state.depth = top + 1, state.depth + 1
     places[middle] = (places[LEFT_END] + places[top] + 1) // 2
     lam, span = solver.lambdas[places[middle]], points.lam[LEFT_END] - points.lam[top]
     share = (points.lam[LEFT_END] - lam) / span if span else 0.0
     interpolate(points, LEFT_END, top, share, middle, size)
-    interpolate(points, middle, middle, 0.0, ORIGIN, size)
+    copy_point(points, middle, ORIGIN, size)
     points.lam[middle] = lam
-    begin_lambda(solver, lam, solver.settings.tol)
+    begin_lambda(solver, lam, solver.settings.tol, 0)
     if descend(solver):
-        interpolate(points, ORIGIN, ORIGIN, 0.0, middle, size)
+        copy_point(points, ORIGIN, middle, size)
         _store_origin(solver, places[middle])
         return
     # The sweeps have not converged, so go on with exact gradients and Newton steps.
@@ -156,12 +205,14 @@ def _bisect(solver: SolverArrays) -> None:
     evaluate(solver, row)
     value, error = objective_value(solver, full.coef[row], full, row, full.coef.shape[2])
     accept_if_no_worse(solver, value + error)
-    state.minimising, state.phase = 1, FINISH_MIDPOINT
+    state.phase, state.next_phase = MINIMISE, FINISH_MIDPOINT
 
 
 @subroutine
-def _finish_midpoint(solver: SolverArrays) -> None:
+def _finish_midpoint(solver: SolverArrays) -> int:
     """Store a midpoint that `minimise` solved, and push it if it lies within the working set."""
+    if not _screen_segment(solver):  # `minimise` has had a working set of its own
+        return NEEDS_MEMORY
     state, kept = solver.state[0], solver.working.kept
     coef, middle, inside = solver.points.coef[state.current], LEFT_END + state.depth, True
     _store_current(solver, solver.working.path_indices[middle])
@@ -170,6 +221,8 @@ def _finish_midpoint(solver: SolverArrays) -> None:
             inside &= kept[c, j] or coef[c, j] == 0
     if inside:
         restrict(solver, state.current, middle)
+    state.phase = BISECT
+    return RUNNING
 
 
 @subroutine

@@ -12,7 +12,7 @@ import numpy as np
 from ..._maths.design import Columns, Design
 from ..._maths.families.base import Family
 from ..._runtime.jit import aligned_zeros, inlined, padded, record_dtype, subroutine
-from ..._runtime.simd import extrapolate, extrapolate_padded
+from ..._runtime.simd import extrapolate, extrapolate_padded, nesterov_momentum
 from ..._runtime.types import Floats, Indices, Record, Records
 from .arrays import MOVED, ORIGIN, SolverArrays, WorkingSet, fill
 from .columns import add, moments
@@ -32,21 +32,21 @@ _MIN_SWEEPS = 3  # whatever the budget, since the first only measures
 
 # A run of sweeps on one model: its limits, and its progress. Curvatures are relative to
 # `max_curvature`. `goal`, `worst` and `remaining` are KKT violations over what is allowed: the
-# target, the largest that the last sweep met, and an estimate of what it left. `streak` counts the
-# sweeps since momentum was restarted. The first `momentum_from` sweeps have none.
+# target, the largest that the last sweep met, and an estimate of what it left. `since_restart`
+# counts the sweeps since momentum was restarted. The first `momentum_from` sweeps have none.
 _RUN = record_dtype(
     f8="lam max_curvature max_updates goal worst remaining best_rate",
-    i8="max_sweeps use_momentum sweeps updates streak momentum_from",
+    i8="max_sweeps use_momentum use_block_steps sweeps updates since_restart momentum_from",
     u8="seed",
 )
 
 
 class LossModel(NamedTuple):
-    """Vectors are responses x padded rows.
+    """The model's weights, and its changes so far. Vectors are responses x padded rows.
 
-    Invariant: `fall + weights * shift / link_unit` is the fall in the residual since the gradient
-    was taken, over `max_curvature * link_unit`. `shift` is the change in the intercept, which is
-    kept at its optimum.
+    Invariant: `residual_change + weights * shift / link_unit` is the residual where the gradient
+    was taken less the residual now, over `max_curvature * link_unit`. `shift` is the change in the
+    intercept, which is kept at its optimum.
     """
 
     columns: Columns
@@ -60,10 +60,10 @@ class LossModel(NamedTuple):
     link_unit: float  # these two units keep the float32 vectors near 1
     coef_unit: float
     weights: Floats
-    fall: Floats
-    previous_fall: Floats
+    residual_change: Floats
+    previous_change: Floats
     probabilities: Floats
-    per_rest: Floats  # turns a class's own change in `fall` into the others', with `probabilities`
+    coupling: Floats  # with `probabilities`, it turns one class's change into the other classes'
     scratch: Floats
     ones: Floats
     total_weight: Floats
@@ -128,20 +128,24 @@ def centre_model(solver: SolverArrays, allowed: float) -> None:
     for value in curvature:
         top = max(top, value)
     run.max_curvature, run.lam, run.seed = top, solver.state[0].lam, model.edges[-1]
-    run.sweeps = run.updates = run.streak = run.momentum_from = 0
+    run.sweeps = run.updates = run.since_restart = run.momentum_from = 0
     run.worst, run.remaining, run.goal, run.best_rate = np.inf, np.inf, 1.0, _BEST_RATE
-    per_top, per_unit = 1 / top, 1 / (top * model.link_unit)
+    inverse_top, inverse_unit = 1 / top, 1 / (top * model.link_unit)
     for c in range(len(model.shift)):
-        weights, fall, old = model.weights[c], model.fall[c], points.residual[ORIGIN, c * n :]
+        weights, residual_change = model.weights[c], model.residual_change[c]
+        old = points.residual[ORIGIN, c * n :]
         new, own, total, old_sum, new_sum = residual[c * n :], curvature[c * n :], 0.0, 0.0, 0.0
         for i in range(n):
-            weights[i], fall[i] = max(own[i] * per_top, _MIN_WEIGHT), (old[i] - new[i]) * per_unit
+            weights[i] = max(own[i] * inverse_top, _MIN_WEIGHT)
+            residual_change[i] = (old[i] - new[i]) * inverse_unit
             total, old_sum, new_sum = total + weights[i], old_sum + old[i], new_sum + new[i]
-        model.total_weight[c], model.residual_sum[c] = total, old_sum * model.has_shift
-        # `begin_response` solves the intercepts of coupled responses.
-        model.shift[c] = new_sum * per_top / total * (model.has_shift and not model.is_coupled)
-        model.previous_shift[c] = 0.0
-        fill(model.previous_fall[c], 0.0)
+        model.total_weight[c] = total
+        model.residual_sum[c] = model.shift[c] = model.previous_shift[c] = 0.0
+        if model.has_shift:
+            model.residual_sum[c] = old_sum
+            if not model.is_coupled:  # `begin_response` solves the intercepts of coupled responses
+                model.shift[c] = new_sum * inverse_top / total
+        fill(model.previous_change[c], 0.0)
         if model.is_coupled:
             _set_coupling(model, c, n)
         _centre_members(solver, c, allowed)
@@ -153,10 +157,11 @@ def _set_coupling(model: LossModel, c: int, n: int) -> None:
     for i in range(n):
         rest = 0.0
         for other in range(len(model.shift)):
-            rest += model.exact_probabilities[other * n + i] if other != c else 0.0
+            if other != c:
+                rest += model.exact_probabilities[other * n + i]
         weight = model.exact_curvature[c * n + i] / model.run[0].max_curvature
         model.probabilities[c, i] = model.exact_probabilities[c * n + i]
-        model.per_rest[c, i] = weight / (model.weights[c, i] * max(rest, _MIN_REST))
+        model.coupling[c, i] = weight / (model.weights[c, i] * max(rest, _MIN_REST))
 
 
 @subroutine
@@ -169,7 +174,7 @@ def _centre_members(solver: SolverArrays, c: int, allowed: float) -> None:
         member, model.order[a] = members[a], a
         member.coef = member.previous = member.origin = coef[a]
         member.start_gradient = neg_gradient[a] + member.column_mean * model.residual_sum[c]
-        member.per_allowed = 1 / max(allowed * member.scale, atol[a])
+        member.inverse_allowed = 1 / max(allowed * member.scale, atol[a])
         member.model_mean, member.curvature = member.column_mean, member.spread * member.spread
         member.damping = member.quadratic_change = 0.0
         if not model.is_quadratic:
@@ -186,7 +191,7 @@ def read_moved_point(solver: SolverArrays) -> float:
     """Set the working set's point MOVED to the sweeps' result. Return eta's largest change."""
     model, points, n = solver.model, solver.working.points, len(solver.loss.weights)
     members, product, unit, largest = model.members, model.scratch, model.link_unit, 0.0
-    per_unit = 1 / (model.run[0].max_curvature * unit)
+    inverse_unit, quadratic = 1 / (model.run[0].max_curvature * unit), points.quadratic_gradient
     for c in range(len(model.shift)):
         residual, intercept = points.residual[ORIGIN, c * n :], model.shift[c]
         fill(product, 0.0)
@@ -194,42 +199,45 @@ def read_moved_point(solver: SolverArrays) -> float:
             member = members[a]
             step, change = member.coef - member.origin, member.quadratic_change
             points.coef[MOVED, 0, a], intercept = member.coef, intercept + step * member.column_mean
-            points.quadratic_gradient[MOVED, 0, a] = (
-                points.quadratic_gradient[ORIGIN, 0, a] + change
-            )
+            quadratic[MOVED, 0, a] = quadratic[ORIGIN, 0, a] + change
             points.neg_gradient[MOVED, 0, a] = points.neg_gradient[ORIGIN, 0, a] - change
             points.gradient_atol[MOVED, 0, a] = points.gradient_atol[ORIGIN, 0, a]
-            if model.is_coupled and step:  # `fall` holds the other responses' effects too
+            if model.is_coupled and step:  # `residual_change` has the other classes' effects too
                 amount = np.float32(step * member.spread / unit)
                 add(model.columns, member.column, amount, model.ones, product)
-        fall, weights, exact = model.fall[c], model.weights[c], model.exact_residual[c * n :]
-        for i in range(0 if model.is_coupled else n):
-            product[i] = (fall[i] - np.float32((residual[i] - exact[i]) * per_unit)) / weights[i]
+        if not model.is_coupled:
+            weights, exact = model.weights[c], model.exact_residual[c * n :]
+            residual_change = model.residual_change[c]
+            for i in range(n):
+                at_centre = np.float32((residual[i] - exact[i]) * inverse_unit)
+                product[i] = (residual_change[i] - at_centre) / weights[i]
         old, new = points.eta[ORIGIN, c * n :], points.eta[MOVED, c * n :]
         for i in range(n):
             change = unit * product[i] + model.shift[c]
             new[i], points.residual[MOVED, c * n + i] = old[i] + change, residual[i]
-            largest = max(largest, abs(change)) if change == change else np.inf
-        intercept *= solver.settings.fit_intercept
+            largest = np.inf if np.isnan(change) else max(largest, abs(change))
+        if not solver.settings.fit_intercept:
+            intercept = 0.0
         points.intercept[MOVED, c] = points.intercept[ORIGIN, c] + intercept
     return largest
 
 
 @inlined
 def loss_gradient(model: LossModel, member: Record, c: int, product: float, shift: float) -> float:
-    """Return the change in the loss's gradient for a member, given its column times `fall`."""
-    fall = model.total_weight[c] * member.model_mean * shift
-    return model.run[0].max_curvature * (fall + model.link_unit * member.spread * product)
+    """Return the change in a member's loss gradient, given its column times `residual_change`."""
+    of_shift = model.total_weight[c] * member.model_mean * shift
+    return model.run[0].max_curvature * (of_shift + model.link_unit * member.spread * product)
 
 
 @subroutine
 def begin_response(model: LossModel, c: int) -> None:
     """Before a class's coefficients move: note its residuals, and solve its intercept."""
-    weights, fall, before, total = model.weights[c], model.fall[c], model.scratch, np.float32(0)
+    weights, residual_change = model.weights[c], model.residual_change[c]
+    before, total = model.scratch, np.float32(0)
     shift = np.float32(model.shift[c] / model.link_unit)
-    for i in range(len(fall)):
-        before[i] = fall[i] + weights[i] * shift
-        total += fall[i]
+    for i in range(len(residual_change)):
+        before[i] = residual_change[i] + weights[i] * shift
+        total += residual_change[i]
     if model.has_shift:
         gradient = model.residual_sum[c] / model.run[0].max_curvature - model.link_unit * total
         model.shift[c] = gradient / model.total_weight[c]
@@ -238,27 +246,28 @@ def begin_response(model: LossModel, c: int) -> None:
 @subroutine
 def end_response(model: LossModel, c: int) -> None:
     """After a class's coefficients have moved: update the other classes' residuals."""
-    weights, fall, change = model.weights[c], model.fall[c], model.scratch
+    weights, residual_change, change = model.weights[c], model.residual_change[c], model.scratch
     shift = np.float32(model.shift[c] / model.link_unit)
-    for i in range(len(fall)):
-        change[i] = fall[i] + weights[i] * shift - change[i]
-    add_to_other_classes(model, c, model.fall)
+    for i in range(len(residual_change)):
+        change[i] = residual_change[i] + weights[i] * shift - change[i]
+    add_to_other_classes(model, c, model.residual_change)
 
 
 @subroutine
 def add_to_other_classes(model: LossModel, c: int, target: Floats) -> None:
     """Add to the other rows of `target` the effect of class c's change, which is in `scratch`."""
-    change, per_rest = model.scratch, model.per_rest[c]
+    change, coupling = model.scratch, model.coupling[c]
     for other in range(len(target)):
-        row, probabilities = target[other], model.probabilities[other]
-        for i in range(len(row) if other != c else 0):
-            row[i] -= change[i] * (per_rest[i] * probabilities[i])
+        if other != c:
+            row, probabilities = target[other], model.probabilities[other]
+            for i in range(len(row)):
+                row[i] -= change[i] * (coupling[i] * probabilities[i])
 
 
 @inlined
-def nesterov_momentum(streak: int) -> float:
-    """Return the momentum after this many steps in a row that went downhill."""
-    return max(streak - 1, 0) / (streak + 2)
+def soft_threshold(z: float, threshold: float) -> float:
+    """Return the paper's S(z, threshold): z moved towards 0 by the threshold, but not past 0."""
+    return np.copysign(max(abs(z) - threshold, 0.0), z)
 
 
 @inlined
@@ -271,9 +280,12 @@ def is_unfinished(run: Record) -> bool:
 @subroutine
 def begin_sweep(model: LossModel) -> float:
     """Extrapolate the model's vectors by Nesterov's momentum, and return that momentum."""
-    run = model.run[0]
-    momentum = (run.sweeps >= run.momentum_from) * run.use_momentum * nesterov_momentum(run.streak)
-    extrapolate_padded(model.fall, model.previous_fall, model.fall.size, momentum)
+    run, momentum = model.run[0], 0.0
+    if run.use_momentum and run.sweeps >= run.momentum_from:
+        momentum = nesterov_momentum(run.since_restart)
+    extrapolate_padded(
+        model.residual_change, model.previous_change, model.residual_change.size, momentum
+    )
     extrapolate(model.shift, model.previous_shift, len(model.shift), momentum)
     return momentum
 
@@ -284,7 +296,8 @@ def end_sweep(model: LossModel, worst: float, progress: float) -> None:
     run = model.run[0]
     rate = min(max(worst / run.worst, run.best_rate), 1.0) if 0 < run.worst < np.inf else 1.0
     run.worst, run.remaining = worst, worst * rate
-    run.sweeps, run.streak = run.sweeps + 1, run.streak + 1 if progress > 0 else 0
+    run.sweeps += 1
+    run.since_restart = run.since_restart + 1 if progress > 0 else 0
     if run.sweeps == 1:
         run.goal = max(1.0, worst * (_RESOLUTION if model.is_quadratic else _MODEL_ERROR))
 

@@ -4,23 +4,20 @@ import numpy as np
 
 from ..._runtime.jit import subroutine
 from ..._runtime.types import ROUNDING
-from .arrays import (
-    MOVED,
-    NEEDS_MEMORY,
-    NEEDS_NEWTON_STEP,
-    ORIGIN,
-    PAUSED,
-    RUNNING,
-    SHORTENED,
-    SolverArrays,
-    interpolate,
-    newton_costs,
-)
+from .arrays import MOVED, ORIGIN, SHORTENED, SolverArrays, copy_point, interpolate, newton_costs
 from .block_descent import MAX_BLOCK_SWEEPS
 from .evaluate import check_kkt, evaluate, intercept_violation, objective_value
 from .loss_model import centre_model, read_moved_point, run_sweeps
 from .losses import derivatives
-from .working_set import build_working_set, expand, restrict, screen, strong_rule_threshold
+from .state import AFTER_NEWTON_STEP, MINIMISE, NEEDS_MEMORY, NEEDS_NEWTON_STEP, PAUSED, RUNNING
+from .working_set import (
+    build_working_set,
+    clear_kept,
+    expand,
+    restrict,
+    screen,
+    strong_rule_threshold,
+)
 
 _ACCEPT = 0.95  # of the tolerance, so that the certificate's own rounding cannot change the verdict
 # Momentum compounds float32's errors, until in a flat direction they can outweigh the curvature.
@@ -32,6 +29,7 @@ _MAX_SWEEPS_BEFORE_NEWTON = 5000
 # Stop after this many rounds without progress: the limit of floating point has been reached.
 # After half as many, a Newton step is tried, however cheap the sweeps have been.
 _MAX_IDLE_ROUNDS = 8
+_NEWTON_ITERATIONS = 100  # what a Newton step counts for against `max_iter`
 _MODEL_COST = 1e4  # the nanoseconds that setting up a model counts for
 # The norm of the model's error bounds its effect on a gradient, and is usually many times that.
 _MODEL_SLACK = 3
@@ -40,13 +38,13 @@ _SAFE_MOVE = 0.25
 
 
 @subroutine
-def begin_lambda(solver: SolverArrays, lam: float, tol: float) -> None:
-    """Reset the progress of the lambda in hand."""
+def begin_lambda(solver: SolverArrays, lam: float, tol: float, n_iter: int) -> None:
+    """Reset the progress of the lambda in hand, on which `n_iter` iterations have been spent."""
     state = solver.state[0]
     state.lam, state.tol, state.tol_share = lam, tol, solver.settings.tol_share
     state.sweep_time, state.lowest_violation, state.lowest_objective = 0.0, np.inf, np.inf
-    state.n_iter = state.n_newton_steps = state.n_idle = state.stalled = state.has_guess = 0
-    state.use_momentum = 1
+    state.n_iter, state.n_newton_steps, state.n_idle = n_iter, 0, 0
+    state.is_newton_due, state.has_guess, state.use_momentum = False, False, True
 
 
 @subroutine
@@ -54,46 +52,67 @@ def minimise(solver: SolverArrays) -> int:
     """Improve the exact point `state.current` until it meets the tolerance, and return a status."""
     state, settings, points = solver.state[0], solver.settings, solver.points
     while state.n_iter < settings.max_iter and state.n_idle < _MAX_IDLE_ROUNDS:
-        if state.since_pause > settings.pause_after:
+        if state.time_in_call > settings.pause_after:
             return PAUSED
+        # 1. Check the KKT conditions of all coefficients.
         row, tol = state.current, _ACCEPT * state.tol
         solved_lam, points.lam[row] = points.lam[row], state.lam
-        units, scratch = solver.residual_units, solver.capped_atol
-        violation = check_kkt(solver.penalty, solver.norms, units, points, row, scratch, tol, 1.0)[
-            0
-        ]
-        violation = max(violation, intercept_violation(solver, row, tol))
+        violation = _kkt_violation(solver, row, tol)
         if violation <= tol:
             break
-        if not state.stalled:
-            threshold = settings.kkt_margin * state.lam
-            screen(solver, state.trial if state.has_guess else row, threshold, False)
+        # 2. Choose the working set, by those conditions and by the strong rule.
+        start = state.trial if state.has_guess else row
+        if not state.is_newton_due:
+            clear_kept(solver)
+            screen(solver, start, settings.kkt_margin * state.lam)
             if solved_lam > state.lam:
-                screen(solver, row, strong_rule_threshold(solver, solved_lam, state.lam), True)
+                screen(solver, row, strong_rule_threshold(solver, solved_lam, state.lam))
             if not build_working_set(solver):
                 points.lam[row] = solved_lam
                 return NEEDS_MEMORY
+        # 3. Ask for a Newton step, if the sweeps have had their time or make no progress.
         value, error = objective_value(solver, points.coef[row], points, row, points.coef.shape[2])
         _record_progress(solver, violation, value)
-        if state.stalled or (
-            state.n_idle == _MAX_IDLE_ROUNDS // 2 and settings.sweep_budget < np.inf
-        ):
+        is_stuck = state.n_idle == _MAX_IDLE_ROUNDS // 2 and settings.sweep_budget < np.inf
+        if state.is_newton_due or is_stuck:
+            state.phase = AFTER_NEWTON_STEP
             return NEEDS_NEWTON_STEP
-        restrict(solver, state.trial if state.has_guess else row, ORIGIN)
+        # 4. Sweep over the working set, and keep the result unless the objective has risen.
+        restrict(solver, start, ORIGIN)
         if descend(solver):  # if the KKT check then fails, the sweeps stopped too soon
             state.tol_share /= 2
-        state.has_guess = 0
+        state.has_guess = False
         accept_if_no_worse(solver, value + error)
-    state.minimising, points.lam[state.current] = 0, state.lam
+    state.phase, points.lam[state.current] = state.next_phase, state.lam
     return RUNNING
+
+
+@subroutine
+def _kkt_violation(solver: SolverArrays, row: int, tol: float) -> float:
+    """Return the largest KKT violation of an exact point, with that of its intercepts."""
+    units, scratch = solver.residual_units, solver.capped_atol
+    checked = check_kkt(solver.penalty, solver.norms, units, solver.points, row, scratch, tol, 1.0)
+    return max(checked[0], intercept_violation(solver, row, tol))
+
+
+@subroutine
+def count_newton_step(solver: SolverArrays) -> None:
+    """Count the Newton step that Python has taken, and let the sweeps go on from its result."""
+    state = solver.state[0]
+    state.n_iter += _NEWTON_ITERATIONS
+    state.n_newton_steps += 1
+    state.sweep_time, state.is_newton_due, state.has_guess = 0.0, False, False
+    state.phase = MINIMISE
 
 
 @subroutine
 def _record_progress(solver: SolverArrays, violation: float, value: float) -> None:
     """Count this round as idle unless it has lowered the KKT violation or the objective."""
     state, share = solver.state[0], 1 - ROUNDING
-    fell = violation < share * state.lowest_violation or value < share * state.lowest_objective
-    state.n_idle = 0 if fell else state.n_idle + 1
+    if violation < share * state.lowest_violation or value < share * state.lowest_objective:
+        state.n_idle = 0
+    else:
+        state.n_idle += 1
     state.lowest_violation = min(state.lowest_violation, violation)
     state.lowest_objective = min(state.lowest_objective, value)
 
@@ -109,8 +128,8 @@ def accept_if_no_worse(solver: SolverArrays, limit: float) -> None:
             state.current, state.trial = row, state.current
             return
     # Momentum and block steps can both go uphill, and plain coordinate descent cannot.
-    state.use_momentum, state.has_slow_sweeps = 0, 1
-    state.stalled = solver.settings.sweep_budget < np.inf
+    state.use_momentum = state.use_block_steps = False
+    state.is_newton_due = solver.settings.sweep_budget < np.inf
 
 
 @subroutine
@@ -132,18 +151,20 @@ def descend(solver: SolverArrays) -> bool:
     end = min(state.n_iter + _MAX_UNCHECKED_SWEEPS, settings.max_iter)
     while True:
         run.max_sweeps, run.max_updates = end - state.n_iter, (limit - spent) / cost
-        run.use_momentum = state.use_momentum
+        run.use_momentum, run.use_block_steps = state.use_momentum, state.use_block_steps
         converged = _minimise_model(solver, state.tol_share * state.tol * state.lam)
         state.n_iter += run.sweeps
-        state.has_slow_sweeps |= run.sweeps >= MAX_BLOCK_SWEEPS
+        if run.sweeps >= MAX_BLOCK_SWEEPS:
+            state.use_block_steps = False
         spent += run.updates * cost + _MODEL_COST
         # A later model loses track of rows with no curvature left, and can undo the first.
         if converged or state.n_iter >= end or spent >= limit or state.n_idle:
             break
-    state.sweep_time, state.since_pause = state.sweep_time + spent, state.since_pause + spent
+    state.sweep_time += spent
+    state.time_in_call += spent
     is_long = state.n_iter >= _MAX_SWEEPS_BEFORE_NEWTON and budget < np.inf
-    state.stalled = (state.sweep_time >= budget or is_long) and not converged
-    if not state.n_newton_steps and (converged or state.stalled):
+    state.is_newton_due = (state.sweep_time >= budget or is_long) and not converged
+    if not state.n_newton_steps and (converged or state.is_newton_due):
         share = state.budget_share * (2.0 if converged else 0.5)
         state.budget_share = min(max(share, settings.min_budget_share), 1.0)
     return converged
@@ -151,7 +172,7 @@ def descend(solver: SolverArrays) -> bool:
 
 @subroutine
 def _minimise_model(solver: SolverArrays, allowed: float) -> bool:
-    """Move ORIGIN to the minimum of its quadratic model. Return whether that suits the loss too."""
+    """Move ORIGIN to the minimum of its quadratic model. Return whether the loss is minimal too."""
     model, run, size = solver.model, solver.model.run[0], solver.working.edges[-1]
     centre_model(solver, allowed)
     run_sweeps(solver.descent, model)
@@ -163,8 +184,10 @@ def _minimise_model(solver: SolverArrays, allowed: float) -> bool:
             length = _line_search(solver, _SAFE_MOVE / move)
         if converged and run.sweeps > 1:
             converged = _model_error(solver) * solver.settings.sensitivity <= _MODEL_SLACK * allowed
-    far = ORIGIN if length < 1 else MOVED
-    interpolate(solver.working.points, MOVED, far, 1 - length, ORIGIN, size)
+    if length < 1:
+        interpolate(solver.working.points, MOVED, ORIGIN, 1 - length, ORIGIN, size)
+    else:
+        copy_point(solver.working.points, MOVED, ORIGIN, size)
     return converged and length == 1
 
 
@@ -193,11 +216,12 @@ def _model_error(solver: SolverArrays) -> float:
     derivatives(solver.loss, eta[MOVED], residual, model.moved_curvature, model.moved_probabilities)
     for i in range(len(weights)):
         mean_change = 0.0
-        for k in range(i, len(residual) if model.is_coupled else 0, len(weights)):
-            mean_change += probabilities[k] * (eta[MOVED, k] - eta[ORIGIN, k])
+        if model.is_coupled:
+            for k in range(i, len(residual), len(weights)):
+                mean_change += probabilities[k] * (eta[MOVED, k] - eta[ORIGIN, k])
         for k in range(i, len(residual), len(weights)):
-            slope = weights[i] * probabilities[k] if model.is_coupled else model.exact_curvature[k]
-            fall = slope * (eta[MOVED, k] - eta[ORIGIN, k] - mean_change)
-            error = residual[k] - model.exact_residual[k] + fall
+            weight = weights[i] * probabilities[k] if model.is_coupled else model.exact_curvature[k]
+            change = weight * (eta[MOVED, k] - eta[ORIGIN, k] - mean_change)
+            error = residual[k] - (model.exact_residual[k] - change)
             squares += error * error / weights[i]
     return np.sqrt(squares)

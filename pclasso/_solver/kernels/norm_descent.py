@@ -15,7 +15,7 @@ from ..._maths.penalties.zero_groups import Norms, examine_zero
 from ..._runtime.jit import aligned_zeros, padded, record_dtype, subroutine
 from ..._runtime.simd import extrapolate
 from ..._runtime.types import Floats, Indices, Record, Records
-from .arrays import SolverArrays, fill
+from .arrays import SolverArrays, copy_values, fill
 from .columns import add, add_dot, dot
 from .loss_model import (
     LossModel,
@@ -29,6 +29,7 @@ from .loss_model import (
     prepare_descent,
     run_sweeps,
     shuffle,
+    soft_threshold,
 )
 
 _TYPICAL = 0.3  # of the bound on a rescaling's effect
@@ -52,14 +53,14 @@ class WorkingGroups(NamedTuple):
     order: Indices
     states: Floats  # each block's state for each response, now and a sweep ago
     ray: Floats  # the linear predictor of one group's coefficients
-    ray_fall: Floats  # the change in the model's `fall` along that
+    ray_change: Floats  # what a unit step along the ray adds to the model's `residual_change`
     ray_means: Floats
 
 
 def empty_groups(norms: Norms, n_responses: int, n_rows: int) -> WorkingGroups:
     """Allocate the scratch space of block coordinate descent."""
     count, height = len(norms.weights) + 1, padded(n_rows)
-    ray, ray_fall = aligned_zeros(2 * n_responses * height).reshape(2, n_responses, height)
+    ray, ray_change = aligned_zeros(2 * n_responses * height).reshape(2, n_responses, height)
     return WorkingGroups(
         norms=norms,
         groups=np.empty(count, dtype=_GROUP),
@@ -69,7 +70,7 @@ def empty_groups(norms: Norms, n_responses: int, n_rows: int) -> WorkingGroups:
         order=np.empty(count, dtype=np.int64),
         states=np.empty((2, n_responses * int(norms.blocks.records["width"].sum()))),
         ray=ray,
-        ray_fall=ray_fall,
+        ray_change=ray_change,
         ray_means=np.empty(n_responses),
     )
 
@@ -91,7 +92,8 @@ def _find_groups(work: WorkingGroups, solver: SolverArrays) -> bool:
             group, count = work.groups[count], count + 1
             group.number, group.state = k, n_states
             group.weight = norms.weights[k] if k < len(norms.weights) else 0.0
-            n_states += len(working.kept) * norms.blocks.records[k].width if group.weight else 0
+            if group.weight:
+                n_states += len(working.kept) * norms.blocks.records[k].width
     work.sizes[0], work.sizes[1] = count, n_states
     return True
 
@@ -107,13 +109,13 @@ def _run_sweeps(work: WorkingGroups, model: LossModel) -> None:
         momentum, worst, progress = begin_sweep(model), 0.0, 0.0
         extrapolate(work.states[0], work.states[1], work.sizes[1], momentum)
         for member in members:
-            member.entered = member.coef + momentum * (member.coef - member.previous)
-            member.coef, member.previous = member.entered, member.coef
+            member.before_update = member.coef + momentum * (member.coef - member.previous)
+            member.coef, member.previous = member.before_update, member.coef
         shuffle(work.order, 0, count, run)
         for i in range(count):
             worst = max(worst, _update_group(work, model, work.order[i], with_zeros))
         for member in members:
-            step = member.coef - member.entered
+            step = member.coef - member.before_update
             progress += step * member.curvature * (member.coef - member.previous)
         end_sweep(model, worst, progress)
         if not with_zeros:
@@ -128,17 +130,15 @@ def _start_run(work: WorkingGroups, model: LossModel) -> None:
         fill(work.states[state][: work.sizes[1]], 0.0)
     for g in range(work.sizes[0]):
         group, work.order[g] = work.groups[g], g
-        for c in range(len(model.shift) if group.weight else 0):
-            block, first = blocks.records[group.number], work.firsts[g, c]
+        if not group.weight:
+            continue
+        block = blocks.records[group.number]
+        for c in range(len(model.shift)):
+            members = model.members[work.firsts[g, c] :]
+            own_state = work.states[0, _state_start(work, g, c) :]
             for i in range(block.count):
-                if model.members[first + i].coef:
-                    add_row(
-                        blocks,
-                        block,
-                        i,
-                        model.members[first + i].coef,
-                        work.states[0, _state_start(work, g, c) :],
-                    )
+                if members[i].coef:
+                    add_row(blocks, block, i, members[i].coef, own_state)
 
 
 @subroutine
@@ -183,59 +183,56 @@ def _norm(work: WorkingGroups, model: LossModel, g: int) -> float:
     blocks, squares, largest = work.norms.blocks, 0.0, 0.0
     block = blocks.records[work.groups[g].number]
     for c in range(len(model.shift)):
-        members, state = (
-            model.members[work.firsts[g, c] :],
-            work.states[0, _state_start(work, g, c) :],
-        )
+        members = model.members[work.firsts[g, c] :]
+        state = work.states[0, _state_start(work, g, c) :]
         for i in range(block.count):
             coef = members[i].coef
             inner = state[i] if block.width and not block.factored else 0.0
             squares += coef * (block.ridge * coef + block.scale * inner)
             largest = max(largest, abs(coef))
-        for r in range(block.width if block.factored else 0):
-            gain = blocks.gains[block.first_gain + r]
-            squares += block.scale * state[r] * state[r] / gain if gain else 0.0
+        if block.factored:
+            for r in range(block.width):
+                gain = blocks.gains[block.first_gain + r]
+                if gain:
+                    squares += block.scale * state[r] * state[r] / gain
     # A state can have drifted from tiny coefficients.
     return np.sqrt(max(squares, block.smallest * largest * largest)) if largest else 0.0
 
 
 @subroutine
 def _coordinate_pass(
-    work: WorkingGroups, model: LossModel, g: int, c: int, stiffness: float
+    work: WorkingGroups, model: LossModel, g: int, c: int, multiplier: float
 ) -> float:
-    """Update a group's members in one response, with `stiffness * R` in place of the norm."""
+    """Update a group's members in one response, with `multiplier * R` in place of the norm."""
     columns, members, order, norms = model.columns, model.members, model.order, work.norms
-    block = norms.blocks.records[work.groups[g].number if stiffness else 0]
-    first, end, state, lam = (
-        work.firsts[g, c],
-        work.ends[g, c],
-        work.states[0, _state_start(work, g, c) :],
-        model.run[0].lam,
-    )
-    weights, fall, shift, worst = model.weights[c], model.fall[c], model.shift[c], 0.0
-    per_link = 1 / model.link_unit
-    pending, amount = np.int32(0), np.float32(0)  # the last move, which is not yet in `fall`
+    block = norms.blocks.records[work.groups[g].number if multiplier else 0]
+    first, end, lam = work.firsts[g, c], work.ends[g, c], model.run[0].lam
+    state = work.states[0, _state_start(work, g, c) :]
+    weights, residual_change = model.weights[c], model.residual_change[c]
+    shift, worst = model.shift[c], 0.0
+    inverse_link_unit = 1 / model.link_unit
+    pending, amount = np.int32(0), np.float32(0)  # the last move, which `add_dot` has to apply
     for i in range(first, end):
         a, later = order[i], members[order[min(i + 2, end - 1)]].column
         member = members[a]
-        curvature, slope = member.curvature, member.start_gradient
-        if stiffness:
-            curvature += stiffness * norms.diagonal[block.start + a - first]
-            slope -= stiffness * row_times(norms.blocks, block, a - first, member.coef, state)
+        curvature, z = member.curvature, member.start_gradient
+        if multiplier:
+            curvature += multiplier * norms.diagonal[block.start + a - first]
+            z -= multiplier * row_times(norms.blocks, block, a - first, member.coef, state)
         else:
-            slope -= member.damping * (member.coef - member.origin)
-        per_curvature = 1 / max(curvature, 1e-300)
-        product = add_dot(columns, pending, amount, weights, fall, member.column, later)
-        slope += curvature * member.coef - loss_gradient(model, member, c, product, shift)
-        new = np.copysign(max(abs(slope) - lam * member.factor, 0.0), slope) * per_curvature
+            z -= member.damping * (member.coef - member.origin)
+        inverse_curvature = 1 / max(curvature, 1e-300)
+        product = add_dot(columns, pending, amount, weights, residual_change, member.column, later)
+        z += curvature * member.coef - loss_gradient(model, member, c, product, shift)
+        new = soft_threshold(z, lam * member.factor) * inverse_curvature
         new = min(max(new, member.lower), member.upper)
         step, member.coef = new - member.coef, new
-        pending, amount = member.column, np.float32(step * member.spread * per_link)
-        if step and stiffness:
+        pending, amount = member.column, np.float32(step * member.spread * inverse_link_unit)
+        if step and multiplier:
             add_row(norms.blocks, block, a - first, step, state)
         shift -= step * member.model_mean
-        worst = max(worst, abs(step) * curvature * member.per_allowed)
-    add(columns, pending, amount, weights, fall)
+        worst = max(worst, abs(step) * curvature * member.inverse_allowed)
+    add(columns, pending, amount, weights, residual_change)
     model.shift[c] = shift
     return worst
 
@@ -246,7 +243,7 @@ def _load_gradient(work: WorkingGroups, model: LossModel, c: int, first: int, en
     members, target = model.members, work.norms.scratch.neg_gradient[c]
     for a in range(first, end):
         member, later = members[a], members[min(a + 2, end - 1)].column
-        product = dot(model.columns, member.column, model.fall[c], later)
+        product = dot(model.columns, member.column, model.residual_change[c], later)
         loss_part = loss_gradient(model, member, c, product, model.shift[c])
         target[a - first] = member.start_gradient - loss_part
 
@@ -254,18 +251,18 @@ def _load_gradient(work: WorkingGroups, model: LossModel, c: int, first: int, en
 @subroutine
 def _find_entry_direction(work: WorkingGroups, model: LossModel, g: int) -> float:
     """Return a zero group's violation. If it is to enter, its members get the direction."""
-    k, scratch, per_allowed = work.groups[g].number, work.norms.scratch, 0.0
+    k, scratch, inverse_allowed = work.groups[g].number, work.norms.scratch, 0.0
     block, lam = work.norms.blocks.records[k], model.run[0].lam
     for a in range(work.firsts[g, 0], work.ends[g, 0]):
-        per_allowed = max(per_allowed, model.members[a].per_allowed)
-    residual = examine_zero(work.norms, k, lam, _GOAL / per_allowed, _ACCURACY, scratch)[1]
-    for c in range(len(model.shift) if residual * per_allowed > _GOAL else 0):
-        state = work.states[0, _state_start(work, g, c) :]
-        for i in range(block.count):
-            model.members[work.firsts[g, c] + i].coef = scratch.direction[c, i]
-        for r in range(block.width):
-            state[r] = scratch.state[c, r]
-    return residual * per_allowed
+        inverse_allowed = max(inverse_allowed, model.members[a].inverse_allowed)
+    residual = examine_zero(work.norms, k, lam, _GOAL / inverse_allowed, _ACCURACY, scratch)[1]
+    violation = residual * inverse_allowed
+    if violation > _GOAL:
+        for c in range(len(model.shift)):
+            for i in range(block.count):
+                model.members[work.firsts[g, c] + i].coef = scratch.direction[c, i]
+            copy_values(scratch.state[c], work.states[0, _state_start(work, g, c) :], block.width)
+    return violation
 
 
 @subroutine
@@ -277,15 +274,20 @@ def _rescale(work: WorkingGroups, model: LossModel, g: int, is_active: bool) -> 
     run, length, scale, effect = model.run[0], _norm(work, model, g), 0.0, 0.0
     if length:
         unit = length * model.link_unit / model.coef_unit  # of the ray, which keeps it near 1
-        slope, largest_scale, sensitivity = _trace_ray(work, model, g, unit)
-        change, bend = _derivatives_along_ray(work, model)
+        slope, largest_scale, sensitivity = _compute_ray(work, model, g, unit)
+        change, curvature = _derivatives_along_ray(work, model)
         slope -= run.lam * work.groups[g].weight * length
         slope -= run.max_curvature * model.link_unit * unit * change
-        bend *= run.max_curvature * unit * unit
-        step = slope / bend if bend > 0 else -1.0 if slope < 0 else 0.0
-        scale = min(max(is_active + step, 0.0), largest_scale)
-        _move_along_ray(work, model, (scale - is_active) * unit)
-        effect = np.sqrt(max(bend, 0.0)) * sensitivity * abs(scale - 1) * is_active
+        curvature *= run.max_curvature * unit * unit
+        start = 1.0 if is_active else 0.0
+        if curvature > 0:
+            scale = max(start + slope / curvature, 0.0)
+        elif not slope < 0:
+            scale = start
+        scale = min(scale, largest_scale)
+        _move_along_ray(work, model, (scale - start) * unit)
+        if is_active:
+            effect = np.sqrt(max(curvature, 0.0)) * sensitivity * abs(scale - 1)
     for c in range(len(model.shift)):
         for member in model.members[work.firsts[g, c] : work.ends[g, c]]:
             member.coef = _clip(scale * member.coef, member) if scale else 0.0
@@ -302,7 +304,7 @@ def _clip(value: float, member: Record) -> float:
 
 
 @subroutine
-def _trace_ray(
+def _compute_ray(
     work: WorkingGroups, model: LossModel, g: int, unit: float
 ) -> tuple[float, float, float]:
     """Set `ray` and `ray_means` from a group's coefficients, in `unit`.
@@ -310,53 +312,52 @@ def _trace_ray(
     Returns the slope along the ray of the starting gradient less the l1 term, the largest scale
     that the bounds permit, and the most that a change in eta of unit curvature can violate.
     """
-    slope, largest_scale, sensitivity, lam, per_unit = 0.0, np.inf, 0.0, model.run[0].lam, 1 / unit
+    slope, largest_scale = 0.0, np.inf
+    sensitivity, lam = 0.0, model.run[0].lam
+    inverse_unit = 1 / unit
     for c in range(len(model.shift)):
         ray, mean = work.ray[c], 0.0
         fill(ray, 0.0)
         for member in model.members[work.firsts[g, c] : work.ends[g, c]]:
             coef = member.coef
             if coef:
-                amount = np.float32(coef * member.spread * per_unit)
+                amount = np.float32(coef * member.spread * inverse_unit)
                 add(model.columns, member.column, amount, model.ones, ray)
                 slope += coef * member.start_gradient - lam * member.factor * abs(coef)
                 mean += coef * member.model_mean
                 limit = member.upper if coef > 0 else member.lower
                 if np.isfinite(limit):
                     largest_scale = min(largest_scale, limit / coef)
-                weight = member.per_allowed * member.per_allowed
+                weight = member.inverse_allowed * member.inverse_allowed
                 sensitivity = max(sensitivity, member.curvature * weight)
-        work.ray_means[c] = mean * per_unit
+        work.ray_means[c] = mean * inverse_unit
     return slope, largest_scale, np.sqrt(sensitivity)
 
 
 @subroutine
 def _derivatives_along_ray(work: WorkingGroups, model: LossModel) -> tuple[float, float]:
-    """Centre the ray, and set `ray_fall`. Return the model's slope and curvature along the ray."""
+    """Centre the ray, and set `ray_change`. Return the model's slope and curvature along it."""
     for c in range(len(model.shift)):
-        ray, weights, ray_fall = work.ray[c], model.weights[c], work.ray_fall[c]
+        ray, weights, ray_change = work.ray[c], model.weights[c], work.ray_change[c]
         mean = np.float32(work.ray_means[c])
         for i in range(len(ray)):
             ray[i] -= mean
-            ray_fall[i] = weights[i] * ray[i]
-    for c in range(len(model.shift) if model.is_coupled else 0):
-        ray, weights, change = work.ray[c], model.weights[c], model.scratch
-        for i in range(len(ray)):
-            change[i] = weights[i] * ray[i]
-        add_to_other_classes(model, c, work.ray_fall)
-    slope = bend = np.float32(0)
+            ray_change[i] = weights[i] * ray[i]
+    if model.is_coupled:
+        for c in range(len(model.shift)):
+            ray, weights, change = work.ray[c], model.weights[c], model.scratch
+            for i in range(len(ray)):
+                change[i] = weights[i] * ray[i]
+            add_to_other_classes(model, c, work.ray_change)
+    slope = curvature = np.float32(0)
     for c in range(len(model.shift)):
-        ray, weights, ray_fall, fall = (
-            work.ray[c],
-            model.weights[c],
-            work.ray_fall[c],
-            model.fall[c],
-        )
+        ray, ray_change = work.ray[c], work.ray_change[c]
+        weights, residual_change = model.weights[c], model.residual_change[c]
         shift = np.float32(model.shift[c] / model.link_unit)
         for i in range(len(ray)):
-            slope += ray[i] * (fall[i] + weights[i] * shift)
-            bend += ray[i] * ray_fall[i]
-    return np.float64(slope), np.float64(bend)
+            slope += ray[i] * (residual_change[i] + weights[i] * shift)
+            curvature += ray[i] * ray_change[i]
+    return np.float64(slope), np.float64(curvature)
 
 
 @subroutine
@@ -364,8 +365,9 @@ def _move_along_ray(work: WorkingGroups, model: LossModel, distance: float) -> N
     """Update the loss model after a group's coefficients have moved along their ray."""
     amount = np.float32(distance / model.link_unit)
     for c in range(len(model.shift)):
-        fall, weights, ray_fall = model.fall[c], model.weights[c], work.ray_fall[c]
+        residual_change, weights = model.residual_change[c], model.weights[c]
+        ray_change = work.ray_change[c]
         mean = np.float32(work.ray_means[c])
-        for i in range(len(fall)):
-            fall[i] += amount * (ray_fall[i] + weights[i] * mean)
+        for i in range(len(residual_change)):
+            residual_change[i] += amount * (ray_change[i] + weights[i] * mean)
         model.shift[c] -= distance * work.ray_means[c]

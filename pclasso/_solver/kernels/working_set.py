@@ -5,7 +5,7 @@ import numpy as np
 from ..._maths.penalties.lasso import screen_coefficients
 from ..._maths.penalties.norm_conditions import screen_groups
 from ..._runtime.jit import inlined, subroutine
-from .arrays import SolverArrays, fill, mix
+from .arrays import SolverArrays, copy_values, fill
 from .loss_model import prepare_descent
 
 
@@ -19,15 +19,17 @@ def strong_rule_threshold(solver: SolverArrays, solved: float, following: float)
 
 
 @subroutine
-def screen(solver: SolverArrays, row: int, threshold: float, add: bool) -> None:
-    """Keep a point's non-zeros, and the zeros that would enter at the lambda `threshold`.
+def clear_kept(solver: SolverArrays) -> None:
+    """Begin a new screening, in which no coefficient is kept yet."""
+    for c in range(len(solver.working.kept)):
+        fill(solver.working.kept[c], False)
 
-    With `add`, those that the last call kept stay too.
-    """
+
+@subroutine
+def screen(solver: SolverArrays, row: int, threshold: float) -> None:
+    """Also keep a point's non-zeros, and the zeros that would enter at the lambda `threshold`."""
     points, kept = solver.points, solver.working.kept
     coef, neg_gradient, atol = points.coef[row], points.neg_gradient[row], points.gradient_atol[row]
-    for c in range(0 if add else len(kept)):
-        fill(kept[c], False)
     screen_groups(solver.norms, coef, neg_gradient, threshold, kept)
     screen_coefficients(solver.penalty.l1_limits, coef, neg_gradient, atol, threshold, kept)
 
@@ -63,8 +65,8 @@ def restrict(solver: SolverArrays, row: int, target: int) -> None:
             part.quadratic_gradient[target, 0, a] = full.quadratic_gradient[row, c, j]
             part.gradient_atol[target, 0, a] = full.gradient_atol[row, c, j]
         part.intercept[target, c] = full.intercept[row, c]
-    mix(full.eta[row], full.eta[row], 0.0, part.eta[target], full.eta.shape[1])
-    mix(full.residual[row], full.residual[row], 0.0, part.residual[target], full.eta.shape[1])
+    copy_values(full.eta[row], part.eta[target], full.eta.shape[1])
+    copy_values(full.residual[row], part.residual[target], full.eta.shape[1])
     part.lam[target] = full.lam[row]
 
 
@@ -84,4 +86,4 @@ def expand(solver: SolverArrays, row: int, target: int) -> float:
             total += abs(value)
         full.intercept[target, c] = part.intercept[row, c]
     full.lam[target] = solver.state[0].lam
-    return total if total == total else np.inf
+    return np.inf if np.isnan(total) else total
