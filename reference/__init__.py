@@ -1,5 +1,7 @@
 """Slow, plain solvers of the pcLasso objectives. They share no code with `pclasso`.
 
+A solver that stops short of its tolerance raises an ArithmeticError.
+
 Start with `paper`, which holds the paper's own case and needs no other file. The other files add
 the options of `pclasso.fit`:
 

@@ -25,6 +25,8 @@ def solve_path(
                 break
             for k in np.ndindex(np.shape(b0)):  # each class in turn, or the one response
                 b0, b = _irls_step(problem, b0, b, k, lam)
+        else:
+            raise ArithmeticError(f"No convergence at lambda {lam}. Raise max_steps or tol.")
         if problem.exceeds_max_features(b):
             break
         path.append((b0, b))

@@ -1,5 +1,6 @@
 """The objective in CVXPY, for a general interior-point solver."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -9,6 +10,15 @@ from numpy import ndarray
 
 from . import losses
 from .objective import Intercept, Problem
+
+# Clarabel's most exact setting often stalls on exponential cones, where its default does not.
+_SOLVERS: list[dict[str, Any]] = [
+    *(
+        {"solver": cp.CLARABEL, "tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
+        for tol in (1e-10, 1e-8)
+    ),
+    {"solver": cp.SCS, "eps": 1e-9},
+]
 
 
 def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[Intercept, ndarray]:
@@ -36,16 +46,21 @@ def solve(problem: Problem, lam: float, radius: float | None = None) -> tuple[In
         constraints.append(b0 == 0)
     if radius is not None:
         constraints.append(cp.sum(cp.abs(b)) <= radius)
-    model = cp.Problem(cp.Minimize(objective), constraints)
-    with warnings.catch_warnings():  # callers judge the accuracy themselves, by the objective
-        warnings.simplefilter("ignore")
-        try:
-            model.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-        except cp.SolverError:
-            model.solve(cp.SCS, eps=1e-9)
+    _solve_or_raise(cp.Problem(cp.Minimize(objective), constraints))
     intercept = b0.value[0] if problem.has_intercept else np.zeros(offset.shape[1])
     coef = np.clip(b.value.T, problem.lower, problem.upper)
     return (intercept, coef) if problem.offset.ndim == 2 else (float(intercept[0]), coef[0])
+
+
+def _solve_or_raise(model: Any) -> None:
+    """Solve the model with the first of `_SOLVERS` that reaches its own tolerance."""
+    for settings in _SOLVERS:
+        with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # as the status says
+            model.solve(**settings)
+            if model.status == cp.OPTIMAL:
+                return
+    raise ArithmeticError(f"No solver reached the optimum. The last status is {model.status}.")
 
 
 def _loss(problem: Problem, eta: Any) -> Any:

@@ -134,5 +134,8 @@ def solve_with_cvxpy(problem: PaperProblem, lam: float) -> tuple[float, ndarray]
     else:
         loss = cp.logistic(eta) - cp.multiply(problem.y, eta)
     penalty = lam * cp.norm1(b) + cp.quad_form(b, cp.psd_wrap(problem.Q)) / 2
-    cp.Problem(cp.Minimize(cp.sum(loss) / len(problem.y) + penalty)).solve(cp.CLARABEL)
+    model = cp.Problem(cp.Minimize(cp.sum(loss) / len(problem.y) + penalty))
+    model.solve(cp.CLARABEL)
+    if model.status != cp.OPTIMAL:
+        raise ArithmeticError(f"CVXPY stopped at lambda {lam} with the status {model.status}.")
     return float(b0.value), b.value

@@ -40,7 +40,7 @@ def _solve_one_lambda(
     momentum_steps = 0
     for count in range(max_steps):
         if count % 10 == 0 and problem.kkt_violation(*_split(x), lam) <= tol * lam:
-            break
+            return x
         slope = gradient(extrapolated)
         step *= 1.2
         while True:  # backtrack until the step is short enough for the local curvature
@@ -54,7 +54,7 @@ def _solve_one_lambda(
         momentum_steps = 0 if np.vdot(move, new - x) < 0 else momentum_steps + 1
         extrapolated = new + momentum_steps / (momentum_steps + 3) * (new - x)
         x = new
-    return x
+    raise ArithmeticError(f"No convergence at lambda {lam}. Raise max_steps or tol.")
 
 
 def _prox(problem: Problem, z: ndarray, guess: ndarray, lam: float, tol: float) -> ndarray:

@@ -1,3 +1,4 @@
+import gc
 import os
 import pathlib
 
@@ -17,6 +18,15 @@ _common = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", max_examples=40, derandomize=True, **_common)
 settings.register_profile("thorough", max_examples=1200, print_blob=True, **_common)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_on_each_worker():
+    """Let two workers compile one penalty each, and not both the same one in turn."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        data, share = pclasso.simulate(n_test_rows=0), [None, 0.5][int(worker[2:]) % 2]
+        pclasso.fit(data.X, data.y, data.groups, group_sparsity=share, n_lambdas=2)
+    gc.freeze()  # or every collection would walk through all that numba and the imports have left
 
 
 @pytest.fixture

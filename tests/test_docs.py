@@ -111,10 +111,12 @@ def test_the_pathways_example_finds_a_planted_set(tmp_path):
     assert pd.read_csv(tmp_path / "pathways.csv").query("stable").group.tolist() == ["set0"]
 
 
+@pytest.mark.slow
 def test_explanatory_figures(tmp_path):
     assert "keeps 1.00 of PC1" in run(tmp_path, EXPERIMENTS / "explanatory_figures.py", "--quick")
 
 
+@pytest.mark.slow
 def test_the_simulation_study_resumes(tmp_path):
     first = run(tmp_path, EXPERIMENTS / "simulation_study.py", "--quick")
     log = tmp_path / "results" / "simulation-quick.jsonl"
@@ -127,6 +129,7 @@ def test_the_simulation_study_resumes(tmp_path):
 @pytest.mark.parametrize(
     ("script", "file"), [("p53", "p53.gmt"), ("blog_feedback", "BlogFeedback.zip")]
 )
+@pytest.mark.slow
 def test_real_data_examples(tmp_path, real_file, script, file):
     output = run(
         tmp_path, EXPERIMENTS / f"{script}.py", "--quick", PCLASSO_DATA=str(real_file(file).parent)
@@ -146,6 +149,7 @@ def table(output, title):
     }
 
 
+@pytest.mark.slow
 def test_the_norm_wins_on_whole_groups_and_loses_on_single_columns(tmp_path):
     output = run(tmp_path, EXPERIMENTS / "group_selection.py", "--quick")
     home, single = table(output, "Test error over the lasso's").values()
@@ -155,6 +159,7 @@ def test_the_norm_wins_on_whole_groups_and_loses_on_single_columns(tmp_path):
     assert false["guided 1"] < false["pcLasso"] <= 28
 
 
+@pytest.mark.slow
 def test_planted_pathways_are_found(tmp_path, real_file):
     real_file("kegg.gmt.gz")
     folder = str(real_file("hsmm.csv.gz").parent)
@@ -168,6 +173,7 @@ def test_planted_pathways_are_found(tmp_path, real_file):
     ("script", "file", "heading"),
     [("tuning", "gasoline.csv.gz", "cost ratio"), ("false_groups", "pathways", "false sets")],
 )
+@pytest.mark.slow
 def test_the_quick_version_runs(tmp_path, real_file, script, file, heading):
     folder = str(real_file(file).parent)
     output = run(tmp_path, EXPERIMENTS / f"{script}.py", "--quick", PCLASSO_DATA=folder)

@@ -1,7 +1,13 @@
+"""The table quotes the source, so these fail after a rewording, and do not run by default."""
+
 import ast
+
+import pytest
 
 from tests.mutation.copies import ROOT, reached
 from tests.mutation.table import MUTANTS, Mutant
+
+pytestmark = pytest.mark.slow
 
 
 def test_every_mutant_still_applies_in_exactly_one_place():

@@ -86,6 +86,19 @@ def test_the_papers_case_refuses_what_it_cannot_solve():
         paper.algorithm_1(paper.PaperProblem(X, Y["gaussian"], [[0, 1]], 0.5), [0.01], max_sweeps=1)
 
 
+def test_an_oracle_that_stops_short_raises(monkeypatch):
+    problem = make_problem(X, Y["binomial"], GROUPS, family="binomial")
+    for solver in (algorithm1, proximal):
+        with pytest.raises(ArithmeticError, match="max_steps"):
+            solver.solve_path(problem, [0.01], max_steps=2)
+    solve = cp.Problem.solve
+    monkeypatch.setattr(cp.Problem, "solve", lambda self, *_, **__: solve(self, "SCS", max_iters=2))
+    with pytest.raises(ArithmeticError, match="status"):
+        convex.solve(problem, 0.01)
+    with pytest.warns(UserWarning, match="inaccurate"), pytest.raises(ArithmeticError):
+        paper.solve_with_cvxpy(paper.PaperProblem(X, Y["gaussian"], [[0, 1]], 0.5), 0.01)
+
+
 def assert_solvers_agree(problem, solver, lam=0.04):
     (solution,) = solver.solve_path(problem, [lam], tol=1e-6)
     assert solution[1].any()

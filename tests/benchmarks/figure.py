@@ -15,7 +15,7 @@ PANELS = {
         ("HSMM, Gene Ontology", _GO, "0.9"),
         ("HSMM, KEGG", _KEGG, "0.9"),
         ("HSMM, KEGG, four classes", "HSMM hours", ""),
-        ("p53", "p53", ""),
+        ("p53", "p53", "0.5"),
         ("BlogFeedback", "Blog", ""),
         ("100 x 500", "100 x 500, rho 0.3", "0.9"),
         ("1000 x 5000", "1000 x 5000, rho 0.3", "0.9"),

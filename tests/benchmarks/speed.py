@@ -13,8 +13,9 @@ def paths(quick):
     for n, p in [(100, 500), (500, 1000), (1000, 5000), (2000, 10000)][: 2 if quick else 4]:
         for rho in (0.3, 0):
             trial = Trial(f"{n} x {p}, rho {rho}", workloads.grouped(n, p, rho))
-            for ratio in (0.9, 0.5):
+            for ratio in (0.9, 0.5, 0.25):
                 target = 1 if rho and n > 100 else 1.2 if n >= 1000 and ratio == 0.5 else 1.5
+                target = None if ratio == 0.25 else target
                 row = trial.beside(trial.fit(ratio=ratio), peers.GLMNET, target)
                 yield within_memory(row, 2 * trial.data.X.nbytes / 1e6) if n == 2000 else row
 
@@ -64,6 +65,7 @@ def cross_validation(quick):
 def p53(quick):
     trial = Trial("p53", workloads.p53())
     yield trial.beside(trial.fit(ratio=0.5), peers.GLMNET_EXPANDED, 3)
+    yield trial.beside(trial.fit(ratio=0.25), peers.GLMNET_EXPANDED, None)
 
 
 def kegg(quick):

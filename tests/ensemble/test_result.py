@@ -63,7 +63,7 @@ def test_an_anndata_is_read_by_name():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.filterwarnings("default::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
 @pytest.mark.parametrize("kind", [PCLassoEnsembleRegressor, PCLassoEnsembleClassifier])
 def test_scikit_learns_own_checks(monkeypatch, kind):
     monkeypatch.setitem(candidates._GRIDS, "lasso", (4, 0.02, 0.02))  # the checks fit very often

@@ -125,6 +125,7 @@ def test_other_units_give_the_same_predictions(data, store, unit, origin, y_unit
     assert_close(pclasso.fit(X, data.y * y_unit, GROUPS, tol=1e-8).predict(X) / y_unit, expected)
 
 
+@pytest.mark.filterwarnings("ignore:There is no finite optimum")
 def test_separable_classes(data):
     y = (data.X[:, 0] > 0).astype(float)
     path = pclasso.fit(data.X, y, GROUPS, family="binomial", lambda_min_ratio=1e-8)

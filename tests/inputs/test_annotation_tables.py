@@ -41,6 +41,7 @@ def test_lists_of_any_kind_and_as_they_are_saved(kind):
 
 
 @pytest.mark.parametrize("mark", [",", ", ", ";", "|", " /// "])
+@pytest.mark.filterwarnings("ignore:The file has 1 row with a member but no set")
 def test_terms_that_may_be_lists_are_refused_and_both_remedies_work(mark):
     table = pd.DataFrame({"member": GENES, "set": [mark.join(terms) or None for terms in TERMS]})
     for call in (

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import pclasso
+from tests.marks import ignore_grid_edge
 from tests.oracle import assert_close
 
 
@@ -60,6 +61,7 @@ def test_every_form_of_x_gives_the_float64_result(data, tmp_path, form):
 
 
 @pytest.mark.parametrize("store", [np.array, sparse.csc_array])
+@ignore_grid_edge
 def test_inputs_are_never_written_to(data, store):
     X, others = store(data.X + 1e4), [data.y, np.arange(40.0), np.ones(40), np.array([0.1, 1])]
     arrays = [X if store is np.array else X.data, *others]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pclasso
+from tests.marks import ignore_grid_edge, ignore_ungrouped
 from tests.oracle import assert_close
 
 pd, pl, pa, xr, da = map(
@@ -58,6 +59,7 @@ def test_tables(data, frame, form):
 
 
 @pytest.mark.parametrize("form", COLUMNS)
+@ignore_grid_edge
 def test_columns_without_nulls(data, form):
     def scores(wrap):
         return pclasso.cross_validate(
@@ -74,6 +76,7 @@ def test_columns_without_nulls(data, form):
 
 
 @pytest.mark.parametrize("form", COLUMNS)
+@ignore_ungrouped
 def test_a_null_label_or_member_is_no_group_or_member(data, frame, form):
     wrap = COLUMNS[form]
     expected = pclasso.fit(frame, data.y, {"a": [0, 1, 3]}, **QUICK)
@@ -113,6 +116,7 @@ def test_a_null_value_is_refused(data, form):
             pclasso.fit(X, y, data.groups, **options)
 
 
+@ignore_ungrouped
 def test_the_padding_of_a_wide_sheet_is_ignored(data, frame):
     sets = {"a": ["x0", "x1", "x2"], "b": ["x3", "x4"]}
     sheet = pd.DataFrame({name: pd.Series(members) for name, members in sets.items()})

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pclasso
+from tests.marks import ignore_grid_edge
 from tests.oracle import assert_close
 
 da = pytest.importorskip("dask.array")
@@ -75,6 +76,7 @@ def test_survives_losing_a_worker(client, data, tmp_path):
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])
+@ignore_grid_edge
 def test_dask_arrays_give_the_in_memory_result(client, data, tmp_path, fit_intercept):
     X = data.X + (1e7 if fit_intercept else 1)
     X[:, 3] = 0.1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pclasso
+from tests.marks import ignore_grid_edge, ignore_ungrouped
 from tests.oracle import assert_close
 
 pd = pytest.importorskip("pandas")
@@ -69,6 +70,8 @@ def test_renumbered_or_unrelated_labels_go_by_position(data, frame):
         assert_close(path.coef, expected)
 
 
+@ignore_ungrouped
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 def test_xarray_coordinates_are_labels(data, frame):
     xarray = pytest.importorskip("xarray")
     X = xarray.DataArray(frame.set_axis(ROWS), dims=("sample", "gene"))
@@ -98,12 +101,14 @@ def test_gene_ids_are_not_read_as_positions(data, frame, options):
         pclasso.fit(frame.set_axis(IDS, axis=1), data.y, **options)
 
 
+@ignore_ungrouped
 def test_numbers_with_one_reading_are_positions(data, frame):
     groups = [[0, 3, 6]]  # "6" is in place 6, and no column is called "0" or "3"
     path = pclasso.fit(frame.set_axis(IDS, axis=1), data.y, groups, **QUICK)
     assert_close(path.coef, pclasso.fit(data.X, data.y, groups, **QUICK).coef)
 
 
+@ignore_ungrouped
 def test_accents_match_however_they_are_stored(data, frame):
     X = frame.rename(columns={"x2": "e\u0301", "x5": "\xf6"})
     path = pclasso.fit(X, data.y, [["\xe9", "o\u0308"]], **QUICK)
@@ -123,6 +128,7 @@ def test_a_covariances_rows_are_matched_to_its_columns(frame):
 
 
 @pytest.mark.parametrize("name", ["dtype", "sparse", "columns", "split", "name", "collect"])
+@ignore_grid_edge
 def test_labels_that_are_also_attributes(data, frame, name):
     rows, ids = [name, *ROWS[1:]], np.arange(40) % 2
     X, y = frame.rename(columns={"x1": name}).set_axis(rows), pd.Series(data.y, rows)

@@ -7,6 +7,7 @@ import pytest
 
 import pclasso
 from pclasso._results.stability import Stability
+from tests.marks import ignore_ungrouped
 from tests.output.known import known_model
 
 
@@ -74,6 +75,7 @@ def test_an_empty_model_has_the_columns_and_no_rows(data, table):
         assert table(empty, kind) == {key: [] for key in table(known_model(), kind)}
 
 
+@ignore_ungrouped
 def test_paths_and_cross_validations(data, table):
     cv = pclasso.cross_validate(
         data.X, data.y, [[0, 1], [1, 5]], ratios=[1, 0.4], folds=3, n_lambdas=7

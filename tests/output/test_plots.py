@@ -9,6 +9,7 @@ import pytest
 
 import pclasso
 from pclasso._results.stability import Stability
+from tests.marks import ignore_grid_edge, ignore_ungrouped
 from tests.oracle import ALL_FAMILIES
 from tests.output.known import AWKWARD, known_model
 
@@ -75,6 +76,7 @@ def test_paths(cv, ax):
     assert sorted(ends) == sorted(cv.paths[0].coef[-1])
 
 
+@ignore_ungrouped
 def test_paths_by_class_and_in_no_group(data, responses, ax):
     X, y = data.X * np.arange(1, 13), responses["multinomial"]
     path = pclasso.fit(X, y, [[0, 1]], family="multinomial", standardize=True, lambdas=[0.1, 0.01])
@@ -239,6 +241,8 @@ def assert_all_show(model, share):
 
 @pytest.mark.parametrize("family", ALL_FAMILIES)
 @pytest.mark.parametrize("group_sparsity", [None, 0.5])
+@ignore_ungrouped
+@ignore_grid_edge
 def test_every_family_and_objective_shows_the_share_in_no_group(
     data, responses, family, group_sparsity
 ):

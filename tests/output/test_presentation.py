@@ -9,6 +9,7 @@ import pytest
 
 import pclasso
 from pclasso._output.wording import percent
+from tests.marks import ignore_ungrouped
 from tests.output.known import AWKWARD, known_model
 
 
@@ -53,6 +54,7 @@ def test_a_model_prints_its_groups_and_standardised_effects():
     assert lines[9:12] == ["feature coefficient standardised", "b 3.000 6.000", "c -0.5000 -5.000"]
 
 
+@ignore_ungrouped
 def test_paths_and_cross_validations_print_the_share_in_no_group(data):
     y = data.X @ np.arange(12)
     cv = pclasso.cross_validate(data.X, y, [[0, 9], [9, 5]], folds=2, ratios=0.9, n_lambdas=5)

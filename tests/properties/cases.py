@@ -15,6 +15,8 @@ from tests.oracle import ALL_FAMILIES
 from .routes import DRAWN, forced
 
 TIGHT = 1e-8
+# From about ten times this theta, rounding hides conditions as tight as that; see docs/limits.md.
+_STRONGEST = 1e5
 BY_ROW = ("sample_weight", "offset", "strata", "trials")
 
 
@@ -61,10 +63,35 @@ class Case:
         return np.random.default_rng(self.seed + 1)
 
 
+def _one_hot(rng, n, p):
+    """The indicators of a factor whose levels are equally common, as far as n allows."""
+    return np.eye(p)[rng.permutation(n) % p]
+
+
+def _equal_blocks(rng, n, p):
+    """Copies of one block along the diagonal, in which every eigenvalue is repeated."""
+    copies = rng.integers(2, 5)
+    block = rng.normal(size=(-(-n // copies), -(-p // copies)))
+    return np.kron(np.eye(copies), block - block.mean(axis=0) * rng.integers(2))[:n, :p]
+
+
+def _tied_eigenvalues(rng, n, p):
+    """Centred columns whose covariance has at most three different eigenvalues besides 0."""
+    rank, scores = min(n - 1, p), rng.normal(size=(n, n))
+    left = np.linalg.qr(scores - scores.mean(axis=0))[0][:, :rank]
+    right = np.linalg.qr(rng.normal(size=(p, rank)))[0]
+    return left * np.sqrt(n * rng.choice([0.3, 1, 2], rank)) @ right.T
+
+
+TIED_DESIGNS = {"one-hot": _one_hot, "blocks": _equal_blocks, "tied": _tied_eigenvalues}
+
+
 def _features(draw, rng, n, p, wild):
     rho = draw(st.sampled_from([0, 0.5, 0.9, 0.999] if wild else [0, 0.5, 0.8]))
     shared = rng.normal(size=(n, 2))[:, rng.integers(2, size=p)]
     X = np.sqrt(1 - rho) * rng.normal(size=(n, p)) + np.sqrt(rho) * shared
+    if design := draw(st.sampled_from([None, None, None, *TIED_DESIGNS])):
+        X = TIED_DESIGNS[design](rng, n, p)
     flaws = draw(st.sets(st.sampled_from(["zeros", "mean", "copy", "sum", "constant"]), max_size=3))
     j = rng.integers(p, size=6)
     if "zeros" in flaws:
@@ -207,8 +234,8 @@ def cases(
         # With no penalty, another family's optimum can be at infinity.
         given = rng.choice([0.02 * (norm and family != "gaussian"), 0.5, 3], size=len(groups))
         given = given * magnitudes(len(groups))
-        if (strongest := options.get("theta", 0) * given.max()) > 1e6:  # see docs/limits.md
-            given = given * 1e6 / strongest
+        if (strongest := options.get("theta", 0) * given.max()) > _STRONGEST:
+            given = given * _STRONGEST / strongest
         rules = ["sqrt_size", *["equal_ratio"] * (not norm)]
         options["group_weights"] = draw(st.sampled_from([given, *rules]))
     if "quadratic_penalty" in chosen and "rank" not in chosen and not norm:

@@ -12,13 +12,37 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reference import algorithm1, convex, losses, proximal
-from tests.oracle import solutions
+import pclasso
+from reference import algorithm1, convex, losses, paper, proximal
+from tests.oracle import assert_close, solutions
 
 from .cases import TIGHT, cases, limited_cases
 from .checks import assert_same_optimum, at_limits, penalised, rounding, slack
 
 MANY = settings(max_examples=4 * settings().max_examples)
+
+
+@pytest.mark.parametrize("ratio", [0.25, 0.9, 1])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+@pytest.mark.parametrize("n_rows", [60, 10], ids=["tall", "wide"])
+def test_fit_equals_the_papers_algorithm_1_and_its_convex_model(n_rows, family, ratio):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, 12)) + rng.normal(size=(n_rows, 3)).repeat([5, 4, 3], axis=1)
+    y = X[:, :5].sum(axis=1) - X[:, 9] + rng.normal(size=n_rows)
+    if family == "binomial":
+        y = (y > np.median(y)).astype(float)
+    groups, lambdas = [[0, 1, 2, 3, 4], [5, 6, 7, 8], [9, 10, 11]], [0.2, 0.1, 0.03]
+
+    path = pclasso.fit(X, y, groups, family=family, ratio=ratio, lambdas=lambdas, tol=1e-8)
+
+    problem = paper.PaperProblem(X, y, groups, ratio, family)
+    by_algorithm_1 = paper.algorithm_1(problem, lambdas)
+    by_cvxpy = [paper.solve_with_cvxpy(problem, lam) for lam in lambdas]
+    assert path.coef.any(axis=1).all() and not path.coef.all()
+    for oracle, accuracy in ((by_algorithm_1, 1e-6), (by_cvxpy, 1e-3)):
+        intercepts, coef = map(np.array, zip(*oracle, strict=True))
+        assert_close(path.coef, coef, accuracy)
+        assert_close(path.intercept, intercepts - coef @ X.mean(axis=0), 10 * accuracy)
 
 
 @MANY
@@ -68,28 +92,20 @@ def test_duality_gap_bounds_the_distance_from_the_optimum(case, tol):
     assert_gap_is_a_bound(case, case.fit(tol=tol))
 
 
-def assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, tol):
-    """A first-order oracle can stall. It then gives an upper bound, and CVXPY the lower one."""
-    if problem.kkt_violation(*theirs, lam) > tol * lam:
-        assert problem.objective(*ours, lam) <= problem.objective(*theirs, lam) + slack(problem)
-        theirs = convex.solve(problem, lam)
-    assert_same_optimum(problem, lam, ours, theirs, 1e3)
-
-
 @given(cases(wild=False, largest=8, norm=False))
 def test_agrees_with_algorithm_1(case):
     path, problem = case.fit(tol=TIGHT, n_lambdas=3, lambda_min_ratio=0.1), case.problem()
     plain = algorithm1.solve_path(problem, path.lambdas, tol=1e-6)
     for (lam, *ours), theirs in zip(solutions(path, problem), plain, strict=True):
-        assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, 1e-6)
+        assert_same_optimum(problem, lam, ours, theirs, 1e3)
 
 
 @given(cases(wild=False, largest=6, norm=True))
 def test_agrees_with_proximal_gradient(case):
     path, problem = case.fit(tol=TIGHT, n_lambdas=2, lambda_min_ratio=0.3), case.problem()
     lam, *ours = list(solutions(path, problem))[1]
-    (theirs,) = proximal.solve_path(problem, [lam], tol=1e-5, max_steps=500)
-    assert_agrees_with_iterative_oracle(problem, lam, ours, theirs, 1e-5)
+    (theirs,) = proximal.solve_path(problem, [lam], tol=1e-5)
+    assert_same_optimum(problem, lam, ours, theirs, 1e3)
 
 
 @given(cases(wild=False, largest=12))

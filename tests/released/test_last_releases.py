@@ -1,4 +1,4 @@
-"""All that the last releases of formats 2 and 3 saved, with what they predicted and offered."""
+"""All that the last releases of formats 2 to 4 saved, with what they predicted and offered."""
 
 import copy
 import inspect
@@ -14,7 +14,7 @@ import pclasso
 
 pandas = pytest.importorskip("pandas")
 FOLDER = pathlib.Path(__file__).parent / "877a72d"
-FOLDERS = [FOLDER, FOLDER.parent / "e5ce08f"]
+FOLDERS = [FOLDER, FOLDER.parent / "e5ce08f", FOLDER.parent / "642afcf"]
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in FOLDERS}
 
 
@@ -40,6 +40,10 @@ def test_it_opens_whole_and_predicts_the_same(file):
             continue
         if file.stem == "found":
             np.testing.assert_allclose(result.to_frame()["p_value"], expected["p_values"])
+            continue
+        if file.stem == "evaluation":
+            np.testing.assert_allclose(result.to_frame().estimate, expected["estimates"])
+            np.testing.assert_allclose(result.predict_interval(X), expected["intervals"])
             continue
         predicted = getattr(result, "decision_function", result.predict)(X)
         np.testing.assert_allclose(predicted, expected["predictions"][file.stem], rtol=1e-10)

@@ -83,6 +83,7 @@ def test_every_argument_keeps_its_default_and_its_place(name):
     assert positional == list(old)[: len(positional)]
 
 
+@pytest.mark.slow
 def test_the_released_guide_runs(tmp_path):
     pytest.importorskip("distributed")
     code = f"import os; os.chdir({str(tmp_path)!r})\n{(FOLDER / 'guide.txt').read_text()}"

@@ -14,6 +14,7 @@ from sklearn.model_selection import TimeSeriesSplit
 
 import pclasso
 from pclasso._results.stability import Stability
+from tests.marks import ignore_grid_edge
 from tests.oracle import ALL_FAMILIES
 
 FORMAT_1 = pathlib.Path(__file__).parents[1] / "released" / "format_1"
@@ -70,6 +71,7 @@ def npy(array):
         },
     ],
 )
+@ignore_grid_edge
 def test_everything_survives(data, frame, responses, tmp_path, family, options):
     groups = {"é$": ["x0", "x1", "x2"], 7: ["x2", "x3"], 1.5: ["x5"], True: ["x4", "x6"]}
     y, offset = responses[family], data.X[:, 9]
@@ -99,6 +101,7 @@ def test_everything_survives(data, frame, responses, tmp_path, family, options):
     "options",
     [{}, {"group_sparsity": 0.6}, {"quadratic_penalty": np.ones_like, "fit_intercept": False}],
 )
+@ignore_grid_edge
 def test_without_its_spectrum_a_result_is_right_or_refuses(data, tmp_path, options):
     cv = pclasso.cross_validate(
         data.X, data.y, data.groups, ratios=[0.4, 1], folds=2, n_lambdas=5, **options

@@ -125,6 +125,7 @@ def test_held_out_risks_keep_their_ratios_within_a_fold(years):
         pclasso.cross_validate(X, y, folds=[(np.arange(79), np.array([79]))], **options)
 
 
+@pytest.mark.filterwarnings("ignore:X has an extreme outlier")
 def test_a_capped_poisson_mean_warns(data, responses):
     model = pclasso.fit(data.X, responses["poisson"], family="poisson", lambdas=99).at(99)
     with warnings.catch_warnings(action="error"):

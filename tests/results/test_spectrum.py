@@ -8,6 +8,7 @@ from scipy import sparse
 import pclasso
 from pclasso._runtime.speed import SPEED
 from reference.problem import make_problem
+from tests.marks import ignore_ungrouped
 from tests.oracle import assert_certified, assert_close
 
 LISTS = [[0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10, 11]]
@@ -83,6 +84,7 @@ def test_bad_covariances(matrix, message):
         pclasso.Spectrum.from_covariances([matrix], [[0, 1]])
 
 
+@ignore_ungrouped
 def test_a_spectrum_that_does_not_fit_is_refused(data):
     spectrum = pclasso.decompose(data.X, LISTS)
     with pytest.raises(ValueError, match="standardize=False"):

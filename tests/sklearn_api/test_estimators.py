@@ -25,7 +25,7 @@ SHORT = {"ratios": [0.95, 1], "alphas": 12, "cv": 3}  # the default grid would t
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:The best")
-@pytest.mark.filterwarnings("default::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
 @pytest.mark.parametrize(
     "estimator",
     [

@@ -8,6 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from pclasso import PCLassoClassifier, PCLassoClassifierCV, PCLassoRegressor, PCLassoRegressorCV
+from tests.marks import ignore_grid_edge
 
 SUBJECT = np.random.default_rng(0).permutation(np.arange(40) % 9)
 QUICK = {"ratios": 0.5, "alphas": 3, "eps": 0.2}
@@ -20,6 +21,7 @@ def assert_kept_together(model, subject):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+@ignore_grid_edge
 def test_groups_of_rows_reach_the_splitter(data, responses, family):
     options = {"groups": data.groups, "cv": GroupKFold(3)} | QUICK
     model = (
@@ -31,6 +33,7 @@ def test_groups_of_rows_reach_the_splitter(data, responses, family):
     assert len(model.model_.group_names) == 3
 
 
+@ignore_grid_edge
 def test_metadata_routing(data):
     X, y = data.X, data.y
     with sklearn.config_context(enable_metadata_routing=True):
@@ -68,6 +71,7 @@ def test_groups_of_rows_are_never_ignored(data, cv, groups, message):
 
 @pytest.mark.parametrize("failure", [ValueError, KeyboardInterrupt])
 @pytest.mark.parametrize("tuned", [False, True])
+@ignore_grid_edge
 def test_a_failed_refit_leaves_the_old_model(frame, responses, monkeypatch, tuned, failure):
     def fail(*arguments, **options):
         raise failure
