@@ -11,6 +11,7 @@ from ._fitting.simulation import simulate
 from ._inputs.gene_sets.files import read_gene_sets, read_gmt
 from ._inputs.matching import match_groups
 from ._old_names import install_old_names
+from ._old_names import new_estimator as _new_estimator  # noqa: F401  (pickles name it)
 from ._resampling.cross_validate import cross_validate
 from ._resampling.find_groups import find_groups
 from ._resampling.stability import stability_selection
@@ -62,16 +63,17 @@ __all__ = [
 
 install_old_names()
 
+if not TYPE_CHECKING:  # a type checker would take every misspelt name for an estimator
 
-def __getattr__(name: str) -> Any:
-    """Return an estimator class. scikit-learn is slow to import, so it is imported only here."""
-    if name not in __all__:
-        raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
-    from ._sklearn import classifiers, ensembles, regressors
+    def __getattr__(name: str) -> Any:
+        """Return an estimator class. scikit-learn is slow to import, so only this imports it."""
+        if name not in __all__:
+            raise AttributeError(f"module 'pclasso' has no attribute {name!r}")
+        from ._sklearn import classifiers, ensembles, regressors
 
-    if "Ensemble" in name:
-        return getattr(ensembles, name)
-    return getattr(classifiers if "Classifier" in name else regressors, name)
+        if "Ensemble" in name:
+            return getattr(ensembles, name)
+        return getattr(classifiers if "Classifier" in name else regressors, name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,9 @@
-"""Map the private module names in earlier pickles to the modules that hold those objects now."""
+"""Map the names that pickles hold to the modules that hold those objects now."""
 
 import importlib
 import sys
 import types
+from typing import Any
 
 _MOVED = {
     "_clustering": {"cluster_groups": "_fitting.clustering"},
@@ -50,3 +51,12 @@ def install_old_names() -> None:
     module.
     """
     sys.modules.update({f"pclasso.{old}": _OldModule(f"pclasso.{old}") for old in _MOVED})
+
+
+def new_estimator(name: str) -> Any:
+    """Return an estimator of the public class with this name, for pickle to fill in."""
+    return object.__new__(getattr(sys.modules["pclasso"], name))
+
+
+# Pickles hold this name, so it stays for ever.
+new_estimator.__module__, new_estimator.__qualname__ = "pclasso", "_new_estimator"

@@ -125,6 +125,7 @@ def one_run(family: str, subjects: bool, signal: bool, seed: int) -> list[dict[s
 
     def add(check: str, measure: str, low: float, value: float, high: float) -> None:
         rows.append({"check": check, "measure": measure, "hit": float(low <= value <= high)})
+        rows[-1]["width"] = high - low
 
     for versus in ("baseline", "lasso"):
         table = report.to_frame(versus)
@@ -184,6 +185,8 @@ def main() -> None:
     others = runs[runs.measure != "deviance"].pivot_table("hit", [*design, "measure"], "check")
     print(f"Percent of runs, by the deviance\n{(100 * by_deviance).round(1).to_string()}")
     print(f"\nPercent of runs, by the other measures\n{(100 * others).round(1).to_string()}")
+    widths = runs.pivot_table("width", [*design, "measure"], "check", "median")
+    print(f"\nMedian widths of the intervals\n{widths.round(3).to_string()}")
     if not options.quick:
         sizes = [(100, 500, "gaussian"), (100, 500, "binomial"), (200, 2000, "gaussian")]
         tasks = [dict(zip(("n_rows", "n_columns", "family"), s, strict=True)) for s in sizes]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fitting.fitter import make_fold_fitter
+from .._fitting.fold_rows import rows_for_fold
 from .._fitting.grids import log_spaced_lambdas
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds
@@ -14,7 +15,7 @@ from .._maths.dataset import Dataset
 from .._maths.moments import MomentBlocks
 from .._maths.penalties.base import PenaltyParameters
 from .._resampling.fold_fits import linear_predictors, training_data
-from .._runtime.types import Floats
+from .._runtime.types import Floats, Name
 from .ridge import RidgeSettings, SpectralRidge
 
 LASSO, NORM, RIDGE = "lasso", "guided norm", "spectral ridge"
@@ -42,7 +43,7 @@ class Candidates(NamedTuple):
 
     eta: dict[str, Floats]  # candidates (x classes) x the rows that score the fold
     violations: dict[str, Floats]
-    held: set[int]  # the columns that had no finite optimum in this fold alone
+    held: set[Name]  # the columns and levels that had no finite optimum in this fold alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +60,19 @@ class CandidateJob:
 
     def run(self, task: int, advance: Callable[..., object]) -> Candidates:
         """Fit every member at all its penalties on fold `task`, and predict its held-out rows."""
-        data = training_data(self.rows, self.moments, self.folds, task)
+        lasso, (training, test) = self.problems[LASSO], self.folds[task]
+        rows, fixed_levels = rows_for_fold(lasso, self.rows, training, lasso.separating_levels)
+        data = training_data(rows, self.moments, self.folds, task)
         # Cox's held-out rows are scored in risk sets that have the training rows too.
-        cox = self.problems[LASSO].options.family.shift_invariant
-        scored = self.rows if cox else self.rows.take(self.folds[task][1])
-        encoding, training = self.problems[LASSO].encoding, self.folds[task][0]
-        scored = encoding.with_unseen_levels_averaged(scored, self.rows, training)
-        found = Candidates({}, {}, set())
+        scored = rows if lasso.options.family.shift_invariant else rows.take(test)
+        found = Candidates({}, {}, {*fixed_levels})
         for name, problem in self.problems.items():
             strength = STRENGTHS[name]
             fitter, held = make_fold_fitter(problem, data, [strength], self.unbounded)
             path, _ = fitter.solve(strength, self.lambdas[name], None, advance)
             found.eta[name] = linear_predictors([path], scored)[0]
             found.violations[name] = path.kkt_violation
-            found.held.update(held)
+            found.held.update(problem.names_of(held))
             if name == LASSO:
                 ridge = SpectralRidge(fitter.problem, fitter.prepared)
                 found.eta[RIDGE], found.violations[RIDGE] = self._predict_ridge(ridge, scored)

@@ -44,17 +44,30 @@ def find_components(design: Design, scale: Floats) -> RidgeComponents:
     return call_interruptibly(lambda: _find_components(design, scale), n * p * min(n, p))
 
 
+def _finds_all(n_rows: int, n_columns: int, is_sparse: bool) -> bool:
+    """Return whether all the components are found, and not only the leading ones."""
+    side = min(n_rows, n_columns)
+    return side <= (_LEADING if is_sparse and n_rows * side > _MAX_FILLED else _LARGEST_GRAM)
+
+
+def require_memory_for_components(n_rows: int, n_columns: int, is_sparse: bool) -> None:
+    """Raise unless the principal scores of this many rows and columns fit in memory."""
+    complete = _finds_all(n_rows, n_columns, is_sparse)
+    require_memory(
+        32 * (n_rows * min(n_rows, n_columns) if complete else (n_rows + n_columns) * _LEADING),
+        f"Finding the principal scores of {n_rows:,} rows and {n_columns:,} columns",
+        "Use fewer rows or columns. cross_validate needs no scores, and nor does evaluate with "
+        "methods=['lasso', 'pclasso'].",
+    )
+
+
 def _find_components(design: Design, scale: Floats) -> RidgeComponents:
     """Decompose the smaller Gram matrix of Z, or approximate the leading components if large."""
     columns, n = np.flatnonzero(scale * design.spread), design.n_rows
     side, root = min(n, len(columns)), np.sqrt(design.weights)
     is_sparse = sparse.issparse(design.values)
-    complete = side <= (_LEADING if is_sparse and n * side > _MAX_FILLED else _LARGEST_GRAM)
-    require_memory(
-        32 * (n * side if complete else (n + design.n_columns) * _LEADING),
-        f"Finding the principal scores of {n:,} rows and {len(columns):,} columns",
-        "Use fewer rows or columns, or cross_validate, which needs no scores.",
-    )
+    complete = _finds_all(n, len(columns), is_sparse)
+    require_memory_for_components(n, len(columns), is_sparse)
     if complete and n < len(columns):
         gram = design.weighted_row_gram(columns, (scale * design.inverse_scale)[columns])
         values, left = _positive_eigenpairs(gram)

@@ -6,12 +6,11 @@ from typing import Any, Literal
 from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
 from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
-from .._inputs.folds import Folds, read_folds
+from .._inputs.folds import Folds
 from .._inputs.sources import DataSource
-from .._inputs.subjects import read_subjects
 from .._maths.dataset import Dataset
 from .._measures.held_out import weighted_by_events
-from .._resampling.cross_validate import resolve_folds_and_subjects
+from .._resampling.cross_validate import read_tuning_folds, resolve_folds_and_subjects
 from .._resampling.fold_fits import fold_moments
 from .._resampling.pool import open_pool, read_n_jobs
 from .._results.ensemble import Ensemble
@@ -29,7 +28,7 @@ from .candidates import (
 )
 from .models import lasso_model, mean_model, norm_model, ridge_model, with_importance
 from .problems import MemberProblems, read_problems, refuse_options
-from .ridge import SpectralRidge, n_settings
+from .ridge import SpectralRidge, n_settings, require_memory_for_ridge
 from .stacking import HeldOutCandidates, choose_and_weigh, effective_rows
 
 # A label for some fits, their lambdas and their KKT violations.
@@ -130,7 +129,7 @@ def fit_ensemble(
     problems, source = read_problems(X, y, groups, arguments)
     n = source.shape[0]
     n_jobs = read_n_jobs(n_jobs, n, len(problems.groups.columns))
-    splits = read_folds(folds, source, read_subjects(subjects, n), random_state)
+    splits = read_tuning_folds(folds, source, subjects, random_state)
     count = problems.by_column.options.n_lambdas if "n_lambdas" in fit_options else None
     return tune_ensemble(problems, source, splits, count, n_jobs, final_tol)
 
@@ -147,8 +146,8 @@ def tune_ensemble(
     problem, rows = problems.by_column, source.rows
     assert rows is not None
     options, trials = problem.options, problem.response.trials_per_row
-    size = sum(n_lambdas_of(name, count) for name in problems.by_member) + n_settings(count)
-    _require_memory_for_predictions(rows, splits, size, options.family.shift_invariant)
+    require_memory_for_ensemble(problems, rows, splits, count)
+    size = _n_candidates(problems, count)
     total = len(splits) * size
     with open_pool(n_jobs, options.progress, total, "Tuning") as pool:
         wide = effective_rows(rows.weights, trials) < len(problem.used)
@@ -232,10 +231,18 @@ class _AllRowsFitter:
         return members, [*checks, (f" of the {RIDGE} on all rows", setting.lambdas, fit.violation)]
 
 
-def _require_memory_for_predictions(
-    rows: Dataset, folds: Folds, n_candidates: int, cox: bool
+def _n_candidates(problems: MemberProblems, count: int | None) -> int:
+    """Return the number of fits in one fold, over all members."""
+    return sum(n_lambdas_of(name, count) for name in problems.by_member) + n_settings(count)
+
+
+def require_memory_for_ensemble(
+    problems: MemberProblems, rows: Dataset, folds: Folds, count: int | None
 ) -> None:
-    """Raise if every candidate's predictions in every fold might not fit in memory."""
+    """Raise if spectral ridge, or every candidate's predictions, might not fit in memory."""
+    require_memory_for_ridge(problems.by_column, rows)
+    cox = problems.by_column.options.family.shift_invariant
+    n_candidates = _n_candidates(problems, count)
     scored = sum(len(rows.y) if cox else len(test) for _, test in folds)
     require_memory(
         8 * n_candidates * scored * rows.offset[0].size,

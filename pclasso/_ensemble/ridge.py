@@ -9,13 +9,14 @@ With Z the penalised columns, each over the root of its penalty factor f, and Z'
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._fitting.problem import Problem
-from .._maths.dataset import SolverData
+from .._maths.dataset import Dataset, SolverData
 from .._maths.design import reciprocal
 from .._runtime.threads import call_interruptibly
 from .._runtime.types import Floats
-from .components import find_components
+from .components import find_components, require_memory_for_components
 from .newton import RidgeProblem
 
 POWERS = (-0.5, 0.0, 0.5, 1.0)
@@ -41,6 +42,14 @@ class RidgeSettings(NamedTuple):
 def n_settings(count: int | None) -> int:
     """Return the number of fits in ``SpectralRidge.settings(count)``."""
     return 1 + len(POWERS) * (count or _N_LAMBDAS)
+
+
+def require_memory_for_ridge(problem: Problem, rows: Dataset) -> None:
+    """Raise if spectral ridge on these rows would exceed the memory."""
+    n_rows, n_columns = rows.n_rows, int(((problem.factors > 0) & problem.movable).sum())
+    if rows.reducible(problem.options.family):  # its cross-products stand for this many rows
+        n_rows = rows.X.shape[1] + 2
+    require_memory_for_components(n_rows, n_columns, sparse.issparse(rows.X))
 
 
 class RidgeFits(NamedTuple):

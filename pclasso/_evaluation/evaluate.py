@@ -1,10 +1,8 @@
 """`evaluate`: compare methods by nested cross-validation."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
-
-import numpy as np
 
 from .._fitting.problem import Problem
 from .._fitting.warnings import warn_if_unbounded
@@ -12,12 +10,16 @@ from .._inputs.containers import is_dask
 from .._inputs.values import read_number, read_random_state
 from .._resampling.pool import open_pool, read_n_jobs
 from .._results.evaluation import Evaluation
-from .._results.held_out import HeldOutRows
 from .._runtime.notices import each_warning_once, listing, warn
-from .methods import Methods, read_methods
-from .nested_fits import NestedJob, NestedResult, NestedTask, Prediction, separating_covariates
-from .scores import score_methods
-from .splits import NestedSplits, read_splits
+from .methods import read_methods
+from .nested_fits import Held, NestedJob, NestedResult, NestedTask, separating_covariates
+from .report import build_evaluation
+from .splits import read_splits
+
+_RANDOM_INNER_FOLDS = (
+    "The outer folds were given, but the inner folds are random. If rows belong together, as a "
+    "patient's visits do, pass subjects too. If they are in order, pass a splitter as inner_folds."
+)
 
 
 def evaluate(
@@ -68,7 +70,8 @@ def evaluate(
     folds : int, array, splitter or sequence of pairs
         The outer folds, as for `cross_validate`. No row may be held out twice.
     inner_folds : int or splitter
-        The folds that tune each method within a training set.
+        The folds that tune each method within a training set. They know `subjects`, but nothing of
+        `folds`.
     level : float in (0, 1)
         The confidence level of the intervals.
     standardize : bool
@@ -104,6 +107,10 @@ def evaluate(
     the final models, than those contributions suggest. A row counts as one observation whatever its
     weight or its number of trials.
 
+    Whether X predicts y at all is decided by one score test, which asks whether the methods'
+    departures from the baseline go with its held-out residuals. That sees a signal far sooner than
+    the intervals do.
+
     Examples
     --------
     >>> from pclasso import simulate
@@ -124,15 +131,18 @@ def evaluate(
         problem, source = chosen.problem, chosen.source
         splits = read_splits(X, y, chosen, folds, inner_folds, subjects, seed)
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
-    tasks = [
-        NestedTask(t, k) for t in range(len(chosen.tuners)) for k in range(len(splits.training))
-    ]
+    n_sets = len(splits.outer) + 1
+    tasks = [NestedTask(t, k) for t in range(len(chosen.tuners)) for k in range(n_sets)]
     with open_pool(n_jobs, problem.options.progress, len(tasks), "Evaluating", "model") as pool:
-        held = separating_covariates(problem, source.rows, splits.outer, pool.workers)
-        job = NestedJob(chosen.tuners, source, splits, held)
+        by_fold = separating_covariates(problem, source.rows, splits.outer, pool.workers)
+        job = NestedJob(chosen.tuners, source, splits, problem, by_fold)
         outcomes = list(pool.map(job, tasks, 1))
-    _warn_once(problem, set().union(*held), outcomes)
-    return _build_evaluation(chosen, splits, outcomes, level, set().union(*held))
+    held = Held(*(set().union(*sets) for sets in zip(*by_fold, strict=True)))
+    _warn_once(problem, held, outcomes)
+    notes = [*chosen.notes, *_notes_on_covariates(problem, held)]
+    if subjects is None and isinstance(splits.inner, int) and not isinstance(folds, numbers.Number):
+        notes.append(_RANDOM_INNER_FOLDS)
+    return build_evaluation(chosen, splits, outcomes, level, notes)
 
 
 def _read_seed(random_state: Any) -> int:
@@ -143,58 +153,30 @@ def _read_seed(random_state: Any) -> int:
     return int.from_bytes(rng.bytes(4), "little")
 
 
-def _warn_once(problem: Problem, held: set[int], outcomes: Sequence[NestedResult]) -> None:
+def _warn_once(problem: Problem, held: Held, outcomes: Sequence[NestedResult]) -> None:
     """Repeat the final fits' warnings. Of the outer folds' own, only non-convergence matters."""
     with each_warning_once():
-        warn_if_unbounded(problem, (), held)
+        warn_if_unbounded(problem, (), {*problem.names_of(held.columns), *held.levels})
         for outcome in sorted(outcomes, key=lambda outcome: outcome.fold is not None):
             for message, category, cause in outcome.warnings:
                 if cause == "convergence":
                     rows = "all rows" if outcome.fold is None else f"outer fold {outcome.fold}"
                     message = f"While tuning {listing(outcome.predictions)} for {rows}: {message}"
-                elif outcome.fold is not None:
+                elif outcome.fold is not None or cause == "held_out_predictions":  # none is kept
                     continue
                 warn(message, category, cause)
 
 
-def _build_evaluation(
-    chosen: Methods,
-    splits: NestedSplits,
-    outcomes: Sequence[NestedResult],
-    level: float,
-    held: set[int],
-) -> Evaluation:
-    """Score the predictions of all tasks, and return them as an `Evaluation`."""
-    rows, names, problem = chosen.source.rows, chosen.names, chosen.problem
-    models = {name: model for outcome in outcomes for name, model in outcome.models.items()}
-    by_method: dict[str, list[Prediction]] = {name: [] for name in names}
-    final: dict[str, list[Prediction]] = {name: [] for name in names}
-    for outcome in outcomes:
-        for name, predictions in outcome.predictions.items():
-            (final if outcome.fold is None else by_method)[name] += predictions
-    links = np.full((len(names), *rows.offset.shape), np.nan)
-    fold_ids = np.full(len(rows.y), -1)
-    for k, (_, test) in enumerate(splits.outer):
-        links[:, test], fold_ids[test] = [by_method[name][k].link for name in names], k
-    baselines = [p.baseline for name in names for p in by_method[name] if p.baseline is not None]
-    notes = list(chosen.notes)
-    if held:
-        notes.append(
-            f"Some outer folds were fitted without {listing(problem.names_of(sorted(held)))}, "
-            "which had no finite optimum there, so the baseline may be understated."
+def _notes_on_covariates(problem: Problem, held: Held) -> Iterator[str]:
+    """Yield the printout's notes on what had no finite optimum in some outer fold."""
+    if held.columns:
+        names = listing(problem.names_of(sorted(held.columns)))
+        yield (
+            f"Some outer folds were fitted without {names}, which had no finite optimum there, so "
+            "the baseline may be understated."
         )
-    scores = score_methods(
-        problem.options.family, rows, splits, [*by_method.values()], [*final.values()]
-    )
-    return Evaluation(
-        models={name: models[name] for name in names},
-        folds=splits.outer,
-        level=level,
-        _rows=HeldOutRows(rows.y, rows.weights, splits.units, fold_ids, links, tuple(baselines)),
-        _scores=scores,
-        _has_covariates=bool(((problem.factors == 0) & problem.movable).any()),
-        _has_subjects=splits.subjects is not None,
-        _n_inner_folds=len(splits.training[-1].folds),
-        _converged=not any(w.cause == "convergence" for o in outcomes for w in o.warnings),
-        _notes=tuple(notes),
-    )
+    if held.levels:
+        yield (
+            f"In some outer folds {listing(sorted(held.levels))} had no finite optimum, and every "
+            "method gave it the same finite effect."
+        )

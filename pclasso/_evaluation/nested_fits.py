@@ -4,23 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from .._ensemble.candidates import LASSO, STRENGTHS
 from .._ensemble.problems import without_groups
 from .._fitting.fitter import make_fold_fitter
+from .._fitting.fold_rows import rows_for_fold
 from .._fitting.problem import Problem
-from .._inputs.folds import Folds, Split
+from .._inputs.folds import Folds
 from .._inputs.sources import RowsInMemory
 from .._maths.dataset import Dataset
-from .._maths.families.base import Baseline
 from .._results.model import Model
-from .._results.solutions import schema_of
 from .._runtime.notices import Notice, recorded_warnings
 from .._runtime.threads import Workers, at_each_check
-from .._runtime.types import Floats
+from .predictions import Prediction, predict_folds
 from .splits import NestedSplits
-from .tuners import TrainingSet, Tuner, only_covariates
+from .tuners import Choice, TrainingSet, Tuner, only_covariates
 
 
 class NestedTask(NamedTuple):
@@ -30,13 +27,11 @@ class NestedTask(NamedTuple):
     training_set: int  # an outer fold, or their number for all rows
 
 
-class Prediction(NamedTuple):
-    """One model's linear predictors for one outer fold, as rows (x classes)."""
+class Held(NamedTuple):
+    """What has no finite optimum on one outer training set."""
 
-    link: Floats  # of the held-out rows
-    centred_link: Floats  # the same, with the training rows' mean row as the origin
-    training_link: Floats | None  # for a Cox model, whose risk sets include the training rows
-    baseline: Baseline | None
+    columns: set[int]  # they are left out
+    levels: set[str]  # they get a fixed effect
 
 
 class NestedResult(NamedTuple):
@@ -44,6 +39,7 @@ class NestedResult(NamedTuple):
 
     fold: int | None
     predictions: dict[str, list[Prediction]]
+    choices: dict[str, Choice]
     models: dict[str, Model]
     warnings: list[Notice]
 
@@ -55,62 +51,52 @@ class NestedJob:
     tuners: Sequence[Tuner]
     source: RowsInMemory
     splits: NestedSplits
-    held: Sequence[set[int]]  # see `separating_covariates`
+    problem: Problem  # with the options that all methods share
+    held: Sequence[Held]  # for each outer fold
 
     def run(self, task: NestedTask, advance: Callable[..., object]) -> NestedResult:
         """Tune and fit one tuner's methods on one training set, and predict held-out rows."""
-        k, rows = task.training_set, self.source.rows
-        train, folds = self.splits.training[k]
+        k, rows, outer = task.training_set, self.source.rows, self.splits.outer
+        train, folds = self.splits.training(k, self.source)
         if train is None:
             data = TrainingSet(self.source, folds, ())
         else:
+            rows = rows_for_fold(self.problem, rows, train, left_free=()).rows
             source = replace(self.source, rows=rows.take(train))
-            data = TrainingSet(source, folds, self.held[k])
+            data = TrainingSet(source, folds, self.held[k].columns)
         # The checks redraw the bar, so that it appears during a long first task.
         with recorded_warnings() as recorded, at_each_check(lambda: advance(0)):
-            models = self.tuners[task.tuner].fit(data)
+            tuned = self.tuners[task.tuner].fit(data)
         advance(1)
-        splits = self.splits.outer if train is None else [self.splits.outer[k]]
+        splits = outer if train is None else [outer[k]]
+        predictions = {
+            name: list(predict_folds(model, self.source.family, rows, splits))
+            for name, (model, _) in tuned.items()
+        }
+        choices = {name: choice for name, (_, choice) in tuned.items()}
         if train is not None:
-            encoding = schema_of(next(iter(models.values()))).encoding
-            rows = encoding.with_unseen_levels_averaged(rows, rows, train)
-        predictions = {name: _predict(model, rows, splits) for name, model in models.items()}
-        if train is None:
-            return NestedResult(None, predictions, models, recorded)
-        return NestedResult(k, predictions, {}, recorded)
-
-
-def _predict(model: Model, rows: Dataset, splits: Sequence[Split]) -> list[Prediction]:
-    """Return the model's linear predictors for the held-out rows of each split."""
-    product, predictions = rows.X @ model.coef.T, []
-    link = product + model.intercept + rows.offset
-    for train, test in splits:
-        origin = np.average(product[train], axis=0, weights=rows.weights[train])
-        prediction = Prediction(
-            link=link[test],
-            centred_link=product[test] - origin + rows.offset[test],
-            training_link=None if model._baseline is None else link[train],
-            baseline=model._baseline,
-        )
-        predictions.append(prediction)
-    return predictions
+            return NestedResult(k, predictions, choices, {}, recorded)
+        models = {name: model for name, (model, _) in tuned.items()}
+        return NestedResult(None, predictions, choices, models, recorded)
 
 
 def separating_covariates(
     problem: Problem, rows: Dataset, folds: Folds, workers: Workers
-) -> list[set[int]]:
+) -> list[Held]:
     """Return, for each outer fold, the covariates with no finite optimum on its training rows.
 
-    Every method leaves them out there, since an infinite coefficient would let a few held-out rows
+    No method estimates them there, since an infinite coefficient would let a few held-out rows
     decide every score. Unlike `cross_validate`, this never looks at the fit to all rows, because
     that depends on the held-out y.
     """
     problem = only_covariates(without_groups(problem))
     if problem.options.family.quadratic or not problem.movable.any():
-        return [set() for _ in folds]
+        return [Held(set(), set())] * len(folds)
 
-    def held(split: Split) -> set[int]:
-        training = rows.take(split[0])
-        return make_fold_fitter(problem, training, [STRENGTHS[LASSO]], set())[1]
+    def held(k: int) -> Held:
+        train = folds[k][0]
+        own, levels = rows_for_fold(problem, rows, train, left_free=())
+        _, columns = make_fold_fitter(problem, own.take(train), [STRENGTHS[LASSO]], set())
+        return Held(columns, levels)
 
-    return workers.map(held, folds)
+    return workers.map(held, range(len(folds)))

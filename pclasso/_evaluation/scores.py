@@ -4,24 +4,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, log_softmax
+from scipy.special import log_softmax
 
-from .._inputs.folds import Folds, Split
+from .._inputs.folds import Folds
 from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.families.binomial import Binomial
 from .._maths.families.cox import Cox
 from .._maths.risk_sets import STRATUM
-from .._measures.brier import BrierScore, brier_times, inverse_censoring
+from .._measures.brier import BrierScore, FollowUp
 from .._measures.concordance import Pairs
-from .._measures.held_out import added_partial_deviance, pairs_of
+from .._measures.held_out import pairs_of
 from .._resampling.cross_validate import why_no_brier_score
 from .._results.intervals import PairedScores, ratio_influence
 from .._runtime.types import Floats, Indices
-from .nested_fits import Prediction
+from .predictions import Prediction
 from .splits import NestedSplits
-
-_NEGLIGIBLE_LOG_RISK = 700.0  # a row this far below all others adds nothing to a risk set
 
 
 class Score(NamedTuple):
@@ -77,6 +75,7 @@ def score_methods(
         errors=widening * _standard_error(outer, units),
         paired_errors=np.stack(paired, axis=1),
         n_informative=splits.n_informative,
+        brier_span=scorer.follow_up and (scorer.follow_up.times[0], scorer.follow_up.times[-1]),
     )
 
 
@@ -91,11 +90,15 @@ class _Scorer:
     """The measures of one family on one set of outer folds."""
 
     def __init__(self, family: type[Family], rows: Dataset, folds: Folds) -> None:
-        self.family, self.rows, self.folds = family, rows, folds
-        self.tests = [test[rows.weights[test] > 0] for _, test in folds]
+        self.family, self.rows = family, rows
+        self.held_out = [test for _, test in folds]
+        self.tests = [test[rows.weights[test] > 0] for test in self.held_out]
         self.scored = np.concatenate(self.tests)
         self.weights = np.zeros(len(rows.y))  # they sum to 1 over the scored rows
         self.weights[self.scored] = rows.take(self.scored).weighted().weights
+        self.follow_up: FollowUp | None = None  # if there is a Brier score of survival
+        if issubclass(family, Cox) and not why_no_brier_score(rows, folds):
+            self.follow_up = FollowUp.of(rows, self.scored)
 
     def scores(self, predictions: Sequence[Prediction]) -> dict[str, Score]:
         """Return each measure's score, by name, for one method's predictions in all folds."""
@@ -105,8 +108,8 @@ class _Scorer:
             found = {"deviance": self._cox_deviance(predictions)}
             if pairs_of(family, y[self.scored], self.weights[self.scored]).total:
                 found["concordance"] = self._concordance(link, predictions)
-            if not why_no_brier_score(self.rows, self.folds):
-                found["brier"] = self._mean(self._integrated_brier(link, predictions))
+            if self.follow_up:
+                found["brier"] = self._mean(self._brier(link, predictions, self.follow_up))
             return found
         deviances = _row_deviances(family, y, link)
         if family is Binomial or family.by_class:
@@ -120,7 +123,7 @@ class _Scorer:
     def _by_row(self, by_fold: Sequence[Floats]) -> Floats:
         """Return the folds' held-out values in one array, in the order of the rows."""
         values = np.zeros(self.rows.offset.shape)
-        for (_, test), part in zip(self.folds, by_fold, strict=True):
+        for test, part in zip(self.held_out, by_fold, strict=True):
             values[test] = part
         values[self.weights == 0] = 0
         return values
@@ -174,31 +177,21 @@ class _Scorer:
 
     def _cox_deviance(self, predictions: Sequence[Prediction]) -> Score:
         """Return the deviance of `cross_validate`, each fold's from that fold's model alone."""
-        y, weights, value = self.rows.y, self.rows.weights, 0.0
-        losses = np.zeros(len(y))
-        for (train, test), prediction in zip(self.folds, predictions, strict=True):
-            if share := self.weights[test].sum():
-                eta = np.zeros(len(y))
-                eta[train], eta[test] = prediction.training_link, prediction.link
-                added = added_partial_deviance(
-                    self.family, y, weights, eta[None, None], train, test
-                )
-                value += share * added.item()
-                counted = train[weights[train] > 0], test[weights[test] > 0]
-                losses[counted[1]] = _added_deviances(self.family, self.rows, eta, counted)
-        return Score(value, self._mean(losses).influence)
+        parts = [prediction.cox for prediction in predictions if prediction.cox]
+        shares = [self.weights[test].sum() for test in self.tests]
+        influence = self._mean(self._by_row([part.by_row for part in parts])).influence
+        return Score(float(np.dot(shares, [part.deviance for part in parts])), influence)
 
-    def _integrated_brier(self, link: Floats, predictions: Sequence[Prediction]) -> Floats:
+    def _brier(
+        self, link: Floats, predictions: Sequence[Prediction], follow_up: FollowUp
+    ) -> Floats:
         """Return each held-out row's Brier score, averaged over the follow-up times."""
-        y, weights, losses = self.rows.y, self.rows.weights, np.zeros(len(link))
-        times = brier_times(y[weights > 0], weights[weights > 0])
-        for (train, _), test, prediction in zip(self.folds, self.tests, predictions, strict=True):
-            if len(test) and prediction.baseline is not None:
-                inverse = inverse_censoring(y[train], weights[train])
-                curves = prediction.baseline.survival(
-                    link[test], y[test, STRATUM].astype(int), times
-                )
-                shares = BrierScore(y[test], np.ones(len(test)), times, inverse).by_row(curves)
+        y, losses = self.rows.y, np.zeros(len(link))
+        for test, prediction in zip(self.tests, predictions, strict=True):
+            if len(test) and prediction.cox:
+                strata = y[test, STRATUM].astype(int)
+                curves = prediction.cox.baseline.survival(link[test], strata, follow_up.times)
+                shares = BrierScore(y[test], np.ones(len(test)), follow_up).by_row(curves)
                 losses[test] = len(test) * shares
         return losses
 
@@ -219,29 +212,3 @@ def _squared_errors_of_probabilities(family: type[Family], y: Floats, link: Floa
     if family.by_class:
         return ((y - probabilities) ** 2).sum(axis=1)
     return y * (1 - probabilities) ** 2 + (1 - y) * probabilities**2  # y is a share of the trials
-
-
-def _added_deviances(family: type[Family], rows: Dataset, eta: Floats, split: Split) -> Floats:
-    """Return what each held-out row adds to the training rows' Cox deviance, per unit of weight.
-
-    A row adds the term of its own event. The held-out rows also enlarge the risk sets of the
-    training rows' events, and share that cost in proportion to their risks. Without tied events,
-    these parts add up exactly to `added_partial_deviance`.
-    """
-    both = np.concatenate(split)
-    held_out, weights = np.arange(len(both)) >= len(split[0]), rows.weights[both]
-    cox, eta = family(rows.y[both], weights / weights.sum()), eta[both]
-    assert isinstance(cox, Cox)
-    terms, log_risks, dies = cox.terms, eta + cox.log_weights, cox.events > 0
-    when, n_times = cox.timeline.last[dies] - 1, len(cox.timeline.times)
-    deaths = np.bincount(when, cox.events[dies], n_times)
-    log_sums = terms.graph.log_sums(log_risks)
-    own = np.zeros(len(both))
-    excess = np.bincount(terms.times, (log_sums - np.log(terms.least)) * terms.weights, n_times)
-    own[dies] = (excess / deaths)[when] - eta[dies]
-    training_only = np.where(held_out, log_risks.min() - _NEGLIGIBLE_LOG_RISK, log_risks)
-    growth = log_sums - terms.graph.log_sums(training_only)
-    of_training = np.bincount(when, (cox.events * ~held_out)[dies], n_times) / deaths
-    # The held-out rows have the share 1 - exp(-growth) of each risk set.
-    costs = terms.weights * of_training[terms.times] / exprel(-growth)
-    return 2 * (own + terms.graph.shares(log_risks, costs) / cox.weights)[held_out]

@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.folds import Folds, is_splitter, read_folds
+from .._inputs.copies import warn_of_copies
+from .._inputs.folds import Folds, SplitterWithData, is_splitter, read_folds
 from .._inputs.sources import RowsInMemory
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count
+from .._maths.dataset import Dataset
 from .._maths.families.binomial import Binomial
-from .._maths.risk_sets import EVENT
-from .._resampling.cross_validate import check_measure, resolve_folds_and_subjects
+from .._maths.risk_sets import EVENT, STOP
+from .._resampling.cross_validate import resolve_folds_and_subjects
+from .._runtime.memory import require_memory
 from .._runtime.notices import counted, warn
 from .._runtime.types import Indices, Mask
 from .methods import Methods
-from .tuners import PathTuner
 
 # Fewer rows or subjects, or fewer with the rare outcome, give no usable standard error.
 _MIN_UNITS, _MIN_INFORMATIVE = 5, 4
@@ -33,10 +35,23 @@ class NestedSplits(NamedTuple):
     """The outer folds, and each training set with its inner folds."""
 
     outer: Folds
-    training: list[Training]  # for each outer fold, and then for the final models
+    inner: int | list[Folds]  # a count, or a splitter's folds for each training set
+    seed: int
     subjects: Indices | None
     units: Indices  # each row's subject, or else its own index
     n_informative: int  # held-out units, counting only those with the rare outcome if there is one
+
+    def training(self, k: int, source: RowsInMemory) -> Training:
+        """Return the training set of outer fold k, or all rows if k is the number of those folds.
+
+        Random inner folds are drawn anew from the seed, since those of many folds would not fit.
+        """
+        rows = self.outer[k][0] if k < len(self.outer) else None
+        if isinstance(self.inner, list):
+            return Training(rows, self.inner[k])
+        part, subjects = _without_X(source, rows, self.subjects)
+        count = min(self.inner, _n_units(part.rows, subjects))
+        return Training(rows, read_folds(count, part, subjects, self.seed))
 
 
 def read_splits(
@@ -53,6 +68,8 @@ def read_splits(
         inner_folds = read_count(inner_folds, "inner_folds", 2)
     folds, subjects = resolve_folds_and_subjects(X, y, methods.arguments, folds, subjects)
     subjects = read_subjects(subjects, n)
+    warn_of_copies(source.rows, subjects)
+    inner_folds, _ = resolve_folds_and_subjects(X, y, methods.arguments, inner_folds, None)
     units, noun = (np.arange(n), "row") if subjects is None else (subjects, "subject")
     _count_informative(source, units, source.rows.weights > 0, noun, "The data have")
     outer = read_folds(folds, source, subjects, seed)
@@ -64,11 +81,21 @@ def read_splits(
         )
     scored = (times_held_out > 0) & (source.rows.weights > 0)
     n_informative = _count_informative(source, units, scored, noun, "The folds hold out")
-    training = [
-        _inner_split(methods, rows, k, inner_folds, subjects, seed)
-        for k, rows in enumerate([*(train for train, _ in outer), None])
-    ]
-    return NestedSplits(outer, training, subjects, units, n_informative)
+    if source.family.shift_invariant:
+        require_memory(
+            40 * len(outer) * len(methods.names) * len(np.unique(source.rows.y[:, STOP])),
+            f"Keeping each method's baseline hazard in {len(outer):,} outer folds",
+            "Use fewer folds.",
+        )
+    kept = []
+    for k in range(len(outer) + 1):
+        rows = outer[k][0] if k < len(outer) else None
+        found = _checked_inner_folds(methods, rows, k, inner_folds, subjects, seed)
+        if not isinstance(inner_folds, int):  # a splitter need not give the same folds twice
+            kept.append(found)
+    for tuner in methods.tuners:
+        tuner.require_memory(source.rows, found)
+    return NestedSplits(outer, kept or inner_folds, seed, subjects, units, n_informative)
 
 
 def _count_informative(
@@ -98,41 +125,52 @@ def _count_informative(
     return min(counts)
 
 
-def _inner_split(
+def _without_X(
+    source: RowsInMemory, rows: Indices | None, subjects: Indices | None
+) -> tuple[RowsInMemory, Indices | None]:
+    """Return a training set and its subjects. Folds do not depend on X, so it is not copied."""
+    chosen = slice(None) if rows is None else rows
+    part = replace(source.rows, X=np.empty((source.shape[0], 0))).take(chosen)
+    own = None if subjects is None else np.unique(subjects[chosen], return_inverse=True)[1]
+    return replace(source, rows=part), own
+
+
+def _n_units(rows: Dataset, subjects: Indices | None) -> int:
+    """Return the number of subjects, or else of rows, that have a positive weight."""
+    return rows.n_rows if subjects is None else len(np.unique(subjects[rows.weights > 0]))
+
+
+def _checked_inner_folds(
     methods: Methods,
     rows: Indices | None,
     k: int,
-    inner_folds: Any,
+    inner_folds: int | SplitterWithData,
     subjects: Indices | None,
     seed: int,
-) -> Training:
-    """Return training set k with its inner folds, or raise if it cannot be split."""
-    source, chosen = methods.source, slice(None) if rows is None else rows
-    # Folds do not depend on X, so it is not copied.
-    part = replace(source.rows, X=np.empty((source.shape[0], 0))).take(chosen)
+) -> Folds:
+    """Return the inner folds of training set k, or raise if it cannot be split or tuned."""
+    part, subjects = _without_X(methods.source, rows, subjects)
     where = "The data" if rows is None else f"The training rows of outer fold {k}"
-    if subjects is not None:
-        subjects = np.unique(subjects[chosen], return_inverse=True)[1]
-        usable = len(np.unique(subjects[part.weights > 0]))
-        if isinstance(inner_folds, int) and 2 <= usable < inner_folds:
-            warn(
-                f"Some training sets have fewer subjects than inner_folds={inner_folds}, so each "
-                "of their subjects is one inner fold."
-            )
-            inner_folds = usable
-    if isinstance(inner_folds, int) and part.n_rows < inner_folds:
+    if isinstance(inner_folds, SplitterWithData):
+        inner_folds = inner_folds if rows is None else inner_folds.take(rows)
+    elif subjects is not None and 2 <= (usable := _n_units(part.rows, subjects)) < inner_folds:
+        warn(
+            f"Some training sets have fewer subjects than inner_folds={inner_folds}, so each "
+            "of their subjects is one inner fold."
+        )
+        inner_folds = usable
+    elif part.rows.n_rows < inner_folds:
         raise ValueError(
-            f"{where} have only {counted(part.n_rows, 'row')} with a positive weight, which is "
-            f"too few for inner_folds={inner_folds}. Use fewer inner folds, or more data."
+            f"{where} have only {counted(part.rows.n_rows, 'row')} with a positive weight, which "
+            f"is too few for inner_folds={inner_folds}. Use fewer inner folds, or more data."
         )
     try:
-        folds = read_folds(inner_folds, replace(source, rows=part), subjects, seed)
+        folds = read_folds(inner_folds, part, subjects, seed)
     except ValueError as error:
         raise ValueError(
             f"{where} cannot be split by inner_folds, so the data have too few rows, subjects or "
             f"rare outcomes for these nested folds. {error}"
         ) from error
     for tuner in methods.tuners:
-        if isinstance(tuner, PathTuner):
-            check_measure(tuner.measure, source.family, part, folds)
-    return Training(rows, folds)
+        tuner.check(part.rows, folds)
+    return folds

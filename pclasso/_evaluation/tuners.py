@@ -1,16 +1,17 @@
 """Tune and fit each kind of method on one training set."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from .._ensemble.candidates import LASSO, RIDGE, STRENGTHS, CandidateJob
-from .._ensemble.ensemble import tune_ensemble
+from .._ensemble.ensemble import require_memory_for_ensemble, tune_ensemble
 from .._ensemble.models import lasso_model, ridge_model, with_importance
 from .._ensemble.problems import MemberProblems
-from .._ensemble.ridge import SpectralRidge
+from .._ensemble.ridge import SpectralRidge, require_memory_for_ridge
 from .._ensemble.stacking import HeldOutCandidates
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem
@@ -18,9 +19,10 @@ from .._fitting.warnings import warn_if_unbounded, warn_unless_converged
 from .._inputs.folds import Folds
 from .._inputs.sources import RowsInMemory
 from .._maths.dataset import Dataset
+from .._maths.decomposition import require_memory_for_spectrum
 from .._maths.design import make_design
 from .._maths.groups import Groups
-from .._resampling.cross_validate import score_ratios, warn_if_on_edge
+from .._resampling.cross_validate import check_measure, score_ratios, warn_if_on_edge
 from .._resampling.fold_fits import fold_moments
 from .._results.cross_validation import CrossValidation
 from .._results.model import Model
@@ -35,15 +37,36 @@ class TrainingSet(NamedTuple):
     held: Collection[int]  # the covariates to leave out, since they have no finite optimum here
 
 
-class Tuner(Protocol):
+class Choice(NamedTuple):
+    """What the printout may say of the tuning of one method on one training set."""
+
+    is_lasso: bool = False  # whether the chosen model is a plain lasso
+    max_features: int | None = None  # that limit, if a larger model might have been chosen
+
+
+class Tuned(NamedTuple):
+    """One method's model on one training set."""
+
+    model: Model
+    choice: Choice = Choice()
+
+
+class Tuner(ABC):
     """Tunes and fits one or more methods on a training set."""
 
-    def fit(self, data: TrainingSet) -> dict[str, Model]:
+    def check(self, rows: Dataset, folds: Folds) -> None:  # noqa: B027
+        """Raise if `fit` would refuse these rows and inner folds. X has no values here."""
+
+    def require_memory(self, rows: Dataset, folds: Folds) -> None:  # noqa: B027
+        """Raise if `fit` on all these rows would exceed the memory."""
+
+    @abstractmethod
+    def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         """Return the tuned model of each of this tuner's methods."""
 
 
 @dataclass(frozen=True, eq=False)
-class PathTuner:
+class PathTuner(Tuner):
     """Methods that differ only in their ratios, and so share one cross-validation."""
 
     problem: Problem
@@ -52,7 +75,15 @@ class PathTuner:
     share_spectrum: bool
     balances_l1_and_l2: bool  # whether `l1_ratio` is to follow the units of the training rows
 
-    def fit(self, data: TrainingSet) -> dict[str, Model]:
+    def check(self, rows: Dataset, folds: Folds) -> None:
+        check_measure(self.measure, self.problem.options.family, rows, folds)
+
+    def require_memory(self, rows: Dataset, folds: Folds) -> None:
+        problem = self.problem
+        if problem.spectrum is None and min(map(min, self.ratios.values())) < 1:
+            require_memory_for_spectrum(rows.n_rows, problem.used_groups, problem.options.rank)
+
+    def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         problem = self.problem.with_zero_coefficients(data.held)
         if self.balances_l1_and_l2:
             l1_ratio = _balanced_l1_ratio(problem, data.source.rows)
@@ -73,7 +104,11 @@ class PathTuner:
             with recorded_warnings() as of_grid:
                 warn_if_on_edge(own, problem.options)
             with recorded_warnings() as of_choice:
-                models[name] = own.best()
+                model = own.best()
+            is_lasso = (
+                model.ratio == model.l1_ratio == model.relax == 1 and not model.group_sparsity
+            )
+            models[name] = Tuned(model, Choice(is_lasso, own._binding_max_features))
             for cause, recorded in (("edge of the grid", of_grid), ("empty model", of_choice)):
                 for message, category, _ in recorded:
                     warn(f"For the method {name!r}: {message}", category, cause)
@@ -111,13 +146,16 @@ def _balanced_l1_ratio(problem: Problem, rows: Dataset) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class EnsembleTuner:
+class EnsembleTuner(Tuner):
     """Tunes and fits the ensemble on a training set."""
 
     problems: MemberProblems
     n_lambdas: int | None
 
-    def fit(self, data: TrainingSet) -> dict[str, Model]:
+    def require_memory(self, rows: Dataset, folds: Folds) -> None:
+        require_memory_for_ensemble(self.problems, rows, folds, self.n_lambdas)
+
+    def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         groups, by_column, norm = self.problems
         problems = MemberProblems(
             groups,
@@ -131,18 +169,21 @@ class EnsembleTuner:
             self.n_lambdas,
             n_jobs=1,
         )
-        return {"ensemble": tuned.model}
+        return {"ensemble": Tuned(tuned.model)}
 
 
 @dataclass(frozen=True, eq=False)
-class RidgeTuner:
+class RidgeTuner(Tuner):
     """Ridge regression, which is the ensemble's spectral ridge at power 0."""
 
     problem: Problem  # without groups
     groups: Groups  # on which the model is laid out
     n_lambdas: int | None
 
-    def fit(self, data: TrainingSet) -> dict[str, Model]:
+    def require_memory(self, rows: Dataset, folds: Folds) -> None:
+        require_memory_for_ridge(self.problem, rows)
+
+    def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         problem, rows = self.problem.with_zero_coefficients(data.held), data.source.rows
         fitter, empty = _fit_empty_lasso(problem, self.groups, data)
         ridge = SpectralRidge(problem, fitter.prepared)
@@ -171,21 +212,21 @@ class RidgeTuner:
         warn_if_unbounded(problem, (), set().union(*(fold.held for fold in found)))
         model = with_importance(ridge_model(ridge, setting, solved, empty, rows), fitter)
         method = str(model._method).removeprefix("spectral ").replace(", power=0", "")
-        return {"ridge": replace(model, _method=method)}
+        return {"ridge": Tuned(replace(model, _method=method))}
 
 
 @dataclass(frozen=True, eq=False)
-class BaselineTuner:
+class BaselineTuner(Tuner):
     """The intercept, the offset and the covariates, for which there is nothing to tune."""
 
     problem: Problem  # without groups
     groups: Groups
 
-    def fit(self, data: TrainingSet) -> dict[str, Model]:
+    def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         problem = only_covariates(self.problem).with_zero_coefficients(data.held)
         fitter, model = _fit_empty_lasso(problem, self.groups, data)
         method = "the baseline, with no penalised column"
-        return {"baseline": replace(with_importance(model, fitter), _method=method)}
+        return {"baseline": Tuned(replace(with_importance(model, fitter), _method=method))}
 
 
 def only_covariates(problem: Problem) -> Problem:

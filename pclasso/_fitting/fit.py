@@ -20,6 +20,10 @@ from .warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converge
 
 MAX_ITER = 100_000
 _KEYWORDS = [field.name for field in dataclasses.fields(Arguments)]
+# What R and scikit-learn call some keywords, where the most similar of our names is another one.
+_NAMES_ELSEWHERE = {"cv": "folds", "foldid": "folds", "alpha": "l1_ratio"} | dict.fromkeys(
+    ("weights", "weight", "w"), "sample_weight"
+)
 
 
 def fit(
@@ -108,6 +112,7 @@ def fit(
         The elastic net's mixing parameter, which is glmnet's ``alpha``. With ``l1_ratio=a``, each
         ``|b_j|`` becomes ``a |b_j| + (1 - a) b_j^2 / 2``, beside the quadratic penalty. At
         ``ratio=1`` that is scikit-learn's `ElasticNet`. It is an error with `group_sparsity`.
+        The balance of the two terms depends on the units of y and X, so standardise both.
     relax : float in [0, 1]
         Solve each solution again on its own non-zero coefficients, with ``relax * lambda`` and the
         same quadratic penalty (Meinshausen 2007). 1 changes nothing, and 0 undoes all of lambda's
@@ -202,6 +207,8 @@ def fit(
     UserWarning
         If an unpenalised coefficient has no finite optimum, most columns are in no group, a row of
         X or y is an extreme outlier, or a column with `penalty_factor` 0 is in the default group.
+        Also if a factor's levels look like mistakes, covariates are aliased, or the units of y and
+        X make the elastic net nearly ridge regression.
 
     Examples
     --------
@@ -261,7 +268,7 @@ def read_fit_keywords(caller: Callable[..., object], given: Mapping[str, Any]) -
     for name in given:
         if name not in defaults:
             known = [*inspect.signature(caller).parameters, *defaults]
-            similar = difflib.get_close_matches("folds" if name == "cv" else name, known, 1)
+            similar = difflib.get_close_matches(_NAMES_ELSEWHERE.get(name, name), known, 1)
             hint = "".join(f" Did you mean {match!r}?" for match in similar)
             raise TypeError(
                 f"{caller.__name__}() got an unexpected keyword argument {name!r}.{hint}"

@@ -29,6 +29,7 @@ from .grids import default_lambdas
 from .paths import PathBuilder, concatenate_paths
 from .problem import Problem
 from .relaxation import first_ill_posed, solve_relaxed
+from .units import ridge_excess, warn_of_ridge_excess
 
 WarmStart = tuple[Solution, float]  # the last solution of a path, and its lambda
 
@@ -69,6 +70,9 @@ class Fitter:
         )
         self.spectrum = problem.spectrum or (self._decompose() if guided else None)
         form, self.penalty = self._make_penalty()
+        self._has_l1_term = ((problem.factors > 0) & problem.movable)[problem.used]
+        if user_facing:
+            warn_of_ridge_excess(self.options.l1_ratio, self.prepared, self._has_l1_term)
         self._bases = BasisCache(self.prepared.design)
         self._starts: dict[PenaltyParameters, tuple[ChangeOfBasis, Start]] = {}
         self._builder = PathBuilder(problem, data, self.prepared, self.spectrum, form)
@@ -291,7 +295,8 @@ class Fitter:
                 "direction is 0 to within rounding. Use a larger ratio, or larger penalty weights."
             )
         n_trials = round(self.data.n_rows * self.problem.response.trials_per_row)
-        return default_lambdas(self.options, lambda_max, n_trials < len(self.problem.used))
+        excess = ridge_excess(self.options.l1_ratio, self.prepared, self._has_l1_term)
+        return default_lambdas(self.options, lambda_max, n_trials < len(self.problem.used), excess)
 
 
 def make_fold_fitter(

@@ -27,9 +27,14 @@ def log_spaced_lambdas(lambda_max: float, lambda_min_ratio: float, count: int) -
     return (lambda_max or 1.0) * lambda_min_ratio ** np.linspace(0, 1, count)
 
 
-def default_lambdas(options: Options, lambda_max: float, wide: bool) -> Floats:
-    """Return glmnet's grid of lambdas. `wide` means that there are fewer rows than columns."""
+def default_lambdas(options: Options, lambda_max: float, wide: bool, ridge_excess: float) -> Floats:
+    """Return glmnet's grid of lambdas. `wide` means that there are fewer rows than columns.
+
+    An "auto" grid goes lower by the `ridge_excess`. Until then the fit hardly changes, so no trend
+    would lead an extension there.
+    """
     lowest = options.lambda_min_ratio or (_LOWEST_IF_WIDE if wide else _LOWEST_IF_TALL)
+    lowest /= ridge_excess if options.open_ended else 1
     return log_spaced_lambdas(lambda_max, lowest, options.n_lambdas)
 
 

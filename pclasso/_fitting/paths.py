@@ -11,6 +11,7 @@ from .._maths.dataset import Dataset, SolverData
 from .._maths.families.base import Baseline
 from .._maths.moments import Moments
 from .._maths.penalties.base import Penalty, PenaltyOptions, PenaltyParameters
+from .._maths.risk_sets import STOP, STRATUM
 from .._results.path import Path
 from .._results.schema import Schema
 from .._results.setup import Setup
@@ -139,7 +140,16 @@ class PathBuilder:
             reading=problem.reading,
             l1_ratio=self._options.l1_ratio,
             encoding=problem.encoding,
+            last_follow_up=self._last_follow_up(),
         )
+
+    def _last_follow_up(self) -> Floats | None:
+        """Return the last time at which a row of each stratum is followed, for a Cox fit."""
+        if not (family := self._prepared.family).shift_invariant:
+            return None
+        last = np.zeros(len(self._problem.response.strata or [0]))
+        np.maximum.at(last, family.y[:, STRATUM].astype(int), family.y[:, STOP])
+        return last
 
     @cached_property
     def _setup(self) -> Setup:

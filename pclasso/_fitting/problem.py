@@ -19,6 +19,13 @@ from .._inputs.columns import (
     without_columns,
 )
 from .._inputs.containers import is_dask
+from .._inputs.covariate_checks import (
+    aliasing_faults,
+    find_separating_levels,
+    label_faults,
+    separation_faults,
+    warn_of_faults,
+)
 from .._inputs.covariates import (
     locate_covariates,
     read_encoding,
@@ -67,11 +74,17 @@ class Problem:
     spectrum: Spectrum | None
     encoding: Encoding = NO_COVARIATES
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
+    separating_levels: frozenset[str] = frozenset()  # those with no finite optimum on all rows
 
     @property
     def movable(self) -> Mask:
         """The mask of the columns whose bounds allow a coefficient other than 0."""
         return self.lower < self.upper
+
+    @property
+    def unbounded(self) -> Mask:
+        """The mask of the columns that have neither a lower nor an upper bound."""
+        return np.isinf(self.lower) & np.isinf(self.upper)
 
     def names_of(self, columns: Iterable[int]) -> list[Name]:
         """Return the names of these columns, or their indices if the columns have no names."""
@@ -212,11 +225,23 @@ def read_problem(
     if response.strata is not None and source.rows is not None:
         problem = _fix_absorbed_at_zero(problem, source.rows)
     if source.rows is not None:  # a Dask array is checked when it is read
+        problem = _with_covariates_checked(problem, source.rows)
         measured = problem.used
-        for indicators in encoding.indicators:  # a rare level is no outlier
+        for _, indicators in encoding.factors:  # a rare level is no outlier
             measured = np.setdiff1d(measured, indicators, assume_unique=True)
         warn_of_outliers(source.rows, options.family, measured, X, y)
     return problem, source
+
+
+def _with_covariates_checked(problem: Problem, rows: Dataset) -> Problem:
+    """Warn of each covariate's faults, and return the problem with its `separating_levels`."""
+    encoding, options = problem.encoding, problem.options
+    if not encoding.covariates:
+        return problem
+    separating = find_separating_levels(encoding, rows, options.family, problem.unbounded)
+    aliasing = aliasing_faults(encoding, rows, options.family, problem.movable, options.centred)
+    warn_of_faults([*label_faults(encoding), *separation_faults(encoding, separating), *aliasing])
+    return dataclasses.replace(problem, separating_levels=separating)
 
 
 def _read_factors_and_bounds(

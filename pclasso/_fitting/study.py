@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._inputs.alignment import require_aligned
 from .._inputs.annotated import DEFAULT_READING, from_obs, resolve_arguments
-from .._inputs.arrays import require_aligned
 from .._inputs.columns import read_penalty_factor
 from .._inputs.containers import is_dask
+from .._inputs.covariate_checks import (
+    find_separating_levels,
+    label_faults,
+    separation_faults,
+    warn_of_faults,
+)
 from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
 from .._inputs.finder import ColumnFinder
 from .._inputs.matching import MatchedSets, match_sets
@@ -90,8 +96,11 @@ def read_study(
     )
     values = with_covariates(rows, encoding, located).X
     problem, source = read_problem(values, y, matched.by_name(finder), given)
-    problem = dataclasses.replace(problem, encoding=encoding)
     assert isinstance(source, RowsInMemory)
+    # Aliased covariates do no harm here, since their coefficients are never reported.
+    separating = find_separating_levels(encoding, source.rows, family, problem.unbounded)
+    warn_of_faults([*label_faults(encoding), *separation_faults(encoding, separating)])
+    problem = dataclasses.replace(problem, encoding=encoding, separating_levels=separating)
     adjusted = [*map(finder.name, np.flatnonzero(factors == 0).tolist())]
     adjusted += [covariate.name for covariate, _ in encoding.added()]
     adjustment = f", adjusted for {listing(adjusted)}" if adjusted else ""

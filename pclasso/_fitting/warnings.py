@@ -5,11 +5,14 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from .._runtime.notices import listing, warn
-from .._runtime.types import Floats
+from .._runtime.types import Floats, Name
 from .problem import Problem
 
 # Words for `warn_if_unbounded`: the kind of subset of the rows, and what was done about it.
-IN_FOLDS = "training sets", "those sets were fitted without them"
+IN_FOLDS = (
+    "training sets",
+    "those sets were fitted without them, or with a fixed effect for a level",
+)
 IN_HALVES = "half-samples", "the rows that they separate had no say in those halves' votes"
 
 
@@ -38,30 +41,40 @@ def warn_unless_converged(paths: Iterable[tuple[str, Floats, Floats]], tol: floa
 def warn_if_unbounded(
     problem: Problem,
     on_all_rows: Collection[int],
-    on_subsets: Collection[int] = (),
+    on_subsets: Collection[Name] = (),
     wording: tuple[str, str] = IN_FOLDS,
 ) -> None:
-    """Warn of the columns that have no finite optimum on all rows, or on a subset of them."""
+    """Warn of the columns with no finite optimum on all rows, and of those named `on_subsets`.
 
-    def named(columns: Collection[int]) -> str:
-        noun = "columns" if len(columns) > 1 else "column"
-        return f"{noun} {listing(problem.names_of(sorted(columns)))}"
-
-    if not (on_all_rows or on_subsets):
-        return
+    A factor with `separating_levels` has had its one warning already.
+    """
+    known = {
+        name
+        for factor, columns in problem.encoding.factors
+        if not problem.separating_levels.isdisjoint(factor.level_names)
+        for name in (*factor.level_names, *problem.names_of(columns))
+    }
+    everywhere = [name for name in problem.names_of(sorted(on_all_rows)) if name not in known]
+    somewhere = sorted(set(on_subsets) - known, key=lambda name: (isinstance(name, str), name))
+    of_covariates = {*problem.names_of(problem.encoding.columns)}
+    of_covariates.update(*(factor.level_names for factor in problem.encoding.covariates))
     remedy = "Give a small positive penalty_factor (and lambda), or leave them out."
-    if np.isin([*on_all_rows, *on_subsets], problem.encoding.columns).any():
+    if of_covariates.intersection([*everywhere, *somewhere]):
         remedy = "Merge a factor's rare levels, or take these columns out of covariates."
-    if on_all_rows:
+
+    def named(names: list[Name]) -> str:
+        return f"{'columns' if len(names) > 1 else 'column'} {listing(names)}"
+
+    if everywhere:
         warn(
-            f"There is no finite optimum for the unpenalised {named(on_all_rows)}: the fit "
+            f"There is no finite optimum for the unpenalised {named(everywhere)}: the fit "
             "improves without limit as their coefficients grow, as when a covariate separates the "
             f"outcomes. The size of those coefficients means nothing. {remedy}"
         )
-    if on_subsets:
+    if somewhere:
         warn(
             f"On some of the {wording[0]} there is no finite optimum for the unpenalised "
-            f"{named(on_subsets)}, so {wording[1]}. {remedy}"
+            f"{named(somewhere)}, so {wording[1]}. {remedy}"
         )
 
 

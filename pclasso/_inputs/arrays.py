@@ -1,6 +1,6 @@
 """Turn users' arrays, frames and lists into checked float64 arrays."""
 
-import itertools
+import datetime
 import numbers
 import sys
 from collections.abc import Callable, Sequence
@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.memory import require_memory
-from .._runtime.notices import warn
 from .._runtime.types import LARGEST_VALUE, Floats, Indices, Matrix, Name
 from .containers import (
     as_array,
@@ -22,9 +21,10 @@ from .containers import (
     is_missing,
     is_pandas,
     load_matrix,
-    row_labels,
 )
 from .names import column_names
+
+_TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 
 
 def read_features(
@@ -156,7 +156,12 @@ def _non_numeric_error(argument: str, value: Any, where: str) -> TypeError:
     """Return the error for a value that is not a real number, with a remedy for X or y."""
     kind = "complex" if isinstance(value, complex | np.complexfloating) else "non-numeric"
     remedy = ""
-    if argument == "X":
+    if isinstance(value, _TIMES) and argument != "y":
+        remedy = (
+            "Convert dates and durations to numbers first, as (dates - dates.min()).dt.days and "
+            "durations.dt.days do. To adjust for each date as a batch, convert them to text."
+        )
+    elif argument == "X":
         remedy = (
             "Name a factor in covariates= to adjust for it. Otherwise turn categories into "
             "indicators, as pandas.get_dummies does, or leave them out. "
@@ -242,80 +247,3 @@ def require_non_negative(values: Floats, argument: str, first_row: int = 0) -> N
         raise ValueError(
             f"{argument} must not be negative, but is {values[row]:g} at row {first_row + row}."
         )
-
-
-def require_aligned(involving: str | None = None, /, **arguments: Any) -> None:
-    """Refuse arguments whose row labels contradict pairing their rows by position.
-
-    Labels that are only shifted, as in a lagged regression, get a warning. If `involving` names an
-    argument, only the pairs that include that argument are compared.
-    """
-    labelled = [
-        (name, index)
-        for name, value in arguments.items()
-        if (index := row_labels(value)) is not None
-    ]
-    lagged = [
-        (first, name)
-        for (first, expected), (name, index) in itertools.combinations(labelled, 2)
-        if involving in (None, first, name)
-        and len(index) == len(expected)
-        and not index.equals(expected)
-        and _is_lagged(first, expected.to_flat_index(), name, index.to_flat_index())
-    ]
-    if lagged:
-        first, name = lagged[0]
-        warn(
-            f"The row labels of {name} are those of {first}, shifted as in a lagged regression, so "
-            f"rows are paired by position. If you mean that, pass {name}.to_numpy(). Otherwise use "
-            f"{first}.align({name}, join='inner', axis=0).",
-            cause="lagged labels",
-        )
-
-
-def _is_lagged(first: str, expected: Any, name: str, index: Any) -> bool:
-    """Return whether one index is the other shifted, and raise if they conflict in another way.
-
-    `expected` is the index of the argument named `first`, and `index` is that of `name`.
-    """
-    if (expected.inferred_type == "string") != (index.inferred_type == "string"):
-        expected, index = expected.astype(str), index.astype(str)  # ids read in two ways
-    expected_codes, codes = np.split(expected.append(index).factorize()[0], 2)
-    moved = (expected_codes != codes) & (
-        np.isin(expected_codes, codes) | np.isin(codes, expected_codes)
-    )
-    if not moved.any():
-        return False
-    if np.array_equal(np.sort(expected_codes), np.sort(codes)):
-        raise ValueError(
-            f"{first} and {name} have the same index in different orders. Use "
-            f"{name}.loc[{first}.index] to match rows by label, or {name}.to_numpy() to "
-            "match them by position."
-        )
-    if _is_default_index(expected) or _is_default_index(index):
-        return False
-    if not (_is_shifted_copy(expected_codes, codes) or _is_shifted_copy(codes, expected_codes)):
-        row = int(moved.argmax())
-        raise ValueError(
-            f"{first} and {name} have the same labels in different places: row {row} is "
-            f"{as_name(expected[row])!r} in {first} but {as_name(index[row])!r} in {name}. Keep "
-            f"the rows that both have, as {first}.align({name}, join='inner', axis=0) does, or "
-            f"use {name}.to_numpy() to match rows by position."
-        )
-    return True
-
-
-def _is_shifted_copy(later: Indices, earlier: Indices) -> bool:
-    """Return whether `later` is `earlier` with its first rows dropped and new rows appended."""
-    places = np.flatnonzero(earlier == later[0])
-    count = np.count_nonzero(later == later[0])  # a subject's label may be on several rows
-    if count > len(places) or not (lag := places[-count]):
-        return False
-    wraps = np.isin(later[-lag:], earlier[:lag]).any()
-    return np.array_equal(earlier[lag:], later[:-lag]) and not wraps
-
-
-def _is_default_index(index: Any) -> bool:
-    """Return whether the row labels are just 0, 1, 2, ..., and so do not identify the rows."""
-    numbers = range(len(index))
-    return index.tolist() == list(map(str, numbers) if index.inferred_type == "string" else numbers)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.memory import require_memory
-from .._runtime.types import Name
+from .._runtime.types import Indices, Name
 
 
 def _is_instance_of(library: str, value: Any, *kinds: str) -> bool:
@@ -205,6 +205,8 @@ def declared_order(value: Any) -> list[Any]:
     """Return the categories of an ordered categorical column, lowest first, or else []."""
     if is_frame(value) and not is_dask(value) and len(value.columns) == 1:
         (value,) = table_columns(value)
+    if is_pandas(value) and hasattr(getattr(value, "dtype", None), "pyarrow_dtype"):
+        value = value.array.__arrow_array__()
     if _is_instance_of("pyarrow", value, "Array", "ChunkedArray"):
         if not getattr(value.type, "ordered", False):
             return []
@@ -212,6 +214,19 @@ def declared_order(value: Any) -> list[Any]:
     dtype: Any = value.dtype if hasattr(type(value), "dtype") else None
     is_ordered = _is_instance_of("polars", dtype, "Enum") or getattr(dtype, "ordered", False)
     return list(dtype.categories) if is_ordered else []
+
+
+def take_rows(value: Any, rows: Indices) -> Any:
+    """Return these rows of an array, list, frame or AnnData, in the same kind of container."""
+    if is_pandas(value):
+        return value.iloc[rows]
+    if isinstance(value, list | tuple | range):
+        return [value[i] for i in rows]
+    if sparse.issparse(value):
+        return value.tocsr()[rows]
+    if _is_instance_of("pyarrow", value, "Table", "RecordBatch", "Array", "ChunkedArray"):
+        return value.take(rows)
+    return value[rows]
 
 
 def row_labels(value: Any) -> Any:

@@ -298,5 +298,10 @@ def _read_levels(name: Name, values: Any, counted: Mask) -> tuple[Name, ...]:
         )
     is_categorical = is_pandas(values) and values.dtype.name == "category"
     declared = values.cat.categories if is_categorical else declared_order(values)
-    rank = {as_name(level): k for k, level in enumerate(declared)}
+    # pandas and Python write a duration differently, and a label can be either.
+    rank = {
+        as_name(form): k
+        for k, level in enumerate(declared)
+        for form in (level, getattr(level, "to_pytimedelta", lambda own=level: own)())
+    }
     return tuple(sorted(levels, key=lambda level: rank.get(level, 0)))

@@ -13,10 +13,10 @@ from .._maths.families.gaussian import Gaussian
 from .._maths.moments import MomentBlocks, Moments, gather_moments
 from .._runtime.memory import require_memory
 from .._runtime.types import Floats, Indices
+from .alignment import require_aligned
 from .arrays import (
     as_floats,
     read_vector,
-    require_aligned,
     require_non_negative,
     require_rows,
 )

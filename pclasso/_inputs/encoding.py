@@ -4,7 +4,6 @@ The columns of X keep their positions. A factor's own column stands for its refe
 holds zeros. Its other levels, and the covariates that are not in X, become further columns.
 """
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,12 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._maths.dataset import Dataset
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
 from .._runtime.types import Floats, Indices, Mask, Matrix, Name
 from .arrays import one_per_row, read_vector, require_present
-from .containers import as_array
 from .labels import read_labels
 from .ungrouped import unused_name
 
@@ -30,10 +27,15 @@ class Covariate(NamedTuple):
     levels: tuple[Name, ...] = ()  # the first is the reference
 
     @property
+    def level_names(self) -> list[str]:
+        """Return a factor's levels as "name=level"."""
+        return [f"{self.name}={level}" for level in self.levels]
+
+    @property
     def added_names(self) -> list[str]:
         """Return the names of the columns that the covariate appends to X."""
         if self.levels:
-            return [f"{self.name}={level}" for level in self.levels[1:]]
+            return self.level_names[1:]
         return [str(self.name)] if self.column is None else []
 
     def encode(self, values: Any, n_rows: int, counted: Mask | None = None) -> Floats:
@@ -89,9 +91,9 @@ class Encoding:
         return np.array([*sorted(own), *range(self.n_inputs, self.n_inputs + self.n_added)], int)
 
     @property
-    def indicators(self) -> list[Indices]:
-        """Return the indices of each factor's indicator columns."""
-        return [columns for covariate, columns in self.added() if covariate.levels]
+    def factors(self) -> list[tuple[Covariate, Indices]]:
+        """Return each factor, with the indices of its indicator columns."""
+        return [(covariate, columns) for covariate, columns in self.added() if covariate.levels]
 
     def feature_names(self, names: Sequence[Name] | None) -> tuple[Name, ...] | None:
         """Return the names of the design's columns, given those of X."""
@@ -101,8 +103,7 @@ class Encoding:
         taken = set(result)
         for covariate, _ in self.added():
             if covariate.column is not None:
-                reference = f"{covariate.name}={covariate.levels[0]}"
-                result[covariate.column] = unused_name(reference, taken)
+                result[covariate.column] = unused_name(covariate.level_names[0], taken)
                 taken.add(result[covariate.column])
             for name in covariate.added_names:
                 result.append(unused_name(name, taken))
@@ -124,31 +125,6 @@ class Encoding:
             for c, columns in self.added()
         ]
         return np.concatenate([values, *added])
-
-    def with_unseen_levels_averaged(
-        self, rows: Dataset, all_rows: Dataset, training: Indices
-    ) -> Dataset:
-        """Return `rows` with factor levels unseen in `training` replaced by the training means.
-
-        A fold has no estimate for such a level. The mean effect of the others, unlike that of the
-        reference level, does not depend on how the levels are named.
-        """
-        if not self.indicators or not self.n_added:
-            return rows
-        fitted = as_array(all_rows.X[:, self.n_inputs :], "X")[training]
-        added = as_array(rows.X[:, self.n_inputs :], "X").copy()
-        weights = all_rows.weights[training]
-        changed = False
-        for columns in self.indicators:
-            own = columns - self.n_inputs
-            codes = np.arange(1, len(own) + 1)
-            totals = np.bincount((fitted[:, own] @ codes).astype(int), weights, len(own) + 1)
-            unseen = totals[(added[:, own] @ codes).astype(int)] == 0
-            added[np.ix_(unseen, own)] = totals[1:] / totals.sum()
-            changed |= bool(unseen.any())
-        if not changed:
-            return rows
-        return dataclasses.replace(rows, X=append_columns(rows.X[:, : self.n_inputs], [added]))
 
 
 NO_COVARIATES = Encoding()

@@ -1,8 +1,9 @@
 """Turn every form of `folds` into pairs of training and held-out rows."""
 
+import itertools
 import numbers
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._runtime.frozen import Frozen, read_only
 from .._runtime.notices import warn
 from .._runtime.types import Floats, Indices
 from .arrays import one_per_row, require_present, require_rows
-from .containers import as_array, as_series, is_dask, is_pandas
+from .containers import as_array, as_series, is_dask, is_pandas, take_rows
 from .sources import DataSource
 from .subjects import assign_folds, count_rows_or_subjects
 from .values import Random, read_count, read_random_state
@@ -30,6 +31,13 @@ class Folds(Frozen, Sequence[Split]):
     @cached_property
     def _count(self) -> int:
         return len(self.splits) if self.ids is None else int(self.ids.max()) + 1
+
+    @property
+    def held_out_rows(self) -> Indices:
+        """The rows that some fold holds out."""
+        if self.ids is None:
+            return np.unique(np.concatenate([test for _, test in self.splits]))
+        return np.arange(len(self.ids))
 
     def __len__(self) -> int:
         return self._count
@@ -55,7 +63,7 @@ class Folds(Frozen, Sequence[Split]):
 def read_folds(
     folds: Any, source: DataSource, subjects: Indices | None, random_state: Any
 ) -> Folds:
-    """Return checked folds from a count, an id for each row, a splitter or a list of splits.
+    """Return checked folds from a count, an id for each row, a `SplitterWithData` or splits.
 
     With `subjects`, no fold both trains on and holds out the same subject.
     """
@@ -67,16 +75,15 @@ def read_folds(
     elif isinstance(folds, Folds) and folds.ids is not None:
         require_rows(len(folds.ids), "folds", n)
         found = folds
-    elif is_splitter(folds):
-        found = _from_splits(_run_splitter(folds, source, subjects), n)
+    elif isinstance(folds, SplitterWithData):
+        found = _from_splits(folds.splits(source, subjects), n)
     elif not isinstance(folds, Iterable):
         raise TypeError(
             "folds must be a count, one id for each row, a scikit-learn splitter or a list of "
             f"(training rows, held-out rows), not {folds!r}."
         )
     else:
-        entries = folds if hasattr(type(folds), "shape") else list(folds)
-        found = _from_splits(entries, n) if _holds_pairs(entries) else _from_ids(entries, n)
+        found = _from_entries(folds, n)
     if subjects is not None:
         _require_whole_subjects(found, subjects)
     if source.rows is not None:
@@ -106,6 +113,16 @@ def is_splitter(folds: Any) -> bool:
     return hasattr(folds, "split") and not (is_pandas(folds) or isinstance(folds, str))
 
 
+def _from_entries(entries: Any, n: int) -> Folds:
+    """Return the folds that ids or pairs define. A generator of pairs is read one at a time."""
+    if not hasattr(type(entries), "shape"):
+        entries = iter(entries)
+        first = list(itertools.islice(entries, 1))
+        entries = itertools.chain(first, entries)
+        return _from_splits(entries, n) if _holds_pairs(first) else _from_ids(list(entries), n)
+    return _from_splits(entries, n) if _holds_pairs(entries) else _from_ids(entries, n)
+
+
 def _holds_pairs(entries: Any) -> bool:
     """Return whether `folds` was given as (training, held-out) pairs, not as one id a row."""
     if is_dask(entries) or getattr(entries, "shape", ())[1:] == (1,):
@@ -115,28 +132,54 @@ def _holds_pairs(entries: Any) -> bool:
     return isinstance(first, Iterable) and not is_scalar
 
 
-@dataclass(frozen=True)
-class GroupedSplitter:
-    """A scikit-learn splitter, with the groups of rows that it is to keep together."""
+@dataclass(frozen=True, eq=False)
+class SplitterWithData:
+    """A scikit-learn splitter, with the user's own X and y and any groups of rows."""
 
     splitter: Any
-    labels: Any
+    X: Any
+    y: Any
+    row_groups: Any = None
 
-    def split(self, X: Any, y: Any) -> Iterable[Split]:
-        return self.splitter.split(X, y, self.labels)
+    def take(self, rows: Indices) -> "SplitterWithData":
+        """Return the splitter with only these rows of the data."""
+        if _is_scikit_learns(self.splitter):
+            return self
+        return replace(self, X=take_rows(self.X, rows), y=take_rows(self.y, rows))
+
+    def splits(self, source: DataSource, subjects: Indices | None) -> Iterator[Any]:
+        """Yield the splits, with any subjects as the groups of rows."""
+        X, y = self.X, self.y
+        if _is_scikit_learns(self.splitter):  # these count X's rows, and know fewer containers
+            X = np.empty((source.shape[0], 0))
+        if _is_scikit_learns(self.splitter) or _is_stratified(self.splitter):
+            y = source.labels()  # survival times are stratified by their events
+        groups = self.row_groups if subjects is None else subjects
+        try:
+            yield from self.splitter.split(X, y, *(() if groups is None else (groups,)))
+        except ValueError as error:
+            message = f"folds could not split the rows: {error}"
+            if "'groups'" in str(error):
+                message += (
+                    " Pass subjects=row_groups, or give an estimator's fit groups=row_groups."
+                )
+            raise ValueError(message) from error
 
 
-def _run_splitter(splitter: Any, source: DataSource, subjects: Indices | None) -> list[Any]:
-    """Return the splits that a scikit-learn splitter makes, with any subjects as its groups."""
-    if subjects is not None:
-        splitter = GroupedSplitter(splitter, subjects)
-    try:
-        return list(splitter.split(np.empty((source.shape[0], 0)), source.labels()))
-    except ValueError as error:
-        message = f"folds could not split the rows: {error}"
-        if "'groups'" in str(error):
-            message += " Pass subjects=row_groups, or give an estimator's fit groups=row_groups."
-        raise ValueError(message) from error
+def with_data(folds: Any, X: Any, y: Any, row_groups: Any = None) -> Any:
+    """Return a splitter as a `SplitterWithData`, and any other form of `folds` as it is."""
+    return SplitterWithData(folds, X, y, row_groups) if is_splitter(folds) else folds
+
+
+def _is_scikit_learns(splitter: Any) -> bool:
+    """Return whether a splitter's class is one of scikit-learn's own."""
+    return type(splitter).__module__.startswith("sklearn.")
+
+
+def _is_stratified(splitter: Any) -> bool:
+    """Return whether a splitter derives from one of scikit-learn's that need y to be classes."""
+    bases = (base for base in type(splitter).__mro__ if base.__module__.startswith("sklearn."))
+    return any("Stratified" in base.__name__ for base in bases)
 
 
 def _from_ids(labels: Any, n: int) -> Folds:
@@ -153,25 +196,29 @@ def _from_ids(labels: Any, n: int) -> Folds:
 
 
 def _from_splits(pairs: Iterable[Any], n: int) -> Folds:
-    """Return checked folds from (training, held-out) pairs, stored as ids if they allow that."""
-    splits = []
+    """Return checked folds from (training, held-out) pairs, stored as ids if they allow that.
+
+    The pairs are kept only from the first that no ids can describe, so leaving one out is cheap.
+    """
+    ids, n_as_ids, others = np.full(n, -1), 0, list[Split]()
     for k, pair in enumerate(pairs):
         if not hasattr(pair, "__len__") or len(pair) != 2:
             raise ValueError(f"folds[{k}] must be a pair (training rows, held-out rows).")
         train, test = (_row_indices(rows, k, n) for rows in pair)
-        if len(shared := np.intersect1d(train, test)):
-            raise ValueError(f"folds[{k}] both trains on and holds out row {shared[0]}.")
-        splits.append((train, test))
-    if not splits:
+        is_held_out = np.bincount(test, minlength=n) > 0
+        if len(shared := train[is_held_out[train]]):
+            raise ValueError(f"folds[{k}] both trains on and holds out row {shared.min()}.")
+        as_ids = np.flatnonzero(~is_held_out), np.flatnonzero(is_held_out & (ids < 0))
+        if others or not all(map(np.array_equal, (train, test), as_ids)):
+            others.append((train, test))
+        else:
+            ids[test], n_as_ids = k, k + 1
+    if not (n_as_ids or others):
         raise ValueError("folds is empty. A generator of splits can be used only once.")
-    held_out = np.concatenate([test for _, test in splits])
-    if len(held_out) == n == len(np.unique(held_out)):
-        ids = np.empty(n, dtype=np.min_scalar_type(len(splits)))
-        ids[held_out] = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
-        partition = Folds(ids)
-        if all(all(map(np.array_equal, a, b)) for a, b in zip(splits, partition, strict=True)):
-            return partition
-    return Folds(None, tuple(splits))
+    if not others and ids.min() >= 0:
+        return Folds(ids.astype(np.min_scalar_type(n_as_ids)))
+    firsts = (tuple(map(read_only, Folds(ids)[k])) for k in range(n_as_ids))
+    return Folds(None, (*firsts, *others))
 
 
 def _row_indices(rows: Any, k: int, n: int) -> Indices:

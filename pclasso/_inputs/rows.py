@@ -13,8 +13,9 @@ from .._maths.risk_sets import STRATUM
 from .._runtime.memory import require_memory
 from .._runtime.notices import warn
 from .._runtime.types import Classes, Floats, Matrix, Name
+from .alignment import require_aligned
 from .annotated import DEFAULT_READING, Reading, choose_matrix, from_obs
-from .arrays import read_features, read_weights, require_aligned
+from .arrays import read_features, read_weights
 from .containers import (
     as_array,
     bytes_to_load,

@@ -35,7 +35,7 @@ def leading_eigenpairs(
     width = min(count + _EXTRA_WIDTH, size)
     basis: Floats = np.empty((size, 0))
     products = basis
-    block = np.random.default_rng(seed).standard_normal((size, width))
+    block: Floats = np.random.default_rng(seed).standard_normal((size, width))
     for _ in range(_MAX_RESTARTS):
         for _ in range(_BLOCKS_ADDED):
             check_interrupt()

@@ -24,24 +24,23 @@ from .groups import Groups
 _MIN_BATCHES = 4  # for threads to share
 
 
-def spectrum_bytes(n_rows: int, groups: Groups, rank: int | None) -> float:
-    """Estimate the memory of the spectrum and the penalty, with the largest group's workspace."""
+def require_memory_for_spectrum(n_rows: int, groups: Groups, rank: int | None) -> None:
+    """Raise unless the spectrum, the penalty and the largest group's workspace fit in memory."""
     sizes = np.diff(groups.starts).astype(float)
     widths = np.minimum(sizes, n_rows)
     if rank is not None:
         widths[[is_truncated(n_rows, int(size), rank) for size in sizes]] = basis_width(rank)
     kept = widths if rank is None else np.minimum(widths, rank)
-    return float(12 * sizes @ kept + 32 * (sizes * widths).max(initial=0))
-
-
-def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[GroupSpectrum, ...]:
-    """Return the spectrum of each group."""
     require_memory(
-        spectrum_bytes(design.n_rows, groups, rank),
+        float(12 * sizes @ kept + 32 * (sizes * widths).max(initial=0)),
         "Decomposing the groups",
         "Use smaller groups, or keep a few components of each with, say, rank=10.",
     )
 
+
+def decompose_design(design: Design, groups: Groups, rank: int | None) -> tuple[GroupSpectrum, ...]:
+    """Return the spectrum of each group."""
+    require_memory_for_spectrum(design.n_rows, groups, rank)
     small = np.array([is_small(design.n_rows, len(m), rank) for m in groups.members], dtype=bool)
     covariances = design.covariances_of(groups.columns[np.append(small, False)[groups.owners]])
 

@@ -1,11 +1,13 @@
 """The integrated Brier score of survival curves, weighted for censoring (Graf et al. 1999)."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from .._maths.dataset import Dataset
 from .._maths.risk_sets import EVENT, STOP
-from .._runtime.types import Floats
+from .._runtime.types import Floats, Indices
 
 _MAX_TIMES = 100
 _SPAN = 0.1, 0.9  # of the follow-up times; beyond them few rows decide, with huge weights
@@ -38,12 +40,28 @@ def inverse_censoring(y: Floats, weights: Floats) -> Callable[[Floats], Floats]:
     return lambda when: inverse[np.searchsorted(times, when, "right")]
 
 
-class BrierScore:
-    """The Brier score of held-out rows. `inverse` is the training rows' `inverse_censoring`."""
+class FollowUp(NamedTuple):
+    """The times over which a Brier score is averaged, and its inverse censoring weights.
 
-    def __init__(
-        self, y: Floats, weights: Floats, times: Floats, inverse: Callable[[Floats], Floats]
-    ) -> None:
+    Both come from the rows that are scored, in all folds together. Other rows, such as earlier
+    recruits, may have been followed for longer, and one fold can be too small.
+    """
+
+    times: Floats
+    inverse: Callable[[Floats], Floats]
+
+    @classmethod
+    def of(cls, rows: Dataset, scored: Indices) -> "FollowUp":
+        scored = scored[rows.weights[scored] > 0]
+        y, weights = rows.y[scored], rows.weights[scored]
+        return cls(brier_times(y, weights), inverse_censoring(y, weights))
+
+
+class BrierScore:
+    """The integrated Brier score of some held-out rows."""
+
+    def __init__(self, y: Floats, weights: Floats, follow_up: FollowUp) -> None:
+        times, inverse = follow_up
         stop, gaps = y[:, [STOP]], np.diff(times)
         self._alive = stop > times
         trapezoid = (np.append(gaps, 0) + np.append(0, gaps)) / (2 * gaps.sum())

@@ -10,9 +10,10 @@ from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
-from .._inputs.annotated import from_obs
-from .._inputs.arrays import require_aligned
-from .._inputs.folds import Folds, read_folds
+from .._inputs.alignment import require_aligned
+from .._inputs.annotated import from_obs, rows_from_obs
+from .._inputs.copies import warn_of_copies
+from .._inputs.folds import Folds, read_folds, with_data
 from .._inputs.options import Arguments, Options
 from .._inputs.sources import DataSource
 from .._inputs.subjects import read_subjects
@@ -22,7 +23,7 @@ from .._maths.families.base import Family
 from .._maths.families.cox import Cox
 from .._maths.penalties import penalty_kind
 from .._maths.risk_sets import START, STRATUM
-from .._measures.brier import brier_times
+from .._measures.brier import FollowUp
 from .._measures.held_out import RANKINGS, pairs_of
 from .._results.cross_validation import CrossValidation
 from .._runtime.notices import listing
@@ -73,7 +74,7 @@ def cross_validate(
         "misclassification" and "auc" are for classes; a multinomial AUC is the mean of each class
         against the rest. Cox fits take "deviance", "concordance" or "brier". The Brier score is the
         squared error of the classes' probabilities, or of the survival curves over the middle 80%
-        of the follow-up times, with inverse censoring weights from the training rows.
+        of the follow-up times. Those times and the censoring weights come from all held-out rows.
         If some fold has no pair of rows to compare, "auc" and "concordance" are
         computed once on all held-out rows, after taking each fold's training mean from its linear
         predictor, and have jackknife standard errors. Ties in these two and in
@@ -95,7 +96,8 @@ def cross_validate(
         `max_features` ends each ratio's path on all rows, and the folds are fitted at those
         lambdas, however many columns they select. A path that ends before the longest one repeats
         its last lambda. If a training set lacks a level of a factor in `covariates`, held-out rows
-        of that level get the mean effect of the training rows' levels.
+        of that level get the mean effect of the training rows' levels. A level that separates the
+        outcomes in that set alone gets that too, plus a finite effect of its own.
 
     Returns
     -------
@@ -128,7 +130,7 @@ def cross_validate(
     problem, source = read_problem(X, y, groups, arguments, guided=min(ratios) < 1)
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     _require_known_measure(measure, problem.options.family, source.rows)
-    splits = read_folds(folds, source, read_subjects(subjects, source.shape[0]), random_state)
+    splits = read_tuning_folds(folds, source, subjects, random_state)
     result = score_ratios(problem, source, splits, ratios, measure, share_spectrum, n_jobs)
     warn_if_on_edge(result, problem.options)
     return result
@@ -199,11 +201,22 @@ def warn_if_on_edge(result: CrossValidation, options: Options) -> None:
 def resolve_folds_and_subjects(
     X: Any, y: Any, arguments: Arguments, folds: Any, subjects: Any
 ) -> tuple[Any, Any]:
-    """Return `folds` and `subjects`, looked up in an AnnData and checked against row labels."""
+    """Return `folds` and `subjects`, looked up in an AnnData and checked against row labels.
+
+    A splitter comes back with the X and y that it is to split.
+    """
     folds, subjects = from_obs(X, folds, "folds"), from_obs(X, subjects, "subjects")
     for name, value in (("folds", folds), ("subjects", subjects)):
         require_aligned(name, X=X, y=y, **arguments.by_row, **{name: value})
-    return folds, subjects
+    return with_data(folds, X, rows_from_obs(X, y, arguments.family, {})[0]), subjects
+
+
+def read_tuning_folds(folds: Any, source: DataSource, subjects: Any, random_state: Any) -> Folds:
+    """Return the checked folds, and warn if they separate exact copies of a row."""
+    subjects = read_subjects(subjects, source.shape[0])
+    splits = read_folds(folds, source, subjects, random_state)
+    warn_of_copies(source.rows, subjects, splits.ids)
+    return splits
 
 
 def read_ratios(ratios: Any, group_sparsity: float | None) -> list[float]:
@@ -250,8 +263,8 @@ def why_no_brier_score(rows: Dataset, folds: Folds) -> str:
     counted, strata = rows.weights > 0, np.where(rows.weights > 0, rows.y[:, STRATUM], -1)
     if (rows.y[counted, START] > 0).any():
         fault = "y has rows that start later"
-    elif len(brier_times(rows.y[counted], rows.weights[counted])) < 2:
-        fault = "y has too few distinct times"
+    elif len(FollowUp.of(rows, folds.held_out_rows).times) < 2:
+        fault = "the held-out rows have too few distinct times"
     elif any(
         np.setdiff1d(strata[test], [-1, *np.unique(strata[train])]).size for train, test in folds
     ):

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._fitting.study import Study, read_study
+from .._inputs.copies import warn_of_copies
 from .._inputs.finder import ColumnFinder
 from .._inputs.values import Random, read_count, read_number, read_random_state
 from .._maths.risk_sets import STRATUM
 from .._results.found_groups import FoundGroups, are_stable, frequencies_in
+from .._results.stability import Stability
 from .._runtime.notices import counted, each_warning_once, warn
 from .._runtime.progress import progress_bar
 from .._runtime.threads import single_threaded_blas
@@ -31,6 +33,8 @@ _THRESHOLD = 0.75  # the middle of the range that Meinshausen and Buhlmann advis
 # more, so that the second number of them still lie beyond it.
 _PERMUTATIONS, _BEYOND = 2000, 20
 _MIN_BEYOND = 10  # covariates narrow the permutations while this many can lie beyond the level
+# With fewer sets than this, even one vote gives a threshold below 0.75 at max_false=1.
+_FEW_SETS, _FALSE_SHARE = 8, 0.05
 _MIN_IN_HALF = 3  # on two rows, all standardised columns are alike
 
 
@@ -75,7 +79,8 @@ def find_groups(
     min_size, max_size : int
         As for `match_groups`.
     max_false : float
-        The bound on the expected number of sets that are stable by chance.
+        The bound on the expected number of sets that are stable by chance. With fewer than eight
+        sets it is lowered to at most 5% of them, and with fewer than five none can be stable.
     level : float in (0, 1)
         The bound on the chance that any set is significant, if y is unrelated to X.
     n_jobs, random_state
@@ -146,6 +151,7 @@ def find_groups(
         study = read_study(
             X, y, sets, given, subjects=subjects, covariates=covariates, sizes=(min_size, max_size)
         )
+    warn_of_copies(study.rows, study.subjects)
     problem, groups = study.problem, study.problem.groups
     size, n_memberships = len(groups.names), groups.starts[-1]
     n_jobs = read_n_jobs(n_jobs, study.source.shape[0], len(groups.columns))
@@ -162,9 +168,12 @@ def find_groups(
         stability = None
         if halves is not None:
             most = n_groups or _default_n_groups(size, max_false)
+            asked, max_false = max_false, min(max_false, _meaningful_max_false(size, most))
             # Unused votes only make the bound safer, so our own choice needs just one to be cast.
             stability = count_votes(problem, halves, strength, most, n_jobs, (n_groups or 1) / 2)
-            if stability.threshold(max_false) > 1:
+            if max_false < asked:
+                notes.append(_lowered_bound_note(size, asked, max_false, stability))
+            elif stability.threshold(max_false) > 1:
                 notes.append(_warn_and_return(stability._unreachable_threshold_message(max_false)))
         stable = are_stable(stability, groups.names, max_false)
         passed = stable.astype(int) + (tested.p_values <= level)
@@ -197,6 +206,28 @@ def _default_n_groups(n_sets: int, max_false: float) -> int:
     """
     room = math.floor(math.sqrt((2 * _THRESHOLD - 1) * n_sets * max_false))
     return max(min(room, _STABILITY_DEFAULTS["n_groups"], n_sets - 1), 1)
+
+
+def _meaningful_max_false(n_sets: int, n_votes: int) -> float:
+    """Return the largest bound on false sets that says something about so few sets.
+
+    One false set of two is no bound at all. So with few sets, each may be false with a chance of
+    at most `_FALSE_SHARE`, and the threshold is never below the usual one.
+    """
+    if n_sets >= _FEW_SETS:
+        return math.inf
+    return min(_FALSE_SHARE * n_sets, n_votes**2 / ((2 * _THRESHOLD - 1) * n_sets))
+
+
+def _lowered_bound_note(n_sets: int, asked: float, bound: float, stability: Stability) -> str:
+    """Return the printout's note that `max_false` was lowered, and what follows from that."""
+    note = (
+        f"Among only {counted(n_sets, 'set')}, max_false={asked:g} would let noise pass as stable, "
+        f"so it is lowered to {bound:.2g}."
+    )
+    if stability.threshold(bound) > 1:
+        note += " No frequency can meet that, so no set is called stable."
+    return note
 
 
 def _warn_and_return(message: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fitting.fitter import WarmStart, make_fold_fitter
+from .._fitting.fold_rows import rows_for_fold
 from .._fitting.problem import Problem
 from .._inputs.folds import Folds, Split
 from .._inputs.sources import DataSource, Mapper
@@ -15,13 +16,13 @@ from .._maths.families.cox import Cox
 from .._maths.moments import MomentBlocks, Moments
 from .._maths.penalties.base import PenaltyParameters
 from .._maths.risk_sets import STRATUM
-from .._measures.brier import BrierScore, brier_times, inverse_censoring
+from .._measures.brier import BrierScore, FollowUp
 from .._measures.held_out import added_partial_deviance, event_weight, score_rows
 from .._results.choice import COUNTING_MEASURES
 from .._results.path import Path
 from .._results.schema import linear_predictor
 from .._results.solutions import column_coef
-from .._runtime.types import Floats, Indices
+from .._runtime.types import Floats, Indices, Name
 
 
 class FoldTask(NamedTuple):
@@ -42,7 +43,7 @@ class FoldResult(NamedTuple):
     centred_eta: Floats | None = None  # less the training rows' mean, when folds are pooled
     deviance: Floats | None = None  # for breaking ties
     warm_starts: Sequence[WarmStart | None] = ()
-    held: Collection[int] = ()  # the columns that had no finite optimum in this fold alone
+    held: Collection[Name] = ()  # the columns and levels with no finite optimum in this fold alone
     events: float = 0.0  # the weight of the held-out events, if the score is a Cox deviance
 
 
@@ -64,8 +65,12 @@ class FoldJob:
 
     def run(self, task: FoldTask, advance: Callable[..., object]) -> FoldResult:
         """Fit every ratio's path to one fold's training rows, and score it on the others."""
-        data = training_data(self.rows, self.moments, self.folds, task.fold)
-        fitter, held = make_fold_fitter(self.problem, data, self.strengths, self.unbounded)
+        problem, rows, fixed_levels = self.problem, self.rows, set[str]()
+        if rows is not None and self.folds is not None:
+            training = self.folds[task.fold][0]
+            rows, fixed_levels = rows_for_fold(problem, rows, training, problem.separating_levels)
+        data = training_data(rows, self.moments, self.folds, task.fold)
+        fitter, held = make_fold_fitter(problem, data, self.strengths, self.unbounded)
         del data
         solved = [
             fitter.solve(strength, lambdas, start, advance)
@@ -74,16 +79,17 @@ class FoldJob:
             )
         ]
         del fitter
-        result = self._score(task.fold, [path for path, _ in solved])._replace(held=held)
+        result = self._score(task.fold, [path for path, _ in solved], rows)
+        result = result._replace(held={*problem.names_of(held), *fixed_levels})
         if self.problem.options.open_ended:
             return result._replace(warm_starts=[start for _, start in solved])
         return result
 
-    def _score(self, k: int, paths: list[Path]) -> FoldResult:
+    def _score(self, k: int, paths: list[Path], rows: Dataset | None) -> FoldResult:
         """Score the paths on fold k's held-out rows, or on their moments for a Dask array."""
         violations = np.array([path.kkt_violation for path in paths])
-        if self.rows is not None and self.folds is not None:
-            return self._score_rows(paths, violations, self.rows, self.folds[k])
+        if rows is not None and self.folds is not None:
+            return self._score_rows(paths, violations, rows, self.folds[k])
         assert self.moments is not None
         if not (held_out := self.moments.blocks[k]).n_rows:
             return FoldResult(violations, 0.0)
@@ -95,11 +101,10 @@ class FoldJob:
     ) -> FoldResult:
         """Predict the held-out rows of `split` with each path, and score the predictions."""
         (train, test), family = split, self.problem.options.family
-        averaged = self.problem.encoding.with_unseen_levels_averaged
         weight = rows.weights[test].sum()
-        held_out, eta_of_all_rows = averaged(rows.take(test), rows, train), None
+        held_out, eta_of_all_rows = rows.take(test), None
         if issubclass(family, Cox) and weight:
-            eta_of_all_rows = linear_predictors(paths, averaged(rows, rows, train))
+            eta_of_all_rows = linear_predictors(paths, rows)
         eta = (
             linear_predictors(paths, held_out)
             if eta_of_all_rows is None
@@ -112,7 +117,9 @@ class FoldJob:
                     family, rows.y, rows.weights, eta_of_all_rows, train, test
                 )
             if eta_of_all_rows is not None and measure == "brier":
-                return _brier_scores(paths, rows, split, eta)
+                assert self.folds is not None
+                follow_up = FollowUp.of(rows, self.folds.held_out_rows)
+                return _brier_scores(paths, held_out, follow_up, eta)
             y, weights = held_out.y, held_out.weights
             return np.array([score_rows(measure, family, y, weights, e) for e in eta])
 
@@ -151,13 +158,10 @@ def training_data(
     return rows.take(folds[k][0])
 
 
-def _brier_scores(paths: list[Path], rows: Dataset, split: Split, eta: Floats) -> Floats:
+def _brier_scores(paths: list[Path], held_out: Dataset, follow_up: FollowUp, eta: Floats) -> Floats:
     """Return a Cox fold's integrated Brier scores, from the held-out rows' `eta`."""
-    counted = rows.weights > 0
-    (train, test), times = split, brier_times(rows.y[counted], rows.weights[counted])
-    inverse, scores = inverse_censoring(rows.y[train], rows.weights[train]), np.empty(eta.shape[:2])
-    brier = BrierScore(rows.y[test], rows.weights[test], times, inverse)
-    strata = rows.y[test, STRATUM]
+    brier, scores = BrierScore(held_out.y, held_out.weights, follow_up), np.empty(eta.shape[:2])
+    strata, times = held_out.y[:, STRATUM], follow_up.times
     for r, i in np.ndindex(scores.shape):
         baseline = paths[r]._baseline
         assert baseline is not None

@@ -9,7 +9,7 @@ from .._fitting.grids import extension_lambdas_by_ratio
 from .._fitting.paths import pad_path
 from .._maths.penalties.base import PenaltyParameters
 from .._results.path import Path
-from .._runtime.types import Floats, Mask
+from .._runtime.types import Floats, Mask, Name
 from .edges import improving_ratios
 from .fold_fits import FoldJob, FoldTask
 from .pool import Pool
@@ -79,9 +79,9 @@ class PathSearch:
         self._warm_starts = [warm_start for _, warm_start in solved]
 
     @property
-    def held(self) -> set[int]:
-        """The columns that some fold fixed at 0, because they had no finite optimum there."""
-        return {j for outcome in self._tallies[0].outcomes for j in outcome.held}
+    def held(self) -> set[Name]:
+        """The columns and levels that some fold fixed, because they had no finite optimum there."""
+        return {name for outcome in self._tallies[0].outcomes for name in outcome.held}
 
     def predictions(self) -> Floats | None:
         """Return the held-out predictions at all lambdas, or None for a Dask array."""

@@ -11,8 +11,9 @@ from .._fitting.fitter import Fitter
 from .._fitting.grids import extension_lambdas
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import IN_HALVES, warn_if_unbounded, warn_unless_converged
+from .._inputs.alignment import require_aligned
 from .._inputs.annotated import from_obs
-from .._inputs.arrays import require_aligned
+from .._inputs.copies import warn_of_copies
 from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count, read_random_state
@@ -101,6 +102,7 @@ def stability_selection(
     _require_more_groups_than_votes(n_groups, len(problem.groups.names))
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     subjects = read_subjects(subjects, source.shape[0])
+    warn_of_copies(source.rows, subjects)
     halves = draw_halves(count, source, subjects, read_random_state(random_state))
     return count_votes(problem, halves, strength, n_groups, n_jobs, min_votes=n_groups / 2)
 
@@ -151,7 +153,7 @@ def count_votes(
         options.tol,
     )
     separating = {j for result in results for j in result.unbounded} - job.unbounded
-    warn_if_unbounded(problem, job.unbounded, separating, IN_HALVES)
+    warn_if_unbounded(problem, job.unbounded, problem.names_of(separating), IN_HALVES)
     votes = np.array([result.entries.groups for result in results])
     idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
     _warn_if_few_votes(votes, n_groups, min_votes, options.max_features)

@@ -1,9 +1,10 @@
 """The sentences that open the printout of an evaluation."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from .._output.wording import label
-from .intervals import PairedScores
+from .intervals import PairedScores, t_quantile
 
 MEASURE_NAMES = {
     "deviance": "deviance",
@@ -21,6 +22,15 @@ _IN_A_SENTENCE = {
     "elastic net": "the elastic net",
     "shuffled": "pcLasso with shuffled groups",
 }
+_CHANCE = {"r2": 0.0, "auc": 0.5, "concordance": 0.5}  # the scores of a model that knows nothing
+
+
+class Findings(NamedTuple):
+    """What an evaluation found besides its scores. Files before format 5 have none."""
+
+    score: float  # the statistic of the test that X predicts y
+    chose_lasso: bool  # whether the leading method was a plain lasso in every outer fold
+    max_features: int | None  # that limit, if it ended some fold's path at its best lambda
 
 
 def leading_method(names: Sequence[str]) -> str:
@@ -32,7 +42,11 @@ def leading_method(names: Sequence[str]) -> str:
 
 
 def conclusions(
-    scores: PairedScores, names: Sequence[str], level: float, has_covariates: bool
+    scores: PairedScores,
+    names: Sequence[str],
+    level: float,
+    has_covariates: bool,
+    findings: Findings | None,
 ) -> list[str]:
     """Return the sentences that summarise an evaluation. The first of `names` is "baseline".
 
@@ -47,8 +61,14 @@ def conclusions(
         f"{estimate:{spec}} ({100 * level:g}% interval "
         f"{low:{spec}} to {high:{spec}})."
     )
-    sentences = [accuracy, _baseline_sentence(scores, names, level, has_covariates)]
-    if "lasso" in names and lead != "lasso":
+    sentences = [accuracy, *_baseline_sentences(scores, names, level, has_covariates, findings)]
+    if (
+        findings
+        and lead != "lasso"
+        and (findings.chose_lasso or _equals_lasso(scores, names, lead))
+    ):
+        sentences.append(f"{_name_in_sentence(lead)} chose the lasso in every outer fold.")
+    elif "lasso" in names and lead != "lasso":
         sentences.append(_comparison_sentence(scores, names, level, lead, "lasso"))
     if "shuffled" in names and "pclasso" in names:
         sentences.append(_shuffled_sentence(scores, names, level))
@@ -71,19 +91,66 @@ def _names_in_sentence(names: Sequence[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _baseline_sentence(
-    scores: PairedScores, names: Sequence[str], level: float, has_covariates: bool
-) -> str:
-    """Return a sentence that says which methods clearly beat the baseline."""
-    highs = scores.differences("deviance", 0, level).high
-    better = [name for name, high in zip(names, highs, strict=True) if high < 0]
+def _equals_lasso(scores: PairedScores, names: Sequence[str], lead: str) -> bool:
+    """Return whether pcLasso has exactly the lasso's deviance, as when both select nothing."""
+    if lead != "pclasso" or "lasso" not in names:
+        return False
+    return not scores.differences("deviance", names.index("lasso"), 0.5).estimate[names.index(lead)]
+
+
+def _baseline_sentences(
+    scores: PairedScores,
+    names: Sequence[str],
+    level: float,
+    has_covariates: bool,
+    findings: Findings | None,
+) -> list[str]:
+    """Return the verdict on whether X predicts y, which never denies what the tables show."""
+    differences = scores.differences("deviance", 0, level)
+    better = [name for name, high in zip(names, differences.high, strict=True) if high < 0]
     claim = "X adds to the covariates" if has_covariates else "X predicts y"
-    if not better:
-        return f"The data do not show that {claim}: no method clearly beats the baseline."
+    limit = findings.max_features if findings else None
+    caveats = []
+    if limit is not None:
+        caveats = [
+            f"The best lambda is the smallest that max_features={limit} allows in some outer "
+            "folds: a larger model may do better."
+        ]
     if len(better) == len(names) - 1 > 1:
-        return f"{claim}: every method beats the baseline."
-    verb = "beats" if len(better) == 1 else "beat"
-    return f"{claim}: {_names_in_sentence(better)} {verb} the baseline."
+        verdict = f"{claim}: every method beats the baseline."
+    elif better:
+        verb = "beats" if len(better) == 1 else "beat"
+        verdict = f"{claim}: {_names_in_sentence(better)} {verb} the baseline."
+    elif (
+        findings
+        and findings.score > t_quantile(level, scores.n_informative)
+        and (differences.estimate < 0).any()
+    ):
+        verdict = f"{claim}: it carries information, but the size of the gain is uncertain."
+    elif findings and (above := _above_chance(scores, names, level)) and not has_covariates:
+        verdict = (
+            f"The evidence is mixed: the {MEASURE_NAMES[scores.measures[1]]} of "
+            f"{_names_in_sentence(above)} is above chance, but no method clearly beats the "
+            "baseline."
+        )
+    elif caveats:
+        verdict = f"No method clearly beats the baseline within max_features={limit}."
+    else:
+        verdict = f"The data do not show that {claim}: no method clearly beats the baseline."
+    return [verdict, *caveats]
+
+
+def _above_chance(scores: PairedScores, names: Sequence[str], level: float) -> list[str]:
+    """Return the methods whose R2, AUC or concordance is clearly above chance.
+
+    The list is empty if the baseline's is too, as it can be by its offset.
+    """
+    if (measure := scores.measures[min(1, len(scores.measures) - 1)]) not in _CHANCE:
+        return []
+    above = scores.intervals(measure, level).low > _CHANCE[measure]
+    return (
+        [] if above[0] else [name for name, is_above in zip(names, above, strict=True) if is_above]
+    )
 
 
 def _winner(

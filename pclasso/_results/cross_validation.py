@@ -118,6 +118,14 @@ class CrossValidation(Result):
         return make_frame({key: np.ravel(values) for key, values in columns.items()}, backend)
 
     @property
+    def _binding_max_features(self) -> int | None:
+        """`max_features` if the best lambda is the smallest that it allows, and otherwise None."""
+        winner, chosen = self._best_indices("min")
+        best = self.paths[winner]
+        is_binding = best._at_max_features and best.lambdas[chosen[winner]] == best.lambdas[-1]
+        return best._setup.max_features if is_binding else None
+
+    @property
     def _available_rules(self) -> tuple[Rule, ...]:
         """The rules that can be applied. "1se" needs standard errors, and so several folds."""
         return RULES if np.isfinite(self.standard_errors).any() else RULES[:1]
@@ -189,11 +197,10 @@ class CrossValidation(Result):
         ]
         footer = "* is the model that best(rule) returns."
         winner, chosen = self._best_indices("min")
-        best = self.paths[winner]
-        if best._at_max_features and best.lambdas[chosen[winner]] == best.lambdas[-1]:
+        if (limit := self._binding_max_features) is not None:
             footer += (
-                f" The best lambda is the smallest that max_features={best._setup.max_features} "
-                "allows: a larger model may do better."
+                f" The best lambda is the smallest that max_features={limit} allows: a larger "
+                "model may do better."
             )
         elif 0 < chosen[winner] == len(first.lambdas) - 1:
             footer += " The best lambda is the smallest tried: a lower one may do better."

@@ -9,14 +9,15 @@ import numpy as np
 from .._inputs.containers import as_array
 from .._inputs.survival import read_times
 from .._inputs.values import read_choice, read_count, read_number
+from .._maths.risk_sets import EVENT
 from .._output.frames import Backend, make_frame
-from .._output.summaries import PrintedTable, Summary
+from .._output.summaries import SHOWN_ROWS, PrintedTable, Summary
 from .._output.wording import label
 from .._runtime.notices import counted
 from .._runtime.types import Floats, Indices
 from .base import Result
 from .calibration import mean_curves, median_event_time, survival_calibration
-from .conclusions import MEASURE_NAMES, conclusions, leading_method
+from .conclusions import MEASURE_NAMES, Findings, conclusions, leading_method
 from .held_out import HeldOutRows
 from .intervals import LARGER_IS_BETTER, Intervals, PairedScores
 from .model import Model
@@ -51,6 +52,7 @@ class Evaluation(Result):
     level: float
     _rows: HeldOutRows
     _scores: PairedScores
+    _findings: Findings | None
     _has_covariates: bool
     _has_subjects: bool
     _n_inner_folds: int
@@ -231,10 +233,11 @@ class Evaluation(Result):
         if self._has_subjects:
             size += f" of {counted(self._rows.n_units, 'subject')}"
         lines = [
-            *conclusions(scores, names, self.level, self._has_covariates),
+            *conclusions(scores, names, self.level, self._has_covariates, self._findings),
             "",
             f"Evaluation: {self._schema.family}, {size}, {self._schema.size}, "
             f"{len(self.folds):,} outer and {self._n_inner_folds:,} inner folds",
+            *self._outcome_lines(),
             *self._notes,
             "Every solution is certified, folds included."
             if self._converged
@@ -250,7 +253,8 @@ class Evaluation(Result):
         }
         for versus, intervals in differences.items():
             cells = _interval_cells(intervals, "+" + _number_format([*differences.values()]))
-            cells[self._method_index(versus)] = ""
+            for m in np.flatnonzero((intervals.low == 0) & (intervals.high == 0)):
+                cells[m] = "" if names[m] == versus else "the same"
             paired[f"deviance minus {versus}"] = cells
         return Summary(
             lines,
@@ -263,6 +267,28 @@ class Evaluation(Result):
                 ),
             ],
         )
+
+    def _outcome_lines(self) -> list[str]:
+        """Return the lines that count the events or classes, and give the Brier score's times."""
+        schema, y, lines = self._schema, self._rows.y[self._rows.scored], []
+        if schema.family == "cox":
+            lines.append(f"The scored rows have {counted(int(y[:, EVENT].sum()), 'event')}.")
+        elif schema.classes and (y % 1).any():
+            share = np.average(y, weights=self._rows.weights[self._rows.scored])
+            lines.append(f"Of the scored trials, {share:.1%} are successes.")
+        elif schema.classes:
+            counts = y.sum(axis=0) if schema.kind.several else [len(y) - y.sum(), y.sum()]
+            pairs = [
+                f"{n:,.0f} of class {label(name)}"
+                for name, n in zip(schema.classes, counts, strict=True)
+            ]
+            more = ", ..." if len(pairs) > SHOWN_ROWS else ""
+            lines.append(f"The scored rows are {', '.join(pairs[:SHOWN_ROWS])}{more}.")
+        if span := self._scores.brier_span:
+            lines[-1] += " The Brier score is a mean over the times from {:,g} to {:,g}.".format(
+                *span
+            )
+        return lines
 
     @property
     def _reference_methods(self) -> list[str]:

@@ -162,7 +162,7 @@ class FoundGroups(Result):
                 f"Stable (*): {counted(int(self._stable.sum()), 'set')} chosen in {threshold:.0%} "
                 f"or more of {len(votes):,} half-samples. A half-sample chose "
                 f"{votes.sum(1).mean():.1f} sets on average, of {self.stability.n_groups} allowed. "
-                f"The expected number of false stable sets is at most {self.max_false:g}, if all "
+                f"The expected number of false stable sets is at most {self.max_false:.3g}, if all "
                 "unrelated sets are equally likely to be chosen."
             )
         if (self._stable & (self._p_values > self.level)).any():

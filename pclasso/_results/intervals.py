@@ -54,6 +54,7 @@ class PairedScores(NamedTuple):
     errors: Floats
     paired_errors: Floats  # measures x methods x methods, for the differences
     n_informative: int  # the rows or subjects that set the degrees of freedom
+    brier_span: tuple[float, float] | None = None  # the times of a Cox Brier score; from format 5
 
     def intervals(self, measure: str, level: float) -> Intervals:
         """Return each method's score, with an interval that stays within the measure's range."""
@@ -69,6 +70,7 @@ class PairedScores(NamedTuple):
         """Return each method's score minus that of method number `versus`, with intervals."""
         i = self.measures.index(measure)
         difference = self.estimates[i] - self.estimates[i, versus]
-        difference[np.abs(difference) <= _RTOL * abs(self.estimates[i, versus])] = 0
         margin = t_quantile(level, self.n_informative) * self.paired_errors[i, versus]
+        for values in (difference, margin):
+            values[np.abs(values) <= _RTOL * abs(self.estimates[i, versus])] = 0
         return Intervals(difference, difference - margin, difference + margin)

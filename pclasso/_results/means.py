@@ -36,11 +36,13 @@ def _means(family: type[Family], eta: Floats, what: str, remedy: str) -> Floats:
     if issubclass(family, Cox) and np.abs(eta).max(initial=0) > _MAX_EXPONENT:
         warn(
             f"Some {what} are relative risks that overflow or underflow, as they do when a column "
-            f"such as a year lies far from 0 and is not centred. {remedy}"
+            f"such as a year lies far from 0 and is not centred. {remedy}",
+            cause=what,
         )
     elif issubclass(family, Poisson) and eta.max(initial=0) > np.log1p(means.max(initial=0)) + 1e-9:
         warn(
             f"Some {what} are means so large that they were capped at {means.max():.2g}. Check X "
-            f"for outliers, and that an offset is on the log scale. {remedy}"
+            f"for outliers, and that an offset is on the log scale. {remedy}",
+            cause=what,
         )
     return means

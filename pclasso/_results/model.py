@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
+from .._inputs.alignment import require_aligned
 from .._inputs.annotated import from_obs
-from .._inputs.arrays import one_per_row, require_aligned
+from .._inputs.arrays import one_per_row
 from .._inputs.containers import as_array
 from .._inputs.survival import known_strata, read_times
 from .._inputs.values import read_choice, read_count
@@ -18,7 +19,7 @@ from .._output.summaries import SHOWN_ROWS, Summary
 from .._output.wording import label
 from .._runtime.frozen import read_only
 from .._runtime.memory import require_memory
-from .._runtime.notices import counted
+from .._runtime.notices import counted, warn
 from .._runtime.types import Floats, Indices, Name
 from . import model_figures, model_tables
 from .effects import Effects
@@ -148,16 +149,33 @@ class Model(Solutions):
         It uses Breslow's baseline hazard, with Efron's correction if the fit had that, and takes
         each row's covariates as fixed from the start. The default times are `event_times`.
         Durations count in days, as they do in y. `strata` is needed if the fit had them.
+        A time in `times` that is past the last follow-up of a row's stratum draws a warning.
         """
         baseline = self._require_baseline()
         offset, strata = from_obs(X, offset, "offset"), from_obs(X, strata, "strata")
         require_aligned("strata", X=X, offset=offset, strata=strata)
-        times = self.event_times if times is None else np.atleast_1d(as_array(times, "times"))
+        are_given = times is not None
+        times = np.atleast_1d(as_array(times, "times")) if are_given else self.event_times
         times = read_times(one_per_row(times, "times", len(times)), "times")
         eta = self.predict(X, "link", offset=offset)
         curves = f"Predicting {len(eta):,} curves at {len(times):,} times"
         require_memory(16 * len(eta) * len(times), curves, "Pass fewer times.")
-        return baseline.survival(eta, known_strata(strata, self.strata, len(eta)), times)
+        codes = known_strata(strata, self.strata, len(eta))
+        if are_given:
+            self._warn_if_past_follow_up(times.max(initial=0), codes)
+        return baseline.survival(eta, codes, times)
+
+    def _warn_if_past_follow_up(self, time: float, strata: Indices) -> None:
+        """Warn if no training row of one of these strata was followed until `time`."""
+        if (last := self._schema.last_follow_up) is None:
+            return
+        if time > last[first := strata[last[strata].argmin()]]:
+            where = "" if self.strata is None else f" in stratum {self.strata[first]!r}"
+            warn(
+                f"times goes up to {time:,g}, but the last follow-up{where} was at "
+                f"{last[first]:,g}. The curves keep their last value from there on, so the true "
+                "chance of survival may be far lower."
+            )
 
     def _require_baseline(self) -> Baseline:
         """Return the baseline hazard, or raise an error if the model is not a Cox model."""

@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
+from .._inputs.alignment import require_aligned
 from .._inputs.annotated import DEFAULT_READING, Reading, choose_matrix, from_obs
-from .._inputs.arrays import read_features, require_aligned, require_width
+from .._inputs.arrays import read_features, require_width
 from .._inputs.covariates import encode_new_data
 from .._inputs.encoding import NO_COVARIATES, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
@@ -49,6 +50,7 @@ class Schema:
     relax: float = 1.0
     l1_ratio: float = 1.0
     encoding: Encoding = NO_COVARIATES
+    last_follow_up: Floats | None = None  # in each stratum of a Cox fit; not before format 5
 
     @property
     def size(self) -> str:

@@ -2,8 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
@@ -14,9 +13,18 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._fitting.fit import fit
+from .._inputs.alignment import pairing_by_position, require_aligned
 from .._inputs.annotated import from_obs, rows_from_obs
-from .._inputs.arrays import read_vector, read_weights, require_aligned, require_present
-from .._inputs.containers import as_array, as_table, is_anndata, require_unmasked
+from .._inputs.arrays import read_vector, read_weights, require_present
+from .._inputs.containers import (
+    as_array,
+    as_name,
+    as_table,
+    is_anndata,
+    is_dask,
+    is_frame,
+    require_unmasked,
+)
 from .._inputs.labels import warn_if_reordered
 from .._inputs.names import column_names
 from .._inputs.responses import family_for_response, read_columns, read_offset
@@ -27,11 +35,12 @@ from .._maths.families import FAMILIES
 from .._maths.families.gaussian import Gaussian
 from .._maths.risk_sets import STRATUM
 from .._measures.concordance import Pairs
+from .._old_names import new_estimator
 from .._results.model import Model
 from .._results.schema import Kind
 from .._runtime.notices import each_warning_once, listing
-from .._runtime.types import Floats
-from .parameters import declared_parameters, generate_init
+from .._runtime.types import Floats, Mask
+from .parameters import declared_parameters, generate_init, generate_positional_init
 
 _VALIDATION_OPTIONS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
 # An estimator passes on those of its parameters that `fit` has too, but chooses each `tol` itself.
@@ -39,9 +48,15 @@ _FIT_KEYWORDS = inspect.signature(fit).parameters.keys() - {"tol"}
 
 
 def _check_rows(**arguments: Any) -> None:
-    """Refuse misaligned row labels and masked values, which scikit-learn's checks would accept."""
-    require_aligned(**arguments)
+    """Warn of misaligned row labels and refuse masked values, which scikit-learn would accept."""
+    with pairing_by_position():
+        require_aligned(**arguments)
     require_unmasked(**arguments)
+
+
+def _in_memory(X: Any) -> Any:
+    """Return a Dask frame as a pandas one, since scikit-learn would drop its column names."""
+    return X.compute() if is_dask(X) and is_frame(X) else X
 
 
 def _checked_labels(y: Any) -> Any:
@@ -103,7 +118,7 @@ def _deviance_explained(
     return d2_tweedie_score(*rates, sample_weight=weights * exposure, power=1)
 
 
-@generate_init
+@generate_positional_init
 class _ColumnGroups:
     """Declares the only positional parameter of every estimator: the groups of columns."""
 
@@ -130,7 +145,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
         """Fit the model, and restore every attribute if the fit raises or is interrupted."""
         before = vars(self).copy()
         try:
-            with each_warning_once():
+            with each_warning_once(), pairing_by_position():
                 self._fit(X, y, groups, by_row)
         except BaseException:
             self.__dict__ = before
@@ -143,7 +158,8 @@ class Estimator(_ColumnGroups, BaseEstimator):
         y, by_row = rows_from_obs(X, y, self.family, by_row)
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
         require_aligned(X=X, y=y, **by_row, cv=getattr(self, "cv", None))
-        X, y = as_table(X), self._checked_y(y)
+        given = X, y
+        X, y = as_table(_in_memory(X)), self._checked_y(y)
         X = as_array(X, "X") if self._may_hold_factors(X) else X
         if (names := column_names(X)) is None and not self._may_hold_factors(X):
             require_memory_for_X(X, FAMILIES[self.family])
@@ -154,8 +170,10 @@ class Estimator(_ColumnGroups, BaseEstimator):
             self.feature_names_in_ = np.asarray(names, dtype=object)
         passed_on = [name for name in declared_parameters(type(self)) if name in _FIT_KEYWORDS]
         options = {name: getattr(self, name) for name in passed_on}
-        options |= self._row_options(y, by_row) | {"family": self.family, "progress": False}
-        self.model_, self.n_iter_ = self._fit_model(X, y, row_groups, options)
+        y, by_row = self._rows_to_fit(y, by_row)
+        options |= by_row | {"family": self.family, "progress": False}
+        folds = self._folds(*given, row_groups, X.shape[0])
+        self.model_, self.n_iter_ = self._fit_model(X, y, folds, options)
         self.coef_, self.intercept_ = self._coefficients()
 
     def _may_hold_factors(self, X: Any) -> bool:
@@ -167,13 +185,14 @@ class Estimator(_ColumnGroups, BaseEstimator):
         """Return y after validating it for this kind of estimator."""
         return validate_data(self, y=_checked_labels(y))
 
-    def _row_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
-        """Return the keywords of `fit` that have a value for each row, such as the weights."""
-        return by_row
+    def _rows_to_fit(self, y: Any, by_row: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """Return y, and the keywords of `fit` that have a value for each row."""
+        return y, by_row
 
-    def _fit_model(
-        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
-    ) -> tuple[Model, int]:
+    def _folds(self, X: Any, y: Any, row_groups: Any, n_rows: int) -> Any:
+        """Return the `folds` for `_fit_model`, which are None for an estimator without `cv`."""
+
+    def _fit_model(self, X: Any, y: Any, folds: Any, options: dict[str, Any]) -> tuple[Model, int]:
         """Return the fitted model and its iteration count. `options` are keywords of `fit`."""
         raise NotImplementedError
 
@@ -186,6 +205,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
         check_is_fitted(self)
         require_aligned(X=X, offset=offset)
         require_unmasked(X=X)
+        X = _in_memory(X)
         is_named = self.model_._schema.input_names is not None and column_names(X) is not None
         if is_named or any(self.model_.covariates.values()):
             return X
@@ -203,6 +223,13 @@ class Estimator(_ColumnGroups, BaseEstimator):
         _check_rows(X=X, y=y, **by_row)
         return y, *by_row.values()
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Pickle a public class by its public name, so that the pickle names no private module."""
+        reduced = super().__reduce_ex__(max(int(protocol), 2))
+        if type(self).__module__.startswith("pclasso."):
+            return new_estimator, (type(self).__name__,), *reduced[2:]
+        return reduced
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
@@ -216,7 +243,6 @@ class Estimator(_ColumnGroups, BaseEstimator):
 class Regressor(RegressorMixin, Estimator):
     """Reads, predicts and scores a Gaussian, Poisson or Cox response."""
 
-    _: KW_ONLY
     family: str = "gaussian"
     ties: str = "breslow"
 
@@ -281,7 +307,6 @@ class Regressor(RegressorMixin, Estimator):
 class Classifier(ClassifierMixin, Estimator):
     """Reads, predicts and scores class labels."""
 
-    _: KW_ONLY
     class_weight: Any = None
 
     @property
@@ -297,21 +322,51 @@ class Classifier(ClassifierMixin, Estimator):
         warn_if_reordered(y, self.classes_.tolist())
         return labels
 
-    def _row_options(self, y: Any, by_row: dict[str, Any]) -> dict[str, Any]:
-        """Return `by_row` with `sample_weight` multiplied by the class weights."""
-        if self.class_weight is None:
-            return by_row
+    def _rows_to_fit(self, y: Any, by_row: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """Apply the class weights, and leave out of a multinomial model the classes with none."""
         weights = read_weights(by_row["sample_weight"], len(y))
-        return by_row | {
-            "sample_weight": weights * _class_weight_per_row(self.class_weight, y, weights)
-        }
+        if self.class_weight is not None:
+            weights = weights * _class_weight_per_row(self.class_weight, y, weights)
+            by_row = by_row | {"sample_weight": weights}
+        is_weighted = np.isin(self.classes_, y[weights > 0])
+        if is_weighted.all() or is_weighted.sum() < 2:
+            return y, by_row
+        if by_row["offset"] is not None:
+            names = tuple(map(as_name, self.classes_))
+            offset = read_offset(by_row["offset"], FAMILIES["multinomial"], names, len(y))
+            by_row = by_row | {"offset": offset[:, is_weighted]}
+        return np.where(weights > 0, y, y[weights.argmax()]), by_row
+
+    @property
+    def _is_modelled(self) -> Mask:
+        """Whether `model_` has each of `classes_`. It lacks those that had no weight."""
+        return np.array([as_name(name) in (self.model_.classes or ()) for name in self.classes_])
+
+    def _for_all_classes(self, values: Floats, otherwise: float) -> Floats:
+        """Return an array whose first axis has the model's classes, with one for each of ours."""
+        if self.family == "binomial":
+            return values
+        result = np.full((len(self.classes_), *values.shape[1:]), otherwise)
+        result[self._is_modelled] = values
+        return result
 
     def _coefficients(self) -> tuple[Floats, Any]:
-        return np.atleast_2d(self.model_.coef).copy(), np.array(self.model_.intercept, ndmin=1)
+        coef, intercept = (
+            np.array(self.model_.coef, ndmin=2),
+            np.array(self.model_.intercept, ndmin=1),
+        )
+        return self._for_all_classes(coef, 0.0), self._for_all_classes(intercept, -np.inf)
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
-        """Return the log-odds of the second of two classes, or each class's linear predictor."""
-        return self._predict(X, "link", offset)
+        """Return the log-odds of the second of two classes, or each class's linear predictor.
+
+        That is minus infinity for a class that had no weight.
+        """
+        check_is_fitted(self)
+        if offset is not None and not self._is_modelled.all():
+            names, n = tuple(map(as_name, self.classes_)), len(as_array(offset, "offset"))
+            offset = read_offset(offset, FAMILIES["multinomial"], names, n)[:, self._is_modelled]
+        return self._for_all_classes(self._predict(X, "link", offset).T, -np.inf).T
 
     def predict(self, X: Any, offset: Any = None) -> Any:
         """Return the most likely class of each row."""

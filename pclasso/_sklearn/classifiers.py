@@ -28,7 +28,3 @@ class PCLassoClassifierCV(SingleModelOptions, Classifier, CrossValidatedEstimato
     It has the parameters and attributes of `PCLassoRegressorCV`, except `family` and `ties`, and
     `classes_`. `class_weight` is as in `PCLassoClassifier`, and weighs the held-out scores too.
     """
-
-
-# Pickles hold these public names.
-PCLassoClassifier.__module__ = PCLassoClassifierCV.__module__ = "pclasso"

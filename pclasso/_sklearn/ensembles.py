@@ -1,6 +1,5 @@
 """The estimators around `ensemble`."""
 
-from dataclasses import KW_ONLY
 from typing import Any, Self
 
 from .._ensemble.ensemble import fit_ensemble
@@ -17,7 +16,6 @@ from .splitting import FoldEstimator
 class EnsembleEstimator(FoldEstimator):
     """Declares the parameters of the ensemble estimators, and fits their model."""
 
-    _: KW_ONLY
     cv: Any = 10
     cv_tol: float = 1e-3
     n_jobs: int | None = None
@@ -32,12 +30,10 @@ class EnsembleEstimator(FoldEstimator):
     tol: float = TOL
     max_iter: int = MAX_ITER
 
-    def _fit_model(
-        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
-    ) -> tuple[Model, int]:
-        folds, groups = self._folds(row_groups, X.shape[0]), options.pop("groups")
+    def _fit_model(self, X: Any, y: Any, folds: Any, options: dict[str, Any]) -> tuple[Model, int]:
+        groups = options.pop("groups")
         options["tol"] = read_number(self.cv_tol, "cv_tol", "(0, 1)")
-        tol = final_tolerance(self.tol, self.family)
+        tol = final_tolerance(self.tol, options["family"])
         self.ensemble_ = fit_ensemble(
             X, y, groups, options, folds, None, self.n_jobs, self.random_state, tol
         )
@@ -89,7 +85,3 @@ class PCLassoEnsembleClassifier(EnsembleEstimator, Classifier):
     It has the parameters and attributes of `PCLassoEnsembleRegressor`, except `family` and `ties`,
     and `classes_`. `class_weight` is as in `PCLassoClassifier`, and weighs the held-out rows too.
     """
-
-
-# Pickles hold these public names.
-PCLassoEnsembleRegressor.__module__ = PCLassoEnsembleClassifier.__module__ = "pclasso"

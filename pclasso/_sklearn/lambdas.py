@@ -1,7 +1,6 @@
 """The bases of the estimators of one model, whose lambda is either given or cross-validated."""
 
 import numbers
-from dataclasses import KW_ONLY
 from typing import Any, cast
 
 import numpy as np
@@ -57,7 +56,6 @@ def _lambdas_down_to(alpha: float, X: Any, y: Any, options: dict[str, Any]) -> F
 class SingleModelOptions(Estimator):
     """Declares the options of `fit` that the estimators of one pcLasso model share."""
 
-    _: KW_ONLY
     group_sparsity: float | None = None
     l1_ratio: float = 1.0
     max_features: int | None = None
@@ -82,14 +80,11 @@ class SingleModelOptions(Estimator):
 class FixedAlphaEstimator(Estimator):
     """Fits one model at the given `alpha`, which is lambda."""
 
-    _: KW_ONLY
     alpha: float = 0.01
     ratio: float | None = None
     theta: float | None = None
 
-    def _fit_model(
-        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
-    ) -> tuple[Model, int]:
+    def _fit_model(self, X: Any, y: Any, folds: Any, options: dict[str, Any]) -> tuple[Model, int]:
         alpha = read_number(self.alpha, "alpha", "[0, inf)")
         if all(options[name] is None for name in ("ratio", "theta", "group_sparsity")):
             options = options | {"ratio": _DEFAULT_RATIO}
@@ -102,7 +97,6 @@ class FixedAlphaEstimator(Estimator):
 class CrossValidatedEstimator(FoldEstimator):
     """Chooses lambda and `ratio` with `cross_validate`, and refits the chosen model to `tol`."""
 
-    _: KW_ONLY
     ratios: Any = DEFAULT_RATIOS
     alphas: Any = 100
     eps: float | str | None = None
@@ -114,10 +108,7 @@ class CrossValidatedEstimator(FoldEstimator):
     n_jobs: int | None = None
     random_state: Any = 0
 
-    def _fit_model(
-        self, X: Any, y: Any, row_groups: Any, options: dict[str, Any]
-    ) -> tuple[Model, int]:
-        folds = self._folds(row_groups, X.shape[0])
+    def _fit_model(self, X: Any, y: Any, folds: Any, options: dict[str, Any]) -> tuple[Model, int]:
         tol = read_number(self.tol, "tol", "(0, 1)")
         rule = read_choice(self.rule, "rule", RULES)
         self.cross_validation_ = cv = cross_validate(

@@ -93,8 +93,3 @@ class PCLassoRegressorCV(SingleModelOptions, Regressor, CrossValidatedEstimator)
         """
         by_row = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
         return self._fit_or_restore(X, y, groups, **by_row)
-
-
-# Pickles hold these public names. Doctest then no longer finds the example by itself.
-PCLassoRegressor.__module__ = PCLassoRegressorCV.__module__ = "pclasso"
-__test__ = {"PCLassoRegressor": PCLassoRegressor.__doc__}

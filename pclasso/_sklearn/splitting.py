@@ -6,7 +6,7 @@ from typing import Any, Self
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._inputs.arrays import one_per_row, require_present
-from .._inputs.folds import GroupedSplitter, is_splitter
+from .._inputs.folds import is_splitter, with_data
 from .._inputs.values import read_count
 from .bases import Estimator
 
@@ -35,12 +35,12 @@ class FoldEstimator(Estimator):
             routing.fit.add_request(param="groups", alias=wanted or False)
         return routing
 
-    def _folds(self, row_groups: Any, n_rows: int) -> Any:
-        """Return `cv` as the `folds` of `cross_validate`, with any groups of rows attached."""
+    def _folds(self, X: Any, y: Any, row_groups: Any, n_rows: int) -> Any:
+        """Return `cv` as the `folds` of `cross_validate`, with the data that a splitter gets."""
         if isinstance(self.cv, numbers.Number):
             read_count(self.cv, "cv", 2)
         if row_groups is None:
-            return 10 if self.cv is None else self.cv
+            return 10 if self.cv is None else with_data(self.cv, X, y)
         if not is_splitter(self.cv):
             raise ValueError(
                 "The groups of fit are groups of rows, which need a splitter such as "
@@ -48,4 +48,4 @@ class FoldEstimator(Estimator):
             )
         labels = one_per_row(row_groups, "groups (of rows, in fit)", n_rows)
         require_present(labels, "groups has a missing label", "Give each row one.")
-        return GroupedSplitter(self.cv, labels)
+        return with_data(self.cv, X, y, labels)

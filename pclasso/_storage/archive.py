@@ -21,7 +21,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._runtime.types import File, Floats, Indices, Name
 
-VERSION = 4
+VERSION = 5
 _MANIFEST = "manifest.json"
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 # Files are written uncompressed. These limits still admit a file that was compressed afterwards.

@@ -1,8 +1,13 @@
 """Write and read an `Evaluation`, with its held-out predictions and scores."""
 
+from typing import Any
+
+import numpy as np
+
 from .._inputs.values import read_number
 from .._maths.families.base import Baseline
 from .._output.wording import label
+from .._results.conclusions import Findings
 from .._results.evaluation import Evaluation
 from .._results.held_out import HeldOutRows
 from .._results.intervals import LARGER_IS_BETTER, PairedScores
@@ -28,6 +33,7 @@ def write_evaluation(evaluation: Evaluation, contents: ArchiveContents) -> None:
         "n_inner_folds": evaluation._n_inner_folds,
         "converged": evaluation._converged,
         "notes": evaluation._notes,
+        "findings": evaluation._findings and evaluation._findings._asdict(),
     }
     for m, model in enumerate(evaluation.models.values()):
         part = ArchiveContents()
@@ -48,12 +54,21 @@ def read_evaluation(archive: ArchiveReader) -> Evaluation:
         level=read_number(manifest["level"], "level", "(0, 1)"),
         _rows=_read_held_out_rows(archive, schema_of(models["baseline"]), len(names), len(folds)),
         _scores=_read_paired_scores(archive, len(names)),
+        _findings=_read_findings(manifest.get("findings")),
         _has_covariates=bool(manifest["has_covariates"]),
         _has_subjects=bool(manifest["has_subjects"]),
         _n_inner_folds=int(manifest["n_inner_folds"]),
         _converged=bool(manifest["converged"]),
         _notes=tuple(label(note, 2000) for note in archive.names("notes")),
     )
+
+
+def _read_findings(entry: dict[str, Any] | None) -> Findings | None:
+    """Return the saved findings. Format 4 has none, and so keeps the verdict of its intervals."""
+    if entry is None:
+        return None
+    limit = None if entry["max_features"] is None else int(entry["max_features"])
+    return Findings(float(entry["score"]), bool(entry["chose_lasso"]), limit)
 
 
 def _write_held_out_rows(rows: HeldOutRows, contents: ArchiveContents) -> None:
@@ -98,6 +113,8 @@ def _write_paired_scores(scores: PairedScores, contents: ArchiveContents) -> Non
     contents.manifest |= {"measures": scores.measures, "n_informative": scores.n_informative}
     for name in ("estimates", "errors", "paired_errors"):
         contents.arrays[name] = getattr(scores, name)
+    if scores.brier_span:
+        contents.arrays["brier_span"] = np.array(scores.brier_span)
 
 
 def _read_paired_scores(archive: ArchiveReader, n_methods: int) -> PairedScores:
@@ -107,11 +124,12 @@ def _read_paired_scores(archive: ArchiveReader, n_methods: int) -> PairedScores:
         raise ValueError("it has an unknown measure")
     if (n_informative := int(archive.manifest["n_informative"])) < 2:
         raise ValueError("it has too few rows")
-    shape = len(measures), n_methods
+    shape, span = (len(measures), n_methods), archive.optional_floats("brier_span", 2)
     return PairedScores(
         measures,
         archive.array("estimates", "f", *shape),
         archive.array("errors", "f", *shape),
         archive.array("paired_errors", "f", *shape, n_methods),
         n_informative,
+        None if span is None else (float(span[0]), float(span[1])),
     )

@@ -31,6 +31,8 @@ def write_schema(schema: Schema, contents: ArchiveContents) -> None:
         **schema.reading._asdict(),
     }
     contents.arrays["deviation"] = schema.deviation
+    if schema.last_follow_up is not None:
+        contents.arrays["last_follow_up"] = schema.last_follow_up
 
 
 def read_schema(archive: ArchiveReader) -> Schema:
@@ -42,6 +44,7 @@ def read_schema(archive: ArchiveReader) -> Schema:
     if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:
         raise ValueError("it has too few classes")
     sparsity = archive.manifest.get("group_sparsity")
+    strata = archive.names("strata") if archive.manifest.get("strata") else None
     return Schema(
         family=family,
         classes=classes,
@@ -56,7 +59,8 @@ def read_schema(archive: ArchiveReader) -> Schema:
         relax=read_number(archive.manifest.get("relax", 1), "relax", "[0, 1]"),
         l1_ratio=read_number(archive.manifest.get("l1_ratio", 1), "l1_ratio", "(0, 1]"),
         encoding=_read_encoding(archive.manifest, groups),
-        strata=archive.names("strata") if archive.manifest.get("strata") else None,
+        strata=strata,
+        last_follow_up=archive.optional_floats("last_follow_up", len(strata or [0])),
         reading=read_reading(*map(archive.manifest.get, Reading._fields)),
     )
 
