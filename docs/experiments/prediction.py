@@ -1,6 +1,7 @@
 """Nested cross-validation of `ensemble` and its tuned peers, on real data and simulated courts.
 
-Every method sees standardised columns and the same ten inner folds. Run it again to resume.
+Every method sees standardised columns and the same inner folds. A last comparison is of pcLasso
+without given groups, with the defaults of `evaluate`. Run it again to resume.
 """
 
 import functools
@@ -31,6 +32,7 @@ ORIGINALS = (
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
 OUTER, REPEATS, SEEDS, MAX_COMPONENTS = 5, 3, 5, 20
 LASSO: dict[str, Any] = {"ratios": 1, "n_lambdas": 40, "lambda_min_ratio": "auto"}
+MARGIN = 0.002  # of the deviance explained: a smaller difference is neither a win nor a loss
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
 Predictor = Callable[[np.ndarray], np.ndarray]  # of the link
 
@@ -124,6 +126,33 @@ def one_split(name: str, repeat: int) -> list[dict[str, Any]]:
     return rows
 
 
+def without_given_groups(name: str, repeat: int) -> list[dict[str, Any]]:
+    """Return the deviances of pcLasso with clusters, with shuffled ones, and with one group."""
+    X, y, _, family = load(name)
+    methods = ["lasso", "pclasso", "shuffled", {"one group": {"groups": None}}]
+    warnings.filterwarnings("ignore", "For the method")
+    result = pclasso.evaluate(
+        X, y, "clusters", family=family, methods=methods, random_state=repeat, progress=False
+    )
+    return [
+        {"method": method, "deviance": deviance(family, y[test], link[test])}
+        for method, link in result.held_out.items()
+        for _, test in result.folds
+    ]
+
+
+def report_clusters(runs: pd.DataFrame) -> None:
+    totals = runs.pivot_table("deviance", "name", "method", "sum")
+    table = 1 - totals[["lasso", "pclasso", "shuffled", "one group"]].div(
+        totals["baseline"], axis=0
+    )
+    gains = table.drop(columns="lasso").sub(table.lasso, axis=0)
+    summary = gains.agg(["median", "mean", "sem"])
+    summary.loc["wins"], summary.loc["losses"] = (gains > MARGIN).sum(), (gains < -MARGIN).sum()
+    print(f"## Deviance explained with groups='clusters'\n\n{markdown(table)}\n")
+    print(f"## Gains over the lasso\n\n{markdown(summary)}\n")
+
+
 def one_simulation(court: Any, rows: int, rho: float, seed: int) -> list[dict[str, Any]]:
     data = pclasso.simulate(court, n_rows=rows, correlation=rho, random_state=seed)
     ours = pclasso.ensemble(data.X, data.y, data.groups, progress=False)
@@ -169,6 +198,8 @@ def main() -> None:
         for repeat, name in itertools.product(range(1 if options.quick else REPEATS), names)
     ]
     report(run_all(one_split, tasks, "prediction", options))
+    first_split = [task for task in tasks if task["repeat"] == 0]
+    report_clusters(run_all(without_given_groups, first_split, "clusters", options))
 
 
 if __name__ == "__main__":

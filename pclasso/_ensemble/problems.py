@@ -90,6 +90,7 @@ def without_groups(problem: Problem) -> Problem:
         problem.with_options(group_sparsity=None),
         groups=Groups((), (), problem.groups.n_columns),
         group_weights=GroupWeights(np.empty(0)),
+        to_cluster=None,
     )
 
 

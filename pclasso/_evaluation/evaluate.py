@@ -48,7 +48,8 @@ def evaluate(
     Parameters
     ----------
     X, y, groups, family, covariates
-        As for `fit`, but X cannot be a Dask array.
+        As for `fit`, but X cannot be a Dask array. "clusters" are found anew on each outer training
+        set.
     methods : sequence or mapping, optional
         The default is the first five of these, and "baseline" is always included.
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._ensemble.problems import read_problems, without_groups
 from .._fitting.fit import read_fit_keywords
 from .._fitting.problem import Problem, read_problem
@@ -14,7 +12,7 @@ from .._inputs.sources import RowsInMemory
 from .._inputs.values import read_choice, read_flag
 from .._resampling.cross_validate import DEFAULT_RATIOS, cross_validate, read_ratios
 from .._runtime.notices import listing
-from .tuners import BaselineTuner, EnsembleTuner, PathTuner, RidgeTuner, Tuner
+from .tuners import BaselineTuner, EnsembleTuner, PathTuner, RidgeTuner, Tuner, with_shuffled_groups
 
 _DEFAULT = ("baseline", "lasso", "ridge", "pclasso", "ensemble")
 _BUILT_IN = (*_DEFAULT, "elastic net", "shuffled")
@@ -70,6 +68,8 @@ def read_methods(
     plain = replace(arguments, ungrouped=arguments.ungrouped or "lasso")
     problem, source = read_problem(X, y, groups, plain, guided=False)
     assert isinstance(source, RowsInMemory)
+    if problem.to_cluster is not None:  # so that all rows are clustered only once
+        groups = problem.groups
     by_column = without_groups(problem.with_options(progress=False))
     count = problem.options.n_lambdas if "n_lambdas" in options else None
     tuners: list[Tuner] = [*_path_tuners(own, X, y, options | {"groups": groups}, seed)]
@@ -202,7 +202,8 @@ def _path_tuners(
             arguments = replace(arguments, ungrouped=arguments.ungrouped or "lasso")
         problem, _ = read_problem(X, y, given["groups"], arguments, guided=guided)
         yield PathTuner(
-            problem=_with_shuffled_groups(problem, seed) if "shuffled" in ratios_of else problem,
+            problem=with_shuffled_groups(problem, seed) if "shuffled" in ratios_of else problem,
+            shuffle_seed=seed if "shuffled" in ratios_of else None,
             ratios=ratios_of,
             measure=given.get("measure", "deviance"),
             share_spectrum=read_flag(given.get("share_spectrum", False), "share_spectrum"),
@@ -226,21 +227,3 @@ def _options_key(options: Keywords) -> frozenset[tuple[str, object]]:
         for key, value in options.items()
         if value is not None
     )
-
-
-def _with_shuffled_groups(problem: Problem, seed: int) -> Problem:
-    """Return the problem with the penalised columns permuted among the groups."""
-    groups, limits = problem.groups, np.array([problem.lower, problem.upper])
-    # A column with a finite bound other than 0 cannot be in several groups, so it stays in place.
-    only_signs = (np.isinf(limits) | (limits == 0)).all(axis=0)
-    movable = np.flatnonzero((problem.factors > 0) & problem.movable & only_signs)
-    if all(np.isin(movable, members).all() for members in groups.members):
-        raise ValueError(
-            "The method 'shuffled' deals the columns into the groups at random, which changes "
-            "nothing unless some group lacks some column. Pass groups, or leave the method out."
-        )
-    target = np.arange(groups.n_columns)
-    # The second number keeps this permutation apart from those that make the folds.
-    target[movable] = np.random.default_rng([seed, 1]).permutation(movable)
-    members = tuple(np.sort(target[members]) for members in groups.members)
-    return replace(problem, groups=replace(groups, members=members))

@@ -63,7 +63,7 @@ class NestedJob:
         else:
             rows = rows_for_fold(self.problem, rows, train, left_free=()).rows
             source = replace(self.source, rows=rows.take(train))
-            data = TrainingSet(source, folds, self.held[k].columns)
+            data = TrainingSet(source, folds, self.held[k].columns, train)
         # The checks redraw the bar, so that it appears during a long first task.
         with recorded_warnings() as recorded, at_each_check(lambda: advance(0)):
             tuned = self.tuners[task.tuner].fit(data)

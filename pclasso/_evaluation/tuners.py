@@ -27,6 +27,7 @@ from .._resampling.fold_fits import fold_moments
 from .._results.cross_validation import CrossValidation
 from .._results.model import Model
 from .._runtime.notices import recorded_warnings, warn
+from .._runtime.types import Indices
 
 
 class TrainingSet(NamedTuple):
@@ -35,6 +36,7 @@ class TrainingSet(NamedTuple):
     source: RowsInMemory
     folds: Folds
     held: Collection[int]  # the covariates to leave out, since they have no finite optimum here
+    rows: Indices | None = None  # their places among all rows, unless they are all of them
 
 
 class Choice(NamedTuple):
@@ -70,6 +72,7 @@ class PathTuner(Tuner):
     """Methods that differ only in their ratios, and so share one cross-validation."""
 
     problem: Problem
+    shuffle_seed: int | None  # if the groups are shuffled
     ratios: Mapping[str, Sequence[float]]  # by method
     measure: str
     share_spectrum: bool
@@ -89,6 +92,11 @@ class PathTuner(Tuner):
             l1_ratio = _balanced_l1_ratio(problem, data.source.rows)
             problem = problem.with_options(l1_ratio=l1_ratio)
         every = sorted({ratio for ratios in self.ratios.values() for ratio in ratios})
+        uses_groups = every[0] < 1 or problem.options.group_sparsity is not None
+        if data.rows is not None and problem.to_cluster is not None and uses_groups:
+            problem = problem.with_clusters_of(data.source.rows)
+            if self.shuffle_seed is not None:
+                problem = with_shuffled_groups(problem, self.shuffle_seed)
         scored = score_ratios(
             problem,
             data.source,
@@ -113,6 +121,24 @@ class PathTuner(Tuner):
                 for message, category, _ in recorded:
                     warn(f"For the method {name!r}: {message}", category, cause)
         return models
+
+
+def with_shuffled_groups(problem: Problem, seed: int) -> Problem:
+    """Return the problem with the penalised columns permuted among the groups."""
+    groups, limits = problem.groups, np.array([problem.lower, problem.upper])
+    # A column with a finite bound other than 0 cannot be in several groups, so it stays in place.
+    only_signs = (np.isinf(limits) | (limits == 0)).all(axis=0)
+    movable = np.flatnonzero((problem.factors > 0) & problem.movable & only_signs)
+    if all(np.isin(movable, members).all() for members in groups.members):
+        raise ValueError(
+            "The method 'shuffled' deals the columns into the groups at random, which changes "
+            "nothing unless some group lacks some column. Pass groups, or leave the method out."
+        )
+    target = np.arange(groups.n_columns)
+    # The second number keeps this permutation apart from those that make the folds.
+    target[movable] = np.random.default_rng([seed, 1]).permutation(movable)
+    members = tuple(np.sort(target[members]) for members in groups.members)
+    return replace(problem, groups=replace(groups, members=members))
 
 
 def _with_ratios(scored: CrossValidation, chosen: list[int]) -> CrossValidation:
@@ -157,6 +183,9 @@ class EnsembleTuner(Tuner):
 
     def fit(self, data: TrainingSet) -> dict[str, Tuned]:
         groups, by_column, norm = self.problems
+        if norm and data.rows is not None:
+            norm = norm.with_clusters_of(data.source.rows)
+            groups = norm.groups
         problems = MemberProblems(
             groups,
             by_column.with_zero_coefficients(data.held),

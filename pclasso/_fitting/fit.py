@@ -98,11 +98,14 @@ def fit(
     groups : optional
         One label for each column, a sequence of collections of 0-based indices or column names, a
         mapping from group names to such collections, or a long table as for `match_groups`.
-        Groups may overlap. The default is one group, or the groups of `spectrum`.
+        Groups may overlap. The default is one group, or the groups of `spectrum`. "clusters"
+        stands for ``cluster_groups(X, max_columns=4000)`` on these rows and weights, without the
+        covariates. `group_members` of the result lists them.
     ratio : float in (0, 1], optional
         The factor by which a group's second component is shrunk: 1 is the lasso, and the default
-        is 0.9. With `group_sparsity` it is the squared cost of the first component against a
-        direction with no variance: 1 is the sparse group lasso, and the default is 0.5.
+        is 0.9. That is far too strong for one wide group of most real data, so tune it with
+        `cross_validate`. With `group_sparsity` it is the squared cost of the first component
+        against a direction with no variance: 1 is the sparse group lasso, and the default is 0.5.
     theta : float, optional
         The weight of the quadratic penalty itself, in place of `ratio`.
     group_sparsity : float in [0, 1], optional

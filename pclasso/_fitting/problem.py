@@ -50,6 +50,7 @@ from .._results.spectrum import Spectrum, groups_of_spectrum, match_spectrum
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing, warn
 from .._runtime.types import Floats, Indices, Mask, Name
+from .clustering import asks_for_clusters, find_clusters, require_clusterable
 
 # Strata are compared in this many blocks of rows. The first block rules out most columns, so X is
 # never copied whole.
@@ -75,6 +76,7 @@ class Problem:
     encoding: Encoding = NO_COVARIATES
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
     separating_levels: frozenset[str] = frozenset()  # those with no finite optimum on all rows
+    to_cluster: Mask | None = None  # the columns among which groups="clusters" are found
 
     @property
     def movable(self) -> Mask:
@@ -134,6 +136,14 @@ class Problem:
         shared = self.group_weights or GroupWeights(group_weights)
         return dataclasses.replace(self, group_weights=shared)
 
+    def with_clusters_of(self, rows: Dataset) -> "Problem":
+        """Return a copy whose groups are found anew on these rows, if they are clusters."""
+        if self.to_cluster is None:
+            return self
+        groups, weights = find_clusters(rows, self.to_cluster), self.group_weights
+        weights = weights and weights._replace(given=np.full(len(groups.names), np.nan))
+        return dataclasses.replace(self, groups=groups, group_weights=weights)
+
     def with_zero_coefficients(self, columns: Iterable[int]) -> "Problem":
         """Return a copy in which the coefficients of these columns are fixed at 0."""
         free = ~np.isin(np.arange(self.groups.n_columns), list(columns))
@@ -146,10 +156,13 @@ def read_problem(
 ) -> tuple[Problem, DataSource]:
     """Check the arguments of a call, and return the problem and its data.
 
-    `guided` says whether the call will use a ratio below 1 or a positive theta.
+    `guided` says whether the call will use a ratio below 1 or a positive theta. `groups` may be the
+    `Groups` that an earlier reading of the same call found by clustering.
     """
     options = read_options(given)
     X, y, given, reading = resolve_arguments(X, y, given)
+    if asks_for_clusters(groups):
+        require_clusterable(X, given)
     X, located = locate_covariates(X, given.covariates, given.feature_names)
     require_apart_from_response(located, y)
 
@@ -172,14 +185,19 @@ def read_problem(
     # The columns. The arguments refer to the `inputs`, which lack the added columns.
     p, names = source.shape[1], encoding.feature_names(inputs.names)
     finder = ColumnFinder(p, names) if located else inputs
-    if groups is None and given.spectrum is not None:
+    is_covariate = np.bincount(encoding.columns, minlength=p) > 0
+    factors, lower, upper = _read_factors_and_bounds(given, inputs, encoding, is_covariate)
+    excluded = np.isinf(factors)
+    to_cluster = _columns_to_cluster(factors, is_covariate) if asks_for_clusters(groups) else None
+    if isinstance(groups, Groups):
+        listed = groups
+    elif to_cluster is not None and source.rows is not None:
+        listed = find_clusters(source.rows, to_cluster)
+    elif groups is None and given.spectrum is not None:
         listed = groups_of_spectrum(given.spectrum, p, names)
     else:
         listed = read_groups(groups, inputs.n_columns, inputs.names)
         listed = dataclasses.replace(listed, n_columns=p) if encoding.n_added else listed
-    is_covariate = np.bincount(encoding.columns, minlength=p) > 0
-    factors, lower, upper = _read_factors_and_bounds(given, inputs, encoding, is_covariate)
-    excluded = np.isinf(factors)
     found, factors, lower, upper = leave_out(
         excluded, without_columns(is_covariate, listed), factors, lower, upper
     )
@@ -187,6 +205,7 @@ def read_problem(
 
     # The columns that are in no group.
     ungrouped = ungrouped_columns(found, factors, lower < upper)
+    ungrouped &= to_cluster is None  # clusters leave out only the columns that are constant
     if options.ungrouped == "drop":
         if not listed.names:
             raise ValueError("ungrouped='drop' would drop every column, since groups is empty.")
@@ -221,6 +240,7 @@ def read_problem(
         ),
         spectrum=spectrum,
         encoding=encoding,
+        to_cluster=to_cluster,
     )
     if response.strata is not None and source.rows is not None:
         problem = _fix_absorbed_at_zero(problem, source.rows)
@@ -231,6 +251,12 @@ def read_problem(
             measured = np.setdiff1d(measured, indicators, assume_unique=True)
         warn_of_outliers(source.rows, options.family, measured, X, y)
     return problem, source
+
+
+def _columns_to_cluster(factors: Floats, is_covariate: Mask) -> Mask:
+    """Return the columns that are neither left out nor covariates, by name or by a factor of 0."""
+    candidates = np.isfinite(factors) & ~is_covariate
+    return candidates & (factors > 0) if factors[candidates].any() else candidates
 
 
 def _with_covariates_checked(problem: Problem, rows: Dataset) -> Problem:

@@ -14,6 +14,7 @@ from .finder import ColumnFinder
 from .gene_sets.annotations import lists_of_terms
 from .gene_sets.frames import sets_in_table
 
+CLUSTERS = "clusters"
 _MATRIX_HINT = (
     "Pass a membership matrix as a data frame, with a row for each column of X and a column for "
     "each group."
@@ -52,6 +53,15 @@ def read_groups(groups: Any, n_columns: int, names: Sequence[Name] | None) -> Gr
     return found
 
 
+def refuse_clusters(groups: Any) -> None:
+    """Refuse "clusters" in a call whose result is about the groups, and not a prediction."""
+    if isinstance(groups, str) and groups == CLUSTERS:
+        raise ValueError(
+            "'clusters' serves only for prediction, since here you must see what each group is. "
+            "Call cluster_groups(X) first, and pass its result."
+        )
+
+
 def _example_names(unknown: set[Name]) -> str:
     """Return up to three of the names, as text for a message."""
     return listing(sorted(unknown, key=str), 3)
@@ -60,13 +70,14 @@ def _example_names(unknown: set[Name]) -> str:
 def locate_groups(groups: Any, finder: ColumnFinder) -> LocatedGroups:
     """Convert any accepted form of `groups` to column indices, and collect unknown members."""
     n_columns, names = finder.n_columns, finder.names
+    refuse_clusters(groups)
     if not is_frame(groups) or len(groups) == n_columns:
         groups = as_series(groups)
     if not (_is_collection(groups) or is_frame(groups)):
         raise TypeError(
             "groups must be one label for each column, a sequence of collections of columns, or "
             f"a mapping from names to such collections, not {groups!r}. To use a file, pass "
-            "read_gmt(file) or read_gene_sets(file)."
+            "read_gmt(file) or read_gene_sets(file). Without groups, try 'clusters'."
         )
     if sparse.issparse(groups):
         raise TypeError(f"groups is a sparse matrix. {_MATRIX_HINT}")

@@ -59,7 +59,7 @@ def cross_validate(
     Parameters
     ----------
     X, y, groups
-        As for `fit`.
+        As for `fit`. The folds share any "clusters", which never see y.
     ratios : float, sequence of floats in (0, 1] or "auto"
         "auto" covers the range in which the fit changes, for either penalty. On wide data much of
         that lies between 0.95 and 1.

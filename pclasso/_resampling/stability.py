@@ -14,6 +14,7 @@ from .._fitting.warnings import IN_HALVES, warn_if_unbounded, warn_unless_conver
 from .._inputs.alignment import require_aligned
 from .._inputs.annotated import from_obs
 from .._inputs.copies import warn_of_copies
+from .._inputs.groups import refuse_clusters
 from .._inputs.options import Arguments
 from .._inputs.subjects import read_subjects
 from .._inputs.values import read_count, read_random_state
@@ -93,6 +94,7 @@ def stability_selection(
     >>> list(found.selected_groups())
     [1]
     """
+    refuse_clusters(groups)
     fit_options |= {"group_sparsity": group_sparsity, "ungrouped": ungrouped}
     strength, arguments = read_fit_options(stability_selection, fit_options)
     n_groups, count = read_count(n_groups, "n_groups"), read_n_subsamples(n_subsamples)

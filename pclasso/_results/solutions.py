@@ -63,6 +63,14 @@ class Solutions(Result):
         return self._schema.groups.names
 
     @property
+    def group_members(self) -> dict[Name, list[Name]]:
+        """Each group's columns by name or index, such as those of each cluster."""
+        groups = self._schema.groups
+        names = self.feature_names or range(groups.n_columns)
+        pairs = zip(groups.names, groups.members, strict=True)
+        return {name: [names[j] for j in members] for name, members in pairs}
+
+    @property
     def group_sparsity(self) -> float | None:
         """The groups' share of the penalty, or None for the quadratic penalty."""
         return self._schema.group_sparsity

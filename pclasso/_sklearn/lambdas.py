@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._fitting.clustering import asks_for_clusters
 from .._fitting.fit import MAX_ITER, fit
 from .._inputs.options import read_lowest
 from .._inputs.values import read_choice, read_count, read_lambdas, read_number
@@ -125,6 +126,8 @@ class CrossValidatedEstimator(FoldEstimator):
             **options,
         )
         best = cv.best(rule)
+        if asks_for_clusters(options["groups"]):  # they need not be found again
+            options = options | {"groups": best._schema.groups}
         self.alphas_ = np.array([path.lambdas for path in cv.paths])
         lambdas = np.array([best.lam])
         if options["max_features"] is not None:  # a more exact solution can select one more column

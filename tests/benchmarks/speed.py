@@ -1,6 +1,12 @@
 """The quadratic objective beside the peers' lasso. Each section yields rows."""
 
-from . import peers, workloads
+import functools
+
+import pclasso
+
+from . import peers, timing, workloads
+from .kkt import Checker
+from .rows import Row
 from .trial import Trial, within_memory
 
 
@@ -82,6 +88,16 @@ def go(quick):
     yield within_memory(trial.beside(trial.cross_validate(), peers.CV_GLMNET, 6), 2000)
 
 
+def clusters(quick):
+    name, data = workloads.hsmm("KEGG", quick)
+    trial = Trial(name.replace("KEGG", "clusters"), data._replace(groups=None))
+    find = functools.partial(pclasso.cluster_groups, data.X, max_columns=4000)
+    seconds, megabytes, found = timing.measured(find)
+    yield Row(f"cluster_groups, {trial.name}", seconds, None, megabytes, True, target_seconds=3)
+    trial.checker = Checker(data._replace(groups=list(found.values())))
+    yield trial.beside(trial.cross_validate(groups="clusters"), peers.CV_GLMNET, 5)
+
+
 def blog(quick):
     data = workloads.blog()
     data = data._replace(X=data.X[::20], y=data.y[::20]) if quick else data
@@ -92,5 +108,5 @@ def blog(quick):
 
 SECTIONS = (
     *(paths, lasso, families, wide, sparse, single_cell, cross_validation),
-    *(p53, kegg, go, blog),
+    *(p53, kegg, go, clusters, blog),
 )

@@ -26,13 +26,13 @@ class Trial:
     def fit(self, **options):
         return self._ours(self.name, pclasso.fit, options)
 
-    def cross_validate(self, **options):
-        return self._ours(f"cross_validate, {self.name}", pclasso.cross_validate, options)
+    def cross_validate(self, groups=None, **options):
+        return self._ours(f"cross_validate, {self.name}", pclasso.cross_validate, options, groups)
 
-    def _ours(self, name, call, options):
+    def _ours(self, name, call, options, groups=None):
         data = self.data
         given = data.options() | options | {"progress": False}
-        run = functools.partial(call, data.X, data.y, data.groups, **given)
+        run = functools.partial(call, data.X, data.y, groups or data.groups, **given)
         seconds, megabytes, result = timing.measured(run)
         if call is pclasso.fit:
             paths = {options.get("ratio"): result}
