@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ._ensemble.ensemble import ensemble
+from ._evaluation.assess import assess
 from ._evaluation.evaluate import evaluate
 from ._fitting.clustering import cluster_groups
 from ._fitting.decompose import decompose
@@ -46,6 +47,7 @@ __all__ = [
     "Path",
     "Spectrum",
     "Stability",
+    "assess",
     "cluster_groups",
     "cross_validate",
     "decompose",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from _common import read_options, run_all
-from scipy.special import expit
+from scipy import special
 from scipy.stats import rankdata
 
 import pclasso
@@ -60,7 +60,7 @@ def draw(family: str, signal: bool, n: int, repeats: int, rng: np.random.Generat
     times, ends = rng.exponential(np.exp(-eta)), rng.exponential(CENSORING_MEAN, len(eta))
     y = {
         "gaussian": eta + rng.normal(size=len(eta)),
-        "binomial": 1.0 * (rng.random(len(eta)) < expit(eta)),
+        "binomial": 1.0 * (rng.random(len(eta)) < special.expit(eta)),
         "cox": np.column_stack([np.minimum(times, ends), times <= ends]),
     }[family]
     return Sample(X, y, subjects if repeats > 1 else None, times)
@@ -71,13 +71,13 @@ def true_scores(model: pclasso.Model, data: Sample, new: Sample) -> dict[str, fl
     eta, y = model.predict(new.X, "link"), new.y
     if model.family == "gaussian":
         error = np.mean((y - eta) ** 2)
-        return {"deviance": error, "r2": 1 - error / y.var()}
+        return {"deviance": error, "r2": 1 - error / y.var(), "rmse": np.sqrt(error)}
     if model.family == "binomial":
         ones = y.sum()
         return {
             "deviance": 2 * np.mean(np.logaddexp(0, eta) - y * eta),
             "auc": (rankdata(eta) @ y - ones * (ones + 1) / 2) / (ones * (len(y) - ones)),
-            "brier": np.mean((y - expit(eta)) ** 2),
+            "brier": np.mean((y - special.expit(eta)) ** 2),
         }
     order = np.argsort(y[:, 0])
     ranks, events = rankdata(eta[order]).astype(np.float32), np.flatnonzero(y[order, 1])
@@ -129,7 +129,9 @@ def one_run(family: str, subjects: bool, signal: bool, seed: int) -> list[dict[s
 
     for versus in ("baseline", "lasso"):
         table = report.to_frame(versus)
-        for row in table[table.method == "pclasso"].itertuples():
+        for row in table[
+            (table.method == "pclasso") & table.measure.isin(truth["pclasso"])
+        ].itertuples():
             score = truth["pclasso"][row.measure]
             difference = score - truth[versus][row.measure]
             add(f"less {versus}", row.measure, row.difference_low, difference, row.difference_high)

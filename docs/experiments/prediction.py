@@ -1,6 +1,6 @@
 """Nested cross-validation of `ensemble` and its tuned peers, on real data and simulated courts.
 
-Every method sees standardised columns and the same inner folds. A last comparison is of pcLasso
+Every method sees standardised columns and ten inner folds. A last comparison is of pcLasso
 without given groups, with the defaults of `evaluate`. Run it again to resume.
 """
 
@@ -16,7 +16,7 @@ import pandas as pd
 from _common import data_file, read_options, run_all
 from scipy.special import log_softmax
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 
 import pclasso
@@ -30,7 +30,8 @@ ORIGINALS = (
     "the features."
 )
 PEERS = ["lasso", "elastic net", "ridge", "PLS"]
-OUTER, REPEATS, SEEDS, MAX_COMPONENTS = 5, 3, 5, 20
+OUTER, REPEATS, SEEDS = 5, 3, 5
+PLS_COMPONENTS = [1, 2, 3, 5, 8, 12, 20]
 LASSO: dict[str, Any] = {"ratios": 1, "n_lambdas": 40, "lambda_min_ratio": "auto"}
 MARGIN = 0.002  # of the deviance explained: a smaller difference is neither a win nor a loss
 NET_THETAS = np.array([0.1, 1])  # the elastic net's ridge weights, besides the lasso's 0
@@ -67,8 +68,8 @@ def deviance(family: str, y: np.ndarray, eta: np.ndarray) -> float:
     return -2 * log_softmax(eta, axis=1)[np.arange(len(y)), y].sum()
 
 
-def other_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predictor]:
-    """Tune the peers that `evaluate` lacks: PLS, and an elastic net that chooses its ridge weight.
+def elastic_net(X: np.ndarray, y: np.ndarray, family: str) -> Predictor:
+    """Tune an elastic net that chooses its ridge weight, which `evaluate` does not.
 
     X is standardised. A `quadratic_penalty` that charges all components alike is a ridge.
     """
@@ -84,20 +85,15 @@ def other_peers(X: np.ndarray, y: np.ndarray, family: str) -> dict[str, Predicto
         X, ratios=second / (second + NET_THETAS), n_lambdas=10, lambda_min_ratio=0.03, **alike
     )
     net = min(net, lasso, key=lambda cv: cv.scores.min())
-    found: dict[str, Predictor] = {"elastic net": lambda new: net.predict(new, "link")}
-    if family == "gaussian":
-        errors = sum(
-            ((pls(X[train], y[train], X[test]) - y[test, None]) ** 2).sum(axis=0)
-            for train, test in lasso.folds
-        )
-        found["PLS"] = lambda new: pls(X, y, new)[:, np.argmin(errors)]
-    return found
+    return lambda new: net.predict(new, "link")
 
 
-def pls(X: np.ndarray, y: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Predictions with 1, 2, ... components."""
-    model = PLSRegression(MAX_COMPONENTS, scale=False).fit(X, y)
-    return y.mean() + (model.transform(new) * model.y_loadings_).cumsum(axis=1)
+def rivals(family: str) -> dict[str, Any]:
+    """Return the methods from scikit-learn, which is partial least squares for a numeric y."""
+    folds = KFold(10, shuffle=True, random_state=0)
+    grid, score = {"n_components": PLS_COMPONENTS}, "neg_mean_squared_error"
+    search = GridSearchCV(PLSRegression(), grid, scoring=score, cv=folds)
+    return {"PLS": search} if family == "gaussian" else {}
 
 
 def one_split(name: str, repeat: int) -> list[dict[str, Any]]:
@@ -110,7 +106,7 @@ def one_split(name: str, repeat: int) -> list[dict[str, Any]]:
         y,
         groups,
         family=family,
-        methods=["ridge", "ensemble", {"long lasso": LASSO | {"groups": None}}],
+        methods=["ridge", "ensemble", {"long lasso": LASSO | {"groups": None}}, rivals(family)],
         folds=splitter(OUTER, shuffle=True, random_state=repeat),
         inner_folds=10,
         progress=False,
@@ -120,8 +116,7 @@ def one_split(name: str, repeat: int) -> list[dict[str, Any]]:
         links = {method: link[test] for method, link in result.held_out.items()}
         links["lasso"] = links.pop("long lasso")
         scaled = StandardScaler().fit(X.iloc[train]).transform(X)
-        peers = other_peers(scaled[train], y[train], family)
-        links |= {method: predict(scaled[test]) for method, predict in peers.items()}
+        links["elastic net"] = elastic_net(scaled[train], y[train], family)(scaled[test])
         rows += [{"method": k, "deviance": deviance(family, y[test], e)} for k, e in links.items()]
     return rows
 

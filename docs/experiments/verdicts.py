@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from _common import read_options, run_all
-from scipy.special import expit
+from scipy import special
 
 import pclasso
 
@@ -84,14 +84,14 @@ def draw(design: Design, signal: bool, rng: np.random.Generator) -> tuple[Any, A
         eta += strata
     if "pairs" in features:  # one of each pair is a case
         options["subjects"] = np.arange(n) // 2
-        first = rng.random(n // 2) < expit(eta[::2] - eta[1::2])
+        first = rng.random(n // 2) < special.expit(eta[::2] - eta[1::2])
         return X, np.column_stack([first, ~first]).ravel(), options
     if "responses" in features:
         return X, np.outer(eta, [1, 0.5, 0]) + noise[:, None] / 2 + rng.normal(size=(n, 3)), options
     times, ends = rng.exponential(np.exp(-eta)), rng.exponential(3, n)
     y = {
         "gaussian": eta + noise,
-        "binomial": rng.random(n) < expit(eta),
+        "binomial": rng.random(n) < special.expit(eta),
         "multinomial": (np.outer(eta, [1, 0, -1]) + rng.gumbel(size=(n, 3))).argmax(axis=1),
         "poisson": rng.poisson(np.exp(np.minimum(eta, 10))),
         "cox": np.column_stack([np.minimum(times, ends), times <= ends]),

@@ -26,7 +26,7 @@ from .candidates import (
     member_lambdas,
     n_lambdas_of,
 )
-from .models import lasso_model, mean_model, norm_model, ridge_model, with_importance
+from .models import lasso_model, mean_model, norm_model, ridge_model, with_importance_and_range
 from .problems import MemberProblems, read_problems, refuse_options
 from .ridge import SpectralRidge, n_settings, require_memory_for_ridge
 from .stacking import HeldOutCandidates, choose_and_weigh, effective_rows
@@ -167,8 +167,10 @@ def tune_ensemble(
         choice = choose_and_weigh(held_out, whole.lambdas[LASSO], whole.settings, n_scored)
         members, checks = whole.members(choice.candidates)
         model = mean_model(members, choice.weights, problem, rows)
-        model = with_importance(model, whole.fitters[LASSO])
-        members = {name: with_importance(m, whole.fitters[LASSO]) for name, m in members.items()}
+        model = with_importance_and_range(model, whole.fitters[LASSO])
+        members = {
+            name: with_importance_and_range(m, whole.fitters[LASSO]) for name, m in members.items()
+        }
     in_folds = list(_fold_violations(job, found))
     warn_unless_converged(checks, final_tol or options.tol)
     warn_unless_converged(in_folds, options.tol)

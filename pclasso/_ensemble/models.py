@@ -12,8 +12,9 @@ from .._fitting.problem import Problem
 from .._maths.dataset import Dataset
 from .._maths.families.base import Baseline
 from .._maths.groups import Groups
+from .._results.link_range import link_ranges
 from .._results.model import Model
-from .._results.solutions import schema_of
+from .._results.solutions import column_coef, schema_of
 from .._runtime.types import Floats
 from .ridge import RidgeFits, RidgeSettings, SpectralRidge
 
@@ -103,7 +104,12 @@ def mean_model(
     )
 
 
-def with_importance(model: Model, fitter: Fitter) -> Model:
-    """Return the model with the importance of its groups on the fitter's data."""
+def with_importance_and_range(model: Model, fitter: Fitter) -> Model:
+    """Return the model with its groups' importance and its range, on the fitter's rows."""
+    assert isinstance(fitter.data, Dataset)
     found = fitter.covariances(schema_of(model).groups, model._coef)
-    return replace(model, _importance=found.importance([0], np.ones(1)))
+    return replace(
+        model,
+        _importance=found.importance([0], np.ones(1)),
+        _link_range=link_ranges(fitter.data, column_coef(model)),
+    )

@@ -12,7 +12,14 @@ from .._resampling.pool import open_pool, read_n_jobs
 from .._results.evaluation import Evaluation
 from .._runtime.notices import each_warning_once, listing, warn
 from .methods import read_methods
-from .nested_fits import Held, NestedJob, NestedResult, NestedTask, separating_covariates
+from .nested_fits import (
+    Held,
+    NestedJob,
+    NestedResult,
+    NestedTask,
+    run_estimator,
+    separating_covariates,
+)
 from .report import build_evaluation
 from .splits import read_splits
 
@@ -48,8 +55,8 @@ def evaluate(
     Parameters
     ----------
     X, y, groups, family, covariates
-        As for `fit`, but X cannot be a Dask array. "clusters" are found anew on each outer training
-        set.
+        As for `fit`, but X cannot be a Dask array. "clusters", and the means of
+        ``missing="mean"``, are found anew on each outer training set.
     methods : sequence or mapping, optional
         The default is the first five of these, and "baseline" is always included.
 
@@ -65,6 +72,11 @@ def evaluate(
         A mapping from new names to keywords of `cross_validate`, which may include `groups`, adds
         your own methods to the default ones. To choose the others too, put the mapping in a list,
         as in ``["lasso", {"group lasso": {"group_sparsity": 1, "ratios": 1}}]``.
+
+        A value in the mapping may also be a scikit-learn regressor, or a classifier with
+        `predict_proba`, such as a pipeline or a search. It is cloned and fitted on each outer
+        training set, on X as you gave it, with the weights but with no other option. It cannot
+        serve Cox, `offset` or `trials`. A probability of 0 counts as 2e-16.
     subjects : array, optional
         As for `cross_validate`. Outer and inner folds then keep each subject whole, and the
         intervals count subjects, not rows.
@@ -134,15 +146,27 @@ def evaluate(
     n_jobs = read_n_jobs(n_jobs, source.shape[0], len(problem.groups.columns))
     n_sets = len(splits.outer) + 1
     tasks = [NestedTask(t, k) for t in range(len(chosen.tuners)) for k in range(n_sets)]
+    # These run first, so that an error in one wastes no tuning. They run on this thread, since
+    # scikit-learn's settings belong to it.
+    outcomes = [
+        outcome
+        for name, estimator in chosen.estimators.items()
+        for outcome in run_estimator(name, estimator, X, source, splits.outer)
+    ]
     with open_pool(n_jobs, problem.options.progress, len(tasks), "Evaluating", "model") as pool:
-        by_fold = separating_covariates(problem, source.rows, splits.outer, pool.workers)
+        by_fold = separating_covariates(problem, source, splits.outer, pool.workers)
         job = NestedJob(chosen.tuners, source, splits, problem, by_fold)
-        outcomes = list(pool.map(job, tasks, 1))
+        outcomes += pool.map(job, tasks, 1)
     held = Held(*(set().union(*sets) for sets in zip(*by_fold, strict=True)))
     _warn_once(problem, held, outcomes)
     notes = [*chosen.notes, *_notes_on_covariates(problem, held)]
     if subjects is None and isinstance(splits.inner, int) and not isinstance(folds, numbers.Number):
         notes.append(_RANDOM_INNER_FOLDS)
+    if subjects is not None and chosen.estimators:
+        notes.append(
+            f"The outer folds keep subjects whole, but any inner folds of "
+            f"{listing(chosen.estimators)} do not know them, which can make its tuning worse."
+        )
     return build_evaluation(chosen, splits, outcomes, level, notes)
 
 

@@ -12,6 +12,7 @@ from .._inputs.sources import RowsInMemory
 from .._inputs.values import read_choice, read_flag
 from .._resampling.cross_validate import DEFAULT_RATIOS, cross_validate, read_ratios
 from .._runtime.notices import listing
+from .estimators import is_estimator, require_fittable
 from .tuners import BaselineTuner, EnsembleTuner, PathTuner, RidgeTuner, Tuner, with_shuffled_groups
 
 _DEFAULT = ("baseline", "lasso", "ridge", "pclasso", "ensemble")
@@ -30,7 +31,7 @@ _OF_TUNING = ("groups", "ratios", "measure", "share_spectrum")  # not keywords o
 # These define the data, the folds or the run, so one method cannot have its own.
 _SHARED = (
     *("X", "y", "family", "ties", "strata", "trials", "sample_weight", "offset", "covariates"),
-    *("feature_names", "gene_symbols", "layer", "use_raw"),
+    *("missing", "feature_names", "gene_symbols", "layer", "use_raw"),
     *("folds", "subjects", "n_jobs", "random_state", "progress"),
 )
 Keywords = dict[str, Any]
@@ -41,6 +42,7 @@ class Methods(NamedTuple):
 
     names: list[str]
     tuners: list[Tuner]  # each fits one or more of the methods
+    estimators: dict[str, Any]  # the user's own from scikit-learn, by name
     problem: Problem  # with the options that apply to every method
     source: RowsInMemory
     arguments: Arguments
@@ -57,7 +59,9 @@ def read_methods(
     seed: int,
 ) -> Methods:
     """Check every method's options against the data, and return the tuners that fit them."""
-    own = _read_names(methods)
+    every = _read_names(methods)
+    estimators = {name: its for name, its in every.items() if is_estimator(its)}
+    own = {name: its for name, its in every.items() if name not in estimators}
     _refuse_fixed_strength(options, "evaluate")
     read_fit_keywords(caller, _fit_keywords(options))
     notes = _check_use_of_options(own, options)
@@ -68,6 +72,8 @@ def read_methods(
     plain = replace(arguments, ungrouped=arguments.ungrouped or "lasso")
     problem, source = read_problem(X, y, groups, plain, guided=False)
     assert isinstance(source, RowsInMemory)
+    for name, estimator in estimators.items():
+        require_fittable(name, estimator, source, arguments)
     if problem.to_cluster is not None:  # so that all rows are clustered only once
         groups = problem.groups
     by_column = without_groups(problem.with_options(progress=False))
@@ -79,25 +85,26 @@ def read_methods(
     if "ridge" in own:
         tuners.append(RidgeTuner(by_column, problem.groups, count))
     tuners.append(BaselineTuner(by_column, problem.groups))
-    return Methods(list(own), tuners, problem, source, arguments, notes)
+    return Methods(list(every), tuners, estimators, problem, source, arguments, notes)
 
 
-def _read_names(methods: Any) -> dict[str, Keywords | None]:
-    """Return each method's own options, which are None for a built-in one."""
+def _read_names(methods: Any) -> dict[str, Any]:
+    """Return each method's own options or estimator, or None for a built-in method."""
     if methods is None:
         methods = _DEFAULT
     elif isinstance(methods, Mapping):
         methods = [*_DEFAULT, methods]
-    elif isinstance(methods, str):
+    elif isinstance(methods, str) or is_estimator(methods):
         methods = [methods]
     elif isinstance(methods, set | frozenset) or not isinstance(methods, Iterable):
         raise TypeError(
             "methods must be a list of names, or a mapping from new names to keywords of "
             f"cross_validate, not {methods!r}."
         )
-    found: dict[str, Keywords | None] = {}
+    found: dict[str, Any] = {}
     for entry in methods:
-        named: Mapping[str, Keywords | None]
+        if is_estimator(entry):
+            raise TypeError(f"An estimator in methods needs a name, as in [{{'mine': {entry!r}}}].")
         if isinstance(entry, Mapping):
             named = {name: _read_own_method(name, options) for name, options in entry.items()}
         else:
@@ -113,18 +120,22 @@ def _read_names(methods: Any) -> dict[str, Keywords | None]:
     return {"baseline": None} | found
 
 
-def _read_own_method(name: Any, options: Any) -> Keywords:
-    """Check the name and the options of a method that the user defined."""
-    if not (isinstance(name, str) and name and isinstance(options, Mapping)):
+def _read_own_method(name: Any, options: Any) -> Any:
+    """Check the name and the options or estimator of a method that the user defined."""
+    is_method = isinstance(options, Mapping) or is_estimator(options)
+    if not (isinstance(name, str) and name and is_method):
         raise TypeError(
             "A mapping in methods must lead from names to dicts of keywords of cross_validate, as "
-            f"in {{'strong': {{'ratios': 0.25}}}}, but it has {name!r}: {options!r}."
+            "in {'strong': {'ratios': 0.25}}, or to scikit-learn estimators, but it has "
+            f"{name!r}: {options!r}."
         )
     if name in _BUILT_IN:
         raise ValueError(
             f"{name!r} is a built-in method, so give your own method another name. To choose among "
             "the built-in methods, pass a list of their names."
         )
+    if is_estimator(options):
+        return options
     for key in sorted(options.keys() & _SHARED):
         raise ValueError(
             f"The method {name!r} sets {key}, which all methods must share. Pass it to evaluate."

@@ -1,20 +1,22 @@
 """Run one tuner on one outer training set, and predict the rows that it did not see."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._ensemble.candidates import LASSO, STRENGTHS
 from .._ensemble.problems import without_groups
 from .._fitting.fitter import make_fold_fitter
 from .._fitting.fold_rows import rows_for_fold
 from .._fitting.problem import Problem
+from .._inputs.containers import take_rows
 from .._inputs.folds import Folds
 from .._inputs.sources import RowsInMemory
-from .._maths.dataset import Dataset
-from .._results.model import Model
 from .._runtime.notices import Notice, recorded_warnings
 from .._runtime.threads import Workers, at_each_check
+from .estimators import fit_clone, naming_errors, predict_link
 from .predictions import Prediction, predict_folds
 from .splits import NestedSplits
 from .tuners import Choice, TrainingSet, Tuner, only_covariates
@@ -40,7 +42,7 @@ class NestedResult(NamedTuple):
     fold: int | None
     predictions: dict[str, list[Prediction]]
     choices: dict[str, Choice]
-    models: dict[str, Model]
+    models: dict[str, Any]  # a `Model`, or a user's estimator
     warnings: list[Notice]
 
 
@@ -61,8 +63,8 @@ class NestedJob:
         if train is None:
             data = TrainingSet(self.source, folds, ())
         else:
-            rows = rows_for_fold(self.problem, rows, train, left_free=()).rows
-            source = replace(self.source, rows=rows.take(train))
+            rows = rows_for_fold(self.problem, self.source.filled_from(train), train, ()).rows
+            source = replace(self.source, rows=rows.take(train), incomplete=None)
             data = TrainingSet(source, folds, self.held[k].columns, train)
         # The checks redraw the bar, so that it appears during a long first task.
         with recorded_warnings() as recorded, at_each_check(lambda: advance(0)):
@@ -80,8 +82,28 @@ class NestedJob:
         return NestedResult(None, predictions, choices, models, recorded)
 
 
+def run_estimator(
+    name: str, estimator: Any, X: Any, source: RowsInMemory, outer: Folds
+) -> Iterator[NestedResult]:
+    """Yield a user's estimator's result on each outer training set, and then on all rows."""
+    rows, shape = source.rows, source.rows.offset.shape
+    counted, link = np.flatnonzero(rows.weights), np.zeros(shape)
+    for k in (*range(len(outer)), None):
+        with naming_errors(name, "all rows" if k is None else f"outer fold {k}"):
+            fitted = fit_clone(estimator, X, source, counted if k is None else outer[k][0])
+            link[counted] = predict_link(
+                fitted, take_rows(X, counted), source.family, source.classes, link[counted].shape
+            )
+        predictions, shifted = [], link - link[counted[0]]  # a constant becomes exactly 0
+        for train, test in outer if k is None else [outer[k]]:
+            origin = np.average(shifted[train], axis=0, weights=rows.weights[train])
+            predictions.append(Prediction(link[test], shifted[test] - origin))
+        models = {name: fitted} if k is None else {}
+        yield NestedResult(k, {name: predictions}, {name: Choice()}, models, [])
+
+
 def separating_covariates(
-    problem: Problem, rows: Dataset, folds: Folds, workers: Workers
+    problem: Problem, source: RowsInMemory, folds: Folds, workers: Workers
 ) -> list[Held]:
     """Return, for each outer fold, the covariates with no finite optimum on its training rows.
 
@@ -95,7 +117,7 @@ def separating_covariates(
 
     def held(k: int) -> Held:
         train = folds[k][0]
-        own, levels = rows_for_fold(problem, rows, train, left_free=())
+        own, levels = rows_for_fold(problem, source.filled_from(train), train, left_free=())
         _, columns = make_fold_fitter(problem, own.take(train), [STRENGTHS[LASSO]], set())
         return Held(columns, levels)
 

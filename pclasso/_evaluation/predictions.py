@@ -13,6 +13,7 @@ from .._maths.families.cox import Cox
 from .._measures.held_out import added_partial_deviance
 from .._results.model import Model
 from .._runtime.types import Floats
+from .row_losses import event_terms
 
 _NEGLIGIBLE_LOG_RISK = 700.0  # a row this far below all others adds nothing to a risk set
 
@@ -74,12 +75,10 @@ def _added_deviances(family: type[Family], rows: Dataset, eta: Floats, split: Sp
     when, n_times = cox.timeline.last[dies] - 1, len(cox.timeline.times)
     deaths = np.bincount(when, cox.events[dies], n_times)
     log_sums = terms.graph.log_sums(log_risks)
-    own = np.zeros(len(both))
-    excess = np.bincount(terms.times, (log_sums - np.log(terms.least)) * terms.weights, n_times)
-    own[dies] = (excess / deaths)[when] - eta[dies]
     training_only = np.where(held_out, log_risks.min() - _NEGLIGIBLE_LOG_RISK, log_risks)
     growth = log_sums - terms.graph.log_sums(training_only)
     of_training = np.bincount(when, (cox.events * ~held_out)[dies], n_times) / deaths
     # The held-out rows have the share 1 - exp(-growth) of each risk set.
     costs = terms.weights * of_training[terms.times] / exprel(-growth)
-    return 2 * (own + terms.graph.shares(log_risks, costs) / cox.weights)[held_out]
+    shares = terms.graph.shares(log_risks, costs) / cox.weights
+    return 2 * (event_terms(cox, eta) + shares)[held_out]

@@ -7,6 +7,7 @@ import numpy as np
 from .._results.conclusions import Findings, leading_method
 from .._results.evaluation import Evaluation
 from .._results.held_out import HeldOutRows
+from .._results.intervals import PairedScores
 from .._runtime.types import Floats
 from .methods import Methods
 from .nested_fits import NestedResult
@@ -47,17 +48,21 @@ def build_evaluation(
     tested = rows.with_columns(covariates).take(scored)
     in_folds = [outcome.choices for outcome in outcomes if outcome.fold is not None]
     limits = [choice.max_features for choices in in_folds for choice in choices.values()]
+    scores = score_methods(family, rows, splits, [*by_method.values()], [*final.values()])
+    score = score_statistic(family, tested, comparable, fold_ids[scored], splits.units[scored])
     findings = Findings(
-        score=score_statistic(family, tested, comparable, fold_ids[scored], splits.units[scored]),
-        chose_lasso=all(choices[lead].is_lasso for choices in in_folds if lead in choices),
+        score=score / np.sqrt(2),  # each row also trains the others' predictors
+        chose_lasso=all(choices[lead].is_lasso for choices in in_folds if lead in choices)
+        or _equals_lasso(scores, names, lead),
         max_features=min((limit for limit in limits if limit is not None), default=None),
     )
     return Evaluation(
         models={name: models[name] for name in names},
         folds=splits.outer,
         level=level,
+        _names=tuple(names),
         _rows=held_out,
-        _scores=score_methods(family, rows, splits, [*by_method.values()], [*final.values()]),
+        _scores=scores,
         _findings=findings,
         _has_covariates=bool(len(covariates)),
         _has_subjects=splits.subjects is not None,
@@ -65,3 +70,10 @@ def build_evaluation(
         _converged=not any(w.cause == "convergence" for o in outcomes for w in o.warnings),
         _notes=tuple(notes),
     )
+
+
+def _equals_lasso(scores: PairedScores, names: Sequence[str], lead: str) -> bool:
+    """Return whether pcLasso has exactly the lasso's deviance, as when both select nothing."""
+    if lead != "pclasso" or "lasso" not in names:
+        return False
+    return not scores.differences("deviance", names.index("lasso"), 0.5).estimate[names.index(lead)]

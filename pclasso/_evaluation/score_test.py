@@ -30,7 +30,7 @@ def score_statistic(
     """Return the score over its standard error, which is positive if the methods help.
 
     `rows` are the scored ones, with only the covariates in X. `links` is methods x rows
-    (x classes), with the baseline first.
+    (x classes), with the baseline first. The error is that of models which never saw these rows.
     """
     n, weights = len(rows.y), rows.weights / rows.weights.sum()
     units = np.unique(units, return_inverse=True)[1]
@@ -133,5 +133,4 @@ def _variance_of_score(
     )
     # What varies within subjects adds a term for each. Without subjects, those are all 0.
     within = np.bincount(units, ((departures - means[units]) * residuals).sum(axis=1))
-    # The factor is 2 because each row also trains the other rows' predictors.
-    return float(2 * (between + len(within) * within.var(ddof=1)))
+    return float(between + len(within) * within.var(ddof=1))

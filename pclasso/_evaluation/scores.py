@@ -1,6 +1,8 @@
-"""Score the outer folds' predictions, with each row's influence on every score."""
+"""Score held-out predictions, with each row's influence on every score."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from .._resampling.cross_validate import why_no_brier_score
 from .._results.intervals import PairedScores, ratio_influence
 from .._runtime.types import Floats, Indices
 from .predictions import Prediction
+from .row_losses import calibration_slope, row_deviances
 from .splits import NestedSplits
 
 
@@ -40,17 +43,15 @@ def score_methods(
 
     The `final` models' predictions for the same rows can only widen the intervals of differences.
     """
-    scorer = _Scorer(family, rows, splits.outer)
+    tests = [test for _, test in splits.outer]
+    has_brier_score = family.shift_invariant and not why_no_brier_score(rows, splits.outer)
+    scorer = _Scorer(family, rows, tests, has_brier_score)
     scores, in_sample = ([*map(scorer.scores, methods)] for methods in (held_out, final))
-    measures, scored = tuple(scores[0]), scorer.scored
-    units, sizes = splits.units[scored], [len(test) for test in scorer.tests if len(test)]
+    units, sizes = splits.units[scorer.scored], [len(test) for test in scorer.tests if len(test)]
     fold_ids, n_folds = np.arange(len(sizes)).repeat(sizes), len(sizes)
     # Nadeau and Bengio's correction, which is 1 + K / (K - 1) for K folds that hold out every row.
     trained = np.mean([np.count_nonzero(rows.weights[train]) for train, _ in splits.outer])
-    widening = np.sqrt(1 + len(scored) / trained)
-
-    def influence(found: Sequence[dict[str, Score]]) -> Floats:
-        return np.array([[each[name].influence[scored] for each in found] for name in measures])
+    widening = np.sqrt(1 + len(units) / trained)
 
     def paired_error(outer: Floats, of_final: Floats) -> Floats:
         by_unit = _standard_error(outer, units)
@@ -65,18 +66,31 @@ def score_methods(
         tuning = np.sqrt(n_folds * (by_fold - by_unit)) * np.sqrt(by_fold + by_unit)
         return np.hypot(sampling, tuning)
 
-    outer, of_final = influence(scores), influence(in_sample)
+    # A final model has no calibration slope if it is empty, though the folds' models may have one.
+    outer, of_final = scorer.influence(scores), np.nan_to_num(scorer.influence(in_sample))
     paired = [
         paired_error(outer - outer[:, [m]], of_final - of_final[:, [m]]) for m in range(len(scores))
     ]
-    return PairedScores(
-        measures=measures,
-        estimates=np.array([[score[name].value for score in scores] for name in measures]),
-        errors=widening * _standard_error(outer, units),
-        paired_errors=np.stack(paired, axis=1),
-        n_informative=splits.n_informative,
-        brier_span=scorer.follow_up and (scorer.follow_up.times[0], scorer.follow_up.times[-1]),
-    )
+    errors = widening * _standard_error(outer, units)
+    return scorer.paired_scores(scores, errors, paired, splits.n_informative)
+
+
+def score_models(
+    family: type[Family],
+    rows: Dataset,
+    predictions: Sequence[Prediction],
+    units: Indices,
+    n_informative: int,
+) -> PairedScores:
+    """Return every measure of each finished model, given its predictions for all the rows."""
+    everyone = np.arange(len(units))
+    one_set = Folds(None, ((everyone, everyone),))
+    has_brier_score = family.shift_invariant and not why_no_brier_score(rows, one_set)
+    scorer = _Scorer(family, rows, [everyone], has_brier_score)
+    scores = [scorer.scores([prediction]) for prediction in predictions]
+    influence, units = scorer.influence(scores), units[scorer.scored]
+    paired = [_standard_error(influence - influence[:, [m]], units) for m in range(len(scores))]
+    return scorer.paired_scores(scores, _standard_error(influence, units), paired, n_informative)
 
 
 def _standard_error(influence: Floats, clusters: Indices) -> Floats:
@@ -87,18 +101,44 @@ def _standard_error(influence: Floats, clusters: Indices) -> Floats:
 
 
 class _Scorer:
-    """The measures of one family on one set of outer folds."""
+    """The measures of one family on some sets of held-out rows."""
 
-    def __init__(self, family: type[Family], rows: Dataset, folds: Folds) -> None:
-        self.family, self.rows = family, rows
-        self.held_out = [test for _, test in folds]
+    def __init__(
+        self,
+        family: type[Family],
+        rows: Dataset,
+        held_out: Sequence[Indices],
+        has_brier_score: bool,
+    ) -> None:
+        self.family, self.rows, self.held_out = family, rows, held_out
         self.tests = [test[rows.weights[test] > 0] for test in self.held_out]
         self.scored = np.concatenate(self.tests)
         self.weights = np.zeros(len(rows.y))  # they sum to 1 over the scored rows
         self.weights[self.scored] = rows.take(self.scored).weighted().weights
-        self.follow_up: FollowUp | None = None  # if there is a Brier score of survival
-        if issubclass(family, Cox) and not why_no_brier_score(rows, folds):
-            self.follow_up = FollowUp.of(rows, self.scored)
+        self.follow_up = FollowUp.of(rows, self.scored) if has_brier_score else None  # of survival
+
+    def influence(self, scores: Sequence[dict[str, Score]]) -> Floats:
+        """Return the influence of the scored rows, as measures x methods x rows."""
+        return np.array(
+            [[own[name].influence[self.scored] for own in scores] for name in scores[0]]
+        )
+
+    def paired_scores(
+        self,
+        scores: Sequence[dict[str, Score]],
+        errors: Floats,
+        paired: Sequence[Floats],
+        n_informative: int,
+    ) -> PairedScores:
+        """Return the methods' scores with their errors, and with the `paired` ones against each."""
+        return PairedScores(
+            measures=tuple(scores[0]),
+            estimates=np.array([[own[name].value for own in scores] for name in scores[0]]),
+            errors=errors,
+            paired_errors=np.stack(paired, axis=1),
+            n_informative=n_informative,
+            brier_span=self.follow_up and (self.follow_up.times[0], self.follow_up.times[-1]),
+        )
 
     def scores(self, predictions: Sequence[Prediction]) -> dict[str, Score]:
         """Return each measure's score, by name, for one method's predictions in all folds."""
@@ -110,15 +150,43 @@ class _Scorer:
                 found["concordance"] = self._concordance(link, predictions)
             if self.follow_up:
                 found["brier"] = self._mean(self._brier(link, predictions, self.follow_up))
-            return found
-        deviances = _row_deviances(family, y, link)
-        if family is Binomial or family.by_class:
-            return {
-                "deviance": self._mean(deviances),
-                "auc": self._concordance(link, predictions),
-                "brier": self._mean(_squared_errors_of_probabilities(family, y, link)),
-            }
-        return {"deviance": self._mean(deviances), "r2": self._r2(deviances)}
+        else:
+            deviances = row_deviances(family, y, link)
+            found = {"deviance": self._mean(deviances)}
+            if family is Binomial or family.by_class:
+                found["auc"] = self._concordance(link, predictions)
+                found["brier"] = self._mean(_squared_errors_of_probabilities(family, y, link))
+            else:
+                found["r2"] = self._r2(deviances)
+        if family.quadratic:
+            root = np.sqrt(found["deviance"].value)
+            found["rmse"] = Score(root, found["deviance"].influence / (2 * root or 1))
+        if not family.several:
+            found["calibration slope"] = self._calibration_slope(link, predictions)
+        return found
+
+    def _calibration_slope(self, link: Floats, predictions: Sequence[Prediction]) -> Score:
+        """Return the slope of the outcomes on the linear predictor, or NaN if no model has one."""
+        scored, influence = self.scored, np.zeros(len(link))
+        rows = replace(self.rows, X=np.empty((len(link), 0)), weights=self.weights).take(scored)
+        centred = self._by_row([p.centred_link for p in predictions])[scored] - rows.offset
+        # The folds' intercepts differ even if every model is empty, and Cox has none to go by.
+        predictor = link[scored] - rows.offset if centred.any() else centred
+        if self.family.shift_invariant:
+            predictor = centred
+            fold_ids = np.arange(len(self.tests)).repeat([len(test) for test in self.tests])
+            if self._each_fold_has_pairs:
+                rows.y[:, STRATUM] = np.unique(
+                    fold_ids + len(link) * rows.y[:, STRATUM], return_inverse=True
+                )[1]
+        value, influence[scored] = calibration_slope(self.family, rows, predictor)
+        return Score(value, influence)
+
+    @cached_property
+    def _each_fold_has_pairs(self) -> bool:
+        """Whether every fold has two rows whose outcomes can be ordered."""
+        tests = [test for test in self.tests if len(test)]
+        return all(pairs_of(self.family, self.rows.y[t], self.weights[t]).total for t in tests)
 
     def _by_row(self, by_fold: Sequence[Floats]) -> Floats:
         """Return the folds' held-out values in one array, in the order of the rows."""
@@ -138,11 +206,11 @@ class _Scorer:
         if family.quadratic:
             centred = rows.y - rows.offset
             centred = centred - centred[self.scored[0]]  # a constant y becomes exactly 0
-            null = _row_deviances(family, centred, weights @ centred)
+            null = row_deviances(family, centred, weights @ centred)
         else:
             scored = self.scored
             shift = family(rows.y[scored], weights[scored]).best_shift(rows.offset[scored])
-            null = _row_deviances(family, rows.y, rows.offset + shift)
+            null = row_deviances(family, rows.y, rows.offset + shift)
         if not weights @ null > 0:
             return Score(0.0, 0 * weights)
         unexplained, influence = ratio_influence(weights * deviances, weights * null)
@@ -153,9 +221,9 @@ class _Scorer:
 
         Folds that are too small to have pairs are pooled, as in `cross_validate`.
         """
-        family, y, weights = self.family, self.rows.y, self.weights
+        family, y = self.family, self.rows.y
         sets = [test for test in self.tests if len(test)]
-        if not all(pairs_of(family, y[test], weights[test]).total for test in sets):
+        if not self._each_fold_has_pairs:
             sets, link = [self.scored], self._by_row([p.centred_link for p in predictions])
         if not family.by_class:
             return self._share_of_pairs(y, link, sets)
@@ -194,16 +262,6 @@ class _Scorer:
                 shares = BrierScore(y[test], np.ones(len(test)), follow_up).by_row(curves)
                 losses[test] = len(test) * shares
         return losses
-
-
-def _row_deviances(family: type[Family], y: Floats, link: Floats) -> Floats:
-    """Return each row's deviance at the linear predictor `link`."""
-    if family.quadratic:
-        return ((y - link) ** 2).reshape(len(y), -1).sum(axis=1)
-    if family.by_class:
-        return -2 * (y * log_softmax(link, axis=1)).sum(axis=1)
-    loss = family(y, np.full(len(y), 1 / len(y)))
-    return loss.unit_deviance(loss.y, link)
 
 
 def _squared_errors_of_probabilities(family: type[Family], y: Floats, link: Floats) -> Floats:

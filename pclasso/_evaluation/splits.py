@@ -71,7 +71,7 @@ def read_splits(
     warn_of_copies(source.rows, subjects)
     inner_folds, _ = resolve_folds_and_subjects(X, y, methods.arguments, inner_folds, None)
     units, noun = (np.arange(n), "row") if subjects is None else (subjects, "subject")
-    _count_informative(source, units, source.rows.weights > 0, noun, "The data have")
+    count_informative(source, units, source.rows.weights > 0, noun, "The data have")
     outer = read_folds(folds, source, subjects, seed)
     times_held_out = np.bincount(np.concatenate([test for _, test in outer]), minlength=n)
     for row in np.flatnonzero(times_held_out > 1)[:1]:
@@ -80,7 +80,7 @@ def read_splits(
             "row. Use folds whose held-out rows do not overlap."
         )
     scored = (times_held_out > 0) & (source.rows.weights > 0)
-    n_informative = _count_informative(source, units, scored, noun, "The folds hold out")
+    n_informative = count_informative(source, units, scored, noun, "The folds hold out")
     if source.family.shift_invariant:
         require_memory(
             40 * len(outer) * len(methods.names) * len(np.unique(source.rows.y[:, STOP])),
@@ -98,7 +98,7 @@ def read_splits(
     return NestedSplits(outer, kept or inner_folds, seed, subjects, units, n_informative)
 
 
-def _count_informative(
+def count_informative(
     source: RowsInMemory, units: Indices, chosen: Mask, noun: str, opening: str
 ) -> int:
     """Return how many units have the rarest kind of outcome, or raise if they are too few."""
@@ -118,9 +118,8 @@ def _count_informative(
         counts.append(len(np.unique(units[chosen & rows])))
         if counts[-1] < (needed := _MIN_INFORMATIVE if kind in kinds else _MIN_UNITS):
             raise ValueError(
-                f"{opening} only {counted(counts[-1], noun)} {kind}, but evaluate needs at least "
-                f"{needed} to tune, test and estimate an error. Use more data, or fit without "
-                "an evaluation."
+                f"{opening} only {counted(counts[-1], noun)} {kind}, but an evaluation needs at "
+                f"least {needed} to estimate its errors. Use more data."
             )
     return min(counts)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._ensemble.candidates import LASSO, RIDGE, STRENGTHS, CandidateJob
 from .._ensemble.ensemble import require_memory_for_ensemble, tune_ensemble
-from .._ensemble.models import lasso_model, ridge_model, with_importance
+from .._ensemble.models import lasso_model, ridge_model, with_importance_and_range
 from .._ensemble.problems import MemberProblems
 from .._ensemble.ridge import SpectralRidge, require_memory_for_ridge
 from .._ensemble.stacking import HeldOutCandidates
@@ -239,7 +239,7 @@ class RidgeTuner(Tuner):
         checks.append(("", setting.lambdas, solved.violation))
         warn_unless_converged(checks, problem.options.tol)
         warn_if_unbounded(problem, (), set().union(*(fold.held for fold in found)))
-        model = with_importance(ridge_model(ridge, setting, solved, empty, rows), fitter)
+        model = with_importance_and_range(ridge_model(ridge, setting, solved, empty, rows), fitter)
         method = str(model._method).removeprefix("spectral ").replace(", power=0", "")
         return {"ridge": Tuned(replace(model, _method=method))}
 
@@ -255,7 +255,9 @@ class BaselineTuner(Tuner):
         problem = only_covariates(self.problem).with_zero_coefficients(data.held)
         fitter, model = _fit_empty_lasso(problem, self.groups, data)
         method = "the baseline, with no penalised column"
-        return {"baseline": Tuned(replace(with_importance(model, fitter), _method=method))}
+        return {
+            "baseline": Tuned(replace(with_importance_and_range(model, fitter), _method=method))
+        }
 
 
 def only_covariates(problem: Problem) -> Problem:

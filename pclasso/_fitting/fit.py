@@ -15,6 +15,7 @@ from .._results.spectrum import Spectrum
 from .._runtime.progress import progress_bar
 from .fitter import Fitter
 from .grids import extension_lambdas, is_worth_extending
+from .paths import with_link_ranges
 from .problem import read_problem
 from .warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 
@@ -41,6 +42,7 @@ def fit(
     strata: Any = None,
     trials: Any = None,
     covariates: Any = None,
+    missing: Literal["error", "mean"] = "error",
     ungrouped: Literal["lasso", "drop", "group"] | None = None,
     feature_names: Any = None,
     gene_symbols: str | None = None,
@@ -135,6 +137,10 @@ def fit(
         The model remembers the levels, and predicts from the same kind of table. In `coef`, a
         factor's own column is its reference level, with coefficient 0. The other levels and the
         covariates from `obs` follow the columns of X, as `feature_names` shows.
+    missing : {"error", "mean"}
+        With "mean", a missing value in X becomes the weighted mean of its column, and one in a
+        factor the mean of its indicators. The model fills new rows with the same means. X cannot
+        then be a Dask array. A missing y is always an error, and so is infinity.
     ungrouped : {"lasso", "drop", "group"}, optional
         What a column in no group gets: the l1 penalty alone, a coefficient of 0, or a place in one
         more group, "(other columns)". None acts as "lasso", and warns when most columns are in no
@@ -235,7 +241,7 @@ def fit(
         # Only lambda_min_ratio="auto" has further lambdas.
         while len(lower := extension_lambdas(options, path.lambdas)) and is_worth_extending(path):
             path, warm_start = fitter.extend(path, warm_start, strength, lower, advance=advance)
-        path = fitter.with_importance(path)
+        path = with_link_ranges(fitter.with_importance(path), source.rows)
     warn_unless_converged([("", path.lambdas, path.kkt_violation)], options.tol)
     warn_if_unbounded(problem, fitter.unbounded)
     warn_if_ill_posed(fitter.ill_posed)

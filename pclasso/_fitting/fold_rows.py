@@ -53,8 +53,9 @@ def rows_for_fold(
             offset = offset + effects[levels]
             fixed_levels.update(names[is_fixed].tolist())
         totals = np.bincount(codes[known], rows.weights[known], len(names)) * ~is_fixed
-        if (averaged := (codes < 0) | (totals[codes] == 0)).any():
-            added[np.ix_(averaged, own)] = totals[1:] / (totals.sum() or 1)
+        if (unknown := (codes >= 0) & (totals[codes] == 0)).any():
+            # A row whose level was missing had a share of each of those levels.
+            added[np.ix_(unknown | (codes < 0), own)] = totals[1:] / (totals.sum() or 1)
             changed = True
     if changed:
         X = append_columns(rows.X[:, : encoding.n_inputs], [added])

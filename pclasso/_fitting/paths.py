@@ -12,9 +12,11 @@ from .._maths.families.base import Baseline
 from .._maths.moments import Moments
 from .._maths.penalties.base import Penalty, PenaltyOptions, PenaltyParameters
 from .._maths.risk_sets import STOP, STRATUM
+from .._results.link_range import link_ranges
 from .._results.path import Path
 from .._results.schema import Schema
 from .._results.setup import Setup
+from .._results.solutions import column_coef
 from .._results.spectrum import Spectrum
 from .._runtime.types import Floats
 from .._solver.objective import Objective
@@ -125,7 +127,8 @@ class PathBuilder:
     def _schema(self) -> Schema:
         """The description of the columns and the response that a path needs to predict."""
         problem, deviation = self._problem, np.zeros(self._problem.groups.n_columns)
-        deviation[problem.used] = self._prepared.design.deviation
+        design, imputation, means = self._prepared.design, problem.imputation, 0 * deviation
+        deviation[problem.used], means[problem.used] = design.deviation, design.origin + design.mean
         return Schema(
             family=self._options.family.name,
             classes=problem.response.classes,
@@ -141,6 +144,8 @@ class PathBuilder:
             l1_ratio=self._options.l1_ratio,
             encoding=problem.encoding,
             last_follow_up=self._last_follow_up(),
+            means=imputation.means if imputation else means,
+            n_filled=imputation.n_values if imputation else None,
         )
 
     def _last_follow_up(self) -> Floats | None:
@@ -172,6 +177,14 @@ class PathBuilder:
             if keeps_weights and isinstance(data, Dataset)
             else None,
         )
+
+
+def with_link_ranges(path: Path, rows: Dataset | None) -> Path:
+    """Return the path with each solution's range on these rows, if they are in memory."""
+    if rows is None:
+        return path
+    ranges = link_ranges(rows, column_coef(path))
+    return replace(path, _link_ranges=ranges.reshape(len(path.lambdas), -1, 2))
 
 
 def concatenate_paths(first: Path, second: Path) -> Path:

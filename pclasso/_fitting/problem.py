@@ -30,11 +30,13 @@ from .._inputs.covariates import (
     locate_covariates,
     read_encoding,
     require_apart_from_response,
+    values_outside_X,
     with_covariates,
 )
 from .._inputs.encoding import NO_COVARIATES, Encoding
 from .._inputs.finder import ColumnFinder
 from .._inputs.groups import read_groups
+from .._inputs.missing import Imputation, count_missing, filled, observed_means
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, Options, read_options
 from .._inputs.outliers import warn_of_outliers
@@ -77,6 +79,7 @@ class Problem:
     absorbed: frozenset[int] = frozenset()  # the columns that vary only between strata
     separating_levels: frozenset[str] = frozenset()  # those with no finite optimum on all rows
     to_cluster: Mask | None = None  # the columns among which groups="clusters" are found
+    imputation: Imputation | None = None  # with missing="mean"
 
     @property
     def movable(self) -> Mask:
@@ -168,9 +171,15 @@ def read_problem(
 
     # The rows. Covariates that were not numeric columns of X become its last columns.
     source: DataSource
+    imputation = None
     if is_dask(X):
         from .._inputs.dask_rows import read_dask_rows
 
+        if options.missing != "error":
+            raise TypeError(
+                f"missing={options.missing!r} needs a pass over X for its means, and a Dask array "
+                "is read only once. Fill them in with dask.array.nanmean, or pass X.compute()."
+            )
         source = read_dask_rows(X, y, given.sample_weight, given.offset, options.family)
         inputs = ColumnFinder(source.shape[1], names_for(X, given.feature_names))
         response, encoding = Response(), read_encoding(located, inputs, np.empty(0))
@@ -178,9 +187,18 @@ def read_problem(
         options = dataclasses.replace(options, family=family_for_response(options.family, y))
         rows, names, response = read_rows(X, y, given, options.family)
         inputs = ColumnFinder(rows.X.shape[1], names)
+        n_missing = count_missing(
+            rows.X, names, values_outside_X(located), options.remedy_for_missing
+        )
         encoding = read_encoding(located, inputs, rows.weights)
         rows = with_covariates(rows, encoding, located)
         source = RowsInMemory(rows, options.family, response.classes)
+        if options.missing == "mean":
+            imputation = Imputation(observed_means(rows.X, rows.weights), n_missing)
+            complete = dataclasses.replace(rows, X=filled(rows.X, imputation.means))
+            source = dataclasses.replace(
+                source, rows=complete, incomplete=rows.X if n_missing else None
+            )
 
     # The columns. The arguments refer to the `inputs`, which lack the added columns.
     p, names = source.shape[1], encoding.feature_names(inputs.names)
@@ -241,6 +259,7 @@ def read_problem(
         spectrum=spectrum,
         encoding=encoding,
         to_cluster=to_cluster,
+        imputation=imputation,
     )
     if response.strata is not None and source.rows is not None:
         problem = _fix_absorbed_at_zero(problem, source.rows)

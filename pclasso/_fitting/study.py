@@ -16,9 +16,10 @@ from .._inputs.covariate_checks import (
     separation_faults,
     warn_of_faults,
 )
-from .._inputs.covariates import locate_covariates, read_encoding, with_covariates
+from .._inputs.covariates import locate_covariates, read_encoding, values_outside_X, with_covariates
 from .._inputs.finder import ColumnFinder
 from .._inputs.matching import MatchedSets, match_sets
+from .._inputs.missing import count_missing, filled, observed_means
 from .._inputs.names import names_for
 from .._inputs.options import Arguments, read_options
 from .._inputs.responses import family_for_response
@@ -68,7 +69,7 @@ def read_study(
     sizes: tuple[Any, Any],
 ) -> Study:
     """Check the arguments of `find_groups`. `sizes` holds `min_size` and `max_size`."""
-    family = read_options(given).family
+    options = read_options(given)
     _require_supported(X, given)
     layers = [name for name in X.layers if name] if hasattr(X, "obs_names") else []
     X, y, given, _ = resolve_arguments(X, y, given)
@@ -76,11 +77,15 @@ def read_study(
     X, located = locate_covariates(X, covariates, given.feature_names, allow_table=True)
     for name, value in [("subjects", subjects), *(("covariates", c.values) for c in located)]:
         require_aligned(name, X=X, y=y, **given.by_row, **{name: value})
-    family = family_for_response(family, y)
+    family = family_for_response(options.family, y)
     rows, _, response = read_rows(X, y, given, family)
     n, p = rows.X.shape
     finder, subjects = ColumnFinder(p, names), read_subjects(subjects, n)
+    n_missing = count_missing(rows.X, names, values_outside_X(located), options.remedy_for_missing)
     encoding = read_encoding(located, finder, rows.weights)
+    values = with_covariates(rows, encoding, located).X
+    if n_missing:
+        rows = dataclasses.replace(rows, X=filled(rows.X, observed_means(rows.X, rows.weights)))
     factors = read_penalty_factor(given.penalty_factor, finder)
     factors[[j for _, j, values in located if j is not None and values is None]] = 0
     counted_rows = rows.weighted()
@@ -94,7 +99,6 @@ def read_study(
         penalty_factor=np.append(factors, np.zeros(encoding.n_added)),
         **DEFAULT_READING._asdict(),
     )
-    values = with_covariates(rows, encoding, located).X
     problem, source = read_problem(values, y, matched.by_name(finder), given)
     assert isinstance(source, RowsInMemory)
     # Aliased covariates do no harm here, since their coefficients are never reported.
@@ -107,6 +111,7 @@ def read_study(
     notes = [
         f"Data: {counted(rows.n_rows, 'row')} and {counted(int(usable.sum()), 'column')} that vary"
         f"; {family.name}{adjustment}.",
+        *([f"Filled in with means: {counted(n_missing, 'missing value')}."] if n_missing else []),
         *_notes_on_numeric_codes(problem, source.rows),
         _describe_matching(matched, *sizes),
     ]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.memory import require_memory
-from .._runtime.types import LARGEST_VALUE, Floats, Indices, Matrix, Name
+from .._runtime.types import LARGEST_VALUE, Floats, Indices, Mask, Matrix, Name
 from .containers import (
     as_array,
     as_name,
@@ -30,10 +30,11 @@ _TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.tim
 def read_features(
     X: Any, places: Indices | None = None, *, names: tuple[Name, ...] | None = None
 ) -> tuple[Matrix, tuple[Name, ...] | None]:
-    """Return X as a finite float64 ndarray or CSC array, and its column names if it has any.
+    """Return X as a float64 ndarray or CSC array, and its column names if it has any.
 
-    If `places` is given, a table with column names is first reduced to the columns at those
-    positions, in that order. Pass `names` if `names_for` has already read them.
+    Missing values are NaN, and all others are finite. If `places` is given, a table with column
+    names is first reduced to the columns at those positions, in that order. Pass `names` if
+    `names_for` has already read them.
     """
     if is_dask(X):
         raise TypeError(
@@ -60,7 +61,7 @@ def read_features(
 
     if sparse.issparse(values):
         return _sparse_values(values, place), names
-    return as_floats(values, "X", place), names
+    return as_floats(values, "X", place, keep_nan=True), names
 
 
 def _select_columns(X: Any, order: list[int]) -> Any:
@@ -91,8 +92,11 @@ def _frame_values(X: Any, names: Sequence[Name]) -> Any:
 
     frame = narwhals.from_native(X, eager_only=True)
     for name, dtype in frame.schema.items():
-        if not (dtype.is_numeric() or dtype == narwhals.Boolean) and len(frame):
+        if dtype.is_numeric() or dtype == narwhals.Boolean:
+            continue
+        if frame[name].null_count() < len(frame):
             raise _non_numeric_error("X", frame[name][0], f"column {name!r}, row 0")
+        frame = frame.with_columns(narwhals.lit(np.nan).alias(name))  # nulls alone have no type
     return frame.to_numpy()
 
 
@@ -106,11 +110,14 @@ def _sparse_values(X: Any, place: Callable[[int, int], str]) -> Matrix:
     def entry(k: int) -> str:
         return place(int(X.indices[k]), int(np.searchsorted(X.indptr, k, side="right")) - 1)
 
-    return sparse.csc_array((as_floats(X.data, "X", entry), X.indices, X.indptr), shape=X.shape)
+    values = as_floats(X.data, "X", entry, keep_nan=True)
+    return sparse.csc_array((values, X.indices, X.indptr), shape=X.shape)
 
 
-def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
-    """Return `values` in float64, and refuse non-numeric, missing, infinite or huge entries.
+def as_floats(
+    values: Any, argument: str, place: Callable[..., str], *, keep_nan: bool = False
+) -> Floats:
+    """Return `values` in float64, and refuse non-numeric, infinite, huge or missing entries.
 
     `place(*index)` describes the position of the first bad entry for the error message.
     """
@@ -120,7 +127,9 @@ def as_floats(values: Any, argument: str, place: Callable[..., str]) -> Floats:
         require_memory(8 * values.size, f"A float64 copy of {argument}", "Use fewer rows.")
         values = np.array(values, dtype=np.float64)
     if values.size and not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
-        bad = ~(np.abs(values.T) <= LARGEST_VALUE)
+        bad = np.abs(values.T) > LARGEST_VALUE if keep_nan else ~(np.abs(values.T) <= LARGEST_VALUE)
+        if not bad.any():
+            return values
         index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape)[::-1])
         value, where = values[index], place(*index)
         if np.isnan(value):
@@ -201,10 +210,16 @@ def one_per_row(value: Any, argument: str, n_rows: int) -> Any:
     return array
 
 
+def missing_entries(labels: Any) -> Mask:
+    """Return whether each entry of a one-dimensional array of any dtype is missing."""
+    return np.array(
+        [*map(is_missing, labels)] if labels.dtype == object else labels != labels, bool
+    )
+
+
 def require_present(labels: Any, complaint: str, remedy: str) -> None:
     """Refuse a missing value in a one-dimensional array of any dtype."""
-    missing = [*map(is_missing, labels)] if labels.dtype == object else labels != labels
-    if np.any(missing):
+    if (missing := missing_entries(labels)).any():
         raise ValueError(f"{complaint} at row {np.argmax(missing)}. {remedy}")
 
 

@@ -23,10 +23,11 @@ from .containers import (
     is_pandas,
     table_columns,
 )
-from .encoding import NO_COVARIATES, Covariate, Encoding, append_columns, require_values
+from .encoding import NO_COVARIATES, Covariate, Encoding, append_columns, read_factor
 from .finder import ColumnFinder
-from .labels import read_labels
 from .names import column_names, names_for
+
+_NO_LEVEL = "(missing)"  # the only level of a factor that has no value
 
 
 class LocatedCovariate(NamedTuple):
@@ -95,6 +96,11 @@ def require_apart_from_response(located: Sequence[LocatedCovariate], y: Any) -> 
     for name, _, values in located:
         if name in responses and responses[name].equals(values):
             raise ValueError(f"covariates names {name!r}, which is the response. Leave it out.")
+
+
+def values_outside_X(located: Sequence[LocatedCovariate]) -> dict[Name, Any]:
+    """Return the values of the covariates that are not numeric columns of X, by name."""
+    return {name: values for name, _, values in located if values is not None}
 
 
 def read_encoding(
@@ -281,16 +287,15 @@ def _read_levels(name: Name, values: Any, counted: Mask) -> tuple[Name, ...]:
     The levels follow the order of any declared categories, and are otherwise sorted.
     """
     argument, n_rows = f"covariates[{name!r}]", len(counted)
-    require_values(values, argument, n_rows)
     if not _is_factor(values):
         return ()
-    codes, labels = read_labels(values, argument, n_rows)
+    codes, labels = read_factor(values, argument, n_rows)
     if len({isinstance(label, str) for label in labels}) > 1:
         raise TypeError(
             f"{argument} mixes numbers, such as {labels[0]!r}, with text, such as "
             f"{labels[-1]!r}. Make them all numbers, or all text."
         )
-    levels = [labels[k] for k in np.unique(codes[counted])]
+    levels = [labels[k] for k in np.unique(codes[counted & (codes >= 0)])] or [_NO_LEVEL]
     if len(levels) > max(n_rows / 2, 2):
         raise ValueError(
             f"{argument} has {len(levels):,} levels in {n_rows:,} rows ({listing(levels, 3)}), "

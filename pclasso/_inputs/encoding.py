@@ -14,7 +14,7 @@ from scipy import sparse
 from .._runtime.memory import require_memory
 from .._runtime.notices import listing
 from .._runtime.types import Floats, Indices, Mask, Matrix, Name
-from .arrays import one_per_row, read_vector, require_present
+from .arrays import as_floats, missing_entries, one_per_row
 from .labels import read_labels
 from .ungrouped import unused_name
 
@@ -39,14 +39,17 @@ class Covariate(NamedTuple):
         return [str(self.name)] if self.column is None else []
 
     def encode(self, values: Any, n_rows: int, counted: Mask | None = None) -> Floats:
-        """Return the added columns. A row that is not `counted` may have an unknown level."""
+        """Return the added columns, which are NaN where the value is missing.
+
+        A row that is not `counted` may have an unknown level.
+        """
         argument = f"covariates[{self.name!r}]"
-        require_values(values, argument, n_rows)
         if not self.levels:
-            return read_vector(values, argument, n_rows)[:, None]
-        codes, labels = read_labels(values, argument, n_rows)
+            numbers = one_per_row(values, argument, n_rows)
+            return as_floats(numbers, argument, "row {}".format, keep_nan=True)[:, None]
+        codes, labels = read_factor(values, argument, n_rows)
         known = {level: k for k, level in enumerate(self.levels)}
-        places = np.array([known.get(label, -1) for label in labels])[codes]
+        places = np.array([known.get(label, -1) for label in labels] + [np.nan])[codes]
         for row in np.flatnonzero((places < 0) & (True if counted is None else counted))[:1]:
             label = labels[codes[row]]
             remedy = (
@@ -59,7 +62,7 @@ class Covariate(NamedTuple):
                 f"with. Its levels are {listing(self.levels)}. {remedy}"
             )
         require_memory(8 * n_rows * len(known), f"Encoding {argument}", "Merge rare levels.")
-        return 1.0 * (places[:, None] == np.arange(1, len(known)))
+        return np.where(codes[:, None] < 0, np.nan, places[:, None] == np.arange(1, len(known)))
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,13 @@ class Encoding:
         names = tuple(own.get(j, name) for j, name in enumerate(feature_names[: self.n_inputs]))
         return names if self.is_named else None
 
+    def name_in_input(self, column: int, feature_names: Sequence[Name] | None) -> Name:
+        """Return the name or index by which a user knows the source of a column of the design."""
+        for covariate, columns in self.added():
+            if column in columns:
+                return covariate.name
+        return column if feature_names is None else feature_names[column]
+
     def extend(self, values: Floats, default: float) -> Floats:
         """Extend a value for each column of X to the design. Levels take their factor's value."""
         added = [
@@ -130,13 +140,12 @@ class Encoding:
 NO_COVARIATES = Encoding()
 
 
-def require_values(values: Any, argument: str, n_rows: int) -> None:
-    """Refuse a covariate that has the wrong length or a missing value."""
-    require_present(
-        one_per_row(values, argument, n_rows),
-        f"{argument} has a missing value",
-        "Impute it or drop the row.",
-    )
+def read_factor(values: Any, argument: str, n_rows: int) -> tuple[Indices, tuple[Name, ...]]:
+    """Return each row's index into the sorted labels, or -1 if it has none, and those labels."""
+    entries = one_per_row(values, argument, n_rows)
+    present, codes = ~missing_entries(entries), np.full(n_rows, -1)
+    codes[present], labels = read_labels(entries[present], argument, int(present.sum()))
+    return codes, labels
 
 
 def append_columns(X: Matrix, blocks: Sequence[Floats]) -> Matrix:

@@ -9,6 +9,7 @@ from .._maths.families.cox import TIES
 from .._maths.penalties import penalty_kind
 from .._maths.penalties.base import Penalty, WeightFunction
 from .._runtime.types import Floats
+from .missing import FILL_THEM, MISSING
 from .values import read_choice, read_count, read_flag, read_lambdas, read_number
 
 _MAX_ITERATIONS = 2**62  # the kernels count in 64 bits
@@ -20,6 +21,7 @@ _PROGRESS: tuple[bool | str, ...] = ("auto", True, False)
 class _CommonOptions:
     """The keywords of `fit` that have the same type before and after they are checked."""
 
+    missing: str
     ungrouped: str | None
     group_sparsity: float | None
     l1_ratio: float
@@ -76,6 +78,11 @@ class Options(_CommonOptions):
     open_ended: bool  # lambda_min_ratio="auto": the path is extended while the fit improves
 
     @property
+    def remedy_for_missing(self) -> str | None:
+        """The advice of the error for a missing value, or None if such values are filled in."""
+        return FILL_THEM if self.missing == "error" else None
+
+    @property
     def penalty(self) -> type[Penalty]:
         """The class of the penalty: quadratic, or a group norm if `group_sparsity` is set."""
         return penalty_kind(self.group_sparsity)
@@ -92,6 +99,7 @@ def read_options(given: Arguments) -> Options:
         raise TypeError(f"quadratic_penalty must be a function of eigenvalues, not {function!r}.")
     return Options(
         family=family,
+        missing=read_choice(given.missing, "missing", MISSING),
         ungrouped=None
         if given.ungrouped is None
         else read_choice(given.ungrouped, "ungrouped", _UNGROUPED),

@@ -35,6 +35,21 @@ def read_response(y: Any, family: type[Family], n_rows: int) -> tuple[Floats, Cl
     return values, None
 
 
+def read_known_response(y: Any, family: type[Family], labels: Classes, n_rows: int) -> Floats:
+    """Return the y of new rows as numbers. `labels` are the classes or responses of the fit."""
+    if labels is None:
+        return read_response(y, family, n_rows)[0]
+    if family.quadratic:
+        return read_columns(y, "y", family, labels, n_rows)
+    codes, found = read_labels(y, "y", n_rows)
+    if unknown := [label for label in found if label not in labels]:
+        raise ValueError(
+            f"y has the labels {listing(unknown)}, but the model's classes are {listing(labels)}."
+        )
+    codes = np.array([labels.index(label) for label in found])[codes]
+    return np.eye(len(labels))[codes] if family.by_class else 1.0 * codes
+
+
 def family_for_response(family: type[Family], y: Any) -> type[Family]:
     """Return the multi-response family for a Gaussian y of several columns, or else `family`."""
     if family is not Gaussian:

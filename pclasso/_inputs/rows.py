@@ -25,6 +25,7 @@ from .containers import (
     is_sparse,
     storage_of,
 )
+from .missing import IMPUTE_THEM, count_missing
 from .names import names_for
 from .options import Arguments
 from .responses import read_offset, read_response, read_responses, read_successes, read_trials
@@ -43,7 +44,10 @@ class Response(NamedTuple):
 def read_rows(
     X: Any, y: Any, given: Arguments, family: type[Family]
 ) -> tuple[Dataset, tuple[Name, ...] | None, Response]:
-    """Return the checked X, y, weights and offset, X's column names, and a description of y."""
+    """Return the checked X, y, weights and offset, X's column names, and a description of y.
+
+    X may still have missing values.
+    """
     require_aligned(X=X, y=y, **given.by_row)
     names = names_for(X, given.feature_names)
     require_memory_for_X(X, family)
@@ -121,6 +125,7 @@ def read_design(
     if not is_dask(X):  # `read_features` refuses a Dask array with a clearer error
         require_memory_for_X(X)
     values, names = read_features(X, names=names_for(X, feature_names))
+    count_missing(values, names, {}, IMPUTE_THEM)
     n = values.shape[0]
     rows = Dataset(values, np.zeros(n), read_weights(sample_weight, n), np.zeros(n)).weighted()
     return make_design(rows.X, rows.weights, centred=centred, standardize=standardize), names

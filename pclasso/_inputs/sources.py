@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from .._maths.dataset import Dataset
 from .._maths.families.base import Family
 from .._maths.moments import MomentBlocks, Moments
-from .._runtime.types import Classes, Floats, Indices
+from .._runtime.types import Classes, Floats, Indices, Matrix
+from .missing import filled, observed_means
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -59,10 +60,18 @@ class RowsInMemory(DataSource):
     rows: Dataset
     family: type[Family]
     classes: Classes
+    incomplete: Matrix | None = None  # X with its missing values, if `rows` has them filled in
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.X.shape
+
+    def filled_from(self, training: Indices) -> Dataset:
+        """Return all rows, with the missing values filled in from these rows alone."""
+        if self.incomplete is None:
+            return self.rows
+        means = observed_means(self.incomplete[training], self.rows.weights[training])
+        return replace(self.rows, X=filled(self.incomplete, means))
 
     def whole(self) -> Dataset:
         return self.rows

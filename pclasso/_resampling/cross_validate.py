@@ -8,6 +8,7 @@ import numpy as np
 
 from .._fitting.fit import read_fit_keywords
 from .._fitting.fitter import Fitter
+from .._fitting.paths import with_link_ranges
 from .._fitting.problem import Problem, read_problem
 from .._fitting.warnings import warn_if_ill_posed, warn_if_unbounded, warn_unless_converged
 from .._inputs.alignment import require_aligned
@@ -179,7 +180,7 @@ def score_ratios(
     warn_if_ill_posed(search.ill_posed)
     return CrossValidation(
         ratios=np.array(ratios),
-        paths=tuple(search.paths),
+        paths=tuple(with_link_ranges(path, source.rows) for path in search.paths),
         measure=measure,
         scores=scores.mean,
         standard_errors=scores.errors,

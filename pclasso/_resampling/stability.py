@@ -159,7 +159,10 @@ def count_votes(
     votes = np.array([result.entries.groups for result in results])
     idle = int(np.count_nonzero(~job.eligible & ~votes.any(axis=0)))
     _warn_if_few_votes(votes, n_groups, min_votes, options.max_features)
-    return Stability(group_names=names, votes=votes, n_groups=n_groups, _n_idle=idle)
+    n_filled = problem.imputation.n_values if problem.imputation else 0
+    return Stability(
+        group_names=names, votes=votes, n_groups=n_groups, _n_idle=idle, _n_filled=n_filled
+    )
 
 
 class _HalfResult(NamedTuple):

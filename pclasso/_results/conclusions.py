@@ -12,6 +12,8 @@ MEASURE_NAMES = {
     "auc": "AUC",
     "concordance": "concordance",
     "brier": "Brier score",
+    "rmse": "RMSE",
+    "calibration slope": "calibration slope",
 }
 _IN_A_SENTENCE = {
     "baseline": "the baseline",
@@ -22,6 +24,7 @@ _IN_A_SENTENCE = {
     "elastic net": "the elastic net",
     "shuffled": "pcLasso with shuffled groups",
 }
+_MAX_RIVALS = 3  # of the user's own methods, which get a sentence each
 _CHANCE = {"r2": 0.0, "auc": 0.5, "concordance": 0.5}  # the scores of a model that knows nothing
 
 
@@ -38,7 +41,7 @@ def leading_method(names: Sequence[str]) -> str:
 
     The choice ignores the scores, because the best of several scores is optimistic.
     """
-    return "pclasso" if "pclasso" in names else names[1]
+    return "pclasso" if "pclasso" in names else names[names[0] == "baseline" and len(names) > 1]
 
 
 def conclusions(
@@ -48,12 +51,12 @@ def conclusions(
     has_covariates: bool,
     findings: Findings | None,
 ) -> list[str]:
-    """Return the sentences that summarise an evaluation. The first of `names` is "baseline".
+    """Return the sentences that summarise an evaluation. Any "baseline" is first in `names`.
 
     One method beats another only if the interval of their difference in deviance excludes 0.
     """
     lead = leading_method(names)
-    measure = scores.measures[min(1, len(scores.measures) - 1)]
+    measure = _leading_measure(scores)
     estimate, low, high = (part[names.index(lead)] for part in scores.intervals(measure, level))
     spec = f"z.{_decimals_needed(low, high)}f"
     accuracy = (
@@ -61,18 +64,25 @@ def conclusions(
         f"{estimate:{spec}} ({100 * level:g}% interval "
         f"{low:{spec}} to {high:{spec}})."
     )
-    sentences = [accuracy, *_baseline_sentences(scores, names, level, has_covariates, findings)]
-    if (
-        findings
-        and lead != "lasso"
-        and (findings.chose_lasso or _equals_lasso(scores, names, lead))
-    ):
+    sentences = [accuracy]
+    if names[0] == "baseline" != lead:
+        sentences += _baseline_sentences(scores, names, level, has_covariates, findings)
+    rivals = [name for name in names if name not in (lead, "baseline", "shuffled")]
+    if findings and findings.chose_lasso and lead != "lasso":
         sentences.append(f"{_name_in_sentence(lead)} chose the lasso in every outer fold.")
-    elif "lasso" in names and lead != "lasso":
+    elif "lasso" in rivals:
         sentences.append(_comparison_sentence(scores, names, level, lead, "lasso"))
+    if findings or names[0] != "baseline":  # an evaluation in format 4 keeps its sentences
+        own = [name for name in rivals if name not in _IN_A_SENTENCE][:_MAX_RIVALS]
+        sentences += [_comparison_sentence(scores, names, level, lead, name) for name in own]
     if "shuffled" in names and "pclasso" in names:
         sentences.append(_shuffled_sentence(scores, names, level))
     return [s if s.startswith("pcLasso") else s[0].upper() + s[1:] for s in sentences]
+
+
+def _leading_measure(scores: PairedScores) -> str:
+    """Return the measure of the first sentence: that after the deviance, unless it is the slope."""
+    return [name for name in scores.measures[:2] if name != "calibration slope"][-1]
 
 
 def _decimals_needed(low: float, high: float) -> int:
@@ -89,13 +99,6 @@ def _names_in_sentence(names: Sequence[str]) -> str:
     """Return the methods' names as a phrase, such as "the lasso, ridge and pcLasso"."""
     *first, last = map(_name_in_sentence, names)
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def _equals_lasso(scores: PairedScores, names: Sequence[str], lead: str) -> bool:
-    """Return whether pcLasso has exactly the lasso's deviance, as when both select nothing."""
-    if lead != "pclasso" or "lasso" not in names:
-        return False
-    return not scores.differences("deviance", names.index("lasso"), 0.5).estimate[names.index(lead)]
 
 
 def _baseline_sentences(
@@ -145,7 +148,7 @@ def _above_chance(scores: PairedScores, names: Sequence[str], level: float) -> l
 
     The list is empty if the baseline's is too, as it can be by its offset.
     """
-    if (measure := scores.measures[min(1, len(scores.measures) - 1)]) not in _CHANCE:
+    if (measure := _leading_measure(scores)) not in _CHANCE:
         return []
     above = scores.intervals(measure, level).low > _CHANCE[measure]
     return (

@@ -1,4 +1,4 @@
-"""The result of `evaluate`: the methods' nested scores with intervals, and their final models."""
+"""The result of `evaluate` and `assess`: held-out scores with intervals, and the models."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -33,29 +33,31 @@ _REFERENCE_METHODS = ("baseline", "lasso", "shuffled")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Result):
-    """How well several methods predict new rows, from `evaluate`.
+    """How well several methods predict new rows, from `evaluate` or `assess`.
 
     A saved evaluation contains y and the weights, but not X.
 
     Attributes
     ----------
     models : dict of Model
-        Each method's final model, which is tuned and fitted on all rows.
+        Each method's final model, which is tuned and fitted on all rows. For a scikit-learn
+        estimator it is the fitted clone. `save` and pickle keep its scores, but leave it out here.
     folds : sequence of (training rows, held-out rows)
-        The outer folds. They can be passed back as `folds`.
+        The outer folds. They can be passed back as `folds`. `assess` has one, with no training row.
     level : float
         The confidence level of the intervals.
     """
 
-    models: Mapping[str, Model]
+    models: Mapping[str, Any]
     folds: Sequence[tuple[Indices, Indices]]
     level: float
+    _names: tuple[str, ...]  # of all the methods, with any baseline first
     _rows: HeldOutRows
     _scores: PairedScores
     _findings: Findings | None
     _has_covariates: bool
     _has_subjects: bool
-    _n_inner_folds: int
+    _n_inner_folds: int  # 0 from `assess`
     _converged: bool
     _notes: tuple[str, ...]
 
@@ -66,29 +68,31 @@ class Evaluation(Result):
         It is rows (x classes or responses), includes the offset, and is NaN for a row that no fold
         holds out. Cox predictors have no common baseline, so compare them only within a fold.
         """
-        return dict(zip(self.models, self._rows.links, strict=True))
+        return dict(zip(self._names, self._rows.links, strict=True))
 
     @property
     def _schema(self) -> Schema:
-        return schema_of(self.models["baseline"])
+        return schema_of(next(iter(self._own_models.values())))
 
     def _resolve_method(self, name: str | None) -> str:
         """Return the checked `method` argument, or its default if `name` is None."""
-        names = tuple(self.models)
+        names = self._names
         return leading_method(names) if name is None else read_choice(name, "method", names)
 
     def _resolve_versus(self, name: str | None) -> str:
         """Return the checked `versus` argument, or its default if `name` is None."""
         if name is None:
-            return "lasso" if "lasso" in self.models else "baseline"
-        return read_choice(name, "versus", tuple(self.models))
+            return "lasso" if "lasso" in self._names else self._names[0]
+        return read_choice(name, "versus", self._names)
 
     def _method_index(self, name: str) -> int:
-        """Return the position of a method in `models`."""
-        return list(self.models).index(name)
+        """Return the position of a method among all of them."""
+        return self._names.index(name)
 
     def _differences(self, measure: str, versus: str) -> Intervals:
         """Return each method's score minus that of `versus`, with paired intervals."""
+        if len(self._names) == 1:
+            return Intervals(*np.full((3, 1), np.nan))
         return self._scores.differences(measure, self._method_index(versus), self.level)
 
     def to_frame(self, versus: str | None = None, *, backend: Backend = "pandas") -> Any:
@@ -105,13 +109,19 @@ class Evaluation(Result):
         - "auc" for classes, and "concordance" for survival. They count the pairs of rows that are
           in the same fold. If some fold has no pair, the folds are pooled as in `cross_validate`.
         - "brier", for classes, and for survival if every row is followed from time 0.
+        - "rmse", for numbers: the root of the deviance.
+        - "calibration slope", for one number, two classes, counts and survival: the coefficient of
+          the linear predictor in an unpenalised fit to the held-out rows, beside any offset. It is
+          above 1 if the predictions vary too little, and below 1 if they vary too much. It is NaN
+          if they do not vary, or if they separate the outcomes.
 
-        Larger is better for "r2", "auc" and "concordance", and smaller for the others.
+        Larger is better for "r2", "auc" and "concordance", and the best slope is 1. Smaller is
+        better for the others. A single model has NaN for its differences.
 
         Parameters
         ----------
         versus : str, optional
-            The method to compare with. The default is "lasso", or "baseline" without it.
+            The method to compare with. The default is "lasso", or else "baseline" or the first.
         backend : {"pandas", "polars", "pyarrow"}
         """
         versus, measures = self._resolve_versus(versus), self._scores.measures
@@ -122,8 +132,8 @@ class Evaluation(Result):
             ]
         )
         columns: dict[str, Any] = {
-            "method": [name for name in self.models for _ in measures],
-            "measure": list(measures) * len(self.models),
+            "method": [name for name in self._names for _ in measures],
+            "measure": list(measures) * len(self._names),
             **{key: values[:, i].T.ravel() for i, key in enumerate(_COLUMNS)},
         }
         return make_frame(columns, backend)
@@ -154,7 +164,15 @@ class Evaluation(Result):
             )
         method, level = self._resolve_method(method), read_number(level, "level", "(0, 1)")
         margin = self._rows.residual_quantile(self._method_index(method), level)
-        predicted = self.models[method].predict(X, offset=offset)
+        if (model := self.models.get(method)) is None:
+            raise ValueError(
+                f"The method {method!r} is a scikit-learn estimator, which is not saved with an "
+                "evaluation. Evaluate it again, or choose another method."
+            )
+        if isinstance(model, Model) or offset is not None:
+            predicted = model.predict(X, offset=offset)
+        else:
+            predicted = np.reshape(model.predict(X), (-1, *margin.shape))
         return np.stack([predicted - margin, predicted + margin], axis=-1)
 
     def plot(
@@ -162,18 +180,28 @@ class Evaluation(Result):
     ) -> "Axes":
         """Draw each method's difference from `versus` with its interval, and return the axes.
 
-        `versus` and the measures are those of `to_frame`.
+        `versus` and the measures are those of `to_frame`. A single model, and the calibration
+        slope, are drawn as scores and not as differences.
         """
-        from .._output.plots.differences import plot_differences
+        from .._output.plots.differences import plot_differences, plot_scores
 
-        versus = self._resolve_versus(versus)
         read_choice(measure, "measure", self._scores.measures)
+        if measure == "calibration slope" and versus is not None:
+            raise ValueError("A calibration slope is drawn against 1, so leave versus out.")
+        versus = self._resolve_versus(versus)
+        names, quantity = self._names, MEASURE_NAMES[measure]
+        if len(names) == 1 or measure == "calibration slope":  # a difference says nothing then
+            intervals = self._scores.intervals(measure, self.level)
+            ideal = 1 if measure == "calibration slope" else None
+            return plot_scores(
+                ax, names, *intervals, measure=quantity, ideal=ideal, level=self.level
+            )
         return plot_differences(
             ax,
-            list(self.models),
+            names,
             *self._differences(measure, versus),
             versus=versus,
-            measure=MEASURE_NAMES[measure],
+            measure=quantity,
             larger_is_better=measure in LARGER_IS_BETTER,
             level=self.level,
         )
@@ -228,22 +256,19 @@ class Evaluation(Result):
         )
 
     def _printout(self) -> Summary:
-        scores, names = self._scores, list(self.models)
-        size = counted(len(self._rows.scored), "row")
-        if self._has_subjects:
-            size += f" of {counted(self._rows.n_units, 'subject')}"
+        scores, names, percent = self._scores, self._names, f"{100 * self.level:g}%"
         lines = [
             *conclusions(scores, names, self.level, self._has_covariates, self._findings),
             "",
-            f"Evaluation: {self._schema.family}, {size}, {self._schema.size}, "
-            f"{len(self.folds):,} outer and {self._n_inner_folds:,} inner folds",
+            self._title(),
             *self._outcome_lines(),
             *self._notes,
-            "Every solution is certified, folds included."
-            if self._converged
-            else "Some solutions did NOT converge.",
         ]
-        percent = f"{100 * self.level:g}%"
+        if self._n_inner_folds and self._converged:
+            whose = "of pclasso's " if len(names) > len(self._own_models) else ""
+            lines.append(f"Every solution {whose}is certified, folds included.")
+        elif self._n_inner_folds:
+            lines.append("Some solutions did NOT converge.")
         own, paired = {}, {}
         for measure in scores.measures:
             intervals = scores.intervals(measure, self.level)
@@ -255,18 +280,31 @@ class Evaluation(Result):
             cells = _interval_cells(intervals, "+" + _number_format([*differences.values()]))
             for m in np.flatnonzero((intervals.low == 0) & (intervals.high == 0)):
                 cells[m] = "" if names[m] == versus else "the same"
-            paired[f"deviance minus {versus}"] = cells
-        return Summary(
-            lines,
-            [
-                _method_table(names, own, f"Scores on the outer folds, with {percent} intervals."),
-                _method_table(
-                    names,
-                    paired,
-                    f"Paired differences, with {percent} intervals. Negative is better.",
-                ),
-            ],
-        )
+            paired[f"deviance minus {label(versus)}"] = cells
+        where = "the outer folds" if self._n_inner_folds else "the new rows"
+        slope = {key: own.pop(key) for key in ["calibration slope"] if key in own}
+        slope = {key: cells for key, cells in slope.items() if any(cells)}
+        tables = [
+            (own, f"Scores on {where}, with {percent} intervals."),
+            (paired, f"Paired differences, with {percent} intervals. Negative is better."),
+            (slope, "A slope below 1 means that the predictions vary too much."),
+        ]
+        return Summary(lines, [_method_table(names, *table) for table in tables if table[0]])
+
+    @property
+    def _own_models(self) -> dict[str, Model]:
+        """The models that are pclasso's own, and not scikit-learn's."""
+        return {name: model for name, model in self.models.items() if isinstance(model, Model)}
+
+    def _title(self) -> str:
+        """Return the line that gives the family and the sizes."""
+        schema, size = self._schema, counted(len(self._rows.scored), "row")
+        if self._has_subjects:
+            size += f" of {counted(self._rows.n_units, 'subject')}"
+        if not self._n_inner_folds:
+            return f"Assessment: {schema.family}, {size}, {counted(len(self._names), 'model')}"
+        folds = f"{len(self.folds):,} outer and {self._n_inner_folds:,} inner folds"
+        return f"Evaluation: {schema.family}, {size}, {schema.size}, {folds}"
 
     def _outcome_lines(self) -> list[str]:
         """Return the lines that count the events or classes, and give the Brier score's times."""
@@ -293,7 +331,8 @@ class Evaluation(Result):
     @property
     def _reference_methods(self) -> list[str]:
         """The methods that the printout compares all the others with."""
-        return [name for name in _REFERENCE_METHODS if name in self.models]
+        known = [name for name in _REFERENCE_METHODS if name in self._names]
+        return (known or [self._names[0]]) if len(self._names) > 1 else []
 
 
 def _read_time(time: Any) -> float:
@@ -315,7 +354,7 @@ def _number_format(columns: Sequence[Intervals]) -> str:
 def _interval_cells(intervals: Intervals, spec: str) -> list[str]:
     """Return each interval as the text "estimate (low to high)", in the number format `spec`."""
     return [
-        f"{estimate:{spec}} ({low:{spec}} to {high:{spec}})"
+        f"{estimate:{spec}} ({low:{spec}} to {high:{spec}})" if not np.isnan(estimate) else ""
         for estimate, low, high in zip(*intervals, strict=True)
     ]
 

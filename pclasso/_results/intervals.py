@@ -62,6 +62,8 @@ class PairedScores(NamedTuple):
         estimate, margin = self.estimates[i], quantile * self.errors[i]
         if measure in RANKINGS:
             return wilson_interval(estimate, self.errors[i], quantile, self.n_informative)
+        if measure == "calibration slope":
+            return Intervals(estimate, estimate - margin, estimate + margin)
         if measure == "r2":
             return Intervals(estimate, estimate - margin, np.minimum(estimate + margin, 1))
         return Intervals(estimate, np.clip(estimate - margin, 0, estimate), estimate + margin)

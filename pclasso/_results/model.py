@@ -66,6 +66,7 @@ class Model(Solutions):
     certified: bool | None = None
     _importance: Floats | None = None  # of each cell of `Effects`; not in formats 1 and 2
     _method: str | None = None  # a description that replaces the penalties in an ensemble's title
+    _link_range: Floats | None = None  # responses x 2, without the intercept; not before format 5
 
     @cached_property
     def coef(self) -> Floats:
@@ -116,9 +117,10 @@ class Model(Solutions):
     def predict(self, X: Any, kind: Kind = "response", *, offset: Any = None) -> Any:
         """Predict for each row of X. Named columns are matched by name.
 
-        A table with names may lack the columns whose coefficients are 0. An AnnData is read with
-        the `gene_symbols`, `layer` and `use_raw` of the fit. A factor among the `covariates` is
-        given as it was for fitting, and a level that the fit did not have is an error.
+        A table with names may lack the columns whose coefficients are 0, and any X may have missing
+        values in them. An AnnData is read with the `gene_symbols`, `layer` and `use_raw` of the
+        fit. A factor among the `covariates` is given as it was for fitting, and a level that the
+        fit did not have is an error.
 
         Parameters
         ----------
@@ -132,9 +134,14 @@ class Model(Solutions):
         Warns
         -----
         UserWarning
-            If a relative risk or a Poisson mean is out of range. The "link" never is.
+            If a row's linear predictor, without the offset, lies beyond the training rows' range by
+            more than its width. A model of a Dask array, or from before version 0.5.0, has no
+            range. Also if a relative risk or a Poisson mean overflows, which the "link" never does.
         """
-        return self._schema.predict(X, self._coef, np.array([self.intercept]), kind, offset)[..., 0]
+        intercept = np.array([self.intercept])
+        return self._schema.predict(X, self._coef, intercept, kind, offset, self._link_range)[
+            ..., 0
+        ]
 
     @property
     def event_times(self) -> Floats:
@@ -225,7 +232,8 @@ class Model(Solutions):
             negative. "features" has `feature`, `coef`, `standardized_coef`, the `groups` that
             give it a coefficient, and whether it is an unpenalised `covariate`. A binomial, Poisson
             or Cox model adds ``exp(coef)`` as `odds_ratio`, `rate_ratio` or `hazard_ratio`, which
-            is for one unit of the column, or for a level against its factor's reference.
+            is for one unit of the column, or for a level against its factor's reference. The
+            same name with `_per_sd` is for one standard deviation, as in the printout.
             Both tables have a row for each `class` or `response`, if there are any.
         backend : {"pandas", "polars", "pyarrow"}
             Names of mixed types become text, except in pandas.
@@ -297,6 +305,8 @@ class Model(Solutions):
         ]:
             more = ", ..." if len(covariates) > SHOWN_ROWS else ""
             lines.append(f"It is adjusted for {', '.join(covariates[:SHOWN_ROWS])}{more}.")
+        if count := self._schema.n_filled:
+            lines.append(f"Filled in with means: {counted(count, 'missing value')}.")
         lines += [effects.ungrouped_note, self._overlap_note]
         tables = [model_tables.group_table(effects), model_tables.feature_table(effects, self.coef)]
         return Summary([line for line in lines if line], [table for table in tables if table.rows])

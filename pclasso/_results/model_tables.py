@@ -1,6 +1,7 @@
 """A model's groups and features, as columns for a data frame and as tables to print."""
 
 from collections import defaultdict
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._runtime.types import Floats, Indices
 from .effects import Effects, ranked
 
 _N_NAMED_IN_FRAME, _N_NAMED_IN_PRINTOUT = 5, 3  # of a group's columns
+_MAX_COVARIATE_ROWS = 30  # of a printout
 # What the exponential of a coefficient is. A multinomial one means nothing by itself.
 _RATIOS = {"binomial": "odds ratio", "poisson": "rate ratio", "cox": "hazard ratio"}
 
@@ -49,28 +51,27 @@ def feature_columns(effects: Effects, coef: Floats) -> dict[str, Any]:
     places = zip(effects.classes.tolist(), effects.columns.tolist(), strict=True)
     for place, k in zip(places, effects.owners.tolist(), strict=True):
         group_names_of[place].append(str(effects.group_names[k]))
+    standardised, ratios = values * effects.schema.deviation[columns], {}
+    if name := _RATIOS.get(effects.schema.family, "").replace(" ", "_"):
+        ratios = {name: _exp(values), f"{name}_per_sd": _exp(standardised)}
     return {
         "feature": [effects.column_names[j] for j in columns],
         **_class_column(effects, classes),
         "coef": values,
-        "standardized_coef": values * effects.schema.deviation[columns],
+        "standardized_coef": standardised,
         # Gene Ontology's names hold commas.
         "groups": [
             "; ".join(group_names_of[place]) for place in zip(classes, columns, strict=True)
         ],
         "covariate": effects.is_covariate[columns],
-        **{
-            name.replace(" ", "_"): ratios
-            for name, ratios in _ratio_column(effects, values).items()
-        },
+        **ratios,
     }
 
 
-def _ratio_column(effects: Effects, coef: Floats) -> dict[str, Floats]:
-    """Return the odds, rate or hazard ratios for one unit of each column, if the family has any."""
-    name = _RATIOS.get(effects.schema.family)
+def _exp(coef: Floats) -> Floats:
+    """Return the ratios of these coefficients, with infinity where they overflow."""
     with np.errstate(over="ignore"):
-        return {name: np.exp(coef)} if name else {}
+        return np.exp(coef)
 
 
 def _ranked_features(effects: Effects, coef: Floats) -> tuple[Indices, Indices]:
@@ -86,7 +87,7 @@ def _class_column(effects: Effects, classes: Indices) -> dict[str, Any]:
 
 
 def group_table(effects: Effects) -> PrintedTable:
-    """Return the printed table of the max_rows important groups."""
+    """Return the printed table of the most important groups."""
     found = group_columns(effects, effects.weights, SHOWN_ROWS, _N_NAMED_IN_PRINTOUT)
     counts = zip(found["n_selected"], found["size"], strict=True)
     cells: dict[str, list[str]] = {
@@ -113,24 +114,47 @@ def group_table(effects: Effects) -> PrintedTable:
     )
 
 
+def _covariate_rows(effects: Effects, coef: Floats) -> list[tuple[int, int, str]]:
+    """Return the class, column and label of each covariate's row. A reference has the column -1."""
+    encoding, names, rows = effects.schema.encoding, effects.column_names, []
+    added = dict(encoding.added())
+    by_covariate = [(c, added.get(c, np.array([c.column]))) for c in encoding.covariates]
+    others = np.setdiff1d(np.flatnonzero(effects.is_covariate & coef.any(axis=0)), encoding.columns)
+    for covariate, columns in [*by_covariate, *((None, [j]) for j in others)]:
+        for c in range(len(coef)):
+            if covariate and covariate.levels:
+                rows.append((c, -1, f"{label(covariate.level_names[0])} (reference)"))
+            rows += [(c, j, f"{label(names[j])} (covariate)") for j in columns]
+    return rows
+
+
 def feature_table(effects: Effects, coef: Floats) -> PrintedTable:
-    """Return the printed table of the features with the largest standardised coefficients."""
-    classes, columns = (indices[:SHOWN_ROWS] for indices in _ranked_features(effects, coef))
-    values = np.atleast_2d(coef)[classes, columns]
+    """Return the printed table of the covariates, and then of the largest standardised effects."""
+    coef, schema = np.atleast_2d(coef), effects.schema
+    leading = zip(*_ranked_features(effects, coef * ~effects.is_covariate), strict=True)
+    rows = _covariate_rows(effects, coef)[:_MAX_COVARIATE_ROWS]
+    rows += [(c, j, label(effects.column_names[j])) for c, j in islice(leading, SHOWN_ROWS)]
+    classes, columns = (np.array([row[i] for row in rows], dtype=int) for i in (0, 1))
+    values = np.where(columns < 0, 0, coef[classes, columns])
+    standardised = values * schema.deviation[columns]
+    is_level = np.isin(columns, [-1, *(j for _, own in schema.encoding.factors for j in own)])
     cells = {
-        "feature": [
-            label(effects.column_names[j]) + (" (covariate)" if effects.is_covariate[j] else "")
-            for j in columns
-        ],
+        "feature": [text for *_, text in rows],
         **{key: list(map(label, names)) for key, names in _class_column(effects, classes).items()},
         "coefficient": [f"{value:#.4g}" for value in values],
-        "standardised": [f"{value:#.4g}" for value in values * effects.schema.deviation[columns]],
-        **{
-            name: [f"{ratio:#.4g}" for ratio in ratios]
-            for name, ratios in _ratio_column(effects, values).items()
-        },
+        "standardised": [
+            "" if hide else f"{value:#.4g}"
+            for value, hide in zip(standardised, is_level, strict=True)
+        ],
     }
-    return _table(cells, more_rows_footer(int(np.count_nonzero(coef)), '.to_frame("features")'))
+    notes = []
+    if name := _RATIOS.get(schema.family):
+        cells[name] = [f"{ratio:#.4g}" for ratio in _exp(np.where(is_level, values, standardised))]
+        or_level = ", or for a level against its reference" if is_level.any() else ""
+        notes.append(f"Each {name} is for one standard deviation{or_level}.")
+    if hidden := np.count_nonzero(coef) - np.count_nonzero(values):
+        notes.append(more_rows_footer(SHOWN_ROWS + int(hidden), '.to_frame("features")'))
+    return _table(cells, " ".join(notes))
 
 
 def _table(cells: dict[str, list[str]], footer: str) -> PrintedTable:

@@ -92,6 +92,7 @@ class Path(Solutions):
     _covariances: Covariances | None = None  # formats 1 and 2 have none
     _old_certificate: bool = False  # whether `converged` is the verdict of formats 1 and 2
     _at_max_features: bool = False  # whether the next lambda would have selected too many
+    _link_ranges: Floats | None = None  # each solution's `Model._link_range`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Restore a pickle of format 1. Later pickles are restored by `load` instead."""
@@ -126,7 +127,7 @@ class Path(Solutions):
         groups, rows = self._schema.groups, np.split(self._coef.indices, self._coef.indptr[1:-1])
         count = len(groups.names)
         sizes = [
-            np.bincount(groups.owners[row % len(groups.owners)], minlength=count)[:count]
+            np.bincount(groups.owners[groups.split_flat(row)[1]], minlength=count)[:count]
             for row in rows
         ]
         return read_only(np.count_nonzero(sizes, axis=1))
@@ -161,6 +162,7 @@ class Path(Solutions):
         coef = sparse.csr_array(shares[None, :] @ self._coef[rows].toarray())
         mixed = shares @ self.intercept[rows]
         intercept = mixed if self._schema.response_axis else float(mixed)
+        ranges = self._link_ranges  # a mixture of two holds the mixed solution's range
         passed = len(rows) == 1 and bool(self.converged[below])
         return Model(
             lam=lam,
@@ -173,6 +175,7 @@ class Path(Solutions):
             _schema=self._schema,
             _unpenalised=np.flatnonzero(self._setup.factors == 0),
             _importance=self._covariances.importance(rows, shares) if self._covariances else None,
+            _link_range=None if ranges is None else np.tensordot(shares, ranges[rows], 1),
         )
 
     def degrees_of_freedom(self, X: Any) -> Floats:

@@ -10,9 +10,11 @@ from scipy import sparse
 from .._inputs.alignment import require_aligned
 from .._inputs.annotated import DEFAULT_READING, Reading, choose_matrix, from_obs
 from .._inputs.arrays import read_features, require_width
+from .._inputs.containers import as_array
 from .._inputs.covariates import encode_new_data
 from .._inputs.encoding import NO_COVARIATES, Encoding, append_columns
 from .._inputs.finder import ColumnFinder
+from .._inputs.missing import filled, with_unused_missing_as_zero
 from .._inputs.names import column_names, positions_among
 from .._inputs.responses import read_offset
 from .._inputs.values import read_choice
@@ -21,8 +23,9 @@ from .._maths.families.base import Family
 from .._maths.families.gaussian import SeveralGaussians
 from .._maths.groups import Groups
 from .._measures.importance import cell_owners
-from .._runtime.notices import counted, listing
+from .._runtime.notices import counted, listing, warn
 from .._runtime.types import Classes, Floats, Indices, Mask, Matrix, Name
+from .link_range import widths_beyond
 from .means import predicted_means
 
 Kind = Literal["response", "link", "class"]
@@ -51,13 +54,20 @@ class Schema:
     l1_ratio: float = 1.0
     encoding: Encoding = NO_COVARIATES
     last_follow_up: Floats | None = None  # in each stratum of a Cox fit; not before format 5
+    means: Floats | None = None  # of the columns; not before format 5
+    n_filled: int | None = None  # the missing values that got those means; None if they are refused
 
     @property
     def size(self) -> str:
         """The numbers of columns, groups and covariates, as text for a printout's title."""
         size = f"{counted(self.n_candidates, 'column')}, {counted(len(self.groups.names), 'group')}"
-        count = len(self.encoding.covariates)
-        return f"{size}, {counted(count, 'covariate')}" if count else size
+        if count := len(self.encoding.covariates):
+            size += f", {counted(count, 'covariate')}"
+        return (
+            f"{size}, {counted(self.n_filled, 'missing value')} filled in"
+            if self.n_filled
+            else size
+        )
 
     @property
     def n_candidates(self) -> int:
@@ -142,6 +152,7 @@ class Schema:
 
         A table with names must have the `needed` columns, by default all. Any other X must have
         all the columns. Rows outside the mask `counted` may have unknown levels of a factor.
+        Missing values are filled in as in the fit, or else refused if their columns are needed.
         """
         X = choose_matrix(X, self.reading, self.input_names or ())
         if needed is None:
@@ -149,7 +160,15 @@ class Schema:
         count = self.groups.n_columns - self.encoding.n_added
         X, blocks, added = encode_new_data(X, self.encoding, needed, counted)
         values, present = self._original_columns(X, count, needed[needed < count])
-        return append_columns(values, blocks), np.append(present, added)
+        values, present = append_columns(values, blocks), np.append(present, added)
+        if self.n_filled is not None and self.means is not None:
+            return filled(values, self.means[present]), present
+        values = with_unused_missing_as_zero(
+            values,
+            np.flatnonzero(np.isin(present, needed)),
+            lambda j: self.encoding.name_in_input(int(present[j]), self.feature_names),
+        )
+        return values, present
 
     def _original_columns(self, X: Any, count: int, needed: Indices) -> tuple[Matrix, Indices]:
         """Return the values and indices of the `count` original columns, without added factors."""
@@ -169,9 +188,18 @@ class Schema:
         return read_features(X, places[present], names=names)[0], present
 
     def predict(
-        self, X: Any, coef: sparse.csr_array, intercept: Floats, kind: Kind, offset: Any
+        self,
+        X: Any,
+        coef: sparse.csr_array,
+        intercept: Floats,
+        kind: Kind,
+        offset: Any,
+        link_range: Floats | None = None,
     ) -> Any:
-        """Return each solution's predictions for X, as rows (x classes) x solutions."""
+        """Return each solution's predictions for X, as rows (x classes) x solutions.
+
+        `link_range` is that of a single solution. A row far beyond it draws a warning.
+        """
         read_choice(kind, "kind", ("response", "link", "class"))
         if kind == "class" and self.classes is None:
             raise ValueError(f"kind='class' needs a model of classes, but this is {self.family}.")
@@ -187,8 +215,12 @@ class Schema:
         family, coef = self.kind, self.by_column(coef)
         values, present = self.features(X, np.unique(coef.indices[coef.data != 0]))
         coef = coef if len(present) == coef.shape[1] else coef[:, present]
-        eta = linear_predictor(values, coef, intercept.ravel()).T
-        eta = eta.reshape(*intercept.shape, -1)
+        links = linear_predictor(values, coef, np.zeros(1))
+        if link_range is not None:
+            self._warn_if_far_out(
+                widths_beyond(links, link_range, family.by_class), values, coef, present
+            )
+        eta = (links + intercept.ravel()).T.reshape(*intercept.shape, -1)
         if offset is not None:
             eta += read_offset(offset, family, self.response_names, values.shape[0]).T
         if self.classes is not None and kind == "class":
@@ -197,6 +229,24 @@ class Schema:
                 family.predicted_class(eta).T
             ]
         return (eta if kind == "link" else predicted_means(family, eta)).T
+
+    def _warn_if_far_out(
+        self, beyond: Floats, values: Matrix, coef: sparse.csr_array, present: Indices
+    ) -> None:
+        """Warn if some row is over a width `beyond` the range, and name the column at fault."""
+        if self.means is None or not (count := int((np.abs(beyond) > 1).any(axis=1).sum())):
+            return
+        row, c = divmod(int(np.abs(beyond).argmax()), beyond.shape[1])
+        own, means = as_array(values[[row]], "X")[0], self.means[present]
+        j = (np.sign(beyond[row, c]) * coef[[c]].toarray()[0] * (own - means)).argmax()
+        name = self.encoding.name_in_input(int(present[j]), self.feature_names)
+        warn(
+            f"X has {counted(count, 'row')} far outside the training data. The linear predictor "
+            f"of row {row} is beyond the training rows' range by {abs(beyond[row, c]):,.1f} times "
+            f"its width. Column {name!r} adds most: it is {own[j]:.4g} there, and its training "
+            f"mean is {means[j]:.4g}. Check that X has the same units and transformations.",
+            cause="out of range",
+        )
 
     def contributions(self, coef: sparse.csr_array) -> Floats:
         """Return each group's sum of absolute standardised coefficients, for each solution."""

@@ -38,6 +38,7 @@ class Stability(Result):
     votes: Mask
     n_groups: int
     _n_idle: int = 0  # the groups that can never be chosen
+    _n_filled: int = 0  # the missing values that were filled in
 
     @property
     def _n_eligible(self) -> int:
@@ -134,6 +135,8 @@ class Stability(Result):
             else f"Stable (*): {counted(len(stable), 'group')} at a frequency of {threshold:.3g} "
             "or more, for max_false=1.",
         ]
+        if self._n_filled:
+            lines.append(f"Filled in with means: {counted(self._n_filled, 'missing value')}.")
         rows = [
             [label(name), f"{share:.2f}", "*" if name in stable else ""]
             for name, share in voted[:SHOWN_ROWS]

@@ -20,6 +20,8 @@ class Speed:
     # Sweeps aim at this share of the tolerance, because they only estimate the violation that is
     # left, and a solution that fails its certificate costs passes over X.
     tol_share: float = 0.55
+    # A sweep is in random order within windows of this many coefficients, which fit in the cache.
+    shuffle_window: int = 4096
     # A group takes block proximal gradient steps if its columns have this many values on average,
     # and its quadratic penalty is this many times as curved as the loss.
     block_steps_from_rows: float = 200
@@ -41,6 +43,8 @@ class Speed:
     most_unknowns: int = 4000
     # One product certifies this many gradients. More only take memory, and fewer wait for it.
     batch_values: float = 2e6
+    # BLAS multiplies a batch by a group's A_k if that takes this many multiplications.
+    blas_block_from: float = 1e6
 
     # Threads start for work of this many values. Below it they wait for the interpreter.
     threads_from: float = 3e5

@@ -23,9 +23,11 @@ from .._inputs.containers import (
     is_anndata,
     is_dask,
     is_frame,
+    is_sparse,
     require_unmasked,
 )
 from .._inputs.labels import warn_if_reordered
+from .._inputs.missing import count_missing
 from .._inputs.names import column_names
 from .._inputs.responses import family_for_response, read_columns, read_offset
 from .._inputs.rows import require_memory_for_X
@@ -42,7 +44,15 @@ from .._runtime.notices import each_warning_once, listing
 from .._runtime.types import Floats, Mask
 from .parameters import declared_parameters, generate_init, generate_positional_init
 
-_VALIDATION_OPTIONS = {"accept_sparse": ("csc", "csr"), "dtype": np.float64}
+# Missing values are left to pclasso's own checks, which know the `missing` option.
+_VALIDATION_OPTIONS = {
+    "accept_sparse": ("csc", "csr"),
+    "dtype": np.float64,
+    "ensure_all_finite": "allow-nan",
+}
+_FILL_OR_IGNORE = (
+    "Fit with missing='mean', or predict with model_, which ignores the columns it does not use."
+)
 # An estimator passes on those of its parameters that `fit` has too, but chooses each `tol` itself.
 _FIT_KEYWORDS = inspect.signature(fit).parameters.keys() - {"tol"}
 
@@ -134,6 +144,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
 
     family: Any
     covariates: Any
+    missing: str
     tol: float
     model_: Model
 
@@ -156,6 +167,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
         """Check the data, call `_fit_model`, and set the fitted attributes."""
         row_groups = from_obs(X, row_groups, "groups")
         y, by_row = rows_from_obs(X, y, self.family, by_row)
+        X = self._masked_as_missing(X)
         _check_rows(X=X, y=y, **by_row, groups=row_groups)
         require_aligned(X=X, y=y, **by_row, cv=getattr(self, "cv", None))
         given = X, y
@@ -175,6 +187,10 @@ class Estimator(_ColumnGroups, BaseEstimator):
         folds = self._folds(*given, row_groups, X.shape[0])
         self.model_, self.n_iter_ = self._fit_model(X, y, folds, options)
         self.coef_, self.intercept_ = self._coefficients()
+
+    def _masked_as_missing(self, X: Any) -> Any:
+        """Return a masked X with missing values in place of its mask, if those are filled in."""
+        return as_array(X, "X") if self.missing == "mean" and np.ma.isMaskedArray(X) else X
 
     def _may_hold_factors(self, X: Any) -> bool:
         """Return whether X is an array or list whose text scikit-learn's checks would refuse."""
@@ -204,13 +220,17 @@ class Estimator(_ColumnGroups, BaseEstimator):
         """Return X for prediction, validated here unless the model matches its columns by name."""
         check_is_fitted(self)
         require_aligned(X=X, offset=offset)
+        X = self._masked_as_missing(X)
         require_unmasked(X=X)
         X = _in_memory(X)
         is_named = self.model_._schema.input_names is not None and column_names(X) is not None
         if is_named or any(self.model_.covariates.values()):
             return X
         require_memory_for_X(X)
-        return validate_data(self, as_table(X), reset=False, **_VALIDATION_OPTIONS)
+        X = validate_data(self, as_table(X), reset=False, **_VALIDATION_OPTIONS)
+        if self.missing == "error":  # scikit-learn requires this of an array, in every column
+            count_missing(X.tocsc() if is_sparse(X) else X, None, {}, _FILL_OR_IGNORE)
+        return X
 
     def _predict(self, X: Any, kind: Kind, offset: Any) -> Any:
         """Check X, and return the model's prediction of the given kind."""
@@ -220,7 +240,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
     def _read_score_arguments(self, X: Any, y: Any, **by_row: Any) -> tuple[Any, ...]:
         """Return y and the `by_row` values, checked, with names looked up in an AnnData's obs."""
         y, by_row = rows_from_obs(X, y, self.family, by_row)
-        _check_rows(X=X, y=y, **by_row)
+        _check_rows(X=self._masked_as_missing(X), y=y, **by_row)
         return y, *by_row.values()
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
@@ -236,6 +256,7 @@ class Estimator(_ColumnGroups, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "mean"
         return tags
 
 

@@ -21,6 +21,7 @@ class EnsembleEstimator(FoldEstimator):
     n_jobs: int | None = None
     random_state: Any = 0
     covariates: Any = None
+    missing: str = "error"
     ungrouped: str | None = None
     feature_names: Any = None
     standardize: bool = True

@@ -62,6 +62,7 @@ class SingleModelOptions(Estimator):
     max_features: int | None = None
     relax: float = 1.0
     covariates: Any = None
+    missing: str = "error"
     ungrouped: str | None = None
     feature_names: Any = None
     standardize: bool = False

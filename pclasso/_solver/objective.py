@@ -17,7 +17,7 @@ from .._maths.families.base import Family
 from .._maths.penalties.base import Penalty
 from .._runtime.jit import constant
 from .._runtime.speed import SPEED
-from .._runtime.types import ROUNDING, Floats, Mask
+from .._runtime.types import ROUNDING, Floats, Indices, Mask
 from .kernels.arrays import Dimensions, Points, empty_points
 from .kernels.batch import BatchArrays, NonZeros, check_batch, sum_by_column
 from .solutions import Solution, SolutionBatch
@@ -174,6 +174,7 @@ class Objective:
                 entries=batch.entries._replace(starts=batch.entries.starts[i:]),
                 loss_gradients=batch.loss_gradients[i : i + 1],
                 residual_atol=batch.residual_atol[i : i + 1],
+                large_products=batch.large_products[i : i + 1],
                 point=self.empty_points(1) if i else batch.point,
             )
             check_batch(own)
@@ -195,7 +196,13 @@ class Objective:
         """Compute X' residual for a batch, and return the arguments of `check_batch`."""
         design, (penalty, norms) = self.design, self.penalty.arrays()
         gradients = design.left_multiply(residuals.residual.reshape(-1, design.n_rows))
+        records, count = penalty.quadratic.records, len(solutions)
+        is_large = records["count"] * records["width"] * (count - 1) >= SPEED.blas_block_from
+        members, products = self._large_products(solutions, np.flatnonzero(is_large))
         return BatchArrays(
+            small_blocks=penalty.quadratic._replace(records=records[~is_large]),
+            large_members=members,
+            large_products=products,
             entries=_entries(solutions),
             loss_gradients=gradients.reshape(len(solutions), self.family.n_responses, -1),
             residual_atol=residuals.atol,
@@ -209,6 +216,22 @@ class Objective:
             capped_atol=np.empty(self.penalty.shape),
             results=np.empty((len(solutions), 4)),
         )
+
+    def _large_products(self, solutions: SolutionBatch, chosen: Indices) -> tuple[Indices, Floats]:
+        """Return the memberships of some groups, and the quadratic penalty's gradient in them."""
+        groups, n_responses = self.penalty.groups, self.penalty.shape[0]
+        if not len(chosen):
+            return chosen, np.empty((len(solutions), n_responses, 0))
+        members = np.flatnonzero(is_member := np.isin(groups.owners, chosen))
+        responses, memberships = groups.split_flat(solutions.indices)
+        rows, own = solutions.rows * n_responses + responses, is_member[memberships]
+        table = np.zeros((len(solutions) * n_responses, len(members)))
+        table[rows[own], is_member.cumsum()[memberships[own]] - 1] = solutions.values[own]
+        parts = np.split(table, np.searchsorted(members, groups.starts[chosen[1:]]), axis=1)
+        for k, part in zip(chosen, parts, strict=True):
+            if len(used := np.flatnonzero(part.any(axis=1))):
+                part[used] = self.penalty.blocks.times_by_blas(k, part[used])
+        return members, table.reshape(len(solutions), n_responses, -1)
 
 
 def _entries(solutions: SolutionBatch) -> NonZeros:

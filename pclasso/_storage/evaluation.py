@@ -7,17 +7,15 @@ import numpy as np
 from .._inputs.values import read_number
 from .._maths.families.base import Baseline
 from .._output.wording import label
-from .._results.conclusions import Findings
+from .._results.conclusions import MEASURE_NAMES, Findings
 from .._results.evaluation import Evaluation
 from .._results.held_out import HeldOutRows
-from .._results.intervals import LARGER_IS_BETTER, PairedScores
+from .._results.intervals import PairedScores
 from .._results.schema import Schema
 from .._results.solutions import schema_of
 from .archive import ArchiveContents, ArchiveReader
 from .cross_validation import read_folds, write_folds
 from .model import read_model, write_model
-
-_MEASURES = ("deviance", "brier", *LARGER_IS_BETTER)
 
 
 def write_evaluation(evaluation: Evaluation, contents: ArchiveContents) -> None:
@@ -26,7 +24,8 @@ def write_evaluation(evaluation: Evaluation, contents: ArchiveContents) -> None:
     _write_held_out_rows(evaluation._rows, contents)
     _write_paired_scores(evaluation._scores, contents)
     contents.manifest |= {
-        "methods": list(evaluation.models),
+        "methods": evaluation._names,
+        "estimators": [name for name in evaluation._names if name not in evaluation._own_models],
         "level": evaluation.level,
         "has_covariates": evaluation._has_covariates,
         "has_subjects": evaluation._has_subjects,
@@ -35,24 +34,32 @@ def write_evaluation(evaluation: Evaluation, contents: ArchiveContents) -> None:
         "notes": evaluation._notes,
         "findings": evaluation._findings and evaluation._findings._asdict(),
     }
-    for m, model in enumerate(evaluation.models.values()):
+    for name, model in evaluation._own_models.items():
         part = ArchiveContents()
         write_model(model, part)
-        contents.add_part(f"models/{m}", part)
+        contents.add_part(f"models/{evaluation._names.index(name)}", part)
 
 
 def read_evaluation(archive: ArchiveReader) -> Evaluation:
     """Return a saved evaluation."""
     manifest, names = archive.manifest, list(map(str, archive.names("methods")))
-    if names[0] != "baseline" or not 1 < len(names) == len(set(names)):
+    estimators = archive.names("estimators") if manifest.get("estimators") else ()
+    if "baseline" in names[1:] or len(names) != len(set(names)) or set(names) <= set(estimators):
         raise ValueError("its list of methods is not valid")
-    models = {name: read_model(archive.part(f"models/{m}")) for m, name in enumerate(names)}
+    models = {
+        name: read_model(archive.part(f"models/{m}"))
+        for m, name in enumerate(names)
+        if name not in estimators
+    }
     folds = read_folds(archive)
     return Evaluation(
         models=models,
         folds=folds,
         level=read_number(manifest["level"], "level", "(0, 1)"),
-        _rows=_read_held_out_rows(archive, schema_of(models["baseline"]), len(names), len(folds)),
+        _names=tuple(names),
+        _rows=_read_held_out_rows(
+            archive, schema_of(next(iter(models.values()))), len(names), len(folds)
+        ),
         _scores=_read_paired_scores(archive, len(names)),
         _findings=_read_findings(manifest.get("findings")),
         _has_covariates=bool(manifest["has_covariates"]),
@@ -120,7 +127,7 @@ def _write_paired_scores(scores: PairedScores, contents: ArchiveContents) -> Non
 def _read_paired_scores(archive: ArchiveReader, n_methods: int) -> PairedScores:
     """Return the methods' saved scores and standard errors."""
     measures = tuple(map(str, archive.names("measures")))
-    if measures[0] != "deviance" or set(measures) - set(_MEASURES):
+    if measures[0] != "deviance" or set(measures) - MEASURE_NAMES.keys():
         raise ValueError("it has an unknown measure")
     if (n_informative := int(archive.manifest["n_informative"])) < 2:
         raise ValueError("it has too few rows")

@@ -30,6 +30,8 @@ def write_model_entry(model: Model, prefix: str, contents: ArchiveContents) -> d
         contents.arrays["unpenalised"] = model._unpenalised
     if model._importance is not None:
         contents.arrays[f"{prefix}importance"] = model._importance
+    if model._link_range is not None:
+        contents.arrays[f"{prefix}link_range"] = model._link_range
     return {
         "lam": None if np.isnan(model.lam) else model.lam,
         **{key: getattr(model, key) for key in ("theta", "ratio", "certified")},
@@ -55,6 +57,7 @@ def read_model_entry(
         intercept=intercept if intercept.ndim else float(intercept),
         certified=certified,
         _importance=archive.optional_floats(f"{prefix}importance", schema.n_cells),
+        _link_range=archive.optional_floats(f"{prefix}link_range", intercept.size, 2),
         _method=method and label(method),
         **solutions,
     )

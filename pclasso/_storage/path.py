@@ -58,6 +58,8 @@ def write_paths(paths: Sequence[Path], contents: ArchiveContents) -> None:
             f"{r}/{name}": getattr(path, name) for name in (*_PER_LAMBDA, "intercept")
         }
         write_solutions(path, f"{r}/", contents)
+        if path._link_ranges is not None:
+            contents.arrays[f"{r}/link_ranges"] = path._link_ranges
         for name, matrix in zip(Covariances._fields, path._covariances or (), strict=False):
             write_sparse(f"{r}/{name}", matrix, contents)
 
@@ -74,6 +76,7 @@ def read_paths(archive: ArchiveReader) -> tuple[Path, ...]:
         "_old_certificate": bool(archive.manifest.get("old_certificate", True)),
     }
     count = len(archive.array("0/lambdas", "f", None)) or -1
+    n_responses = len(schema.response_names) or 1
     return tuple(
         Path(
             lambda_max=float(entry["lambda_max"]),
@@ -83,6 +86,7 @@ def read_paths(archive: ArchiveReader) -> tuple[Path, ...]:
                 for name, kind in _PER_LAMBDA.items()
             },
             _at_max_features=bool(entry.get("at_max_features", False)),
+            _link_ranges=archive.optional_floats(f"{r}/link_ranges", count, n_responses, 2),
             _covariances=_read_covariances(archive, f"{r}/", schema, count),
             **read_solutions(archive, f"{r}/", entry, schema, count),
             **shared,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs.annotated import Reading, read_reading
 from .._inputs.encoding import NO_COVARIATES, Covariate, Encoding
-from .._inputs.values import read_number
+from .._inputs.values import read_count, read_number
 from .._maths.families import FAMILIES
 from .._maths.groups import Groups
 from .._results.schema import Schema
@@ -28,11 +28,13 @@ def write_schema(schema: Schema, contents: ArchiveContents) -> None:
         "covariates": [covariate._asdict() for covariate in schema.encoding.covariates],
         "named_columns": schema.encoding.is_named,
         "group_sparsity": schema.group_sparsity,
+        "n_filled": schema.n_filled,
         **schema.reading._asdict(),
     }
     contents.arrays["deviation"] = schema.deviation
-    if schema.last_follow_up is not None:
-        contents.arrays["last_follow_up"] = schema.last_follow_up
+    for name in ("last_follow_up", "means"):
+        if (values := getattr(schema, name)) is not None:
+            contents.arrays[name] = values
 
 
 def read_schema(archive: ArchiveReader) -> Schema:
@@ -44,6 +46,7 @@ def read_schema(archive: ArchiveReader) -> Schema:
     if FAMILIES[family].by_class and len(classes := archive.names("classes")) < 2:
         raise ValueError("it has too few classes")
     sparsity = archive.manifest.get("group_sparsity")
+    n_filled = archive.manifest.get("n_filled")
     strata = archive.names("strata") if archive.manifest.get("strata") else None
     return Schema(
         family=family,
@@ -61,6 +64,8 @@ def read_schema(archive: ArchiveReader) -> Schema:
         encoding=_read_encoding(archive.manifest, groups),
         strata=strata,
         last_follow_up=archive.optional_floats("last_follow_up", len(strata or [0])),
+        means=archive.optional_floats("means", len(deviation)),
+        n_filled=None if n_filled is None else read_count(n_filled, "n_filled", 0),
         reading=read_reading(*map(archive.manifest.get, Reading._fields)),
     )
 

@@ -8,7 +8,7 @@ from .archive import ArchiveContents, ArchiveReader
 def write_stability(stability: Stability, contents: ArchiveContents) -> None:
     """Add the votes of stability selection to `contents`."""
     contents.manifest |= {"group_names": stability.group_names, "n_groups": int(stability.n_groups)}
-    contents.manifest["n_idle"] = stability._n_idle
+    contents.manifest |= {"n_idle": stability._n_idle, "n_filled": stability._n_filled}
     contents.arrays["votes"] = stability.votes
 
 
@@ -20,4 +20,6 @@ def read_stability(archive: ArchiveReader) -> Stability:
         raise ValueError("it has no votes")
     if (idle := read_count(archive.manifest.get("n_idle", 0), "n_idle", 0)) >= len(names):
         raise ValueError("no group can be chosen")
-    return Stability(names, votes, read_count(archive.manifest["n_groups"], "n_groups"), idle)
+    n_groups = read_count(archive.manifest["n_groups"], "n_groups")
+    n_filled = read_count(archive.manifest.get("n_filled", 0), "n_filled", 0)
+    return Stability(names, votes, n_groups, idle, n_filled)

@@ -63,6 +63,7 @@ def test_an_anndata_is_read_by_name():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore:.*repeat another row")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
 @pytest.mark.parametrize("kind", [PCLassoEnsembleRegressor, PCLassoEnsembleClassifier])
 def test_scikit_learns_own_checks(monkeypatch, kind):

@@ -135,7 +135,7 @@ def test_several_classes_counts_and_responses(data, X, responses):
     report = evaluate(X, y, family="poisson", offset=np.log(exposure))
     means = np.exp(report.held_out["lasso"]), exposure * y.sum() / exposure.sum()
     ours, null = (metrics.mean_poisson_deviance(y, mean) for mean in means)
-    np.testing.assert_allclose(report.to_frame().estimate[2:], [ours, 1 - ours / null])
+    np.testing.assert_allclose(report.to_frame().estimate[3:5], [ours, 1 - ours / null])
     y = np.column_stack([data.y, 5 + 3 * data.X[:, 7]])
     report = evaluate(X, y)
     r2 = metrics.r2_score(y, report.held_out["lasso"], multioutput="variance_weighted")
@@ -191,7 +191,11 @@ def test_the_error_of_a_cox_deviance_is_that_of_the_jackknife():
 
 def test_late_entry_has_no_brier_score(X, responses):
     y = np.column_stack([responses["cox"][:, 0] * (np.arange(40) % 2) / 2, responses["cox"]])
-    assert set(evaluate(X, y, family="cox").to_frame().measure) == {"deviance", "concordance"}
+    assert set(evaluate(X, y, family="cox").to_frame().measure) == {
+        "deviance",
+        "concordance",
+        "calibration slope",
+    }
 
 
 def test_folds_of_one_row_are_pooled_without_the_intercepts_bias(X):
@@ -217,9 +221,8 @@ def test_rows_that_are_never_held_out_do_not_count(data, X):
 
 def test_a_constant_y_shows_no_gain(X):
     report = evaluate(X, np.full(40, 0.1), methods=["lasso", "ridge"])
-    assert "do not show" in str(report) and np.isfinite(report.to_frame().iloc[:, 2:]).all(
-        axis=None
-    )
+    table = report.to_frame().set_index(["measure", "method"]).drop("calibration slope")
+    assert "do not show" in str(report) and np.isfinite(table).all(axis=None)
 
 
 def test_prediction_intervals_are_order_statistics(data, X):

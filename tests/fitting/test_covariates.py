@@ -165,8 +165,8 @@ def test_unseen_levels_and_missing_values_are_named(kind):
     path = fitted(container(kind))
     for name, value, message in [
         ("stage", "IV", r"'stage'.* level 'IV' at row 5.*Recode"),
-        ("stage", None, r"'stage'.* missing value at row 5\. Impute"),
-        ("age", np.nan, r"(?=.*'age')(?=.*missing value).*row 5\. Impute"),
+        ("stage", None, r"(?=.*'stage')(?=.*missing value).*row 5\. .*missing='mean'"),
+        ("age", np.nan, r"(?=.*'age')(?=.*missing value).*row 5\. .*missing='mean'"),
     ]:
         table = TABLE.astype({"stage": object})
         table.loc[5, name] = value

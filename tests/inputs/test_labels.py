@@ -47,14 +47,17 @@ def test_every_argument_with_rows_is_checked(data, frame, responses):
         lambda: pclasso.cross_validate(X, y, folds=shifted(np.arange(40) % 2)),
         lambda: pclasso.decompose(X, sample_weight=ones),
         lambda: pclasso.cluster_groups(X, sample_weight=ones),
-        lambda: pclasso.PCLassoRegressorCV(cv=shifted(np.arange(40) % 2)).fit(X.values, own),
         lambda: model.model_.predict(X, offset=ones),
         lambda: model.predict_survival(X, offset=ones),
-        lambda: model.score(X.values, pd.DataFrame(cox, X.index), offset=ones),
+        lambda: pclasso.assess(model, X, shifted(responses["cox"]), offset=y),
     ]
     for call in calls:
         with pytest.raises(ValueError, match=MOVED):
             call()
+    with pytest.warns(UserWarning, match="paired by position"):  # as scikit-learn's tools expect
+        model.score(X.values, pd.DataFrame(cox, X.index), offset=ones)
+    with pytest.warns(UserWarning, match="y and cv disagree"):
+        pclasso.PCLassoRegressorCV(cv=shifted(np.arange(40) % 2)).fit(X.values, own)
 
 
 def test_ids_as_numbers_and_as_text_are_the_same_rows(data, frame):

@@ -6,7 +6,7 @@ import pclasso
 from tests import outside
 from tests.oracle import assert_close
 
-pytestmark = pytest.mark.filterwarnings("ignore:The best")
+pytestmark = pytest.mark.filterwarnings("ignore:The best", "ignore:times goes up to")
 TRAIN, TEST, WEIGHTS = np.arange(28), np.arange(28, 40), np.tile([1, 3, 0, 2], 10)
 ONE_FIT = {"ratios": 1, "lambdas": [0.1, 0.03], "folds": [(TRAIN, TEST)], "measure": "brier"}
 
@@ -42,10 +42,10 @@ def test_weights_strata_and_offsets_follow_the_definition(data, responses):
         **train,
         **options,
     )
-    stops = y[:, 0].repeat(WEIGHTS)
+    stops = y[TEST, 0].repeat(WEIGHTS[TEST])
     low, high = np.quantile(stops[stops < stops.max()], [0.1001, 0.9], method="inverted_cdf")
     times = np.unique(stops[(low <= stops) & (stops <= high)])
-    seen = y[TRAIN].repeat(WEIGHTS[TRAIN], axis=0)
+    seen = y[TEST].repeat(WEIGHTS[TEST], axis=0)
 
     def followed(t):
         ends = np.unique(seen[(seen[:, 0] <= t) & (seen[:, 1] == 0), 0])

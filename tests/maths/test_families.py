@@ -87,7 +87,8 @@ def test_survival_curves_are_breslows(data, responses):
     risk, times = model.predict(X, offset=offset), [0, 2.5, 7, 1e3]
     jumps = w * event / [(w * risk)[time >= t].sum() for t in time]
     expected = np.exp(-np.outer(risk, [jumps[time <= t].sum() for t in times]))
-    assert_close(model.predict_survival(X, times, offset=offset), expected, 1e-10)
+    with pytest.warns(UserWarning, match="last follow-up"):
+        assert_close(model.predict_survival(X, times, offset=offset), expected, 1e-10)
     assert model.event_times.tolist() == sorted(set(time[event == 1]))
 
 

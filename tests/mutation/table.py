@@ -318,6 +318,11 @@ _CERTIFICATE = {
     ],
     "_solver/kernels/batch.py": [
         (
+            "a batch takes its first solution's large products",
+            "batch.large_products[i, c, a]",
+            "batch.large_products[0, c, a]",
+        ),
+        (
             "rounding is excused 2,000 times over",
             "\nROUNDING_MARGIN = 2.0",
             "\nROUNDING_MARGIN = 2e3",
@@ -418,6 +423,13 @@ _LOOP = {
             "the compiled Poisson loss ignores the weights",
             "curvature[i] = weights[i] * np.exp(",
             "curvature[i] = weights[0] * np.exp(",
+        ),
+    ],
+    "_solver/kernels/quadratic_descent.py": [
+        (
+            "windows are swept in a fixed order",
+            "    shuffle(rows.window_starts, 0, count, run)\n",
+            "",
         ),
     ],
     "_solver/kernels/block_descent.py": [
@@ -626,6 +638,7 @@ LIKELY = {
     ],
     "_maths/penalties/norm_conditions.py": ["maths/test_norm*"],
     "_maths/penalties/zero_groups.py": ["maths/test_norm*"],
+    "_solver/kernels/quadratic_descent.py": ["solver/test_solver*"],
     "_results/choice.py": ["results/test_choice*"],
     "_results/spectrum.py": ["results/test_spectrum*"],
     "_storage/spectrum.py": ["results/test_spectrum*", "results/test_files*"],

@@ -51,7 +51,12 @@ def test_a_model_prints_its_groups_and_standardised_effects():
         "early 2/2 30.0% +1.00 a, b",
         "(no group) 2/2 25.0% +0.60 age, f",
     ]
-    assert lines[9:12] == ["feature coefficient standardised", "b 3.000 6.000", "c -0.5000 -5.000"]
+    assert lines[9:13] == [
+        "feature coefficient standardised",
+        "age (covariate) 0.5000 4.000",
+        "b 3.000 6.000",
+        "c -0.5000 -5.000",
+    ]
 
 
 @ignore_ungrouped

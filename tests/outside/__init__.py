@@ -160,3 +160,10 @@ def brier():
     (rows, X), folds = _rows(), [(np.arange(60), np.arange(60, 90))]
     options = {"family": "cox", "ratios": 1, "lambdas": 0, "folds": folds, "measure": "brier"}
     return Case(X, _survival(rows, False), options, json.loads((HERE / "sksurv.json").read_text()))
+
+
+def cohorts(family):
+    """The X, y and offset of assess.json. The first 50 rows train, and the others are assessed."""
+    rows, X = _rows()
+    column = {"gaussian": "outcome", "binomial": "success", "poisson": "start"}.get(family)
+    return X, rows[column] if column else _survival(rows, False), rows["offset1"]

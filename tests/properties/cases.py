@@ -37,7 +37,8 @@ class Case:
         options = {"n_lambdas": 6, "lambda_min_ratio": 0.02} | self.options | more
         with warnings.catch_warnings(), forced(*self.routes):
             warnings.filterwarnings(
-                "ignore", "The two largest eigenvalues|.*in no group|.*no effect|Response"
+                "ignore",
+                "The two largest eigenvalues|.*in no group|.*no effect|Response|With l1_ratio",
             )
             warnings.filterwarnings("ignore", "With relax=0|.*extreme outlier|penalty_factor")
             if (rows := options.pop("spectrum_rows", None)) is not None:

@@ -13,11 +13,11 @@ pandas = pytest.importorskip("pandas")
 HERE = pathlib.Path(__file__).parent
 EXPECTED = {
     f"{folder}/{name}": answer
-    for folder in ("format_3", "format_4")
+    for folder in ("format_3", "format_4", "format_5")
     for name, answer in json.loads((HERE / folder / "expected.json").read_text()).items()
 }
 X = pandas.read_csv(HERE / "877a72d" / "table.csv").drop(columns="y").head(3)
-X = X.assign(site=["north", "south", "east"])  # a factor, which only format 4 uses
+X = X.assign(site=["north", "south", "east"])  # a factor, which format 3 does not use
 
 
 def answers(result):

@@ -200,7 +200,7 @@ def test_covariates_that_explain_y_leave_nothing_to_find(study, family):
     X, obs = study
     with pytest.warns(UserWarning, match="left out") as said:
         found = find(X, 1.0 * (obs.signal > 0), family=family, covariates=obs.state)
-    assert len(said) == 2 and not found.selected_groups()
+    assert len(said) == 2 + (family != "gaussian") and not found.selected_groups()
 
 
 @pytest.mark.parametrize(

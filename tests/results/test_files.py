@@ -204,7 +204,7 @@ class Trap:
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"manifest.json": '{"format": "pclasso", "version": 5}'}, "format 5.*Upgrade"),
+        ({"manifest.json": '{"format": "pclasso", "version": 6}'}, "format 6.*Upgrade"),
         ({"manifest.json": '{"format": "other", "version": 1}'}, "not a result saved by pclasso"),
         ({"manifest.json": "[" * 10**5}, "not a result saved by pclasso"),
         ({"deviation.npy": npy(np.array([Trap()]))}, "wrong type"),

@@ -25,6 +25,7 @@ SHORT = {"ratios": [0.95, 1], "alphas": 12, "cv": 3}  # the default grid would t
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:The best")
+@pytest.mark.filterwarnings("ignore:.*repeat another row")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # one cuts max_iter
 @pytest.mark.parametrize(
     "estimator",
@@ -44,7 +45,7 @@ def test_scikit_learns_own_checks(estimator):
     ] == []
 
 
-@pytest.mark.filterwarnings("ignore:The best")
+@pytest.mark.filterwarnings("ignore:The best", "ignore:.*repeat another row")
 @pytest.mark.parametrize("kind", [PCLassoRegressorCV, PCLassoClassifierCV])
 def test_weights_equal_repeated_rows_on_the_default_grid(kind):
     check_sample_weight_equivalence_on_dense_data(kind.__name__, kind())
@@ -105,7 +106,7 @@ def test_cox(data, responses):
     assert not hasattr(PCLassoRegressor(), "predict_survival")
 
 
-def test_masked_and_misaligned_input_is_refused(data, frame):
+def test_masked_input_is_refused_and_misaligned_input_warns(data, frame):
     masked, model = np.ma.masked_equal(data.X, data.X[3, 1]), PCLassoRegressor().fit(data.X, data.y)
     for call in (lambda: model.predict(masked), lambda: clone(model).fit(masked, data.y)):
         with pytest.raises(ValueError, match="X has a masked value at column 1, row 3"):
@@ -114,7 +115,7 @@ def test_masked_and_misaligned_input_is_refused(data, frame):
         model.fit(data.X, np.ma.masked_equal(data.y, data.y[2]))
     y = frame["x0"] > 0
     for kind in (PCLassoRegressor, PCLassoClassifier):
-        with pytest.raises(ValueError, match="different orders"):
+        with pytest.warns(UserWarning, match="paired by position"):
             kind().fit(frame, y).score(frame, y[::-1])
 
 

@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import pclasso
 from pclasso._fitting import fitter as solving
+from pclasso._runtime.speed import SPEED
 from pclasso._solver.certificate import certify
 from pclasso._solver.solutions import Solution, SolutionBatch
 from pclasso._solver.unpenalised import complete_certificate
@@ -134,10 +135,12 @@ def test_the_norms_gap_is_that_of_a_feasible_dual_point(data, ratio):
         assert_close(check(objective, b, lam).duality_gap, problem.objective(0.0, b, lam) - dual)
 
 
-def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data):
+@pytest.mark.parametrize("blas_block_from", [1, 1e9])
+def test_each_solution_of_a_batch_is_judged_by_its_own_gradient(data, blas_block_from):
     objective, _, b = solved(data.X, data.y, GROUPS, 0.1, ratio=0.5)
     coefs = [share * b for share in (0.5, 1, 0.9)]
-    together = certify(objective, batch_of(*coefs), np.full(3, 0.1), TOL).kkt_violation
+    with SPEED.changed(blas_block_from=blas_block_from):
+        together = certify(objective, batch_of(*coefs), np.full(3, 0.1), TOL).kkt_violation
     assert_close(together, [check(objective, coef, 0.1).kkt_violation[0] for coef in coefs])
 
 

@@ -366,3 +366,13 @@ def test_no_kind_of_input_compiles_the_loop_again(data, responses):
             for options in ({}, {"relax": 0.5, "standardize": True}, {"group_sparsity": 1}):
                 pclasso.fit(X, y, family=family, n_lambdas=3, lambda_min_ratio=0.5, **options)
     assert len(solver.solve_lambdas.signatures) == 2  # one for each penalty
+
+
+def test_windows_do_not_slow_the_sweeps_on_correlated_columns():
+    X, y, groups, *_ = workloads.grouped(60, 1500, 0.8, n_groups=30)
+    with SPEED.changed(sweep_budget=np.inf):
+        whole = pclasso.fit(X, y, groups, ratio=0.1)
+        with SPEED.changed(shuffle_window=32):
+            fitted = pclasso.fit(X, y, groups, ratio=0.1)
+    assert_certified(fitted, make_problem(X, y, groups, ratio=0.1))
+    assert fitted.n_iter.sum() < 2 * whole.n_iter.sum()

@@ -61,6 +61,14 @@ class Blocks(NamedTuple):
         _multiply(self, coef, product, self.empty_states(len(coef)))
         return product
 
+    def times_by_blas(self, k: int, coef: Floats) -> Floats:
+        """Return block k times each row of `coef`, which has only that block's columns."""
+        block, (matrix, gains) = self.records[k], self.matrix(k)
+        used = np.flatnonzero(coef.any(axis=0))
+        inner = coef[:, used] @ matrix[used] if 2 * len(used) < len(matrix) else coef @ matrix
+        inner = inner if gains is None else (inner * gains) @ matrix.T
+        return block["ridge"] * coef + block["scale"] * inner
+
     def empty_states(self, count: int) -> Floats:
         """Return scratch space for `count` states of any block."""
         return np.empty((count, self.records["width"].max(initial=0)))

@@ -1,4 +1,4 @@
-"""The paired differences between the methods of an evaluation."""
+"""The scores of an evaluation's methods, and their paired differences."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def plot_differences(
     larger_is_better: bool,
     level: float,
 ) -> Axes:
-    """Draw a point and an interval for each method. The baseline is first."""
+    """Draw a point and an interval for each method. Any baseline is first."""
     rows = NamedRows(ax, names, width=7.5, margin=1.8)
     ax, reach = rows.ax, np.maximum(np.abs(lows), np.abs(highs))
     ax.axvline(0, color=GREY, zorder=0)
@@ -58,3 +58,26 @@ def plot_differences(
     note = "Blue is clearly better and red is clearly worse. Grey intervals include 0."
     heading(ax, escape_text(f"Paired differences, with {100 * level:g}% intervals"), note)
     return ax
+
+
+def plot_scores(
+    ax: Axes | None,
+    names: Sequence[str],
+    scores: Floats,
+    lows: Floats,
+    highs: Floats,
+    *,
+    measure: str,
+    ideal: float | None,
+    level: float,
+) -> Axes:
+    """Draw each method's score and interval, with a line at the `ideal` score if there is one."""
+    rows = NamedRows(ax, names, width=7.5, margin=1.8)
+    if ideal is not None:
+        rows.ax.axvline(ideal, color=GREY, zorder=0)
+    rows.ax.hlines(rows.positions, lows, highs, color=DARK_GREY)
+    rows.ax.plot(scores, rows.positions, "o", color=DARK_GREY)
+    rows.ax.set_xlabel(f"held-out {measure}")
+    note = "" if ideal is None else f"The best value is {ideal:g}."
+    heading(rows.ax, escape_text(f"Scores, with {100 * level:g}% intervals"), note)
+    return rows.ax

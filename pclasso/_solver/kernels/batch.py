@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._maths.penalties.blocks import multiply
+from ..._maths.penalties.blocks import Blocks, multiply
 from ..._maths.penalties.lasso import PenaltyArrays
 from ..._maths.penalties.zero_groups import Norms
 from ..._runtime.jit import by_pointer, kernel, subroutine
@@ -34,6 +34,9 @@ class BatchArrays(NamedTuple):
     tol: float
     penalty: PenaltyArrays
     norms: Norms | None
+    small_blocks: Blocks  # of the quadratic penalty; BLAS has multiplied by the others
+    large_members: Indices  # the memberships of those others
+    large_products: Floats  # solutions x responses x those memberships
     magnitude: Floats
     residual_units: Floats
     point: Points  # it is left at the last solution
@@ -75,7 +78,10 @@ def _check_batch(batch: BatchArrays) -> None:
             while first < entries.starts[i + 1] and entries.indices[first] < (c + 1) * width:
                 coef[c, entries.indices[first] - c * width] = entries.values[first]
                 first += 1
-        multiply(batch.penalty.quadratic, coef, quadratic_gradient, batch.penalty.block_states)
+        multiply(batch.small_blocks, coef, quadratic_gradient, batch.penalty.block_states)
+        for c in range(len(coef)):
+            for a in range(len(batch.large_members)):
+                quadratic_gradient[c, batch.large_members[a]] = batch.large_products[i, c, a]
         set_gradients(batch.penalty, batch.magnitude, batch.loss_gradients[i], point, 0)
         if not len(batch.lambdas):
             continue

@@ -38,6 +38,8 @@ class PenaltyRows(NamedTuple):
     spans: Records
     sizes: Indices  # the spans and the state values that are in use
     edges: Indices  # of each response in the order of the members that are still being updated
+    window: int  # the length of the parts of that order that are shuffled separately
+    window_starts: Indices
     slacks: Floats  # how far each of those is from leaving 0, over its allowed KKT violation
     block_scratch: Floats
     block_order: Indices

@@ -7,7 +7,7 @@ from ..._maths.penalties.base import Penalty
 from ..._runtime.jit import PADDING, aligned_empty, padded, subroutine
 from ..._runtime.simd import extrapolate_padded, prefetch
 from ..._runtime.speed import SPEED
-from ..._runtime.types import Floats, Indices
+from ..._runtime.types import Floats, Indices, Record
 from .arrays import Dimensions, fill
 from .block_descent import BLOCK_MOMENTUM_FROM, BLOCK_RATE, MAX_BLOCK_SWEEPS, update_block
 from .columns import add, add_dot
@@ -47,6 +47,8 @@ def empty_rows(
         spans=np.empty(count * len(records), dtype=SPAN),
         sizes=np.zeros(2, dtype=np.int64),
         edges=np.zeros(count + 1, dtype=np.int64),
+        window=SPEED.shuffle_window,
+        window_starts=np.empty(n_members // SPEED.shuffle_window + 1, dtype=np.int64),
         slacks=np.empty(n_members),
         block_scratch=np.empty((2, n_members)),
         block_order=np.empty(n_members, dtype=np.int64),
@@ -59,7 +61,8 @@ def empty_rows(
 def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
     """Sweep in random order, joined by Nesterov's momentum, which restarts when it leads uphill.
 
-    On correlated columns a fixed order needs many times the sweeps.
+    On correlated columns a fixed order needs many times the sweeps. A large working set is swept
+    window by window, so that its data stay in the cache, and the windows are shuffled too.
     """
     run, edges, spans = model.run[0], rows.edges, rows.spans[: rows.sizes[0]]
     has_block_steps = _start_run(rows, model)
@@ -75,9 +78,12 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
                         violation, gain = update_block(rows, model, span, momentum)
                         worst, progress = max(worst, violation), progress + gain
                         run.updates += span.end - span.first
-            shuffle(model.order, edges[c], edges[c + 1], run)
-            violation, gain = _sweep(rows, model, c, momentum)
-            worst, progress = max(worst, violation), progress + gain
+            for w in range(_shuffle_windows(rows, c, run)):
+                first = rows.window_starts[w]
+                end = min(first + rows.window, edges[c + 1])
+                shuffle(model.order, first, end, run)
+                violation, gain = _sweep(rows, model, c, first, end, momentum)
+                worst, progress = max(worst, violation), progress + gain
             if model.is_coupled:
                 end_response(model, c)
         run.updates += edges[-1]
@@ -89,6 +95,17 @@ def _run_sweeps(rows: PenaltyRows, model: LossModel) -> None:
         change = model.coef_unit * row_product(member, rows.values, rows.states[0])
         change += member.ridge * (member.coef - member.origin)
         member.quadratic_change = member.top_eigenvalue * change
+
+
+@subroutine
+def _shuffle_windows(rows: PenaltyRows, c: int, run: Record) -> int:
+    """List where one response's windows start, in random order, and return their number."""
+    count = 0
+    for first in range(rows.edges[c], rows.edges[c + 1], rows.window):
+        rows.window_starts[count] = first
+        count += 1
+    shuffle(rows.window_starts, 0, count, run)
+    return count
 
 
 @subroutine
@@ -122,9 +139,10 @@ def _start_run(rows: PenaltyRows, model: LossModel) -> bool:
 
 
 @subroutine
-def _sweep(rows: PenaltyRows, model: LossModel, c: int, momentum: float) -> tuple[float, float]:
-    """Update response c's members in `order`. Return the largest violation and the progress."""
-    first, end = rows.edges[c], rows.edges[c + 1]
+def _sweep(
+    rows: PenaltyRows, model: LossModel, c: int, first: int, end: int, momentum: float
+) -> tuple[float, float]:
+    """Update the members `order[first:end]`. Return the largest violation and the progress."""
     columns, members = model.columns, model.members
     weights, residual_change = model.weights[c], model.residual_change[c]
     values, gains, state, run = rows.values, rows.gains, rows.states[0], model.run[0]
