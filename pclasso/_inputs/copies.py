@@ -11,7 +11,7 @@ from .._runtime.types import Indices, Matrix
 
 _MIN_SHARE = 0.01  # of the rows; fewer copies change no score noticeably
 _SCREENING_COLUMNS = 16
-_MAX_NEAR_COPIES = 0.5  # of the copied rows
+_MAX_NEAR_COPIES = 0.1  # of the copied rows
 
 
 def warn_of_copies(
@@ -19,8 +19,8 @@ def warn_of_copies(
 ) -> None:
     """Warn if rows repeat both X and y, unless chance explains it or they are kept together.
 
-    Discrete columns make equal rows by chance. They then make far more rows that agree only in X,
-    or only in y and half of the columns, and that is how the two cases are told apart.
+    Discrete columns make equal rows by chance. They then also make rows that agree only in X, or
+    only in y and half of the columns, and that is how the two cases are told apart.
     """
     if rows is None:
         return
@@ -65,9 +65,8 @@ def _hash_rows(X: Matrix, seed: int) -> Indices:
     Integer sums are exact in any order, so equal rows have equal hashes.
     """
     n, p = X.shape
-    factors = 2 * np.random.default_rng(seed).integers(2**63, size=p, dtype=np.uint64) + np.uint64(
-        1
-    )
+    factors = np.random.default_rng(seed).integers(2**63, size=p, dtype=np.uint64)
+    factors = 2 * factors + np.uint64(1)  # odd, so that no bit is lost
     halves = np.zeros((2, n), dtype=np.uint64)
 
     def mixed(values: Matrix) -> Indices:

@@ -23,6 +23,7 @@ _IN_A_SENTENCE = {
     "ensemble": "the ensemble",
     "elastic net": "the elastic net",
     "shuffled": "pcLasso with shuffled groups",
+    "model": "the model",
 }
 _MAX_RIVALS = 3  # of the user's own methods, which get a sentence each
 _CHANCE = {"r2": 0.0, "auc": 0.5, "concordance": 0.5}  # the scores of a model that knows nothing

@@ -332,7 +332,9 @@ class Evaluation(Result):
     def _reference_methods(self) -> list[str]:
         """The methods that the printout compares all the others with."""
         known = [name for name in _REFERENCE_METHODS if name in self._names]
-        return (known or [self._names[0]]) if len(self._names) > 1 else []
+        if set(known) <= {"baseline"} and len(self._names) > len(known) + 1:
+            known.append(leading_method(self._names))
+        return known if len(self._names) > 1 else []
 
 
 def _read_time(time: Any) -> float:

@@ -147,13 +147,12 @@ def feature_table(effects: Effects, coef: Floats) -> PrintedTable:
             for value, hide in zip(standardised, is_level, strict=True)
         ],
     }
-    notes = []
+    hidden = int(np.count_nonzero(coef) - np.count_nonzero(values))
+    notes = [more_rows_footer(SHOWN_ROWS + hidden, '.to_frame("features").')] if hidden else []
     if name := _RATIOS.get(schema.family):
         cells[name] = [f"{ratio:#.4g}" for ratio in _exp(np.where(is_level, values, standardised))]
         or_level = ", or for a level against its reference" if is_level.any() else ""
         notes.append(f"Each {name} is for one standard deviation{or_level}.")
-    if hidden := np.count_nonzero(coef) - np.count_nonzero(values):
-        notes.append(more_rows_footer(SHOWN_ROWS + int(hidden), '.to_frame("features")'))
     return _table(cells, " ".join(notes))
 
 

@@ -26,7 +26,6 @@ PANELS = {
     "cv.glmnet": [
         ("HSMM, Gene Ontology", f"cross_validate, {_GO}", ""),
         ("HSMM, KEGG", f"cross_validate, {_KEGG}", ""),
-        ("HSMM, clusters", "cross_validate, HSMM pseudotime, clusters", ""),
         ("BlogFeedback", "cross_validate, Blog", ""),
         ("100 x 500", "cross_validate, 100 x", ""),
         ("1000 x 5000", "cross_validate, 1000", ""),

@@ -11,6 +11,7 @@ from sklearn.model_selection import KFold, LeaveOneOut
 import pclasso
 from pclasso._evaluation import tuners
 from pclasso._runtime import memory
+from tests.benchmarks import workloads
 from tests.marks import ignore_grid_edge
 
 from .conftest import evaluate, row
@@ -135,6 +136,12 @@ def test_rows_that_are_equal_by_chance_draw_no_warning(kind, n):
     for y in (rng.integers(2, size=n), rng.poisson(3, n)):
         _, warned = said(lambda y=y: pclasso.cross_validate(X, y, ratios=1, n_lambdas=2, folds=2))
         assert not [text for text in warned if "repeat" in text]
+
+
+def test_empty_blog_posts_are_equal_by_chance(real_file):
+    real_file("BlogFeedback.zip")
+    X, y, *_ = workloads.blog()
+    assert not said(lambda: pclasso.cross_validate(X, y, ratios=1, n_lambdas=20, folds=2))[1]
 
 
 def test_relative_risks_that_overflow_draw_no_warning_since_none_is_kept(data, responses):

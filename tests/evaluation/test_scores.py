@@ -221,7 +221,7 @@ def test_rows_that_are_never_held_out_do_not_count(data, X):
 
 def test_a_constant_y_shows_no_gain(X):
     report = evaluate(X, np.full(40, 0.1), methods=["lasso", "ridge"])
-    table = report.to_frame().set_index(["measure", "method"]).drop("calibration slope")
+    table = report.to_frame().query("measure != 'calibration slope'").iloc[:, 2:]
     assert "do not show" in str(report) and np.isfinite(table).all(axis=None)
 
 

@@ -55,7 +55,7 @@ def test_every_argument_with_rows_is_checked(data, frame, responses):
         with pytest.raises(ValueError, match=MOVED):
             call()
     with pytest.warns(UserWarning, match="paired by position"):  # as scikit-learn's tools expect
-        model.score(X.values, pd.DataFrame(cox, X.index), offset=ones)
+        model.score(X, shifted(responses["cox"]), offset=y)
     with pytest.warns(UserWarning, match="y and cv disagree"):
         pclasso.PCLassoRegressorCV(cv=shifted(np.arange(40) % 2)).fit(X.values, own)
 
