@@ -85,10 +85,8 @@ def assess(
     """
     level = read_number(level, "level", "(0, 1)")
     models, schema = _read_models(models)
-    family, by_row = (
-        schema.kind,
-        {"sample_weight": sample_weight, "offset": offset, "strata": strata},
-    )
+    family = schema.kind
+    by_row = {"sample_weight": sample_weight, "offset": offset, "strata": strata}
     y, by_row = rows_from_obs(X, y, schema.family, by_row)
     subjects = from_obs(X, subjects, "subjects")
     require_aligned(X=X, y=y, **by_row)

@@ -89,7 +89,8 @@ def run_estimator(
     rows, shape = source.rows, source.rows.offset.shape
     counted, link = np.flatnonzero(rows.weights), np.zeros(shape)
     for k in (*range(len(outer)), None):
-        with naming_errors(name, "all rows" if k is None else f"outer fold {k}"):
+        where = "all rows" if k is None else f"outer fold {k}"
+        with naming_errors(name, where), recorded_warnings() as recorded:  # it may be one of ours
             fitted = fit_clone(estimator, X, source, counted if k is None else outer[k][0])
             link[counted] = predict_link(
                 fitted, take_rows(X, counted), source.family, source.classes, link[counted].shape
@@ -99,7 +100,7 @@ def run_estimator(
             origin = np.average(shifted[train], axis=0, weights=rows.weights[train])
             predictions.append(Prediction(link[test], shifted[test] - origin))
         models = {name: fitted} if k is None else {}
-        yield NestedResult(k, {name: predictions}, {name: Choice()}, models, [])
+        yield NestedResult(k, {name: predictions}, {name: Choice()}, models, recorded)
 
 
 def separating_covariates(

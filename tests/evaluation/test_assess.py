@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import expit
 from sklearn import metrics
 from sklearn.base import clone
@@ -77,9 +78,14 @@ def test_the_scores_are_glmnets(family):
     model = pclasso.fit(
         X[:50], y[:50], family=family, offset=offset[:50], ratio=1, lambdas=0.02, tol=1e-10
     ).at(0.02)
-    found = scores(pclasso.assess(model, X[50:], y[50:], offset=offset[50:]))
-    expected = json.loads((outside.HERE / "assess.json").read_text())[family]
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-4)
+    report = pclasso.assess(model, X[50:], y[50:], offset=offset[50:])
+    found, saved = scores(report), json.loads((outside.HERE / "assess.json").read_text())
+    assert {name: found[name] for name in saved[family]} == pytest.approx(saved[family], rel=1e-4)
+    if family == "cox":
+        slope = row(report, "model", "calibration slope")
+        factor = stats.t.ppf(0.975, y[50:, 1].sum() - 1) * np.sqrt(40 / 39)
+        error = (slope.high - slope.estimate) / factor
+        assert error == pytest.approx(saved["robust_error_of_cox_slope"], rel=1e-4)
 
 
 def test_the_brier_score_is_scikit_survivals():

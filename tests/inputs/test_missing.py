@@ -92,7 +92,7 @@ def test_a_factor_with_no_value_is_constant(data, frame):
 
 
 def test_evaluate_takes_the_means_from_each_training_set(data, holes):
-    options = {"missing": "mean", "tol": 1e-8}
+    options = {"missing": "mean", "tol": 1e-8, "lambdas": 0.05}
     report = evaluate(holes, data.y, sample_weight=WEIGHTS, **options)
     train, test = report.folds[0]
     alone = evaluate(holes[train], data.y[train], sample_weight=WEIGHTS[train], **options)

@@ -29,8 +29,9 @@ for (family in names(responses)) {
     predictor <- drop(x[-old, ] %*% as.vector(fit$beta))
     shift <- offset[-old]
     outcome <- survival::Surv(y[-old, 1], y[-old, 2])
-    plain <- survival::coxph(outcome ~ predictor + offset(shift), ties = "breslow")
+    plain <- survival::coxph(outcome ~ predictor + offset(shift), ties = "breslow", robust = TRUE)
     found$cox[["calibration slope"]] <- coef(plain)[[1]]
+    found$robust_error_of_cox_slope <- sqrt(plain$var[[1]])
   }
 }
 writeLines(jsonlite::toJSON(found, digits = 12, auto_unbox = TRUE), "assess.json")

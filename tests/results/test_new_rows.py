@@ -69,6 +69,13 @@ def test_every_way_of_predicting_warns_once(frame, responses):
         assert len(said) == 1
 
 
+def test_a_wild_row_draws_none_in_the_librarys_own_folds(data, recwarn):
+    X, mine = data.X.copy(), pclasso.PCLassoRegressor(alpha=0.1)
+    X[3] *= 100
+    evaluate(X, data.y, methods=["ridge", {"mine": mine}])
+    assert len(recwarn) and not [w for w in recwarn if "far outside" in str(w.message)]
+
+
 def test_the_printout_has_covariates_first_and_ratios_for_one_deviation(frame, responses):
     X = (frame / 50).assign(stage=["II", "I", "III", "I"] * 10, age=np.arange(40.0) % 7)
     options = {"family": "cox", "covariates": ["stage", "age"], "standardize": True}
