@@ -35,7 +35,7 @@ def draw(family: str, n: int, repeats: int, rng: np.random.Generator) -> tuple[A
     return X, np.column_stack([np.minimum(times, ends), times <= ends])
 
 
-def coverage(family: str, n: int, repeats: int, runs: int) -> list[dict[str, Any]]:
+def coverage(family: Any, n: int, repeats: int, runs: int) -> list[dict[str, Any]]:
     """Return the share of runs that cover each score, and each difference between the models."""
     rng = np.random.default_rng([FAMILIES.index(family), n, repeats])
     path = pclasso.fit(*draw(family, N_TRAINING, 1, rng), family=family, ratio=1, progress=False)
