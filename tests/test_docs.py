@@ -101,6 +101,7 @@ def test_quickstart(tmp_path):
     assert "concave points" in run(tmp_path, EXAMPLES / "quickstart.py")
 
 
+@pytest.mark.slow
 def test_the_pathways_example_finds_a_planted_set(tmp_path):
     data = pclasso.simulate(n_rows=60, n_groups=12, group_size=10, correlation=0.5, snr=9)
     X = pd.DataFrame(data.X).add_prefix("g")

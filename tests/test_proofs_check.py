@@ -77,6 +77,7 @@ def test_the_lasso_breaks_a_bound_at_a_lambda_that_its_own_theory_allows(name):
     assert tightness(LASSO.falsify(statement)(i)) > 1.5
 
 
+@pytest.mark.slow
 def test_the_search_climbs_on_from_an_example(monkeypatch):
     monkeypatch.setattr(search, "_RANDOM_STARTS", 0)
     start = examples.cone_edge(1)  # at a third of the bound
