@@ -18,6 +18,7 @@ ROOT = pathlib.Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 EXAMPLES, EXPERIMENTS = DOCS / "examples", DOCS / "experiments"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+LONG_PAGES = ("pathways", "prediction", "start", "tuning")
 
 
 def run(folder, *arguments, **environment):
@@ -40,7 +41,11 @@ def examples(page, case_study):
 
 
 def pages_with_code(case_study):
-    pages = [page for page in PAGES if examples(page, case_study)[0]]
+    pages = [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem in LONG_PAGES))
+        for page in PAGES
+        if examples(page, case_study)[0]
+    ]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
 
 

@@ -29,6 +29,7 @@ def run(code, folder, **environment):
     return output.strip()
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_changes_only_a_helper_is_compiled_again(installed):
     first, second = (start(KERNEL, installed, NUMBA_CACHE_DIR="") for _ in range(2))
     assert [process.communicate()[0][:3] for process in (first, second)] == ["2.0", "2.0"]
