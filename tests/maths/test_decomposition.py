@@ -108,4 +108,13 @@ def test_the_check_of_lanczos_passes_on_plain_matrices_so_that_lapack_is_not_nee
     columns *= rng.uniform(0.5, 2, 69) * (np.arange(69) < sizes[:, None, None])
     stack = columns.transpose(0, 2, 1) @ columns
     expected = np.linalg.eigvalsh(stack)[:, :-3:-1]
-    np.testing.assert_allclose(top_two(stack, sizes), expected, rtol=1e-13)
+    assert (found := top_two(stack, sizes)) is not None
+    np.testing.assert_allclose(found, expected, rtol=1e-13)
+
+
+def test_an_eigenvalue_that_both_start_vectors_miss_is_not_lost():
+    starts = np.random.default_rng(0).standard_normal((40, 2))
+    vectors = np.linalg.qr(np.hstack([starts, np.random.default_rng(1).normal(size=(40, 38))]))[0]
+    values = np.array([3, 2, *np.linspace(0.1, 0.2, 37), 2.1])  # the last is orthogonal to both
+    found = top_two((vectors * values @ vectors.T)[None], np.array([40]))
+    assert found is None or found[0] == pytest.approx([3, 2.1])
