@@ -108,7 +108,8 @@ def test_the_check_of_lanczos_passes_on_plain_matrices_so_that_lapack_is_not_nee
     columns *= rng.uniform(0.5, 2, 69) * (np.arange(69) < sizes[:, None, None])
     stack = columns.transpose(0, 2, 1) @ columns
     expected = np.linalg.eigvalsh(stack)[:, :-3:-1]
-    assert (found := top_two(stack, sizes)) is not None
+    found = top_two(stack, sizes)
+    assert found is not None
     np.testing.assert_allclose(found, expected, rtol=1e-13)
 
 
